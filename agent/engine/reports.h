@@ -1,0 +1,120 @@
+// What an engine tells the agent.
+#pragma once
+
+#include <sys/types.h>
+
+#include <cstdint>
+#include <map>
+#include <string>
+#include <vector>
+
+#include "absl/time/time.h"
+#include "agent/engine/requests.h"
+#include "agent/engine/slot_grid.h"
+#include "kmod/core/intervals.h"
+
+namespace slotshift::agent {
+
+struct EngineInfo {
+  // "kernel", "deadline" or "sim".
+  std::string name;
+  bool enforces = true;
+  // Sentences for the status: what this engine does not offer, and how it is set up.
+  std::vector<std::string> notes;
+  SlotGrid grid;
+};
+
+struct HeldVcpu {
+  VcpuSpec spec;
+  // 0 while it is not bound.
+  pid_t thread = 0;
+  // The promise holds from this slot on.
+  uint64_t start_slot = 0;
+  // Slots granted since then, and their worth at full speed.
+  uint64_t granted_slots = 0;
+  uint64_t granted_full_speed_slots = 0;
+  // Broken promises: dispatches later than the latency margin, and slots that its jobs never got.
+  uint64_t late_dispatches = 0;
+  uint64_t lost_slots = 0;
+  uint64_t missed_jobs = 0;
+};
+
+// Durations counted in buckets.
+struct Histogram {
+  struct Bucket {
+    absl::Duration up_to;
+    uint64_t count = 0;
+  };
+
+  std::vector<Bucket> buckets;
+  uint64_t count = 0;
+  absl::Duration total;
+  absl::Duration longest;
+};
+
+struct CoreReport {
+  bool online = true;
+  // Of the table that is in force once pending changes have settled.
+  uint32_t cycle_slots = SS_DEFAULT_CYCLE;
+  uint32_t reserved_slots = 0;
+  uint64_t table_mark = 0;
+
+  PolicySpec policy;
+  // What the core really does; less than asked for if, say, its governor was taken away.
+  ss_policy effective_policy = SS_BSS;
+  // Why frequency cannot be controlled here, with the fix. Empty if it can.
+  std::string frequency_obstacle;
+  std::map<uint32_t, absl::Duration> time_at_khz;
+  uint64_t sleeps = 0;
+  absl::Duration time_asleep;
+
+  uint64_t late_slots = 0;
+  uint64_t missed_jobs = 0;
+  // On a grid aligned to TAI: how far a clock step has put it out of phase.
+  absl::Duration phase_error;
+  // By name: "switch", "handler" and "decision", and each again with "_after_sleep".
+  std::map<std::string, Histogram> overheads;
+};
+
+// Slots [start_slot, end_slot) under one decision.
+struct Span {
+  uint64_t start_slot = 0;
+  uint64_t end_slot = 0;
+  ss_action action = SS_IDLE;
+  // 0 if frequency is not controlled.
+  uint32_t khz = 0;
+  // For SS_RUN. A table entry has its key, and a vCPU only while one holds that key.
+  VcpuId vcpu = 0;
+  uint64_t table_key = 0;
+  JobId job = 0;
+};
+
+struct Plan {
+  std::vector<ss_interval> intervals;
+  std::vector<Span> spans;
+};
+
+struct EngineEvent {
+  enum class Kind {
+    kThreadExited,
+    // The job has had its whole WCET, or its vCPU halted under reclaim.
+    kJobFinished,
+    kJobMissed,
+    // A vCPU was dispatched late (lateness) or its jobs lost slots (lost_slots).
+    kPromiseBroken,
+    kCoreOffline,
+    kCoreOnline,
+    // Events were dropped: read Vcpus() and Jobs() again.
+    kOverflow,
+  };
+
+  Kind kind = Kind::kOverflow;
+  int core = 0;
+  VcpuId vcpu = 0;
+  JobId job = 0;
+  uint64_t slot = 0;
+  uint64_t lost_slots = 0;
+  absl::Duration lateness;
+};
+
+}  // namespace slotshift::agent

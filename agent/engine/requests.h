@@ -1,0 +1,94 @@
+// What the agent asks of an engine, and the answer.
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "absl/time/time.h"
+#include "kmod/core/core.h"
+
+namespace slotshift::agent {
+
+// The agent chooses ids: above 0, below 2^63, and never the same for a vCPU and a job.
+using VcpuId = uint64_t;
+using JobId = uint64_t;
+
+// What every engine allows on one core.
+inline constexpr ss_limits kCoreLimits = {.tasks = 256, .jobs = 128, .windows = 256};
+
+// The SCHED_FIFO priority of a thread in its reserved slots.
+inline constexpr int kReservedFifoPriority = 90;
+
+enum class Decide { kPerCore, kModuleCore };
+
+struct EngineOptions {
+  std::vector<int> cores;
+  absl::Duration slot = absl::Milliseconds(1);
+  // A dispatch later than this breaks the latency promise.
+  absl::Duration margin = absl::Microseconds(100);
+  uint32_t cap_ppm = 950000;
+  // Count slots from the epoch of CLOCK_TAI, so that synchronised hosts are in phase.
+  bool align_to_tai = false;
+  Decide decide = Decide::kPerCore;
+};
+
+enum class VcpuClass { kPeriodic, kTable, kAperiodic, kBestEffort };
+
+struct VcpuSpec {
+  VcpuId id = 0;
+  // For people who read the engine's own logs. It may be cut short there.
+  std::string label;
+  int core = 0;
+  VcpuClass vcpu_class = VcpuClass::kPeriodic;
+  uint32_t budget_slots = 0;
+  uint32_t period_slots = 0;
+  // kTable: it runs the entries with this key in its core's table, and in later tables there.
+  uint64_t table_key = 0;
+  bool extra = false;
+  bool reclaim_on_halt = false;
+};
+
+struct JobSpec {
+  JobId id = 0;
+  VcpuId vcpu = 0;
+  int core = 0;
+  uint32_t wcet_slots = 0;
+  // Moved up to the first slot that the engine can still change, so 0 means at once.
+  uint64_t release_slot = 0;
+  uint64_t deadline_slot = 0;
+};
+
+struct TableSpec {
+  struct Entry {
+    // Above 0. The slots of a key that no vCPU has go to best-effort work.
+    uint64_t key = 0;
+    uint32_t release_slot = 0;
+    uint32_t deadline_slot = 0;
+    uint32_t wcet_slots = 0;
+  };
+
+  int core = 0;
+  uint32_t cycle_slots = SS_DEFAULT_CYCLE;
+  std::vector<Entry> entries;
+  // Any mark of the caller's. CoreReport returns it, so a restarted agent knows what is loaded.
+  uint64_t mark = 0;
+};
+
+struct PolicySpec {
+  ss_policy policy = SS_BSS;
+  uint32_t reserve_slots = 0;
+  // Below this frequency, running longer costs more than it saves. 0: the engine estimates it.
+  uint32_t critical_khz = 0;
+};
+
+// See struct ss_offer for the fields. The verdict is never SS_STALE or SS_INVALID.
+struct Offer {
+  ss_verdict verdict = SS_OK;
+  uint64_t start_slot = 0;
+  uint64_t swap_slot = 0;
+  uint64_t most_wcet_slots = 0;
+  uint64_t earliest_deadline_slot = SS_NEVER;
+};
+
+}  // namespace slotshift::agent

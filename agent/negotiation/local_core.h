@@ -1,0 +1,52 @@
+// One core's scheduler in this process, with the memory that it needs.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <span>
+#include <vector>
+
+#include "kmod/core/guarantee.h"
+#include "kmod/core/intervals.h"
+
+namespace slotshift::agent {
+
+// Not thread-safe, const calls included. Every call acts at state().now.
+class LocalCore {
+ public:
+  LocalCore(const ss_limits& limits, uint32_t cycle, uint32_t cap_ppm, uint64_t now = 0);
+
+  // For ss_decide(), ss_advance(), ss_run_until() and ss_complete(), and for reading.
+  ss_core& state() { return *As<ss_core>(core_); }
+  const ss_core& state() const { return *As<ss_core>(core_); }
+
+  // Asks about a task or a job and changes nothing. Nothing starts before `earliest`.
+  ss_offer Test(const ss_request& request, uint64_t earliest) const;
+  // Tests, and on SS_OK adds it.
+  ss_offer Admit(const ss_request& request, uint64_t earliest);
+  // As Admit. `fault` says what is wrong with a table that is bad in itself; else it is all zero.
+  ss_offer LoadTable(uint32_t cycle, std::span<const ss_table_entry> entries, uint64_t earliest,
+                     ss_table_fault& fault, bool dry_run = false);
+  bool Remove(uint64_t id);
+  ss_verdict SetEnergy(const ss_energy& energy);
+
+  // From now to the end of the cycle.
+  std::vector<ss_interval> Intervals() const;
+
+ private:
+  using Memory = std::unique_ptr<uint64_t[]>;
+
+  static Memory Allocate(size_t bytes);
+  template <typename T>
+  static T* As(const Memory& memory) {
+    return reinterpret_cast<T*>(memory.get());
+  }
+  void RebuildSpare();
+
+  Memory core_;
+  Memory scratch_;
+  Memory spare_;
+  std::vector<Memory> tables_;
+};
+
+}  // namespace slotshift::agent

@@ -1,0 +1,78 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/*
+ * The guarantee algorithm: adding a task, a job or a table to a running core.
+ *
+ * The test is exact and may take milliseconds; the commit is short. They are apart so that only
+ * the commit needs the core's lock:
+ *
+ *	lock;  core->hold = true;  ss_core_copy(snapshot, core);  unlock;
+ *	ss_test(snapshot, scratch, request, earliest, &offer);
+ *	lock;  ss_commit(core, request, &offer);  core->hold = false;  unlock;
+ *
+ * "earliest" is the first slot whose decision can still change by the time of the commit. Up to
+ * there EDF behaves the same with or without the new work, so the test can look ahead. The commit
+ * re-checks that nothing else has happened and answers SS_STALE otherwise. To only ask, skip the
+ * hold and the commit: the core is left as it is, asleep or awake.
+ */
+#ifndef SLOTSHIFT_CORE_GUARANTEE_H
+#define SLOTSHIFT_CORE_GUARANTEE_H
+
+#include "core.h"
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+struct ss_request {
+	/* Tasks and aperiodic jobs share one space of ids. A task's id again resizes that task. */
+	struct ss_identity who;
+	/* A task's budget, or a job's WCET. */
+	uint32_t wcet;
+	/* SS_TASK. */
+	uint32_t period;
+	/* SS_APERIODIC. A release before "earliest" is moved up to it. */
+	uint64_t release;
+	uint64_t deadline;
+	/* SS_TABLE. It must outlive its use: see ss_uses_table(). No entries: only a new cycle. */
+	const struct ss_table *table;
+};
+
+struct ss_offer {
+	enum ss_verdict verdict;
+	/*
+	 * SS_OK: the first release of the task or job, or the start of the table's first cycle.
+	 * A task starts at the earliest safe multiple of its period; a resized one at a multiple
+	 * of both periods, so that it has no gap.
+	 */
+	uint64_t start;
+	/* SS_TABLE: the cycle boundary at which the old table ends. Before start if cycles differ. */
+	uint64_t swap_at;
+	/*
+	 * The most that would fit in place of request.wcet. Set for a job on SS_OK and SS_OVERLOAD,
+	 * for a task on SS_OVERLOAD and SS_OVER_CAP.
+	 */
+	uint64_t most_wcet;
+	/* A job on SS_OVERLOAD: the earliest deadline that would fit, or SS_NEVER. */
+	uint64_t earliest_deadline;
+	/* What the test assumed. */
+	uint64_t earliest;
+	uint64_t generation;
+};
+
+/* Tests a request against a core or its snapshot. Scratch is memory of the same size. */
+enum ss_verdict ss_test(const struct ss_core *core, struct ss_core *scratch,
+			const struct ss_request *request, uint64_t earliest,
+			struct ss_offer *offer);
+
+/*
+ * Adds what passed the test, and cuts the standing decision at offer->earliest, which wakes a
+ * sleeping core. A task or a table drops the spare index. SS_OK, SS_STALE or the offer's refusal.
+ */
+enum ss_verdict ss_commit(struct ss_core *core, const struct ss_request *request,
+			  const struct ss_offer *offer);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

@@ -1,0 +1,31 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/* A core's intervals and their spare capacities, written out for people and tests. */
+#ifndef SLOTSHIFT_CORE_INTERVALS_H
+#define SLOTSHIFT_CORE_INTERVALS_H
+
+#include "core.h"
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+struct ss_interval {
+	uint64_t start;
+	uint64_t end;
+	/* Negative if it borrows from earlier intervals. */
+	int64_t spare;
+};
+
+/*
+ * Lists the intervals from a slot (core->now or later) to the end of that slot's cycle, or the
+ * first "room" of them, and returns their number. A cycle has no more intervals than slots.
+ * Scratch is memory of the core's size. Not for use under the core's lock.
+ */
+uint32_t ss_intervals(const struct ss_core *core, struct ss_core *scratch, uint64_t from,
+		      struct ss_interval *intervals, uint32_t room);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

@@ -1,0 +1,47 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/* The little that the core needs from its surroundings, in the kernel and outside it. */
+#ifndef SLOTSHIFT_CORE_TYPES_H
+#define SLOTSHIFT_CORE_TYPES_H
+
+#ifdef __KERNEL__
+#include <linux/stddef.h>
+#include <linux/string.h>
+#include <linux/types.h>
+#else
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+#endif
+
+/* Later than any slot. */
+#define SS_NEVER (~(uint64_t)0)
+/* Slot numbers stay below this, so that sums of them cannot wrap. */
+#define SS_LAST_SLOT ((uint64_t)1 << 60)
+/* How far ahead a deadline may lie, in slots: 200 s at the shortest slot. */
+#define SS_HORIZON 2000000U
+/* The longest cycle, in slots. */
+#define SS_MAX_CYCLE 200000U
+#define SS_DEFAULT_CYCLE 5040U
+#define SS_PPM 1000000U
+
+/* What became of a request. */
+enum ss_verdict {
+	SS_OK,
+	/* A field is out of range, or an id is in use for something else. */
+	SS_INVALID,
+	/* Something would miss a deadline. */
+	SS_OVERLOAD,
+	/* The core's reserved share would pass its cap. */
+	SS_OVER_CAP,
+	/* A period does not divide the cycle. */
+	SS_BAD_PERIOD,
+	/* One of struct ss_limits is reached. */
+	SS_FULL,
+	/* An earlier table still waits for its cycle boundary. */
+	SS_BUSY,
+	/* The core has changed since the test. Test again. */
+	SS_STALE,
+};
+
+#endif
