@@ -1,0 +1,3 @@
+slotshift_library(slotshift_threads
+  SOURCES affinity.cc proc.cc thread_identity.cc vcpu_thread.cc
+  LINK absl::cleanup absl::status absl::statusor absl::strings)

@@ -1,0 +1,75 @@
+#include "agent/host/proc.h"
+
+#include <fcntl.h>
+#include <unistd.h>
+
+#include <array>
+#include <cerrno>
+#include <filesystem>
+#include <system_error>
+
+#include "absl/cleanup/cleanup.h"
+#include "absl/strings/numbers.h"
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_split.h"
+
+namespace slotshift::agent {
+namespace {
+
+constexpr pid_t kKthreadd = 2;
+
+absl::Status TaskFileError(const std::string& path) {
+  return absl::ErrnoToStatus(errno == ESRCH ? ENOENT : errno, absl::StrCat("cannot read ", path));
+}
+
+}  // namespace
+
+absl::StatusOr<std::string> ReadTaskFile(pid_t task, std::string_view file) {
+  const std::string path = absl::StrCat("/proc/", task, "/", std::string(file));
+  const int fd = open(path.c_str(), O_RDONLY | O_CLOEXEC);
+  if (fd < 0) return TaskFileError(path);
+  const absl::Cleanup closer = [fd] { close(fd); };
+  std::string text;
+  std::array<char, 4096> buffer{};
+  for (;;) {
+    const ssize_t count = read(fd, buffer.data(), buffer.size());
+    if (count < 0) return TaskFileError(path);
+    if (count == 0) return text;
+    text.append(buffer.data(), static_cast<size_t>(count));
+  }
+}
+
+absl::StatusOr<std::string> ThreadName(pid_t thread) {
+  auto name = ReadTaskFile(thread, "comm");
+  if (name.ok() && name->ends_with('\n')) name->pop_back();
+  return name;
+}
+
+std::vector<pid_t> ThreadsOf(pid_t process) {
+  std::vector<pid_t> threads;
+  std::error_code error;
+  for (std::filesystem::directory_iterator entry(absl::StrCat("/proc/", process, "/task"), error);
+       !error && entry != std::filesystem::directory_iterator(); entry.increment(error)) {
+    pid_t thread = 0;
+    if (absl::SimpleAtoi(entry->path().filename().string(), &thread)) threads.push_back(thread);
+  }
+  return threads;
+}
+
+std::vector<pid_t> KernelThreadsServing(pid_t process) {
+  std::vector<pid_t> threads;
+  // In a container, process 2 is something else.
+  if (ThreadName(kKthreadd).value_or("") != "kthreadd") return threads;
+  const std::string children = ReadTaskFile(kKthreadd, "task/2/children").value_or("");
+  for (const absl::string_view child : absl::StrSplit(children, ' ', absl::SkipEmpty())) {
+    pid_t thread = 0;
+    if (!absl::SimpleAtoi(child, &thread)) continue;
+    const std::string name = ThreadName(thread).value_or("");
+    if (name == absl::StrCat("kvm-pit/", process) || name == absl::StrCat("vhost-", process)) {
+      threads.push_back(thread);
+    }
+  }
+  return threads;
+}
+
+}  // namespace slotshift::agent
