@@ -1,0 +1,125 @@
+# shellcheck shell=bash
+# The lab's cache: unpacked kernels, built modules and boot images. It lies outside the checkout
+# and is shared by all checkouts and concurrent runs. Each function prints the path of its entry.
+
+lab_source=$(readlink -f "$(dirname "${BASH_SOURCE[0]}")/..")
+lab_cache=${SLOTSHIFT_CACHE:-${XDG_CACHE_HOME:-~/.cache}/slotshift}
+# shellcheck source=deploy/apt.sh
+. "$lab_source/../apt.sh"
+shopt -s inherit_errexit
+
+# cached DIRECTORY COMMAND...: runs COMMAND in an empty DIRECTORY unless it once succeeded there.
+cached() {
+  local entry=$1
+  shift
+  if [[ ! -e $entry/.complete ]]; then
+    mkdir -p "${entry%/*}"
+    (
+      flock 9
+      [[ ! -e $entry/.complete ]] || exit 0
+      rm -rf "$entry"
+      mkdir "$entry"
+      cd "$entry" || exit
+      "$@" >&2
+      touch .complete
+    ) 9>"$entry.lock"
+  fi
+  echo "$entry"
+}
+
+digest() { sha256sum | cut -c1-16; }
+
+kernel_packages() { apt-cache depends "$1" | awk '/Depends: linux-(headers|kbuild)/ { print $2 }'; }
+
+# The kernel is unpacked, not installed: installing it would change how the host boots.
+unpack_kernel() {
+  local meta=linux-headers-$1-rt-amd64 headers release package offset
+  [[ $1 != 6.1 ]] || meta=linux-headers-rt-amd64
+  echo "lab: fetching Debian's PREEMPT_RT kernel $1"
+  apt_update
+  headers=$(kernel_packages "$meta")
+  if [[ -z $headers ]]; then
+    echo "lab: apt does not know $meta; enable Debian 12's main and security archives"
+    return 1
+  fi
+  release=${headers#linux-headers-}
+  kernel_packages "$headers" | xargs apt-get -qq -o Acquire::Retries=3 \
+    -o APT::Sandbox::User="$(id -un)" download "$headers" "linux-image-$release"
+  mkdir -p usr/lib
+  ln -s usr/lib lib
+  for package in *.deb; do
+    dpkg-deb --fsys-tarfile "$package" | tar x --keep-directory-symlink
+    rm "$package"
+  done
+  sed -i "s| /usr/src/| $PWD/usr/src/|" "usr/src/$headers/Makefile"
+  ln -s "usr/src/$headers" headers
+  ln -sfn "$PWD/usr/src/$headers" "lib/modules/$release/build"
+  ln -sfn "$PWD"/usr/src/linux-headers-*-common-rt "lib/modules/$release/source"
+  /sbin/depmod -b . "$release"
+  echo "$release" >release
+
+  # Decompressing under emulation takes seconds at each boot, so QEMU gets the plain ELF file.
+  # The numbers are the offsets of setup_sects, payload_offset and payload_length in a bzImage.
+  local image=boot/vmlinuz-$release decompress=zstd
+  field() { od -An -tu"$2" -j "$1" -N "$2" "$image"; }
+  offset=$((($(field 497 1) + 1) * 512 + $(field 584 4)))
+  grep -q '^CONFIG_KERNEL_ZSTD=y' "boot/config-$release" || decompress=xz
+  dd if="$image" iflag=skip_bytes,count_bytes bs=1M skip="$offset" count=$(($(field 588 4) - 4)) \
+    status=none | "$decompress" -dc >vmlinux
+}
+
+# lab_kernel VERSION: holds vmlinux, headers, lib/modules and the file `release`.
+lab_kernel() { cached "$lab_cache/kernels/$1" unpack_kernel "$1"; }
+
+# Builds in a fixed place, because the path is part of what ccache remembers.
+build_module() {
+  local kernel=$1 source=$2 work=$1/work/${2##*/} compiler=gcc-12
+  shift 2
+  echo "lab: building ${source##*/} for $(<"$kernel/release")"
+  if command -v ccache >/dev/null; then compiler="ccache $compiler"; fi
+  mkdir -p "$kernel/work"
+  exec 7>"$work.lock"
+  flock 7
+  rm -rf "$work"
+  cp -r "$source" "$work"
+  CCACHE_SLOPPINESS=include_file_mtime,include_file_ctime MAKEFLAGS='' \
+    make -s -j"$(nproc)" -C "$(readlink -f "$kernel/headers")" M="$work" CC="$compiler" \
+    CONFIG_DEBUG_INFO_BTF_MODULES= "$@" modules
+  cp "$work"/*.ko .
+  strip --strip-debug ./*.ko
+}
+
+# lab_module KERNEL SOURCE [VARIABLE=VALUE...]: holds the module that SOURCE builds.
+lab_module() {
+  local key
+  key=$({
+    cd "$2" && find . -type f -print0 | sort -z | xargs -0 sha256sum
+    echo "${@:3}"
+  } | digest)
+  cached "$1/modules/${2##*/}-$key" build_module "$@"
+}
+
+# Stock modules are stored decompressed, unsigned and numbered in the order of loading, since each
+# of those steps is slow under emulation.
+pack_initramfs() {
+  local kernel=$1 drivers=$2 module count=10
+  mkdir -p root/bin root/modules
+  cp /bin/busybox root/bin
+  cp "$lab_source/node/init" "$drivers/labhw.ko" root
+  while read -r module; do
+    xz -dcf "$module" >"root/modules/$count.ko"
+    strip --strip-debug --remove-section=.BTF "root/modules/$count.ko"
+    count=$((count + 1))
+  done < <(/sbin/modprobe -C /dev/null -d "$kernel" -S "$(<"$kernel/release")" \
+    -aD virtio_pci 9pnet_virtio 9p overlay kvm_amd | awk '/^insmod/ && !seen[$2]++ { print $2 }')
+  (cd root && find . | cpio -o -H newc -R 0:0 --quiet) >initramfs
+  rm -r root
+}
+
+# lab_initramfs KERNEL: holds `initramfs`.
+lab_initramfs() {
+  local drivers key
+  drivers=$(lab_module "$1" "$lab_source/drivers")
+  key=$(cat "$lab_source/node/init" "${BASH_SOURCE[0]}" "$drivers/labhw.ko" | digest)
+  cached "$1/boot/initramfs-$key" pack_initramfs "$1" "$drivers"
+}
