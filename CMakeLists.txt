@@ -8,7 +8,7 @@ include(cmake/toolchain.cmake)
 include(cmake/dependencies.cmake)
 include(cmake/targets.cmake)
 
-foreach(part kmod/core proto reservation agent orchestrator-client libvirt-hooks simulator deploy)
+foreach(part kmod/core proto reservation report agent orchestrator-client libvirt-hooks simulator deploy)
   if(EXISTS ${PROJECT_SOURCE_DIR}/${part}/CMakeLists.txt)
     add_subdirectory(${part})
   endif()

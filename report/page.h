@@ -1,0 +1,45 @@
+// The report on a node or a simulation: one HTML page that loads nothing and runs nothing.
+#pragma once
+
+#include <cstdint>
+#include <map>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "report/timeline.h"
+
+namespace slotshift::report {
+
+// What one vCPU or job was promised and what it got. Work is in slots at full speed.
+struct Promise {
+  std::string name;
+  int core = 0;
+  // Such as "2 of every 10 slots".
+  std::string terms;
+  // The work that has fallen due. Nothing if that is not known.
+  std::optional<double> promised_slots;
+  std::optional<double> delivered_slots;
+  std::string remarks;
+  enum class Verdict { kKept, kBroken, kNone } verdict = Verdict::kNone;
+};
+
+struct CoreSection {
+  Timeline timeline;
+  // Time, in any one unit, by state: MHz (0 if frequency is not controlled), or asleep.
+  std::map<uint32_t, double> time_at_mhz;
+  double time_asleep = 0;
+  uint64_t sleeps = 0;
+};
+
+struct Page {
+  std::string title;
+  // Sentences: where the figures come from, and what a reader must know about them.
+  std::vector<std::string> notes;
+  std::vector<Promise> promises;
+  std::vector<CoreSection> cores;
+};
+
+std::string PageHtml(const Page& page);
+
+}  // namespace slotshift::report

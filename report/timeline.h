@@ -1,0 +1,50 @@
+// What a core does, slot by slot, drawn as text or as a picture.
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "report/markup.h"
+
+namespace slotshift::report {
+
+enum class Activity { kRun, kIdle, kSleep };
+
+// Slots [start, end) in which nothing changes.
+struct Span {
+  uint64_t start = 0;
+  uint64_t end = 0;
+  Activity activity = Activity::kIdle;
+  // 0 if frequency is not controlled.
+  uint32_t mhz = 0;
+  // Who runs, for kRun.
+  std::string job;
+};
+
+struct Interval {
+  uint64_t start = 0;
+  uint64_t end = 0;
+  int64_t spare = 0;
+};
+
+struct Timeline {
+  std::string title;
+  // In order and without holes. They set which slots are drawn.
+  std::vector<Span> spans;
+  // What lies outside the spans is not drawn.
+  std::vector<Interval> intervals;
+  // 0 if frequency is not controlled.
+  uint32_t full_mhz = 0;
+};
+
+// A lane for each job and a character for each slot, wrapped to fit a terminal.
+std::string TimelineText(const Timeline& timeline);
+inline constexpr char kTimelineTextKey[] =
+    "# runs at full speed, 1-9 at about so many tenths of it, z asleep";
+
+// One under the other: a lane for each job, frequency and sleep, and the spare capacities.
+Markup TimelineSvg(std::span<const Timeline> timelines);
+
+}  // namespace slotshift::report

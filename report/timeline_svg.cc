@@ -1,0 +1,176 @@
+#include <algorithm>
+#include <map>
+
+#include "absl/strings/str_format.h"
+#include "report/timeline.h"
+
+namespace slotshift::report {
+namespace {
+
+constexpr double kPictureWidth = 960;
+constexpr double kLeft = 150;
+constexpr double kRight = kPictureWidth - 24;
+constexpr double kLaneHeight = 18;
+constexpr double kSpeedHeight = 36;
+constexpr size_t kLabelCharacters = 19;
+constexpr char kSleepColour[] = "#26324d";
+
+// Cuts between characters, never inside one.
+std::string Shortened(const std::string& name) {
+  size_t characters = 0;
+  for (size_t i = 0; i < name.size(); ++i) {
+    const bool starts_character = (name[i] & 0xc0) != 0x80;
+    if (starts_character && ++characters > kLabelCharacters) return name.substr(0, i) + "…";
+  }
+  return name;
+}
+
+// 1, 2 or 5 times a power of ten, for ten ticks at most.
+uint64_t TickStep(uint64_t slots) {
+  for (uint64_t power = 1;; power *= 10) {
+    for (const uint64_t step : {power, 2 * power, 5 * power}) {
+      if (slots / step <= 10) return step;
+    }
+  }
+}
+
+// Draws timelines from the top down. A job has one colour on all cores.
+class TimelinePainter {
+ public:
+  void Draw(const Timeline& timeline) {
+    y_ += 22;
+    picture_.Add("text", {{"x", 8}, {"y", y_}, {"font-weight", "bold"}}, timeline.title);
+    y_ += 8;
+    if (timeline.spans.empty()) return;
+    start_ = timeline.spans.front().start;
+    end_ = timeline.spans.back().end;
+    DrawLanes(timeline);
+    DrawSpeed(timeline);
+    DrawSpare(timeline);
+    DrawAxis();
+  }
+
+  Markup Finish() const { return Svg(kPictureWidth, y_ + 8, "Timeline", picture_); }
+
+ private:
+  double X(uint64_t slot) const {
+    const auto offset = static_cast<double>(std::clamp(slot, start_, end_) - start_);
+    return kLeft + (kRight - kLeft) * offset / static_cast<double>(end_ - start_);
+  }
+
+  void Box(uint64_t start, uint64_t end, double top, double height, const char* colour,
+           const std::string& what) {
+    picture_.Add("rect",
+                 {{"x", X(start)},
+                  {"y", top},
+                  {"width", X(end) - X(start)},
+                  {"height", height},
+                  {"fill", colour},
+                  {"shape-rendering", "crispEdges"}},
+                 Markup::Element("title", {}, absl::StrFormat("[%d, %d): %s", start, end, what)));
+  }
+
+  // Writes in the middle of some slots, if there is room.
+  void Inscribe(uint64_t start, uint64_t end, double y, const char* colour,
+                const std::string& text) {
+    if (X(end) - X(start) < 6.5 * static_cast<double>(text.size()) + 2) return;
+    picture_.Add("text",
+                 {{"x", (X(start) + X(end)) / 2},
+                  {"y", y},
+                  {"text-anchor", "middle"},
+                  {"font-size", 10},
+                  {"fill", colour}},
+                 text);
+  }
+
+  // Labels a new row and returns its top.
+  double Row(const std::string& label, double height) {
+    const double top = y_;
+    picture_.Add("text", {{"x", kLeft - 8}, {"y", top + height / 2 + 4}, {"text-anchor", "end"}},
+                 Markup::Element("title", {}, label).Add(Markup::Text(Shortened(label))));
+    Box(start_, end_, top, height, "#f3f4f6", label);
+    y_ += height + 3;
+    return top;
+  }
+
+  void DrawLanes(const Timeline& timeline) {
+    std::map<std::string, std::vector<const Span*>> lanes;
+    for (const Span& span : timeline.spans) {
+      if (span.activity == Activity::kRun) lanes[span.job].push_back(&span);
+    }
+    for (const auto& [job, spans] : lanes) {
+      const double top = Row(job, kLaneHeight);
+      const char* colour = SeriesColour(colours_.emplace(job, colours_.size()).first->second);
+      for (const Span* span : spans) Box(span->start, span->end, top, kLaneHeight, colour, job);
+    }
+    y_ += 4;
+  }
+
+  void DrawSpeed(const Timeline& timeline) {
+    const double bottom = Row("MHz and sleep", kSpeedHeight) + kSpeedHeight;
+    const std::vector<Span>& spans = timeline.spans;
+    for (auto first = spans.begin(); first != spans.end();) {
+      const auto next = std::find_if(first, spans.end(), [&](const Span& span) {
+        return span.mhz != first->mhz ||
+               (span.activity == Activity::kSleep) != (first->activity == Activity::kSleep);
+      });
+      const uint64_t end = std::prev(next)->end;
+      const bool asleep = first->activity == Activity::kSleep;
+      const bool known = first->mhz != 0 && timeline.full_mhz != 0;
+      const double speed = known ? std::min(1.0, 1.0 * first->mhz / timeline.full_mhz) : 1;
+      const double height = asleep ? 12 : speed * kSpeedHeight;
+      const std::string label = asleep ? "asleep" : (known ? absl::StrCat(first->mhz) : "awake");
+      Box(first->start, end, bottom - height, height, asleep ? kSleepColour : "#b9c4d6", label);
+      Inscribe(first->start, end, bottom - 2.5, asleep ? "#fff" : "#222", label);
+      first = next;
+    }
+  }
+
+  void DrawSpare(const Timeline& timeline) {
+    const auto shown = [&](const Interval& one) { return one.end > start_ && one.start < end_; };
+    if (std::ranges::none_of(timeline.intervals, shown)) return;
+    const double top = Row("spare capacity", kLaneHeight);
+    for (const Interval& interval : timeline.intervals) {
+      if (!shown(interval)) continue;
+      const std::string spare = absl::StrCat(interval.spare);
+      Box(interval.start, interval.end, top, kLaneHeight,
+          interval.spare < 0 ? "#f6cdb8" : "#cfe9dc", "spare capacity " + spare);
+      Stroke(X(interval.end), top, kLaneHeight, "#fff");
+      Inscribe(interval.start, interval.end, top + 13, "#222", spare);
+    }
+  }
+
+  void Stroke(double x, double top, double height, const char* colour) {
+    picture_.Add("path", {{"d", absl::StrCat("M", x, " ", top, "v", height)}, {"stroke", colour}});
+  }
+
+  // Slot numbers on a live node are long, so ticks count from the first slot drawn.
+  void DrawAxis() {
+    const std::string label = start_ == 0 ? "slot" : absl::StrCat("slot ", start_, " +");
+    picture_.Add("text", {{"x", kLeft - 12}, {"y", y_ + 15}, {"text-anchor", "end"}}, label);
+    const uint64_t step = TickStep(end_ - start_);
+    for (uint64_t tick = 0; tick <= (end_ - start_) / step; ++tick) {
+      const double x = X(start_ + tick * step);
+      Stroke(x, y_ - 2, 5, "#222");
+      picture_.Add("text", {{"x", x}, {"y", y_ + 15}, {"text-anchor", "middle"}},
+                   absl::StrCat(tick * step));
+    }
+    y_ += 20;
+  }
+
+  Markup picture_;
+  std::map<std::string, size_t> colours_;
+  double y_ = 0;
+  uint64_t start_ = 0;
+  uint64_t end_ = 0;
+};
+
+}  // namespace
+
+Markup TimelineSvg(std::span<const Timeline> timelines) {
+  TimelinePainter painter;
+  for (const Timeline& timeline : timelines) painter.Draw(timeline);
+  return painter.Finish();
+}
+
+}  // namespace slotshift::report
