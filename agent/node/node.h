@@ -1,0 +1,116 @@
+// Everything that the agent does for one host, with no transport: the gRPC service, the metrics and
+// the followers of libvirt and QMP all call this. agent.proto specifies the calls that it shares
+// with the service.
+#pragma once
+
+#include <cstdint>
+#include <map>
+#include <memory>
+#include <mutex>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+#include "agent/host/thread_identity.h"
+#include "slotshift/v1/event.pb.h"
+#include "slotshift/v1/job.pb.h"
+#include "slotshift/v1/reservation.pb.h"
+#include "slotshift/v1/status.pb.h"
+#include "slotshift/v1/table.pb.h"
+
+namespace slotshift::agent {
+
+class Engine;
+class EventLog;
+class Housekeeper;
+class Store;
+struct NodeOptions;
+struct NodeState;
+
+// By vCPU id.
+using VcpuThreads = std::map<uint32_t, ThreadIdentity>;
+
+// A VM as its followers see it.
+struct HeldVm {
+  // Without Vcpu.delivery.
+  v1::Vm vm;
+  VcpuThreads threads;
+  // OWNER_QMP: what Attach was given.
+  v1::AttachRequest attachment;
+  // Changes with every Reserve and Bind of this VM, repeats included, and never comes back.
+  uint64_t revision = 0;
+};
+
+// What only a follower may add to a Reserve.
+struct FollowerTerms {
+  // Aborted unless the VM is held at this revision; 0 stands for a VM that is not held.
+  std::optional<uint64_t> revision;
+  // Makes the owner OWNER_QMP, and is stored with the VM.
+  std::optional<v1::AttachRequest> attachment;
+};
+
+// Thread-safe. Destroying it leaves every reservation in force.
+class Node {
+ public:
+  // Reconciles the store with what the engine holds, then applies the options' tables and policies.
+  static absl::StatusOr<std::unique_ptr<Node>> Start(const NodeOptions& options,
+                                                     std::unique_ptr<Engine> engine,
+                                                     std::unique_ptr<Store> store);
+  ~Node();
+
+  absl::StatusOr<v1::ReserveResponse> Reserve(const v1::ReserveRequest& request,
+                                              const FollowerTerms& terms = {});
+  absl::StatusOr<v1::BindResponse> Bind(const v1::BindRequest& request);
+  absl::StatusOr<v1::ReleaseResponse> Release(const v1::ReleaseRequest& request);
+  absl::StatusOr<v1::SubmitJobResponse> SubmitJob(const v1::SubmitJobRequest& request);
+  absl::StatusOr<v1::EndJobResponse> CancelJob(const v1::EndJobRequest& request);
+  absl::StatusOr<v1::EndJobResponse> CompleteJob(const v1::EndJobRequest& request);
+  absl::StatusOr<v1::LoadTableResponse> LoadTable(const v1::LoadTableRequest& request);
+  absl::StatusOr<v1::SetPolicyResponse> SetPolicy(const v1::SetPolicyRequest& request);
+
+  absl::StatusOr<v1::ListResponse> List(const v1::ListRequest& request);
+  absl::StatusOr<v1::GetScheduleResponse> GetSchedule(const v1::GetScheduleRequest& request);
+  absl::StatusOr<v1::GetStatusResponse> GetStatus();
+  v1::GetCapacityResponse GetCapacity();
+  EventLog& events();
+
+  // The rest is for followers.
+
+  // Those with this owner, by name.
+  std::vector<HeldVm> Vms(v1::Owner owner);
+  std::optional<HeldVm> FindVm(const std::string& name);
+  const std::vector<int>& managed_cores() const;
+  // False if the engine never touches a thread.
+  bool enforces() const;
+
+  // Bind for threads that the caller has verified. It does not wait for the promise to begin.
+  // Repeating it restores their affinity and priority, and raises no event.
+  absl::StatusOr<v1::BindResponse> BindVerified(const std::string& name,
+                                                const VcpuThreads& threads);
+  // False if the VM is gone or at another revision. `why` ends the event's sentence.
+  absl::StatusOr<bool> ReleaseAtRevision(const std::string& name, uint64_t revision,
+                                         const std::string& why);
+  // Raises KIND_DRIFT for a difference that has been repaired.
+  void ReportDrift(const std::string& name, const std::string& message);
+  // Sets Vm.drift for a difference that lasts, and raises KIND_DRIFT if it is new. "" clears it.
+  void SetDrift(const std::string& name, const std::string& message);
+  // Raises an event if that is news.
+  void SetPaused(const std::string& name, bool paused);
+  // Shows a follower's own trouble among the status's problems. "" clears it.
+  void SetProblem(const std::string& source, const std::string& message);
+
+ private:
+  explicit Node(std::unique_ptr<NodeState> state);
+
+  // Runs `change` under the lock, on a state that has caught up with the engine and the clock.
+  template <typename Change>
+  auto Locked(const Change& change);
+
+  std::mutex mutex_;
+  std::unique_ptr<NodeState> state_;
+  std::unique_ptr<Housekeeper> housekeeper_;
+};
+
+}  // namespace slotshift::agent
