@@ -39,9 +39,18 @@ struct ss_limits {
 	uint32_t windows;
 };
 
-enum ss_kind { SS_TASK, SS_TABLE, SS_APERIODIC };
+enum ss_kind {
+	SS_TASK,
+	SS_TABLE,
+	SS_APERIODIC
+};
 
-enum ss_policy { SS_BSS, SS_DPM, SS_DVFS, SS_COMBINED };
+enum ss_policy {
+	SS_BSS,
+	SS_DPM,
+	SS_DVFS,
+	SS_COMBINED
+};
 
 /* An energy policy and the platform it runs on. Speeds are frequencies in any one unit. */
 struct ss_energy {
@@ -211,7 +220,8 @@ enum ss_verdict ss_set_energy(struct ss_core *core, const struct ss_energy *ener
  */
 bool ss_remove(struct ss_core *core, uint64_t id, uint64_t at);
 
-/* Ends the released job that a decision named, and turns its rest into slack. False if it is over. */
+/* Ends the released job that a decision named, and turns its rest into slack. False if it is over.
+ */
 bool ss_complete(struct ss_core *core, const struct ss_identity *job, uint64_t deadline,
 		 uint64_t at);
 

@@ -1,0 +1,82 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/* Merges the ready queue, which here holds every job, with the tables in deadline order. */
+#include "demand.h"
+
+#include "jobs.h"
+
+uint64_t ss_steady_from(const struct ss_core *core, uint32_t hyperperiod)
+{
+	uint64_t last = ss_max(core->now, core->settles_at);
+
+	if (core->aperiodic_count)
+		last = ss_max(last,
+			      core->jobs[core->aperiodic[core->aperiodic_count - 1]].deadline);
+	return ss_round_up(last, hyperperiod);
+}
+
+/* Jobs that were released by now are in the queue with what they have left, so it skips those. */
+static void find_table_job(struct ss_demand *scan)
+{
+	struct ss_core *core = scan->core;
+	struct ss_table_cursor *cursor = &core->current;
+
+	do {
+		const struct ss_table_entry *entry;
+
+		if (core->swap_at != SS_NEVER &&
+		    (!cursor->table || cursor->base >= core->swap_at)) {
+			*cursor = core->coming;
+			core->swap_at = SS_NEVER;
+		}
+		if (!cursor->table) {
+			scan->table_job.deadline = SS_NEVER;
+			return;
+		}
+		entry = &cursor->table->entries[cursor->table->by_deadline[cursor->next]];
+		scan->table_job = (struct ss_due){ cursor->base + entry->release,
+						   cursor->base + entry->deadline, entry->wcet };
+		ss_cursor_step(cursor);
+	} while (scan->table_job.release <= core->now);
+}
+
+void ss_demand_begin(struct ss_demand *scan, struct ss_core *core)
+{
+	scan->core = core;
+	scan->hyperperiod = ss_hyperperiod(core);
+	scan->steady_from = ss_steady_from(core, scan->hyperperiod);
+	for (uint32_t i = 0; i < core->waiting.count; i++) {
+		const uint32_t place = ss_place_of(&core->waiting.items[i]);
+		const struct ss_job *job = &core->jobs[place];
+
+		if (job->who.kind != SS_TASK || job->release < job->end)
+			ss_heap_push(&core->ready, job->deadline, place);
+	}
+	core->current.next = 0;
+	find_table_job(scan);
+}
+
+bool ss_demand_next(struct ss_demand *scan, uint64_t up_to, struct ss_due *due)
+{
+	struct ss_core *core = scan->core;
+	const uint64_t queued = ss_heap_first_time(&core->ready);
+	struct ss_job *job;
+	uint32_t place;
+
+	if (ss_min(queued, scan->table_job.deadline) > up_to)
+		return false;
+	if (scan->table_job.deadline < queued) {
+		*due = scan->table_job;
+		find_table_job(scan);
+		return true;
+	}
+	place = ss_unqueue(core, 0);
+	job = &core->jobs[place];
+	*due = (struct ss_due){ job->release, job->deadline, ss_demand_of(core, job) };
+	if (job->who.kind == SS_TASK && job->deadline < job->end) {
+		job->release = job->deadline;
+		job->deadline += job->period;
+		job->remaining = (uint64_t)job->wcet * core->full_speed;
+		ss_heap_push(&core->ready, job->deadline, place);
+	}
+	return true;
+}

@@ -1,0 +1,33 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/* Inside the core: every job still to be served, in the order of deadlines. */
+#ifndef SLOTSHIFT_CORE_DEMAND_H
+#define SLOTSHIFT_CORE_DEMAND_H
+
+#include "core.h"
+
+struct ss_due {
+	uint64_t release;
+	uint64_t deadline;
+	/* 0 for a job that has finished before its deadline. */
+	uint64_t slots;
+};
+
+struct ss_demand {
+	struct ss_core *core;
+	/* The next table job, in deadline order. Its deadline is SS_NEVER if there is none. */
+	struct ss_due table_job;
+	/* After this, only the settled tasks and table have jobs, and none of them crosses it. */
+	uint64_t steady_from;
+	uint32_t hyperperiod;
+};
+
+/* The first multiple of the hyperperiod by which all that is not steady is over. */
+uint64_t ss_steady_from(const struct ss_core *core, uint32_t hyperperiod);
+
+/* Starts at core->now. The scan uses the core up, so give it a copy. */
+void ss_demand_begin(struct ss_demand *scan, struct ss_core *core);
+
+/* Takes the next job, unless that is due after a slot. */
+bool ss_demand_next(struct ss_demand *scan, uint64_t up_to, struct ss_due *due);
+
+#endif

@@ -1,0 +1,327 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/*
+ * A task or a table has to pass two tests, and both play the scheduler itself on a copy.
+ *
+ *  1. Steady state: a whole cycle from a clean start. Without a table, the sum of shares decides.
+ *  2. The way there. A core that has slept or slowed down has spent its slack, a task that has
+ *     left may have used its budget already, and aperiodic jobs hold slots of their own.
+ *
+ * A task that passes the first passes the second if it starts late enough. For jobs see
+ * acceptance.c.
+ */
+#include "guarantee.h"
+
+#include "acceptance.h"
+#include "demand.h"
+#include "jobs.h"
+
+/* One request under test. */
+struct trial {
+	const struct ss_core *core;
+	struct ss_core *scratch;
+	const struct ss_request *request;
+	struct ss_offer *offer;
+	/* What has the request's id already: the task that it resizes, if any. */
+	const struct ss_job *existing;
+};
+
+static uint64_t slots_per_cycle(uint32_t cycle, uint32_t wcet, uint32_t period)
+{
+	return (uint64_t)(cycle / period) * wcet;
+}
+
+static uint64_t cap_slots(const struct ss_core *core, uint32_t cycle)
+{
+	return cycle * ss_min(core->cap_ppm, SS_PPM) / SS_PPM;
+}
+
+/* What the lasting tasks take of a cycle, or SS_NEVER if a period does not divide it. */
+static uint64_t task_slots(const struct ss_core *core, uint32_t cycle)
+{
+	uint64_t slots = 0;
+
+	for (uint32_t i = 0; i < ss_job_count(core); i++) {
+		const struct ss_job *job = ss_job_at(core, i);
+
+		if (!ss_is_lasting_task(job))
+			continue;
+		if (cycle % job->period)
+			return SS_NEVER;
+		slots += slots_per_cycle(cycle, job->wcet, job->period);
+	}
+	return slots;
+}
+
+static void add_task(struct ss_core *core, const struct ss_request *request, uint64_t start)
+{
+	struct ss_job *old = ss_find_job(core, request->who.id);
+
+	if (old) {
+		old->end = start;
+		core->reserved_slots -=
+			(uint32_t)slots_per_cycle(core->cycle, old->wcet, old->period);
+	}
+	core->reserved_slots +=
+		(uint32_t)slots_per_cycle(core->cycle, request->wcet, request->period);
+	ss_add_job(core, &request->who, request->wcet, start, start + request->period);
+}
+
+static void add_table(struct ss_core *core, const struct ss_table *table,
+		      const struct ss_offer *offer)
+{
+	core->coming = (struct ss_table_cursor){ table->count ? table : NULL, offer->start, 0 };
+	core->swap_at = offer->swap_at;
+	core->cycle = table->cycle;
+	core->reserved_slots = (uint32_t)task_slots(core, table->cycle) + table->demand;
+}
+
+static void add(struct ss_core *core, const struct ss_request *request,
+		const struct ss_offer *offer)
+{
+	if (request->who.kind == SS_APERIODIC) {
+		ss_add_job(core, &request->who, request->wcet, offer->start, request->deadline);
+	} else {
+		if (request->who.kind == SS_TASK)
+			add_task(core, request, offer->start);
+		else
+			add_table(core, request->table, offer);
+		core->settles_at = ss_max(core->settles_at, offer->start);
+		core->spare = NULL;
+	}
+	core->generation++;
+	ss_cut(core, offer->earliest);
+	ss_release_due(core);
+}
+
+/* Test 1, with this table and, unless the budget is 0, the requested task. */
+static bool fits_steadily(const struct trial *trial, const struct ss_table *table, uint32_t budget)
+{
+	const struct ss_core *core = trial->core;
+	struct ss_core *clean = trial->scratch;
+
+	if (!table || !table->count)
+		return true;
+	ss_core_init(clean, &core->limits, table->cycle, core->cap_ppm, 0);
+	clean->current.table = table;
+	for (uint32_t i = 0; i < ss_job_count(core); i++) {
+		const struct ss_job *job = ss_job_at(core, i);
+
+		if (ss_is_lasting_task(job) && job != trial->existing)
+			ss_add_job(clean, &job->who, job->wcet, 0, job->period);
+	}
+	if (budget)
+		ss_add_job(clean, &trial->request->who, budget, 0, trial->request->period);
+	ss_release_due(clean);
+	ss_run_until(clean, table->cycle);
+	return !clean->missed;
+}
+
+/* The last release that the steady state does not have. */
+static uint64_t last_irregular_release(const struct ss_core *core)
+{
+	uint64_t last = core->settles_at;
+
+	for (uint32_t i = 0; i < core->aperiodic_count; i++)
+		last = ss_max(last, core->jobs[core->aperiodic[i]].release);
+	return last;
+}
+
+/* Test 2, for the start in the offer. Once the core idles with only steady work ahead, it passed.
+ */
+static bool reaches_steady_state(const struct trial *trial)
+{
+	struct ss_core *core = trial->scratch;
+	uint64_t regular_from;
+	uint64_t end;
+
+	ss_core_copy(core, trial->core);
+	add(core, trial->request, trial->offer);
+	/* After a late timer, jobs may be lost whatever is decided here. */
+	ss_run_until(core, trial->offer->start);
+	core->missed = 0;
+	regular_from = last_irregular_release(core);
+	end = ss_steady_from(core, ss_hyperperiod(core));
+	while (core->now < end && !core->missed) {
+		const struct ss_decision *decision = ss_decide(core, false);
+
+		if (decision->action != SS_RUN && core->now >= regular_from)
+			break;
+		ss_advance(core, ss_min(decision->until, end), decision->speed);
+	}
+	return !core->missed;
+}
+
+/* A later start only takes jobs away, so bisect between the first one and one that must work. */
+static void find_start(const struct trial *trial)
+{
+	const struct ss_job *old = trial->existing;
+	struct ss_offer *offer = trial->offer;
+	uint64_t step = trial->request->period;
+	uint64_t first = offer->earliest;
+	uint64_t unsafe;
+	uint64_t safe;
+
+	if (old) {
+		/* By "earliest" the old task may have released a job, and that one must stand. */
+		first = ss_max(first + 1, old->release);
+		step = ss_common_multiple(step, old->period);
+	}
+	unsafe = ss_divide_up(first, step);
+	offer->start = unsafe * step;
+	if (reaches_steady_state(trial))
+		return;
+	safe = ss_round_up(ss_max(first, ss_steady_from(trial->core, 1)), trial->core->cycle) /
+	       step;
+	while (unsafe + 1 < safe) {
+		const uint64_t middle = unsafe + (safe - unsafe) / 2;
+
+		offer->start = middle * step;
+		if (reaches_steady_state(trial))
+			safe = middle;
+		else
+			unsafe = middle;
+	}
+	offer->start = safe * step;
+}
+
+static uint64_t most_budget(const struct trial *trial, uint64_t at_most)
+{
+	uint64_t fits = 0;
+
+	while (fits < at_most) {
+		const uint64_t middle = at_most - (at_most - fits) / 2;
+
+		if (fits_steadily(trial, ss_settled_table(trial->core), (uint32_t)middle))
+			fits = middle;
+		else
+			at_most = middle - 1;
+	}
+	return fits;
+}
+
+static enum ss_verdict test_task(const struct trial *trial)
+{
+	const struct ss_request *request = trial->request;
+	const struct ss_core *core = trial->core;
+	const struct ss_job *old = trial->existing;
+	uint64_t room = cap_slots(core, core->cycle) - core->reserved_slots;
+	uint64_t within_cap;
+
+	if (!request->wcet || request->wcet > request->period || (old && old->who.kind != SS_TASK))
+		return SS_INVALID;
+	if (core->cycle % request->period)
+		return SS_BAD_PERIOD;
+	if (core->task_count >= core->limits.tasks)
+		return SS_FULL;
+	if (old)
+		room += slots_per_cycle(core->cycle, old->wcet, old->period);
+	within_cap = room / (core->cycle / request->period);
+	if (request->wcet > within_cap) {
+		trial->offer->most_wcet = most_budget(trial, within_cap);
+		return SS_OVER_CAP;
+	}
+	if (!fits_steadily(trial, ss_settled_table(core), request->wcet)) {
+		trial->offer->most_wcet = most_budget(trial, request->wcet - 1);
+		return SS_OVERLOAD;
+	}
+	find_start(trial);
+	return SS_OK;
+}
+
+static enum ss_verdict test_table(const struct trial *trial)
+{
+	const struct ss_table *table = trial->request->table;
+	const struct ss_core *core = trial->core;
+	struct ss_offer *offer = trial->offer;
+	uint64_t tasks;
+
+	if (!table)
+		return SS_INVALID;
+	if (core->swap_at != SS_NEVER)
+		return SS_BUSY;
+	if (table->most_open > core->limits.windows)
+		return SS_FULL;
+	tasks = task_slots(core, table->cycle);
+	if (tasks == SS_NEVER)
+		return SS_BAD_PERIOD;
+	if (tasks + table->demand > cap_slots(core, table->cycle))
+		return SS_OVER_CAP;
+	/* By "earliest" the old table may have begun another cycle, and that one must stand. */
+	offer->swap_at = core->current.table ? ss_round_up(offer->earliest + 1, core->cycle)
+					     : offer->earliest;
+	offer->start = table->count ? ss_round_up(offer->swap_at, table->cycle) : offer->swap_at;
+	return fits_steadily(trial, table, 0) && reaches_steady_state(trial) ? SS_OK : SS_OVERLOAD;
+}
+
+static struct ss_core *copy_at_start(const struct trial *trial)
+{
+	ss_core_copy(trial->scratch, trial->core);
+	ss_run_until(trial->scratch, trial->offer->earliest);
+	ss_cut(trial->scratch, trial->offer->earliest);
+	ss_run_until(trial->scratch, trial->offer->start);
+	return trial->scratch;
+}
+
+static enum ss_verdict test_job(const struct trial *trial)
+{
+	const struct ss_request *request = trial->request;
+	struct ss_offer *offer = trial->offer;
+	const uint64_t horizon = offer->earliest + SS_HORIZON;
+	uint64_t deadline;
+
+	if (!request->wcet || request->wcet > SS_HORIZON || request->release > horizon ||
+	    request->deadline > horizon || trial->existing)
+		return SS_INVALID;
+	if (trial->core->aperiodic_count >= trial->core->limits.jobs)
+		return SS_FULL;
+	offer->start = ss_max(request->release, offer->earliest);
+	if (request->deadline > offer->start)
+		offer->most_wcet = ss_most_wcet(copy_at_start(trial), request->deadline);
+	if (request->wcet <= offer->most_wcet)
+		return SS_OK;
+	deadline = ss_earliest_deadline(copy_at_start(trial), request->wcet);
+	if (deadline <= horizon)
+		offer->earliest_deadline = deadline;
+	return SS_OVERLOAD;
+}
+
+static enum ss_verdict test(struct trial *trial)
+{
+	const struct ss_identity *who = &trial->request->who;
+
+	if (trial->offer->earliest > SS_LAST_SLOT)
+		return SS_INVALID;
+	if (trial->offer->earliest < trial->core->now)
+		return SS_STALE;
+	if (who->kind == SS_TABLE)
+		return test_table(trial);
+	trial->existing = ss_find_job(trial->core, who->id);
+	if (who->kind == SS_TASK)
+		return test_task(trial);
+	return who->kind == SS_APERIODIC ? test_job(trial) : SS_INVALID;
+}
+
+enum ss_verdict ss_test(const struct ss_core *core, struct ss_core *scratch,
+			const struct ss_request *request, uint64_t earliest, struct ss_offer *offer)
+{
+	struct trial trial = { core, scratch, request, offer, NULL };
+
+	*offer = (struct ss_offer){
+		.earliest_deadline = SS_NEVER,
+		.earliest = earliest,
+		.generation = core->generation,
+	};
+	offer->verdict = test(&trial);
+	return offer->verdict;
+}
+
+enum ss_verdict ss_commit(struct ss_core *core, const struct ss_request *request,
+			  const struct ss_offer *offer)
+{
+	if (offer->verdict != SS_OK)
+		return offer->verdict;
+	if (offer->generation != core->generation || offer->earliest < core->now)
+		return SS_STALE;
+	add(core, request, offer);
+	return SS_OK;
+}

@@ -1,0 +1,118 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+#include "jobs.h"
+
+#include "spare_index.h"
+
+uint32_t ss_store_job(struct ss_core *core, const struct ss_job *job)
+{
+	uint32_t place = core->first_free;
+
+	if (place == SS_NO_PLACE)
+		place = core->places_used++;
+	else
+		core->first_free = core->jobs[place].order;
+	core->jobs[place] = *job;
+	return place;
+}
+
+static void list_aperiodic(struct ss_core *core, uint32_t place)
+{
+	uint32_t i = core->aperiodic_count++;
+
+	for (; i && core->jobs[core->aperiodic[i - 1]].deadline > core->jobs[place].deadline; i--)
+		core->aperiodic[i] = core->aperiodic[i - 1];
+	core->aperiodic[i] = place;
+}
+
+static void unlist_aperiodic(struct ss_core *core, uint32_t place)
+{
+	uint32_t i = 0;
+
+	while (core->aperiodic[i] != place)
+		i++;
+	for (core->aperiodic_count--; i < core->aperiodic_count; i++)
+		core->aperiodic[i] = core->aperiodic[i + 1];
+}
+
+void ss_free_job(struct ss_core *core, uint32_t place)
+{
+	struct ss_job *job = &core->jobs[place];
+
+	if (job->who.kind == SS_APERIODIC)
+		unlist_aperiodic(core, place);
+	else if (job->who.kind == SS_TASK)
+		core->task_count--;
+	job->order = core->first_free;
+	core->first_free = place;
+}
+
+void ss_add_job(struct ss_core *core, const struct ss_identity *who, uint32_t wcet,
+		uint64_t release, uint64_t deadline)
+{
+	const bool task = who->kind == SS_TASK;
+	const struct ss_job job = {
+		.who = *who,
+		.release = release,
+		.deadline = deadline,
+		.remaining = (uint64_t)wcet * core->full_speed,
+		.end = SS_NEVER,
+		.wcet = wcet,
+		.period = task ? (uint32_t)(deadline - release) : 0,
+		.order = core->admissions++,
+	};
+	const uint32_t place = ss_store_job(core, &job);
+
+	if (task)
+		core->task_count++;
+	else
+		list_aperiodic(core, place);
+	ss_queue_waiting(core, place);
+}
+
+uint32_t ss_unqueue(struct ss_core *core, uint32_t index)
+{
+	const bool ready = index < core->ready.count;
+	struct ss_heap *queue = ready ? &core->ready : &core->waiting;
+	const uint32_t position = ready ? index : index - core->ready.count;
+	const uint32_t place = ss_place_of(&queue->items[position]);
+
+	ss_heap_remove(queue, position);
+	return place;
+}
+
+void ss_finish_job(struct ss_core *core, uint32_t place)
+{
+	struct ss_job *job = &core->jobs[place];
+
+	ss_set_remaining(core, job, 0);
+	if (job->who.kind == SS_APERIODIC)
+		ss_free_job(core, place);
+	else
+		ss_queue_waiting(core, place);
+}
+
+struct ss_job *ss_find_job(const struct ss_core *core, uint64_t id)
+{
+	for (uint32_t i = 0; i < ss_job_count(core); i++) {
+		struct ss_job *job = ss_job_at(core, i);
+
+		if (job->who.id == id && job->who.kind != SS_TABLE && job->end == SS_NEVER)
+			return job;
+	}
+	return NULL;
+}
+
+uint32_t ss_hyperperiod(const struct ss_core *core)
+{
+	uint64_t length = 1;
+
+	if (ss_settled_table(core))
+		return core->cycle;
+	for (uint32_t i = 0; i < ss_job_count(core); i++) {
+		const struct ss_job *job = ss_job_at(core, i);
+
+		if (ss_is_lasting_task(job))
+			length = ss_common_multiple(length, job->period);
+	}
+	return (uint32_t)length;
+}
