@@ -1,0 +1,159 @@
+// The scheduler core, natively. An iteration is one replay (see replay_timer.h), and the figures
+// are the counters. tests/bench/core.py turns them into ratios.
+#include <benchmark/benchmark.h>
+
+#include <functional>
+#include <map>
+#include <stdexcept>
+#include <string>
+
+#include "kmod/core/spare.h"
+#include "simulator/scenario.h"
+#include "tests/bench/native/replay_timer.h"
+#include "tests/bench/native/workloads.h"
+
+namespace slotshift::bench {
+namespace {
+
+constexpr int kReplays = 9;
+// Enough to pass the end of the longest cycle.
+constexpr int kDecisions = 60000;
+constexpr uint32_t kCriticalMhz = 1300;
+constexpr int kAdmissions = 24;
+constexpr uint64_t kAddedId = SS_MAX_JOBS;
+constexpr Share kAddedShare = {1, 120};
+
+// A copy of a core under a policy, and the memory that the module would have for it.
+class Rig {
+ public:
+  Rig(const ss_core& original, ss_policy policy)
+      : core_(Words(ss_core_size(&original.limits))), snapshot_(core_), scratch_(core_) {
+    ss_core_copy(core(), &original);
+    ss_energy energy{};
+    energy.policy = policy;
+    energy.shortest_sleep = 1;
+    energy.critical_speed = kCriticalMhz;
+    energy.speed_count = sim::kXeonMhz.size();
+    std::ranges::copy(sim::kXeonMhz, std::begin(energy.speeds));
+    ss_set_energy(core(), &energy, 0);
+    ss_spare_install(core(), BuildIndex(core()), 0);
+  }
+
+  ss_core* core() { return reinterpret_cast<ss_core*>(core_.data()); }
+  ss_core* snapshot() { return reinterpret_cast<ss_core*>(snapshot_.data()); }
+  ss_core* scratch() { return reinterpret_cast<ss_core*>(scratch_.data()); }
+
+  // Frees the last one. SS_BSS has none.
+  ss_spare* BuildIndex(const ss_core* from) {
+    if (from->energy.policy == SS_BSS) return nullptr;
+    index_ = Words(ss_spare_size(from));
+    ss_spare_build(reinterpret_cast<ss_spare*>(index_.data()), from);
+    return reinterpret_cast<ss_spare*>(index_.data());
+  }
+
+ private:
+  static std::vector<uint64_t> Words(size_t bytes) {
+    return std::vector<uint64_t>(bytes / sizeof(uint64_t) + 1);
+  }
+
+  std::vector<uint64_t> core_;
+  std::vector<uint64_t> snapshot_;
+  std::vector<uint64_t> scratch_;
+  std::vector<uint64_t> index_;
+};
+
+// All that the core does in one timer interrupt.
+void AdvanceAndDecide(ss_core* core) {
+  ss_advance(core, core->decision.until, core->decision.speed);
+  ss_decide(core, false);
+}
+
+void Decisions(benchmark::State& state, const agent::LocalCore& original, ss_policy policy) {
+  ReplayTimer timer;
+  while (state.KeepRunning()) {
+    Rig rig(original.state(), policy);
+    timer.StartReplay();
+    for (int i = 0; i < kDecisions; ++i) timer.Time([&] { AdvanceAndDecide(rig.core()); });
+    if (rig.core()->missed > 0) state.SkipWithError("a deadline was missed");
+  }
+  const std::vector<double> costs = timer.SortedCostsNs();
+  state.counters["median_ns"] = costs[costs.size() / 2];
+  state.counters["p999_ns"] = costs[costs.size() * 999 / 1000];
+  state.counters["longest_ns"] = costs.back();
+}
+
+using StepTimers = std::map<std::string, ReplayTimer>;
+
+void Reindex(Rig& rig, StepTimers& timers) {
+  ss_core* core = rig.core();
+  timers["snapshot"].Time([&] { ss_core_copy(rig.snapshot(), core); });
+  ss_spare* index = rig.BuildIndex(rig.snapshot());
+  timers["install"].Time([&] { ss_spare_install(core, index, core->now); });
+}
+
+// As guarantee.h and spare.h prescribe. An index that is installed before the new task has started
+// is brought up to date by the timer, under the same lock, so those interrupts count too.
+void AddAndRemove(Rig& rig, StepTimers& timers) {
+  ss_core* core = rig.core();
+  const ss_request request = TaskRequest(kAddedId, kAddedShare);
+  timers["snapshot"].Time([&] { ss_core_copy(rig.snapshot(), core); });
+  ss_offer offer{};
+  ss_test(rig.snapshot(), rig.scratch(), &request, core->now, &offer);
+  timers["commit"].Time([&] { offer.verdict = ss_commit(core, &request, &offer); });
+  if (offer.verdict != SS_OK) throw std::logic_error("the added vCPU was refused");
+  Reindex(rig, timers);
+  while (core->now < offer.start + kAddedShare.period / 2) {
+    timers["timer"].Time([&] { AdvanceAndDecide(core); });
+  }
+  ss_remove(core, kAddedId, core->now);
+  Reindex(rig, timers);
+}
+
+void LockedSteps(benchmark::State& state, const agent::LocalCore& original, ss_policy policy) {
+  StepTimers timers = {{"snapshot", {}}, {"commit", {}}, {"install", {}}, {"timer", {}}};
+  while (state.KeepRunning()) {
+    Rig rig(original.state(), policy);
+    for (auto& [step, timer] : timers) timer.StartReplay();
+    for (int i = 0; i < kAdmissions; ++i) AddAndRemove(rig, timers);
+    if (rig.core()->missed > 0) state.SkipWithError("a deadline was missed");
+  }
+  for (const auto& [step, timer] : timers) {
+    state.counters[step + "_ns"] = timer.SortedCostsNs().back();
+  }
+}
+
+// As WORKLOAD/MIX/POLICY.
+void Register(const std::string& workload, const Mix& mix, agent::LocalCore core,
+              void (*run)(benchmark::State&, const agent::LocalCore&, ss_policy)) {
+  const auto shared = std::make_shared<agent::LocalCore>(std::move(core));
+  for (const ss_policy policy : {SS_BSS, SS_DPM, SS_DVFS, SS_COMBINED}) {
+    const std::string name = workload + "/" + mix.name + "/" + sim::kPolicyNames[policy];
+    // NOLINTNEXTLINE(clang-analyzer-cplusplus.NewDeleteLeaks): the library owns it.
+    benchmark::RegisterBenchmark(name.c_str(), [=](benchmark::State& state) {
+      run(state, *shared, policy);
+    })->Iterations(kReplays);
+  }
+}
+
+void RegisterAll() {
+  for (const Mix& mix : kMixes) {
+    Register("4_vcpus", mix, CoreWithVcpus(mix, 4), Decisions);
+    Register("64_vcpus", mix, CoreWithVcpus(mix, 64), Decisions);
+    Register("short_table", mix, CoreWithTable(mix, SS_DEFAULT_CYCLE), Decisions);
+    Register("long_table", mix, CoreWithTable(mix, 10 * SS_DEFAULT_CYCLE), Decisions);
+    Register("locked", mix, FullCore(mix), LockedSteps);
+  }
+}
+
+}  // namespace
+}  // namespace slotshift::bench
+
+// NOLINTNEXTLINE(bugprone-exception-escape): a broken workload should end the run loudly.
+int main(int argc, char** argv) {
+  benchmark::Initialize(&argc, argv);
+  if (benchmark::ReportUnrecognizedArguments(argc, argv)) return 2;
+  slotshift::bench::RegisterAll();
+  benchmark::RunSpecifiedBenchmarks();
+  benchmark::Shutdown();
+  return 0;
+}
