@@ -26,7 +26,7 @@ ss_offer LocalCore::Test(const ss_request& request, uint64_t earliest) const {
 ss_offer LocalCore::Admit(const ss_request& request, uint64_t earliest) {
   ss_offer offer = Test(request, earliest);
   offer.verdict = ss_commit(&state(), &request, &offer);
-  if (offer.verdict == SS_OK) RebuildSpare();
+  if (offer.verdict == SS_OK) RebuildSpare(earliest);
   return offer;
 }
 
@@ -51,13 +51,13 @@ ss_offer LocalCore::LoadTable(uint32_t cycle, std::span<const ss_table_entry> en
 
 bool LocalCore::Remove(uint64_t id) {
   const bool removed = ss_remove(&state(), id, state().now);
-  RebuildSpare();
+  RebuildSpare(state().now);
   return removed;
 }
 
 ss_verdict LocalCore::SetEnergy(const ss_energy& energy) {
   const ss_verdict verdict = ss_set_energy(&state(), &energy, state().now);
-  RebuildSpare();
+  RebuildSpare(state().now);
   return verdict;
 }
 
@@ -68,11 +68,11 @@ std::vector<ss_interval> LocalCore::Intervals() const {
   return intervals;
 }
 
-void LocalCore::RebuildSpare() {
+void LocalCore::RebuildSpare(uint64_t at) {
   if (state().spare != nullptr || state().energy.policy == SS_BSS) return;
   spare_ = Allocate(ss_spare_size(&state()));
   ss_spare_build(As<ss_spare>(spare_), &state());
-  ss_spare_install(&state(), As<ss_spare>(spare_), state().now);
+  ss_spare_install(&state(), As<ss_spare>(spare_), at);
 }
 
 }  // namespace slotshift::agent

@@ -11,7 +11,7 @@
 
 namespace slotshift::agent {
 
-// Not thread-safe, const calls included. Every call acts at state().now.
+// Not thread-safe, const calls included. A call that names no slot acts at state().now.
 class LocalCore {
  public:
   LocalCore(const ss_limits& limits, uint32_t cycle, uint32_t cap_ppm, uint64_t now = 0);
@@ -41,7 +41,7 @@ class LocalCore {
   static T* As(const Memory& memory) {
     return reinterpret_cast<T*>(memory.get());
   }
-  void RebuildSpare();
+  void RebuildSpare(uint64_t at);
 
   Memory core_;
   Memory scratch_;

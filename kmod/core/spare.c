@@ -327,7 +327,7 @@ uint64_t ss_interval_start(const struct ss_core *core, uint64_t deadline)
 	const struct ss_spare *spare = core->spare;
 	const uint64_t cycle_start = (deadline - 1) / spare->length * spare->length;
 	const struct boundary *end = &spare->boundaries[deadline - cycle_start];
-	uint64_t previous = core->now;
+	uint64_t previous = ss_max(core->now, (deadline - 1) / core->cycle * core->cycle);
 	uint64_t release = SS_NEVER;
 
 	if (core->reserved_slots)

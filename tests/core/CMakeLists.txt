@@ -1,0 +1,13 @@
+# The core is compiled again here, under the sanitizers.
+file(GLOB core_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/kmod/core/*.c)
+set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
+
+slotshift_test(core_test
+  SOURCES checked_admission.cc checked_core.cc dice.cc examples_test.cc model.cc property_test.cc
+    ${core_sources}
+    ${PROJECT_SOURCE_DIR}/agent/negotiation/local_core.cc
+    ${PROJECT_SOURCE_DIR}/agent/negotiation/negotiation.cc)
+target_compile_options(core_test PRIVATE ${sanitizers} -Wno-sign-compare)
+target_link_options(core_test PRIVATE ${sanitizers})
+# Nearly all of the test's time is spent in the model.
+set_source_files_properties(model.cc PROPERTIES COMPILE_OPTIONS -O2)

@@ -1,0 +1,70 @@
+// A brute-force model of one core. It shares no code with the scheduler: it lists every job and
+// answers each question from the definitions.
+#pragma once
+
+#include <cstdint>
+#include <map>
+#include <tuple>
+#include <vector>
+
+#include "kmod/core/intervals.h"
+
+namespace slotshift::core_test {
+
+inline constexpr int64_t kForever = INT64_MAX;
+
+struct Job {
+  ss_kind kind;
+  uint64_t id;
+  int64_t release;
+  int64_t deadline;
+  // In speed x slots.
+  int64_t work;
+};
+
+struct Task {
+  uint64_t id;
+  int64_t budget;
+  int64_t period;
+  int64_t start = 0;
+  int64_t end = kForever;
+};
+
+struct Table {
+  int64_t cycle;
+  std::vector<ss_table_entry> entries;
+  int64_t start = 0;
+  int64_t end = kForever;
+};
+
+struct Model {
+  int64_t now = 0;
+  int64_t full_speed = 1;
+  int64_t cycle = 1;
+  std::vector<Task> tasks;
+  std::vector<Table> tables;
+  std::vector<Job> aperiodic;
+  // Work done, by kind, id and deadline.
+  std::map<std::tuple<ss_kind, uint64_t, int64_t>, int64_t> done;
+  // What reached its deadline unfinished.
+  int64_t missed = 0;
+  int64_t lost_slots = 0;
+
+  int64_t Demand(const Job& job) const { return (job.work + full_speed - 1) / full_speed; }
+  // Two cycles past everything irregular.
+  int64_t Horizon() const;
+  // When everything that was admitted has started.
+  int64_t SettlesAt() const;
+  // The jobs due after now and by the horizon, finished ones too, by deadline.
+  std::vector<Job> Jobs() const;
+  // No window holds more demand than slots.
+  bool Feasible() const;
+  // The lasting tasks and the last table, from a clean start.
+  Model Steady() const;
+  std::vector<ss_interval> Intervals() const;
+
+  void Charge(const Job& job, int64_t work);
+  void Tick();
+};
+
+}  // namespace slotshift::core_test
