@@ -37,16 +37,9 @@ std::string WideEncodingOf(absl::string_view bytes) {
   return "";
 }
 
-// The legacy encoding that <?xml version="1.0" encoding="..."?> names. A file that says UTF-16 in
-// single bytes was converted after it was written.
-std::string DeclaredEncodingOf(absl::string_view bytes) {
-  bytes = absl::StripLeadingAsciiWhitespace(bytes);
-  if (!absl::StartsWith(bytes, "<?xml")) return "";
-  const absl::string_view declaration = bytes.substr(0, bytes.find("?>"));
-  const size_t quote = declaration.find_first_of("\"'", declaration.find("encoding"));
-  if (quote == absl::string_view::npos) return "";
-  const absl::string_view rest = declaration.substr(quote + 1);
-  const absl::string_view name = rest.substr(0, rest.find_first_of("\"'"));
+// A file that declares UTF-16 in single bytes was converted after it was written.
+std::string DeclaredCodePage(absl::string_view bytes) {
+  const absl::string_view name = DeclaredEncoding(bytes);
   return absl::StartsWithIgnoreCase(name, "utf") ? "" : std::string(name);
 }
 
@@ -101,6 +94,17 @@ absl::Status CannotRead(absl::string_view source) {
 
 }  // namespace
 
+absl::string_view DeclaredEncoding(absl::string_view text) {
+  if (!absl::StartsWith(text, "<?xml ")) return "";
+  const absl::string_view declaration = text.substr(0, text.find("?>"));
+  const size_t quote = declaration.find_first_of("\"'", declaration.find("encoding"));
+  if (quote == absl::string_view::npos) return "";
+  const absl::string_view rest = declaration.substr(quote + 1);
+  return rest.substr(0, rest.find_first_of("\"'"));
+}
+
+std::string SourceName(const std::string& path) { return path == "-" ? "standard input" : path; }
+
 absl::Status ErrorAt(absl::string_view source, size_t line, absl::string_view problem) {
   return absl::InvalidArgumentError(
       absl::StrCat(Printable(source), line == 0 ? "" : absl::StrCat(":", line), ": ", problem));
@@ -117,7 +121,7 @@ absl::StatusOr<std::string> DecodeText(absl::string_view bytes, absl::string_vie
   }
   std::string encoding = WideEncodingOf(bytes);
   if (encoding.empty() && !absl::StartsWith(bytes, kUtf8Mark)) {
-    encoding = options.encoding.empty() ? DeclaredEncodingOf(bytes) : options.encoding;
+    encoding = options.encoding.empty() ? DeclaredCodePage(bytes) : options.encoding;
   }
   std::string converted;
   if (!encoding.empty()) {
@@ -134,9 +138,8 @@ absl::StatusOr<std::string> DecodeText(absl::string_view bytes, absl::string_vie
 }
 
 absl::StatusOr<std::string> ReadTextFile(const std::string& path, const TextOptions& options) {
-  const bool piped = path == "-";
-  const std::string source = piped ? "standard input" : path;
-  const int file = piped ? dup(STDIN_FILENO) : open(path.c_str(), O_RDONLY | O_CLOEXEC);
+  const std::string source = SourceName(path);
+  const int file = path == "-" ? dup(STDIN_FILENO) : open(path.c_str(), O_RDONLY | O_CLOEXEC);
   if (file < 0) return CannotRead(source);
   const absl::Cleanup closer = [&] { close(file); };
   std::string bytes;

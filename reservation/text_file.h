@@ -29,6 +29,12 @@ absl::StatusOr<std::string> ReadTextFile(const std::string& path, const TextOpti
 absl::StatusOr<std::string> DecodeText(absl::string_view bytes, absl::string_view source,
                                        const TextOptions& options = {});
 
+// The part of the text that names an encoding in <?xml version="1.0" encoding="..."?>, if any.
+absl::string_view DeclaredEncoding(absl::string_view text);
+
+// What messages call the file at this path.
+std::string SourceName(const std::string& path);
+
 // InvalidArgument that reads "source:line: problem". Lines count from 1; 0 leaves the line out.
 absl::Status ErrorAt(absl::string_view source, size_t line, absl::string_view problem);
 

@@ -9,6 +9,7 @@
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
+#include "absl/strings/str_split.h"
 #include "absl/strings/strip.h"
 
 namespace slotshift {
@@ -84,6 +85,11 @@ std::string Folded(absl::string_view text) {
   }
   absl::AsciiStrToLower(&folded);
   return folded;
+}
+
+std::string FieldName(absl::string_view text) {
+  const std::string folded = Folded(text);
+  return absl::StrJoin(absl::StrSplit(folded, absl::ByAnyChar(" _-()[]"), absl::SkipEmpty()), "_");
 }
 
 std::string Printable(absl::string_view text) {

@@ -15,6 +15,10 @@ absl::string_view Trimmed(absl::string_view text);
 // characters and odd spaces turned into ASCII.
 std::string Folded(absl::string_view text);
 
+// A key or a column's title, in lower case with single underscores between its words:
+// "Release (ms)" gives "release_ms".
+std::string FieldName(absl::string_view text);
+
 // With control characters and broken UTF-8 escaped, so that it cannot steer a terminal.
 std::string Printable(absl::string_view text);
 

@@ -1,0 +1,1 @@
+slotshift_library(slotshift_client SOURCES client.cc LINK slotshift_grpc slotshift_units)

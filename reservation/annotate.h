@@ -1,0 +1,17 @@
+// Writes a reservation into a domain's XML.
+#pragma once
+
+#include <string>
+
+#include "absl/status/statusor.h"
+#include "absl/strings/string_view.h"
+#include "slotshift/v1/reservation.pb.h"
+
+namespace slotshift {
+
+// The XML with a reservation for every vCPU in place of any that it had, overrides included. All
+// else is kept byte for byte, except that a declared encoding becomes UTF-8, which the text is.
+absl::StatusOr<std::string> AnnotateDomain(absl::string_view xml, absl::string_view source,
+                                           const v1::VcpuRequest& every_vcpu);
+
+}  // namespace slotshift

@@ -1,0 +1,132 @@
+#include "reservation/attributes.h"
+
+#include <vector>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
+#include "reservation/cpu_list.h"
+#include "reservation/status_macros.h"
+#include "reservation/units.h"
+#include "reservation/words.h"
+
+namespace slotshift {
+namespace {
+
+constexpr absl::Duration kLongestLatency = absl::Hours(1);
+
+absl::StatusOr<v1::VcpuClass> ParseClass(absl::string_view text) {
+  std::vector<std::string> names;
+  for (const v1::VcpuClass known : {v1::VCPU_CLASS_PERIODIC, v1::VCPU_CLASS_TABLE,
+                                    v1::VCPU_CLASS_APERIODIC, v1::VCPU_CLASS_BEST_EFFORT}) {
+    names.push_back(ClassName(known));
+    if (FieldName(text) == FieldName(names.back())) return known;
+  }
+  return absl::InvalidArgumentError(
+      absl::StrCat(Quoted(text), " is unknown; ", SuggestWord(text, names)));
+}
+
+absl::StatusOr<uint32_t> ParseLatencyUs(absl::string_view text) {
+  SS_ASSIGN_OR_RETURN(const absl::Duration latency, ParseDuration(text));
+  if (latency < absl::Microseconds(1) || latency > kLongestLatency) {
+    return absl::InvalidArgumentError(
+        absl::StrCat(Quoted(text), " is out of range; write 1us to 1h, such as 10ms"));
+  }
+  return absl::ToInt64Microseconds(latency);
+}
+
+absl::StatusOr<v1::Reclaim> ParseReclaim(absl::string_view text) {
+  if (Folded(text) == "halt") return v1::RECLAIM_HALT;
+  if (Folded(text) == "none") return v1::RECLAIM_UNSPECIFIED;
+  return absl::InvalidArgumentError(absl::StrCat(Quoted(text), " is unknown; use halt or none"));
+}
+
+}  // namespace
+
+absl::Status SetAttribute(absl::string_view name, absl::string_view value, v1::VcpuRequest& vcpu) {
+  const std::string key = Folded(name);
+  const auto set = [&](const auto& parsed, auto setter) {
+    if (!parsed.ok()) {
+      return absl::InvalidArgumentError(absl::StrCat(key, "=", parsed.status().message()));
+    }
+    (vcpu.*setter)(*parsed);
+    return absl::OkStatus();
+  };
+  using Vcpu = v1::VcpuRequest;
+  if (key == "class") return set(ParseClass(value), &Vcpu::set_vcpu_class);
+  if (key == "utilization") return set(ParseUtilization(value), &Vcpu::set_utilization_ppm);
+  if (key == "latency") return set(ParseLatencyUs(value), &Vcpu::set_latency_us);
+  if (key == "core") return set(ParseInteger(value, 0, kHighestCpu), &Vcpu::set_core);
+  if (key == "extra") return set(ParseBool(value), &Vcpu::set_extra);
+  if (key == "reclaim") return set(ParseReclaim(value), &Vcpu::set_reclaim);
+  return absl::InvalidArgumentError(absl::StrCat(
+      "the attribute ", Quoted(name), " is unknown; ",
+      SuggestWord(name, {"class", "utilization", "latency", "core", "extra", "reclaim"})));
+}
+
+absl::Status CompleteRequest(v1::VcpuRequest& vcpu) {
+  if (!IsPeriodic(vcpu)) {
+    vcpu.clear_utilization_ppm();
+    vcpu.clear_latency_us();
+    return absl::OkStatus();
+  }
+  vcpu.set_vcpu_class(v1::VCPU_CLASS_PERIODIC);
+  if (vcpu.utilization_ppm() == 0 && vcpu.latency_us() == 0) {
+    return absl::InvalidArgumentError(
+        "utilization and latency are missing; add them, such as utilization=\"20%\" "
+        "latency=\"10ms\", or choose a class other than periodic");
+  }
+  if (vcpu.utilization_ppm() == 0) {
+    return absl::InvalidArgumentError(
+        "utilization is missing; add its share of a core, such as utilization=\"20%\"");
+  }
+  if (vcpu.latency_us() == 0) {
+    return absl::InvalidArgumentError(
+        "latency is missing; add its longest wait, such as latency=\"10ms\"");
+  }
+  return absl::OkStatus();
+}
+
+std::string FormatAttributes(const v1::VcpuRequest& vcpu) {
+  std::vector<std::string> attributes;
+  const auto add = [&](absl::string_view name, const absl::AlphaNum& value) {
+    attributes.push_back(absl::StrCat(name, "=\"", value, "\""));
+  };
+  if (IsPeriodic(vcpu)) {
+    add("utilization", FormatUtilization(vcpu.utilization_ppm()));
+    add("latency", FormatTimeSpan(DemandOf(vcpu).latency));
+  } else {
+    add("class", ClassName(vcpu.vcpu_class()));
+  }
+  if (vcpu.has_core()) add("core", vcpu.core());
+  if (vcpu.extra()) add("extra", "true");
+  if (vcpu.reclaim() == v1::RECLAIM_HALT) add("reclaim", "halt");
+  return absl::StrJoin(attributes, " ");
+}
+
+std::string ClassName(v1::VcpuClass vcpu_class) {
+  switch (vcpu_class) {
+    case v1::VCPU_CLASS_UNSPECIFIED:
+    case v1::VCPU_CLASS_PERIODIC:
+      return "periodic";
+    case v1::VCPU_CLASS_TABLE:
+      return "table";
+    case v1::VCPU_CLASS_APERIODIC:
+      return "aperiodic";
+    case v1::VCPU_CLASS_BEST_EFFORT:
+      return "best-effort";
+    default:
+      return "unknown";
+  }
+}
+
+bool IsPeriodic(const v1::VcpuRequest& vcpu) {
+  return vcpu.vcpu_class() == v1::VCPU_CLASS_UNSPECIFIED ||
+         vcpu.vcpu_class() == v1::VCPU_CLASS_PERIODIC;
+}
+
+Demand DemandOf(const v1::VcpuRequest& vcpu) {
+  return {.utilization_ppm = vcpu.utilization_ppm(),
+          .latency = absl::Microseconds(vcpu.latency_us())};
+}
+
+}  // namespace slotshift

@@ -1,0 +1,30 @@
+// The attributes of a reservation, wherever they are written: in metadata or as flags.
+#pragma once
+
+#include <string>
+
+#include "absl/status/status.h"
+#include "absl/strings/string_view.h"
+#include "reservation/mapping.h"
+#include "slotshift/v1/reservation.pb.h"
+
+namespace slotshift {
+
+// Sets class, utilization, latency, core, extra or reclaim. An error names the attribute, the value
+// and the fix.
+absl::Status SetAttribute(absl::string_view name, absl::string_view value, v1::VcpuRequest& vcpu);
+
+// An error if a periodic vCPU lacks its utilization or latency. Otherwise fills in the default
+// class and clears what the class does not use.
+absl::Status CompleteRequest(v1::VcpuRequest& vcpu);
+
+// The attributes that say this, as in `utilization="20%" latency="10ms"`.
+std::string FormatAttributes(const v1::VcpuRequest& vcpu);
+
+// "periodic", "table", "aperiodic" or "best-effort".
+std::string ClassName(v1::VcpuClass vcpu_class);
+
+bool IsPeriodic(const v1::VcpuRequest& vcpu);
+Demand DemandOf(const v1::VcpuRequest& vcpu);
+
+}  // namespace slotshift

@@ -1,0 +1,21 @@
+// libvirt's own CPU settings, as far as they bear on a reservation.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "reservation/domain_xml.h"
+#include "slotshift/v1/reservation.pb.h"
+
+namespace slotshift {
+
+// Sets each vCPU's allowed cores from its <vcpupin>, or else from <vcpu cpuset>.
+absl::Status ApplyPins(const DomainXml& domain, v1::VmRequest& vm);
+
+// Holds <vcpusched> and the quotas against the reservation. What the reservation merely overrides
+// is a warning. What cannot be true together with it, or would harm other VMs, is an error.
+absl::StatusOr<std::vector<std::string>> ExplainTuning(const DomainXml& domain,
+                                                       const v1::VmRequest& vm);
+
+}  // namespace slotshift

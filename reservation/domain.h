@@ -1,0 +1,31 @@
+// From a libvirt domain's XML to the request that its metadata makes. See docs/metadata.md.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "absl/strings/string_view.h"
+#include "slotshift/v1/reservation.pb.h"
+
+namespace slotshift {
+
+struct Domain {
+  // The name, the UUID if it has one, and with a reservation all online vCPUs by rising id.
+  v1::VmRequest vm;
+  // Settings of the domain that the reservation overrides, explained.
+  std::vector<std::string> warnings;
+
+  // False for a domain without our metadata, which is none of our business.
+  bool HasReservation() const { return !vm.vcpus().empty(); }
+};
+
+// Takes UTF-8. Errors are InvalidArgument, and read `source:line: domain "a": cause; fix`. Leave
+// the source empty for XML that came from libvirt, whose lines mean nothing to the user.
+absl::StatusOr<Domain> ParseDomain(absl::string_view xml, absl::string_view source = "");
+
+// The same from a file as a user saved it, or from standard input for "-". An empty encoding means
+// whatever the file itself says.
+absl::StatusOr<Domain> ReadDomainFile(const std::string& path, const std::string& encoding = "");
+
+}  // namespace slotshift

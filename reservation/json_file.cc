@@ -1,0 +1,156 @@
+#include "reservation/json_file.h"
+
+#include <algorithm>
+#include <cmath>
+#include <nlohmann/json.hpp>
+#include <sstream>
+
+#include "absl/strings/str_cat.h"
+#include "reservation/text_file.h"
+#include "reservation/words.h"
+
+namespace slotshift {
+namespace {
+
+constexpr size_t kDeepestNesting = 32;
+constexpr size_t kMostKeys = 256;
+
+class JsonTreeBuilder final : public nlohmann::json_sax<nlohmann::json> {
+ public:
+  JsonTreeBuilder(absl::string_view text, absl::string_view source)
+      : text_(text), source_(source), stream_(std::string(text)) {}
+
+  absl::StatusOr<JsonValue> Build() && {
+    if (!nlohmann::json::sax_parse(stream_, this, nlohmann::json::input_format_t::json,
+                                   /*strict=*/true, /*ignore_comments=*/true)) {
+      return error_;
+    }
+    return std::move(root_);
+  }
+
+  bool null() override { return Add(Kind::kNull, ""); }
+  bool boolean(bool value) override { return Add(Kind::kBool, value ? "true" : "false"); }
+  bool number_integer(int64_t value) override { return Add(Kind::kNumber, absl::StrCat(value)); }
+  bool number_unsigned(uint64_t value) override { return Add(Kind::kNumber, absl::StrCat(value)); }
+  bool number_float(double value, const std::string& literal) override {
+    const bool whole = std::abs(value) < 1e15 && value == std::floor(value);
+    return Add(Kind::kNumber, whole ? absl::StrCat(static_cast<int64_t>(value)) : literal);
+  }
+  bool string(std::string& value) override { return Add(Kind::kString, std::move(value)); }
+  bool binary(binary_t& /*value*/) override { return Fail("binary values are not JSON"); }
+  bool start_object(size_t /*size*/) override { return Open(Kind::kObject); }
+  bool start_array(size_t /*size*/) override { return Open(Kind::kArray); }
+  bool end_object() override { return Close(); }
+  bool end_array() override { return Close(); }
+
+  bool key(std::string& name) override {
+    key_ = FieldName(name);
+    const std::vector<JsonValue>& members = open_.back()->items;
+    if (members.size() == kMostKeys) {
+      return Fail(absl::StrCat("an object has more than ", kMostKeys, " keys"));
+    }
+    const bool repeated = std::any_of(members.begin(), members.end(),
+                                      [&](const JsonValue& member) { return member.key == key_; });
+    return !repeated || Fail(absl::StrCat("the key ", Quoted(name), " is repeated; keep one"));
+  }
+
+  bool parse_error(size_t /*position*/, const std::string& token,
+                   const nlohmann::json::exception& cause) override {
+    const size_t before = text_.substr(0, LastRead()).find_last_not_of(" \t\n");
+    const char last = text_.empty() ? '\0' : text_[LastRead()];
+    if ((last == ']' || last == '}') && before != absl::string_view::npos && text_[before] == ',') {
+      return Fail(absl::StrCat("JSON allows no trailing comma; remove the one before ",
+                               std::string(1, last)));
+    }
+    absl::string_view what = cause.what();
+    if (const size_t dash = what.find(" - "); dash != absl::string_view::npos) {
+      what = what.substr(dash + 3);
+    }
+    return Fail(absl::StrCat("this is not valid JSON near ", Quoted(token), ": ",
+                             Printable(what.substr(0, what.find("; last read")).substr(0, 200))));
+  }
+
+ private:
+  using Kind = JsonValue::Kind;
+
+  size_t LastRead() {
+    const auto next =
+        static_cast<size_t>(stream_.rdbuf()->pubseekoff(0, std::ios::cur, std::ios::in));
+    return std::max<size_t>(next, 1) - 1;
+  }
+
+  size_t Line() {
+    for (const size_t end = LastRead(); counted_ < end; ++counted_) {
+      if (text_[counted_] == '\n') ++line_;
+    }
+    return line_;
+  }
+
+  JsonValue& Newest() { return open_.empty() ? root_ : open_.back()->items.back(); }
+
+  bool Add(Kind kind, std::string text) {
+    if (!open_.empty()) open_.back()->items.emplace_back();
+    Newest() = {.kind = kind, .line = Line(), .key = std::move(key_), .text = std::move(text)};
+    key_.clear();
+    return true;
+  }
+
+  bool Open(Kind kind) {
+    if (open_.size() == kDeepestNesting) {
+      return Fail(absl::StrCat("it is nested more than ", kDeepestNesting, " deep"));
+    }
+    Add(kind, "");
+    open_.push_back(&Newest());
+    return true;
+  }
+
+  bool Close() {
+    open_.pop_back();
+    return true;
+  }
+
+  bool Fail(absl::string_view problem) {
+    error_ = ErrorAt(source_, Line(), problem);
+    return false;
+  }
+
+  absl::string_view text_;
+  absl::string_view source_;
+  std::istringstream stream_;
+  size_t counted_ = 0;
+  size_t line_ = 1;
+  JsonValue root_;
+  std::vector<JsonValue*> open_;
+  std::string key_;
+  absl::Status error_;
+};
+
+}  // namespace
+
+const JsonValue* JsonValue::Find(absl::string_view wanted) const {
+  for (const JsonValue& member : items) {
+    if (member.key == wanted && member.kind != Kind::kNull) return &member;
+  }
+  return nullptr;
+}
+
+absl::StatusOr<JsonValue> ParseJson(absl::string_view text, absl::string_view source) {
+  if (Trimmed(text).empty()) return ErrorAt(source, 0, "it is empty");
+  return JsonTreeBuilder(text, source).Build();
+}
+
+absl::Status CheckJsonKeys(const JsonValue& object, const std::vector<std::string>& known,
+                           absl::string_view source) {
+  if (object.kind != JsonValue::Kind::kObject) {
+    return ErrorAt(source, object.line, "an object in { } is expected here");
+  }
+  for (const JsonValue& member : object.items) {
+    if (std::find(known.begin(), known.end(), member.key) != known.end()) continue;
+    return ErrorAt(source, member.line,
+                   absl::StrCat("the key ", Quoted(member.key), " is unknown; ",
+                                SuggestWord(member.key, known)));
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace slotshift

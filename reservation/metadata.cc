@@ -1,0 +1,140 @@
+#include "reservation/metadata.h"
+
+#include <algorithm>
+#include <set>
+
+#include "absl/strings/match.h"
+#include "absl/strings/str_cat.h"
+#include "reservation/attributes.h"
+#include "reservation/status_macros.h"
+#include "reservation/words.h"
+
+namespace slotshift {
+namespace {
+
+bool AsksForShare(const XmlElement& element) {
+  return std::any_of(element.attributes.begin(), element.attributes.end(), [](const auto& each) {
+    return Folded(each.name) == "utilization" || Folded(each.name) == "latency";
+  });
+}
+
+// Another tool's <reservation> is left alone, unless it has our attributes.
+bool LooksLikeOurs(const XmlElement& element) {
+  return absl::StrContains(Folded(element.uri), "slotshift") ||
+         (Folded(element.name) == "reservation" && AsksForShare(element));
+}
+
+void CollectLookalikes(const XmlElement& parent, std::vector<const XmlElement*>& found) {
+  std::vector<const XmlElement*> waiting = {&parent};
+  for (size_t next = 0; next < waiting.size(); ++next) {
+    for (const XmlElement& child : waiting[next]->children) {
+      (LooksLikeOurs(child) ? found : waiting).push_back(&child);
+    }
+  }
+}
+
+absl::StatusOr<MetadataEntry> ReadEntry(const DomainXml& domain, const XmlElement& element,
+                                        const MetadataEntry* parent, absl::string_view label) {
+  const auto error = [&](absl::string_view problem) {
+    return domain.Error(element, absl::StrCat(label, problem));
+  };
+  if (!Trimmed(element.text).empty()) {
+    return error(absl::StrCat("the text ", Quoted(Trimmed(element.text)), " inside <", element.name,
+                              "> means nothing; write attributes, such as utilization=\"20%\""));
+  }
+  MetadataEntry entry = parent == nullptr ? MetadataEntry() : *parent;
+  entry.element = &element;
+  std::set<std::string> seen;
+  for (const XmlAttribute& attribute : element.attributes) {
+    if (!attribute.uri.empty() && attribute.uri != kMetadataUri) {
+      return error(absl::StrCat("the attribute ", Quoted(attribute.name),
+                                " is in a foreign namespace; remove it, or its prefix"));
+    }
+    if (!seen.insert(Folded(attribute.name)).second) {
+      return error(
+          absl::StrCat("the attribute ", Quoted(attribute.name), " is repeated; keep one"));
+    }
+    if (parent != nullptr && attribute.name == "id") continue;
+    const absl::Status set = SetAttribute(attribute.name, attribute.value, entry.request);
+    if (!set.ok()) return error(set.message());
+  }
+  return entry;
+}
+
+absl::Status UnknownElement(const DomainXml& domain, const XmlElement& element) {
+  return domain.Error(element,
+                      absl::StrCat("the element ", Quoted(element.name),
+                                   " is unknown here; <reservation> holds only empty <vcpu "
+                                   "id=\"N\"> elements of its own namespace"));
+}
+
+absl::Status UnusedShare(const DomainXml& domain, const MetadataEntry& entry) {
+  return domain.Error(
+      *entry.element,
+      absl::StrCat(
+          "class=\"", ClassName(entry.request.vcpu_class()),
+          "\" promises no utilization or latency; remove them, or use class=\"periodic\""));
+}
+
+}  // namespace
+
+const MetadataEntry& Metadata::For(int vcpu) const {
+  const auto found = overrides.find(vcpu);
+  return found == overrides.end() ? every_vcpu : found->second;
+}
+
+absl::StatusOr<const XmlElement*> FindReservation(const DomainXml& domain) {
+  std::vector<const XmlElement*> found;
+  CollectLookalikes(domain.root, found);
+  const XmlElement* metadata = domain.root.Child("metadata");
+  for (const XmlElement* element : found) {
+    if (element->uri != kMetadataUri) {
+      return domain.Error(*element,
+                          absl::StrCat("the element ", Quoted(element->name), " has the namespace ",
+                                       Quoted(element->uri), "; write <ss:reservation xmlns:ss=\"",
+                                       kMetadataUri, "\" ...>"));
+    }
+    if (Folded(element->name) != "reservation") {
+      return domain.Error(*element, absl::StrCat("the element ", Quoted(element->name),
+                                                 " is unknown here; use <reservation>"));
+    }
+    if (metadata == nullptr ||
+        std::none_of(metadata->children.begin(), metadata->children.end(),
+                     [&](const XmlElement& child) { return &child == element; })) {
+      return domain.Error(*element,
+                          "<reservation> has no effect here; put it directly inside the domain's "
+                          "one <metadata>");
+    }
+  }
+  if (found.size() > 1) {
+    return domain.Error(*found[1],
+                        "there is a second <reservation>, which libvirt would drop; keep one, with "
+                        "a <vcpu> child for each vCPU that differs");
+  }
+  return found.empty() ? nullptr : found.front();
+}
+
+absl::StatusOr<Metadata> ReadMetadata(const DomainXml& domain, const XmlElement& reservation,
+                                      int vcpu_count) {
+  Metadata metadata;
+  SS_ASSIGN_OR_RETURN(metadata.every_vcpu, ReadEntry(domain, reservation, nullptr, ""));
+  bool any_periodic = IsPeriodic(metadata.every_vcpu.request);
+  for (const XmlElement& child : reservation.children) {
+    if (Folded(child.name) != "vcpu" || (!child.uri.empty() && child.uri != kMetadataUri)) {
+      return UnknownElement(domain, child);
+    }
+    if (!child.children.empty()) return UnknownElement(domain, child.children.front());
+    SS_ASSIGN_OR_RETURN(const int id, domain.Integer(child, "id", 0, vcpu_count - 1));
+    SS_ASSIGN_OR_RETURN(const MetadataEntry entry, ReadEntry(domain, child, &metadata.every_vcpu,
+                                                             absl::StrCat("vCPU ", id, ": ")));
+    if (!IsPeriodic(entry.request) && AsksForShare(child)) return UnusedShare(domain, entry);
+    any_periodic = any_periodic || IsPeriodic(entry.request);
+    if (!metadata.overrides.emplace(id, entry).second) {
+      return domain.Error(child, absl::StrCat("<vcpu> id=\"", id, "\" is repeated; keep one"));
+    }
+  }
+  if (!any_periodic && AsksForShare(reservation)) return UnusedShare(domain, metadata.every_vcpu);
+  return metadata;
+}
+
+}  // namespace slotshift
