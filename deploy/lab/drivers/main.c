@@ -1,14 +1,41 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* For the lab only: the hardware that an emulated machine lacks. */
 #include <linux/module.h>
+#include <linux/timekeeping.h>
 
 #include <asm/cpufeature.h>
 
-/* There is no way to unload: the node is thrown away instead. */
+#include "labhw.h"
+
+bool lab_exact;
+module_param_named(exact, lab_exact, bool, 0444);
+MODULE_PARM_DESC(exact, "Time is virtual, so frequencies and exit latencies take effect");
+
+void lab_spin_until(u64 time_ns)
+{
+	/* No cpu_relax(): on PAUSE the emulator gives this CPU's turn to another. */
+	while (ktime_get_mono_fast_ns() < time_ns)
+		;
+}
+
+/* There is no way to unload or to recover: the node is thrown away instead. */
 static int __init labhw_init(void)
 {
+	static int (*const parts[])(void) = {
+		lab_counters_init, lab_slowdown_init, lab_cpufreq_init,
+		lab_cpuidle_init,  lab_powercap_init, lab_turns_init,
+	};
+	unsigned int i;
+
 	/* On PREEMPT_RT, KVM refuses a CPU without this flag. The emulated TSC is constant. */
 	set_cpu_cap(&boot_cpu_data, X86_FEATURE_CONSTANT_TSC);
+
+	for (i = 0; i < ARRAY_SIZE(parts); i++) {
+		int error = parts[i]();
+
+		if (error)
+			panic("labhw: %ps failed with %d", parts[i], error);
+	}
 	return 0;
 }
 module_init(labhw_init);

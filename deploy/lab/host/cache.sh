@@ -99,19 +99,27 @@ lab_module() {
   cached "$1/modules/${2##*/}-$key" build_module "$@"
 }
 
-# Stock modules are stored decompressed, unsigned and numbered in the order of loading, since each
-# of those steps is slow under emulation.
+# copy_modules KERNEL DIRECTORY NAME...: copies stock modules and those they need, numbered in the
+# order of loading. Decompressing them and checking signatures and types is slow under emulation.
+copy_modules() {
+  local module count=10
+  mkdir -p "$2"
+  while read -r module; do
+    xz -dcf "$module" >"$2/$count.ko"
+    strip --strip-debug --remove-section=.BTF "$2/$count.ko"
+    count=$((count + 1))
+  done < <(/sbin/modprobe -C /dev/null -d "$1" -S "$(<"$1/release")" -aD "${@:3}" |
+    awk '/^insmod/ && !seen[$2]++ { print $2 }')
+}
+
 pack_initramfs() {
-  local kernel=$1 drivers=$2 module count=10
-  mkdir -p root/bin root/modules
+  local kernel=$1 drivers=$2
+  mkdir -p root/bin
   cp /bin/busybox root/bin
   cp "$lab_source/node/init" "$drivers/labhw.ko" root
-  while read -r module; do
-    xz -dcf "$module" >"root/modules/$count.ko"
-    strip --strip-debug --remove-section=.BTF "root/modules/$count.ko"
-    count=$((count + 1))
-  done < <(/sbin/modprobe -C /dev/null -d "$kernel" -S "$(<"$kernel/release")" \
-    -aD virtio_pci 9pnet_virtio 9p overlay kvm_amd | awk '/^insmod/ && !seen[$2]++ { print $2 }')
+  # The lab's drivers watch 9p, and KVM needs them.
+  copy_modules "$kernel" root/modules/early virtio_pci 9pnet_virtio 9p overlay
+  copy_modules "$kernel" root/modules/late kvm_amd
   (cd root && find . | cpio -o -H newc -R 0:0 --quiet) >initramfs
   rm -r root
 }

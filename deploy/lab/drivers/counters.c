@@ -1,0 +1,158 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/*
+ * What each core really did, seen from the hardware's side, as JSON in debugfs at labhw/counters.
+ * Every figure only grows, so a reader subtracts two readings.
+ */
+#include <linux/debugfs.h>
+#include <linux/percpu.h>
+#include <linux/seq_file.h>
+#include <linux/spinlock.h>
+#include <linux/timekeeping.h>
+
+#include "labhw.h"
+
+#define RUNNING LAB_IDLE_STATES
+
+/* The power model of docs/energy.md, per core. */
+#define ASLEEP_MW 1150
+#define AWAKE_MW 1419
+#define FULL_SPEED_MW 731
+
+struct counters {
+	u64 since_ns;
+	unsigned int step;
+	unsigned int state; /* an idle state, or RUNNING */
+	u64 fast_switches;
+	u64 slow_switches;
+	u64 running_ns[LAB_STEPS];
+	u64 idle_ns[LAB_IDLE_STATES];
+	u64 idle_entries[LAB_IDLE_STATES];
+	u64 energy_pj;
+};
+
+static DEFINE_PER_CPU(struct counters, counters);
+static DEFINE_PER_CPU(raw_spinlock_t, counters_lock);
+
+static u64 cube(u64 x)
+{
+	return x * x * x;
+}
+
+static u64 power_mw(const struct counters *c)
+{
+	if (c->state == LAB_C6)
+		return ASLEEP_MW;
+	return AWAKE_MW + FULL_SPEED_MW * cube(LAB_MHZ(c->step)) / cube(LAB_MHZ(LAB_TOP_STEP));
+}
+
+/* Locks a CPU's counters and brings them up to now. Interrupts are off. */
+static struct counters *open_counters(unsigned int cpu)
+{
+	struct counters *c = per_cpu_ptr(&counters, cpu);
+	u64 elapsed_ns;
+
+	raw_spin_lock(per_cpu_ptr(&counters_lock, cpu));
+	elapsed_ns = max_t(s64, ktime_get_mono_fast_ns() - c->since_ns, 0);
+	c->since_ns += elapsed_ns;
+	c->energy_pj += elapsed_ns * power_mw(c);
+	if (c->state == RUNNING)
+		c->running_ns[c->step] += elapsed_ns;
+	else
+		c->idle_ns[c->state] += elapsed_ns;
+	return c;
+}
+
+static void close_counters(unsigned int cpu)
+{
+	raw_spin_unlock(per_cpu_ptr(&counters_lock, cpu));
+}
+
+void lab_count_step(unsigned int step, bool fast)
+{
+	struct counters *c = open_counters(smp_processor_id());
+
+	c->step = step;
+	c->fast_switches += fast;
+	c->slow_switches += !fast;
+	close_counters(smp_processor_id());
+}
+
+void lab_count_idle_entry(enum lab_idle_state state)
+{
+	struct counters *c = open_counters(smp_processor_id());
+
+	c->state = state;
+	c->idle_entries[state]++;
+	close_counters(smp_processor_id());
+}
+
+void lab_count_idle_exit(void)
+{
+	open_counters(smp_processor_id())->state = RUNNING;
+	close_counters(smp_processor_id());
+}
+
+static struct counters read_counters(unsigned int cpu)
+{
+	struct counters copy;
+	unsigned long flags;
+
+	local_irq_save(flags);
+	copy = *open_counters(cpu);
+	close_counters(cpu);
+	local_irq_restore(flags);
+	return copy;
+}
+
+u64 lab_energy_uj(void)
+{
+	unsigned int cpu;
+	u64 total_pj = 0;
+
+	for_each_possible_cpu(cpu)
+		total_pj += read_counters(cpu).energy_pj;
+	return total_pj / 1000000;
+}
+
+static void show_by_state(struct seq_file *file, const char *name, const u64 *values)
+{
+	seq_printf(file, ",\"%s\":{\"C1\":%llu,\"C1E\":%llu,\"C6\":%llu}", name, values[LAB_C1],
+		   values[LAB_C1E], values[LAB_C6]);
+}
+
+static int counters_show(struct seq_file *file, void *unused)
+{
+	unsigned int cpu, step;
+
+	for_each_possible_cpu(cpu) {
+		struct counters c = read_counters(cpu);
+
+		seq_printf(file, "%s{\"time_ns\":%llu,\"mhz\":%u,\"energy_uj\":%llu",
+			   cpu ? ",\n" : "[", c.since_ns, LAB_MHZ(c.step), c.energy_pj / 1000000);
+		seq_printf(file, ",\"fast_switches\":%llu,\"slow_switches\":%llu", c.fast_switches,
+			   c.slow_switches);
+		show_by_state(file, "idle_ns", c.idle_ns);
+		show_by_state(file, "idle_entries", c.idle_entries);
+		for (step = 0; step < LAB_STEPS; step++)
+			seq_printf(file, "%s\"%u\":%llu", step ? "," : ",\"running_ns\":{",
+				   LAB_MHZ(step), c.running_ns[step]);
+		seq_puts(file, "}}");
+	}
+	seq_puts(file, "]\n");
+	return 0;
+}
+DEFINE_SHOW_ATTRIBUTE(counters);
+
+int lab_counters_init(void)
+{
+	unsigned int cpu;
+
+	for_each_possible_cpu(cpu) {
+		raw_spin_lock_init(per_cpu_ptr(&counters_lock, cpu));
+		per_cpu(counters, cpu) = (struct counters){ .since_ns = ktime_get_mono_fast_ns(),
+							    .step = LAB_TOP_STEP,
+							    .state = RUNNING };
+	}
+	return PTR_ERR_OR_ZERO(debugfs_create_file(
+		"counters", 0444, debugfs_create_dir("labhw", NULL), NULL, &counters_fops));
+}

@@ -1,0 +1,67 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/*
+ * A cpuidle driver with the idle states of the paper's Xeon. Every state is a HLT, after which the
+ * core spins for the exit latency before the interrupt that woke it is handled.
+ */
+#include <linux/cpuidle.h>
+#include <linux/module.h>
+#include <linux/timekeeping.h>
+
+#include "labhw.h"
+
+static bool cpuidle = true;
+module_param(cpuidle, bool, 0444);
+MODULE_PARM_DESC(cpuidle, "Offer idle states");
+
+/* The state that this CPU has yet to come back from. */
+static DEFINE_PER_CPU(const struct cpuidle_state *, halted_in);
+
+static void wake(void)
+{
+	const struct cpuidle_state *state = this_cpu_xchg(halted_in, NULL);
+
+	if (!state)
+		return;
+	if (lab_exact && smp_processor_id() != LAB_HOUSEKEEPING_CPU)
+		lab_spin_until(ktime_get_mono_fast_ns() + state->exit_latency_ns);
+	lab_count_idle_exit();
+}
+
+static void on_interrupt(void *unused, int vector)
+{
+	wake();
+}
+
+static int enter(struct cpuidle_device *device, struct cpuidle_driver *driver, int index)
+{
+	lab_count_idle_entry(index);
+	this_cpu_write(halted_in, &driver->states[index]);
+	native_safe_halt();
+	native_irq_disable();
+	wake();
+	return index;
+}
+
+#define STATE(label, latency_us, residency_us)                                                     \
+	[LAB_##label] = { .name = #label,                                                          \
+			  .exit_latency = (latency_us),                                            \
+			  .target_residency = (residency_us),                                      \
+			  .enter = enter }
+
+static struct cpuidle_driver driver = {
+	.name = "labhw",
+	.owner = THIS_MODULE,
+	.states = { STATE(C1, 2, 2), STATE(C1E, 10, 20), STATE(C6, 133, 600) },
+	.state_count = LAB_IDLE_STATES,
+};
+
+int lab_cpuidle_init(void)
+{
+	if (!cpuidle)
+		return 0;
+	/* These handlers can dispatch. After any other, it is soon enough to spin in enter(). */
+	if (lab_trace("local_timer_entry", on_interrupt) ||
+	    lab_trace("call_function_single_entry", on_interrupt))
+		return -ENOENT;
+	return cpuidle_register(&driver, NULL);
+}

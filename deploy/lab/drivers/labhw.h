@@ -1,0 +1,42 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+#pragma once
+
+#include <linux/types.h>
+
+/* The frequencies of the paper's Xeon: 1000 to 2300 MHz in steps of 100. */
+#define LAB_STEPS 14
+#define LAB_TOP_STEP (LAB_STEPS - 1)
+#define LAB_MHZ(step) (1000 + 100 * (step))
+
+#define LAB_HOUSEKEEPING_CPU 0
+
+enum lab_idle_state {
+	LAB_C1,
+	LAB_C1E,
+	LAB_C6,
+	LAB_IDLE_STATES
+};
+
+/* Whether time is virtual. Otherwise no delay of microseconds can be made, and none is tried. */
+extern bool lab_exact;
+
+void lab_spin_until(u64 time_ns);
+
+/* Attaches a probe to a tracepoint of the kernel or of a loaded module. */
+int lab_trace(const char *name, void *probe);
+
+/* These act on the calling CPU, which has interrupts off. */
+void lab_slow_down(unsigned int step);
+void lab_count_step(unsigned int step, bool fast);
+void lab_count_idle_entry(enum lab_idle_state state);
+void lab_count_idle_exit(void);
+
+/* The energy that all cores have used, by the power model. */
+u64 lab_energy_uj(void);
+
+int lab_counters_init(void);
+int lab_cpufreq_init(void);
+int lab_cpuidle_init(void);
+int lab_powercap_init(void);
+int lab_slowdown_init(void);
+int lab_turns_init(void);

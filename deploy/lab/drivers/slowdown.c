@@ -1,0 +1,115 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/*
+ * Makes a lower frequency real. A busy core at frequency f runs up a debt of 1 - f/fmax of the time
+ * that passes, and pays it by spinning in a timer interrupt. The interrupt's own cost counts as
+ * payment. A payment gives way to any other timer, as a slow core takes interrupts on time, and an
+ * idle core is left alone, or it would never reach a deep state.
+ */
+#include <linux/hrtimer.h>
+#include <linux/percpu.h>
+#include <linux/sched.h>
+
+#include "labhw.h"
+
+/* The debt swings between plus and minus this, which bounds the error in any job's work. */
+#define SWING_NS 20000
+/* The way back from the timer's callback to a thread, and to a guest. Measured in virtual time. */
+#define RETURN_NS 1300
+#define RETURN_TO_GUEST_NS 4000
+
+#define TOP_MHZ LAB_MHZ(LAB_TOP_STEP)
+
+struct slowdown {
+	struct hrtimer timer;
+	unsigned int lost_mhz; /* fmax - f */
+	bool owing; /* busy and slow, since since_ns */
+	u64 since_ns;
+	s64 debt_ns;
+};
+
+static DEFINE_PER_CPU(struct slowdown, slowdowns);
+
+static void accrue(struct slowdown *s, u64 now_ns)
+{
+	if (s->owing)
+		s->debt_ns += (s64)(now_ns - s->since_ns) * s->lost_mhz / TOP_MHZ;
+	s->since_ns = now_ns;
+}
+
+static ktime_t next_payment(const struct slowdown *s)
+{
+	/* The floor lets the core make progress when other timers keep cutting payments short. */
+	s64 wait_ns = max_t(s64, (SWING_NS - s->debt_ns) * TOP_MHZ / s->lost_mhz, SWING_NS);
+
+	return s->since_ns + wait_ns;
+}
+
+static u64 next_timer_ns(const struct hrtimer *timer)
+{
+	struct hrtimer_clock_base *base = timer->base;
+	const struct timerqueue_node *next;
+	u64 expires_ns;
+
+	raw_spin_lock(&base->cpu_base->lock);
+	next = timerqueue_getnext(&base->active);
+	expires_ns = next ? next->expires : KTIME_MAX;
+	raw_spin_unlock(&base->cpu_base->lock);
+	return expires_ns;
+}
+
+static enum hrtimer_restart pay(struct hrtimer *timer)
+{
+	struct slowdown *s = container_of(timer, struct slowdown, timer);
+	u64 return_ns = current->flags & PF_VCPU ? RETURN_TO_GUEST_NS : RETURN_NS;
+	/* Had the timer been held up for long, that time was not spent on this interrupt. */
+	u64 start_ns = max_t(u64, hrtimer_get_expires(timer), ktime_get_ns() - SWING_NS / 2);
+	u64 end_ns;
+
+	accrue(s, start_ns);
+	/* Debt grows during the payment too. */
+	end_ns = start_ns + (s->debt_ns + SWING_NS) * TOP_MHZ / (TOP_MHZ - s->lost_mhz);
+	lab_spin_until(min(end_ns - return_ns, next_timer_ns(timer)));
+	accrue(s, ktime_get_ns() + return_ns);
+	s->debt_ns -= s->since_ns - start_ns;
+	hrtimer_set_expires(timer, next_payment(s));
+	return HRTIMER_RESTART;
+}
+
+static void update(struct slowdown *s, bool busy, unsigned int lost_mhz)
+{
+	accrue(s, ktime_get_ns());
+	s->lost_mhz = lost_mhz;
+	s->owing = busy && lost_mhz;
+	if (s->owing)
+		hrtimer_start(&s->timer, next_payment(s), HRTIMER_MODE_ABS_PINNED_HARD);
+	else
+		hrtimer_try_to_cancel(&s->timer);
+}
+
+void lab_slow_down(unsigned int step)
+{
+	if (lab_exact && smp_processor_id() != LAB_HOUSEKEEPING_CPU)
+		update(this_cpu_ptr(&slowdowns), !is_idle_task(current), TOP_MHZ - LAB_MHZ(step));
+}
+
+static void on_switch(void *unused, bool preempt, struct task_struct *from, struct task_struct *to,
+		      unsigned int from_state)
+{
+	struct slowdown *s = this_cpu_ptr(&slowdowns);
+
+	if (s->lost_mhz && s->owing == is_idle_task(to))
+		update(s, !is_idle_task(to), s->lost_mhz);
+}
+
+int lab_slowdown_init(void)
+{
+	unsigned int cpu;
+
+	for_each_possible_cpu(cpu) {
+		struct hrtimer *timer = &per_cpu(slowdowns, cpu).timer;
+
+		hrtimer_init(timer, CLOCK_MONOTONIC, HRTIMER_MODE_ABS_PINNED_HARD);
+		timer->function = pay;
+	}
+	return lab_exact ? lab_trace("sched_switch", on_switch) : 0;
+}

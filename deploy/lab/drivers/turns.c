@@ -1,0 +1,100 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/*
+ * Tames virtual time, with the RTC's periodic interrupt as a beat of 122 us.
+ *
+ * The emulator runs one CPU at a time and prefers the first, so a busy housekeeping CPU would hold
+ * up the managed cores' timers for many slots. While it is busy, it gives away every other beat.
+ *
+ * When all CPUs are idle, the clock jumps to the next timer, so a wait for the host's files could
+ * use up any time-out at once. While a 9p request is open, the beat keeps those jumps small.
+ */
+#include <linux/interrupt.h>
+#include <linux/io.h>
+#include <linux/mc146818rtc.h>
+#include <linux/sched.h>
+
+#include "labhw.h"
+
+#define RATE_8192_HZ 3
+/* A request that a signal cut short reports no reply, and is given up after about four seconds. */
+#define PATIENCE_BEATS 32768
+
+static DEFINE_RAW_SPINLOCK(lock);
+static bool beating;
+static unsigned int beats, open_requests, last_request_beat;
+
+/* Not CMOS_WRITE, whose lock may sleep. The RTC's own driver is kept out of this node. */
+static void write_rtc(u8 index, u8 value)
+{
+	outb(index, RTC_PORT(0));
+	outb(value, RTC_PORT(1));
+}
+
+static void set_beating(bool wanted)
+{
+	if (beating != wanted)
+		write_rtc(RTC_CONTROL, RTC_24H | (wanted ? RTC_PIE : 0));
+	beating = wanted;
+}
+
+static irqreturn_t on_beat(int irq, void *unused)
+{
+	bool busy = !is_idle_task(current) || need_resched(), give_way;
+
+	raw_spin_lock(&lock);
+	outb(RTC_INTR_FLAGS, RTC_PORT(0));
+	inb(RTC_PORT(1));
+	give_way = ++beats % 2;
+	if (beats - last_request_beat > PATIENCE_BEATS)
+		open_requests = 0;
+	set_beating(busy || open_requests);
+	raw_spin_unlock(&lock);
+	/* On PAUSE the emulator goes on to the next CPU, until the next beat. */
+	if (busy && give_way)
+		cpu_relax();
+	return IRQ_HANDLED;
+}
+
+static void on_switch(void *unused, bool preempt, struct task_struct *from, struct task_struct *to,
+		      unsigned int from_state)
+{
+	if (smp_processor_id() != LAB_HOUSEKEEPING_CPU || !is_idle_task(from))
+		return;
+	raw_spin_lock(&lock);
+	set_beating(true);
+	raw_spin_unlock(&lock);
+}
+
+static void count_requests(int change)
+{
+	unsigned long flags;
+
+	raw_spin_lock_irqsave(&lock, flags);
+	open_requests = max((int)open_requests + change, 0);
+	last_request_beat = beats;
+	set_beating(true);
+	raw_spin_unlock_irqrestore(&lock, flags);
+}
+
+static void on_request(void *unused, void *client, s8 type, int tag)
+{
+	count_requests(1);
+}
+
+static void on_reply(void *unused, void *client, s8 type, int tag, int error)
+{
+	count_requests(-1);
+}
+
+int lab_turns_init(void)
+{
+	if (!lab_exact)
+		return 0;
+	write_rtc(RTC_FREQ_SELECT, RTC_REF_CLCK_32KHZ | RATE_8192_HZ);
+	if (request_irq(RTC_IRQ, on_beat, IRQF_NO_THREAD, "labhw", NULL))
+		return -EBUSY;
+	if (lab_trace("sched_switch", on_switch) || lab_trace("9p_client_req", on_request) ||
+	    lab_trace("9p_client_res", on_reply))
+		return -ENOENT;
+	return 0;
+}
