@@ -11,11 +11,13 @@
 
 #include "labhw.h"
 
-/* The debt swings between plus and minus this, which bounds the error in any job's work. */
-#define SWING_NS 20000
+/* The length of a payment, which bounds the gap that it makes and the error in any job's work. */
+#define PAYMENT_NS 40000
+/* The least time between payments, so that the core makes progress even if they are cut short. */
+#define RESPITE_NS 20000
 /* The way back from the timer's callback to a thread, and to a guest. Measured in virtual time. */
 #define RETURN_NS 1300
-#define RETURN_TO_GUEST_NS 4000
+#define RETURN_TO_GUEST_NS 3300
 
 #define TOP_MHZ LAB_MHZ(LAB_TOP_STEP)
 
@@ -36,12 +38,17 @@ static void accrue(struct slowdown *s, u64 now_ns)
 	s->since_ns = now_ns;
 }
 
+/* The debt swings between plus and minus this. It goes on growing during a payment. */
+static s64 swing_ns(const struct slowdown *s)
+{
+	return PAYMENT_NS / 2 * (TOP_MHZ - s->lost_mhz) / TOP_MHZ;
+}
+
 static ktime_t next_payment(const struct slowdown *s)
 {
-	/* The floor lets the core make progress when other timers keep cutting payments short. */
-	s64 wait_ns = max_t(s64, (SWING_NS - s->debt_ns) * TOP_MHZ / s->lost_mhz, SWING_NS);
+	s64 wait_ns = (swing_ns(s) - s->debt_ns) * TOP_MHZ / s->lost_mhz;
 
-	return s->since_ns + wait_ns;
+	return s->since_ns + max_t(s64, wait_ns, RESPITE_NS);
 }
 
 static u64 next_timer_ns(const struct hrtimer *timer)
@@ -62,12 +69,11 @@ static enum hrtimer_restart pay(struct hrtimer *timer)
 	struct slowdown *s = container_of(timer, struct slowdown, timer);
 	u64 return_ns = current->flags & PF_VCPU ? RETURN_TO_GUEST_NS : RETURN_NS;
 	/* Had the timer been held up for long, that time was not spent on this interrupt. */
-	u64 start_ns = max_t(u64, hrtimer_get_expires(timer), ktime_get_ns() - SWING_NS / 2);
+	u64 start_ns = max_t(u64, hrtimer_get_expires(timer), ktime_get_ns() - RESPITE_NS / 2);
 	u64 end_ns;
 
 	accrue(s, start_ns);
-	/* Debt grows during the payment too. */
-	end_ns = start_ns + (s->debt_ns + SWING_NS) * TOP_MHZ / (TOP_MHZ - s->lost_mhz);
+	end_ns = start_ns + (s->debt_ns + swing_ns(s)) * TOP_MHZ / (TOP_MHZ - s->lost_mhz);
 	lab_spin_until(min(end_ns - return_ns, next_timer_ns(timer)));
 	accrue(s, ktime_get_ns() + return_ns);
 	s->debt_ns -= s->since_ns - start_ns;

@@ -1,0 +1,1 @@
+"""Trials in the lab node: starting witnesses through virsh, measuring, and judging the result."""

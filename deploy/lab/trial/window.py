@@ -1,0 +1,72 @@
+"""One measurement by several witnesses at once. Runs inside the node."""
+
+import contextlib
+import dataclasses
+import json
+import os
+import signal
+import time
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from deploy.lab.trial.witness import Report, Witness
+
+MS_NS = 1_000_000
+# A multiple of every period up to 8 slots, and of 10, 12, 14, 15, 20, 21, 24, 28 and 30.
+WINDOW_MS = 840
+# Witnesses behave alike for this long on both sides of the window, so that none has it easy.
+LEAD_MS = 100
+# Time for a slow witness to read its order, which costs an exit to QEMU for each byte.
+NOTICE_MS = 1500
+
+Orders = Mapping[Witness, Mapping[str, int | str]]
+
+
+@dataclasses.dataclass
+class Measurement:
+    reports: dict[str, Report]
+    # What the probe returned just before the window and just after it.
+    before: Any
+    after: Any
+
+
+def hardware_counters() -> Any:
+    """The lab drivers' counters, as a list by CPU."""
+    return json.loads(Path("/sys/kernel/debug/labhw/counters").read_bytes())
+
+
+def sleep_until(time_ns: int) -> None:
+    time.sleep(max(0, time_ns - time.time_ns()) / 1e9)
+
+
+@contextlib.contextmanager
+def daemons_stopped() -> Iterator[None]:
+    """The emulator runs one CPU at a time, so a daemon's work would be taken from the witnesses."""
+    pids = [int(file.read_text()) for file in Path("/run").glob("lab-*.pid")]
+    for pid in pids:
+        os.kill(pid, signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        for pid in pids:
+            os.kill(pid, signal.SIGCONT)
+
+
+def measure(orders: Orders, window_ms: int = WINDOW_MS, start_ns: int | None = None,
+            probe: Callable[[], Any] = hardware_counters) -> Measurement:
+    """Gives every witness the same window, which opens at `start_ns` (CLOCK_REALTIME) or soon."""
+    start_ns = start_ns or time.time_ns() + NOTICE_MS * MS_NS
+    for witness, fields in orders.items():
+        witness.order(**{"start_ns": start_ns, "window_ms": window_ms, "lead_ms": LEAD_MS,
+                         **fields})
+    for witness in orders:
+        witness.read()
+    with daemons_stopped():
+        if time.time_ns() > start_ns - LEAD_MS * MS_NS:
+            raise RuntimeError("the witnesses took too long to read their orders")
+        sleep_until(start_ns - LEAD_MS * MS_NS // 4)
+        before = probe()
+        sleep_until(start_ns + (window_ms + 1) * MS_NS)
+        after = probe()
+    return Measurement({witness.name: witness.read() for witness in orders}, before, after)

@@ -1,0 +1,51 @@
+#include "deploy/witness/clock.h"
+
+#include "deploy/witness/processor.h"
+
+enum { kWallClockMsr = 0x4b564d00, kSystemTimeMsr = 0x4b564d01, kSecondNs = 1000000000 };
+
+// KVM writes both; the layouts are in the kernel's Documentation/virt/kvm/x86/msr.rst.
+static volatile struct {
+  uint32_t version;  // odd during an update
+  uint32_t padding;
+  uint64_t tsc;
+  uint64_t time_ns;
+  uint32_t multiplier;
+  int8_t shift;
+} __attribute__((aligned(32))) scale;
+
+static volatile struct {
+  uint32_t version;
+  uint32_t seconds;
+  uint32_t nanoseconds;
+} wall_clock;
+
+static int64_t origin_ns;
+
+void SetClock(void) {
+  WriteMsr(kSystemTimeMsr, (uintptr_t)&scale | 1);
+  WriteMsr(kWallClockMsr, (uintptr_t)&wall_clock);
+  origin_ns = (int64_t)wall_clock.seconds * kSecondNs + wall_clock.nanoseconds;
+}
+
+int64_t NowNs(void) {
+  for (;;) {
+    const uint32_t version = scale.version;
+    uint64_t ticks;
+    __asm__ volatile("lfence; rdtsc" : "=A"(ticks) : : "memory");
+    ticks -= scale.tsc;
+    ticks = scale.shift < 0 ? ticks >> -scale.shift : ticks << scale.shift;
+    const uint64_t multiplier = scale.multiplier;
+    const uint64_t time_ns =
+        scale.time_ns + (ticks >> 32) * multiplier + ((ticks & UINT32_MAX) * multiplier >> 32);
+    if (version % 2 == 0 && version == scale.version) return origin_ns + (int64_t)time_ns;
+  }
+}
+
+int64_t SleepUntil(int64_t time_ns) {
+  for (;;) {
+    const int64_t now_ns = NowNs();
+    if (now_ns >= time_ns) return now_ns;
+    Halt(time_ns - now_ns < kSecondNs ? time_ns - now_ns : kSecondNs);
+  }
+}

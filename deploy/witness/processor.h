@@ -1,0 +1,21 @@
+// The little of the processor that the witness needs.
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+static inline void WriteMsr(uint32_t index, uint32_t value) {
+  __asm__ volatile("wrmsr" : : "c"(index), "a"(value), "d"(0) : "memory");
+}
+
+// There is no 32-bit libgcc to do this.
+uint64_t Divide(uint64_t dividend, uint32_t divisor);
+
+// Whether this is a KVM guest with KVM's clock and an x2APIC.
+bool ProcessorIsSuitable(void);
+
+// Lets the timer and the serial port end a halt. Interrupts are taken nowhere else.
+void SetUpInterrupts(void);
+
+// Halts until a byte arrives on the serial port or, unless it is 0, until timeout_ns has passed.
+void Halt(uint32_t timeout_ns);
