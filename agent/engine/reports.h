@@ -97,6 +97,8 @@ struct Plan {
 struct EngineEvent {
   enum class Kind {
     kThreadExited,
+    // Something moved a bound thread off its core, and the engine has put it back.
+    kThreadStrayed,
     // The job has had its whole WCET, or its vCPU halted under reclaim.
     kJobFinished,
     kJobMissed,

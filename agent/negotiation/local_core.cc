@@ -61,6 +61,13 @@ ss_verdict LocalCore::SetEnergy(const ss_energy& energy) {
   return verdict;
 }
 
+LocalCore LocalCore::Copy() const {
+  LocalCore copy(state().limits, state().cycle, state().cap_ppm);
+  ss_core_copy(&copy.state(), &state());
+  copy.RebuildSpare(SS_NEVER);
+  return copy;
+}
+
 std::vector<ss_interval> LocalCore::Intervals() const {
   std::vector<ss_interval> intervals(state().cycle);
   intervals.resize(

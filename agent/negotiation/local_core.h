@@ -30,6 +30,9 @@ class LocalCore {
   bool Remove(uint64_t id);
   ss_verdict SetEnergy(const ss_energy& energy);
 
+  // A core to look ahead on. It reports nothing, and shares this one's tables while they last.
+  LocalCore Copy() const;
+
   // From now to the end of the cycle.
   std::vector<ss_interval> Intervals() const;
 

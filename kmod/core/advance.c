@@ -169,12 +169,3 @@ void ss_advance(struct ss_core *core, uint64_t now, uint32_t speed)
 	core->now = now;
 	ss_release_due(core);
 }
-
-void ss_run_until(struct ss_core *core, uint64_t now)
-{
-	while (core->now < now) {
-		const struct ss_decision *decision = ss_decide(core, false);
-
-		ss_advance(core, ss_min(decision->until, now), decision->speed);
-	}
-}

@@ -205,13 +205,19 @@ const struct ss_decision *ss_decide(struct ss_core *core, bool best_effort_waiti
  */
 void ss_advance(struct ss_core *core, uint64_t now, uint32_t speed);
 
-/* Decides and advances, on time and at the speeds decided, up to a slot. For copies and models. */
+/*
+ * Decides and advances, on time and at the speeds decided, up to a slot. For copies and models.
+ * Cycles that only repeat are skipped.
+ */
 void ss_run_until(struct ss_core *core, uint64_t now);
 
 /* Ends the standing decision at a slot, unless it ends sooner. */
 void ss_cut(struct ss_core *core, uint64_t at);
 
-/* Sets the policy and speeds, also while jobs run. SS_OK or SS_INVALID. */
+/*
+ * Sets the policy and speeds, also while jobs run. SS_OK or SS_INVALID. A new full speed is a new
+ * unit of work, and the standing decision's speed is converted to it.
+ */
 enum ss_verdict ss_set_energy(struct ss_core *core, const struct ss_energy *energy, uint64_t at);
 
 /*

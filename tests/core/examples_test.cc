@@ -197,6 +197,19 @@ TEST(Decision, AYearOfLatenessIsCaughtUpInOneStep) {
   EXPECT_EQ(Play(core, 4), "0a0.");
 }
 
+TEST(Decision, SkippingCyclesGivesWhatPlayingThemDoes) {
+  for (const ss_policy policy : {SS_BSS, SS_DPM, SS_DVFS, SS_COMBINED}) {
+    for (int slots = 100; slots < 124; ++slots) {
+      LocalCore played = CoreWith(12, {{3, 9, 2, 0}, {5, 7, 1, 0}}, {{1, 4}, {1, 6}}, policy);
+      ASSERT_EQ(played.Admit(JobRequest(9, 5, 30, 4), 0).verdict, SS_OK);
+      LocalCore skipped = played.Copy();
+      Play(played, slots);
+      ss_run_until(&skipped.state(), slots);
+      EXPECT_EQ(Play(skipped, 30), Play(played, 30)) << policy << " at " << slots;
+    }
+  }
+}
+
 TEST(Energy, WorkIsChargedAtTheSpeedThatWasInForce) {
   LocalCore core = CoreWith(8, {}, {{2, 8}});
   ss_advance(&core.state(), ss_decide(&core.state(), false)->until, 1000);

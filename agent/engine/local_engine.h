@@ -1,0 +1,85 @@
+// Admission on scheduler cores in this process, which follow the clock. It is the whole of the sim
+// engine, and the book-keeping of the deadline engine.
+#pragma once
+
+#include <map>
+#include <optional>
+#include <vector>
+
+#include "agent/engine/engine.h"
+#include "agent/host/thread_identity.h"
+#include "agent/negotiation/local_core.h"
+
+namespace slotshift::agent {
+
+class LocalEngine : public Engine {
+ public:
+  LocalEngine(const EngineOptions& options, EngineInfo info);
+  LocalEngine(const LocalEngine&) = delete;
+  LocalEngine& operator=(const LocalEngine&) = delete;
+  ~LocalEngine() override;
+
+  const EngineInfo& Info() const override { return info_; }
+  absl::StatusOr<Offer> AddVcpu(const VcpuSpec& vcpu, Mode mode) override;
+  absl::Status RemoveVcpu(VcpuId id) override;
+  absl::Status Bind(VcpuId id, pid_t thread) override;
+  absl::Status Unbind(VcpuId id) override;
+  absl::Status Move(VcpuId id, int core) override;
+  absl::StatusOr<Offer> AddJob(const JobSpec& job, Mode mode) override;
+  absl::Status RemoveJob(JobId id) override;
+  absl::StatusOr<Offer> LoadTable(const TableSpec& table, Mode mode) override;
+  absl::Status SetPolicy(int core, const PolicySpec& policy) override;
+  absl::StatusOr<std::vector<HeldVcpu>> Vcpus() override;
+  absl::StatusOr<std::vector<JobSpec>> Jobs() override;
+  absl::StatusOr<CoreReport> Report(int core) override;
+  absl::StatusOr<Plan> Forecast(int core, uint32_t slots) override;
+  absl::StatusOr<std::vector<Span>> History(int core) override;
+  int EventFd() const override { return timer_; }
+  std::vector<EngineEvent> TakeEvents() override;
+
+ protected:
+  // Gives a live thread its vCPU's core, and its share once the start slot has come. Called at
+  // binding, after each change, and again at the start slot.
+  virtual absl::Status Enforce(const HeldVcpu& /*vcpu*/) { return absl::OkStatus(); }
+  // Returns a thread to Linux. The vCPU's thread is 0 if it has exited.
+  virtual void Relinquish(const HeldVcpu& /*vcpu*/) {}
+  // The first slot at which a new share may start on a core.
+  virtual uint64_t EarliestStart(int /*core*/, uint64_t next_slot) const { return next_slot; }
+
+ private:
+  struct Core {
+    LocalCore scheduler;
+    PolicySpec policy;
+    uint64_t table_mark = 0;
+    // A table entry's owner is its key's place here.
+    std::vector<uint64_t> table_keys;
+  };
+  struct Vcpu {
+    HeldVcpu held;
+    std::optional<ThreadIdentity> thread;
+    bool awaits_start = false;
+  };
+
+  // The core, run up to the start of the next slot: the first one that can still change.
+  absl::StatusOr<Core*> CurrentCore(int number);
+  absl::StatusOr<Vcpu*> FindVcpu(VcpuId id);
+  absl::Status EnforceIfBound(Vcpu& vcpu);
+  bool HasJobs(VcpuId id) const;
+  void EndJob(const ss_outcome& outcome);
+  void CheckThreads();
+  Span SpanOf(int core, const ss_decision& decision) const;
+  void WakeAt(uint64_t slot);
+  void WakeForJobs(const ss_core& state);
+  static absl::StatusOr<Offer> Answer(const ss_offer& offer);
+
+  EngineInfo info_;
+  std::map<int, Core> cores_;
+  std::map<VcpuId, Vcpu> vcpus_;
+  std::map<JobId, JobSpec> jobs_;
+  std::vector<EngineEvent> events_;
+  int timer_;
+  uint64_t wake_slot_ = SS_NEVER;
+  uint64_t thread_check_slot_ = 0;
+};
+
+}  // namespace slotshift::agent
