@@ -1,5 +1,6 @@
 // Work is counted in loops of a fixed length, and valued at the fastest pace seen since boot. So
-// the work falls when the vCPU is stopped, when an interrupt steals time, and when the core is slow.
+// the work falls when the vCPU is stopped, when an interrupt steals time, and when the core is
+// slow.
 #include "deploy/witness/measure.h"
 
 #include "deploy/witness/clock.h"
@@ -56,7 +57,8 @@ static void NoteRun(struct Spin* spin, int64_t now_ns, bool after_gap) {
 }
 
 // Not inlined: a shorter copy of the loop would set a pace that the measured one cannot reach.
-__attribute__((noinline)) static void SpinUntil(int64_t start_ns, int64_t end_ns, int64_t split_ns, struct Spin* spin) {
+__attribute__((noinline)) static void SpinUntil(int64_t start_ns, int64_t end_ns, int64_t split_ns,
+                                                struct Spin* spin) {
   spin->loops = spin->longest_gap_ns = spin->run_count = 0;
   for (int64_t last_ns = start_ns;;) {
     // An emulator counts no-ops without running them, which makes the lab quick.

@@ -46,7 +46,7 @@ static u64 power_mw(const struct counters *c)
 }
 
 /* Locks a CPU's counters and brings them up to now. Interrupts are off. */
-static struct counters *open_counters(unsigned int cpu)
+static struct counters *open_counters(unsigned int cpu) __acquires(counters_lock)
 {
 	struct counters *c = per_cpu_ptr(&counters, cpu);
 	u64 elapsed_ns;
@@ -62,7 +62,7 @@ static struct counters *open_counters(unsigned int cpu)
 	return c;
 }
 
-static void close_counters(unsigned int cpu)
+static void close_counters(unsigned int cpu) __releases(counters_lock)
 {
 	raw_spin_unlock(per_cpu_ptr(&counters_lock, cpu));
 }

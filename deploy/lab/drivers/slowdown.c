@@ -24,7 +24,7 @@
 struct slowdown {
 	struct hrtimer timer;
 	unsigned int lost_mhz; /* fmax - f */
-	bool owing; /* busy and slow, since since_ns */
+	bool owing;	       /* busy and slow, since since_ns */
 	u64 since_ns;
 	s64 debt_ns;
 };

@@ -58,8 +58,7 @@ def measure(orders: Orders, window_ms: int = WINDOW_MS, start_ns: int | None = N
     """Gives every witness the same window, which opens at `start_ns` (CLOCK_REALTIME) or soon."""
     start_ns = start_ns or time.time_ns() + NOTICE_MS * MS_NS
     for witness, fields in orders.items():
-        witness.order(**{"start_ns": start_ns, "window_ms": window_ms, "lead_ms": LEAD_MS,
-                         **fields})
+        witness.order(start_ns=start_ns, window_ms=window_ms, lead_ms=LEAD_MS, **fields)
     for witness in orders:
         witness.read()
     with daemons_stopped():
