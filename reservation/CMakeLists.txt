@@ -9,7 +9,8 @@ target_link_libraries(slotshift_json_file PRIVATE $<BUILD_INTERFACE:nlohmann_jso
 slotshift_library(slotshift_xml SOURCES xml.cc LINK slotshift_units LibXml2::LibXml2)
 
 slotshift_library(slotshift_domain
-  SOURCES annotate.cc attributes.cc cpu_tuning.cc domain.cc domain_xml.cc metadata.cc
+  SOURCES annotate.cc attributes.cc cpu_tuning.cc domain.cc domain_status.cc domain_xml.cc
+          metadata.cc
   LINK slotshift_proto slotshift_xml)
 
 include(power_model.cmake)

@@ -1,0 +1,139 @@
+#include "agent/host/alignment.h"
+
+#include <algorithm>
+#include <vector>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
+#include "agent/host/affinity.h"
+#include "reservation/cpu_list.h"
+#include "reservation/status_macros.h"
+#include "reservation/words.h"
+
+namespace slotshift::agent {
+namespace {
+
+std::string Wanted(const v1::VmRequest& request) {
+  std::string text;
+  for (const v1::VcpuRequest& vcpu : request.vcpus()) text += vcpu.SerializeAsString() + "\n";
+  return text;
+}
+
+std::string Granted(const v1::Vm& vm) {
+  v1::VmRequest request;
+  for (const v1::Vcpu& vcpu : vm.vcpus()) *request.add_vcpus() = vcpu.request();
+  return Wanted(request);
+}
+
+// Such as "vCPU 0 was moved from core 1 to CPU 0-3".
+std::vector<std::string> Strays(const HeldVm& held) {
+  std::vector<std::string> strays;
+  for (const v1::Vcpu& vcpu : held.vm.vcpus()) {
+    // A vCPU with a problem is reported already, and has no core to return to.
+    if (vcpu.thread_id() == 0 || !vcpu.problem().empty()) continue;
+    const auto cpus = AllowedCpus(vcpu.thread_id());
+    if (cpus.ok() && *cpus != std::vector{static_cast<int>(vcpu.core())}) {
+      strays.push_back(absl::StrCat("vCPU ", vcpu.request().id(), " was moved from core ",
+                                    vcpu.core(), " to CPU ", FormatCpuList(*cpus)));
+    }
+  }
+  return strays;
+}
+
+}  // namespace
+
+bool HasLiveThread(const HeldVm& held) {
+  return std::any_of(held.threads.begin(), held.threads.end(),
+                     [](const auto& item) { return IsAlive(item.second); });
+}
+
+std::string Alignment::Align(const RunningVm& vm, const std::optional<HeldVm>& held) {
+  const std::string& name = vm.request.name();
+  const absl::Status reserved = Reserve(vm, held);
+  // Someone else changed it meanwhile, so what we saw of the VM may be out of date too.
+  if (absl::IsAborted(reserved)) return "";
+  const std::optional<HeldVm> now = node_.FindVm(name);
+  if (!now) {
+    return reserved.ok() ? "" : absl::StrCat("it runs with no reservation: ", reserved.message());
+  }
+
+  std::vector<std::string> drift;
+  if (!reserved.ok()) {
+    drift.push_back(absl::StrCat("it keeps its old reservation: ", reserved.message()));
+  }
+  const absl::Status bound = Bind(vm, *now);
+  // A thread or the reservation is gone: the VM is ending.
+  if (absl::IsNotFound(bound)) return "";
+  if (!bound.ok()) drift.emplace_back(bound.message());
+  std::string text = absl::StrJoin(drift, "; ");
+  node_.SetPaused(name, vm.paused);
+  node_.SetDrift(name, text);
+  return text;
+}
+
+absl::Status Alignment::Reserve(const RunningVm& vm, const std::optional<HeldVm>& held) {
+  const std::string wanted = Wanted(vm.request);
+  if (held && held->vm.owner() != v1::OWNER_ORCHESTRATOR) {
+    const std::string granted = Granted(held->vm);
+    if (wanted == granted || wanted + granted == settled_) {
+      refused_.clear();
+      return absl::OkStatus();
+    }
+  }
+  v1::ReserveRequest request;
+  *request.mutable_vm() = vm.request;
+  if (!vm.attachment) request.set_owner(v1::OWNER_LIBVIRT);
+  const FollowerTerms terms = {.revision = held ? held->revision : 0, .attachment = vm.attachment};
+  if (wanted == refused_) {
+    // Room may have been made. A dry run finds out without counting as another refusal.
+    request.set_dry_run(true);
+    const auto trial = node_.Reserve(request, terms);
+    if (trial.ok() && trial->has_refusal()) return refusal_;
+    request.set_dry_run(false);
+  }
+  SS_ASSIGN_OR_RETURN(const v1::ReserveResponse response, node_.Reserve(request, terms));
+  if (response.has_refusal()) {
+    refused_ = wanted;
+    refusal_ = absl::ResourceExhaustedError(response.refusal().message());
+    return refusal_;
+  }
+  refused_.clear();
+  settled_ = wanted + Granted(response.vm());
+  return absl::OkStatus();
+}
+
+absl::Status Alignment::Bind(const RunningVm& vm, const HeldVm& held) {
+  const std::string& name = held.vm.name();
+  VcpuThreads threads;
+  for (const v1::Vcpu& vcpu : held.vm.vcpus()) {
+    const auto found = vm.threads.find(vcpu.request().id());
+    if (found != vm.threads.end()) threads.insert(*found);
+  }
+  if (threads.empty()) return absl::OkStatus();
+  if (threads != held.threads) return node_.BindVerified(name, threads).status();
+  if (!node_.enforces()) return absl::OkStatus();
+
+  const std::vector<std::string> strays = Strays(held);
+  // The agent moves vCPUs too, so look again before blaming anyone else.
+  if (!strays.empty() && strays == Strays(node_.FindVm(name).value_or(HeldVm()))) {
+    const std::string moved = absl::StrJoin(strays, ", ");
+    SS_RETURN_IF_ERROR(WithContext(absl::StrCat(moved, ", and cannot be put back"),
+                                   node_.BindVerified(name, threads).status()));
+    node_.ReportDrift(name, absl::StrCat(moved, ", and was put back"));
+  }
+  return ConfineOtherThreads(held);
+}
+
+absl::Status Alignment::ConfineOtherThreads(const HeldVm& held) {
+  std::vector<pid_t> bound;
+  for (const auto& [id, identity] : held.threads) bound.push_back(identity.thread);
+  SS_ASSIGN_OR_RETURN(const int moved, KeepOffManagedCores(held.threads.begin()->second.process,
+                                                           bound, node_.managed_cores()));
+  if (moved > 0) {
+    node_.ReportDrift(held.vm.name(), absl::StrCat("moved ", Counted(moved, "thread"),
+                                                   " with no reservation off the managed cores"));
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace slotshift::agent

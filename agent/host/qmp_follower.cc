@@ -1,0 +1,113 @@
+#include "agent/host/qmp_follower.h"
+
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "agent/host/qmp_session.h"
+#include "reservation/status_macros.h"
+#include "reservation/words.h"
+
+namespace slotshift::agent {
+namespace {
+
+// One QEMU has one reservation, and one name belongs to one running VM.
+absl::Status CheckUnclaimed(Node& node, const std::string& name, pid_t process) {
+  for (const v1::Owner owner : {v1::OWNER_ORCHESTRATOR, v1::OWNER_LIBVIRT, v1::OWNER_QMP}) {
+    for (const HeldVm& held : node.Vms(owner)) {
+      const bool same_name = held.vm.name() == name;
+      if (!same_name && held.threads.empty()) continue;
+      const bool runs = HasLiveThread(held);
+      const bool same_qemu = runs && held.threads.begin()->second.process == process;
+      if (same_qemu && !same_name) {
+        return absl::AlreadyExistsError(absl::StrCat(
+            "this QEMU is held as ", Quoted(held.vm.name()), "; use that name, or release it"));
+      }
+      if (same_name && (owner == v1::OWNER_LIBVIRT || (runs && !same_qemu))) {
+        return absl::AlreadyExistsError(
+            absl::StrCat("another VM is held as ", Quoted(name), "; choose another name"));
+      }
+    }
+  }
+  return absl::OkStatus();
+}
+
+absl::Status AtSocket(const v1::AttachRequest& request, const absl::Status& status) {
+  const absl::Status named =
+      WithContext(absl::StrCat("qmp_socket ", Quoted(request.qmp_socket())), status);
+  // To the caller, any other code would speak of the agent and not of QEMU.
+  return absl::IsInvalidArgument(named) ? named : absl::FailedPreconditionError(named.message());
+}
+
+}  // namespace
+
+absl::StatusOr<std::unique_ptr<QmpFollower>> QmpFollower::Start(Node& node, absl::Duration period) {
+  std::unique_ptr<QmpFollower> follower(new QmpFollower(node, period));
+  SS_RETURN_IF_ERROR(follower->UpdateSessions());
+  return follower;
+}
+
+QmpFollower::QmpFollower(Node& node, absl::Duration period) : node_(node), period_(period) {}
+
+QmpFollower::~QmpFollower() = default;
+
+absl::StatusOr<v1::AttachResponse> QmpFollower::Attach(const v1::AttachRequest& request) {
+  if (request.vm().name().empty()) return absl::InvalidArgumentError("vm.name is required");
+  const std::scoped_lock lock(mutex_);
+  // A monitor serves one client, so earlier sessions have to let go of it.
+  sessions_.erase(request.vm().name());
+  for (const HeldVm& held : node_.Vms(v1::OWNER_QMP)) {
+    if (held.attachment.qmp_socket() == request.qmp_socket()) sessions_.erase(held.vm.name());
+  }
+  std::erase_if(sessions_, [&](const auto& item) { return !node_.FindVm(item.first); });
+  auto response = ReserveAndBind(request);
+  SS_RETURN_IF_ERROR(UpdateSessions());
+  return response;
+}
+
+absl::StatusOr<v1::AttachResponse> QmpFollower::ReserveAndBind(const v1::AttachRequest& request) {
+  auto monitor = QmpMonitor::Connect(request.qmp_socket());
+  if (!monitor.ok()) return AtSocket(request, monitor.status());
+  const auto state = monitor->Query();
+  if (!state.ok()) return AtSocket(request, state.status());
+  if (state->shut_down) return AtSocket(request, absl::UnavailableError("the guest has shut down"));
+  const std::string& name = request.vm().name();
+  SS_RETURN_IF_ERROR(CheckUnclaimed(node_, name, monitor->process()));
+
+  v1::ReserveRequest reserve;
+  *reserve.mutable_vm() = DescribeAttached(request, *state).request;
+  SS_ASSIGN_OR_RETURN(const v1::ReserveResponse reserved,
+                      node_.Reserve(reserve, {.revision = std::nullopt, .attachment = request}));
+  v1::AttachResponse response;
+  if (reserved.has_refusal()) {
+    *response.mutable_refusal() = reserved.refusal();
+    return response;
+  }
+  const auto bound = node_.BindVerified(name, state->threads);
+  if (!bound.ok()) {
+    const std::optional<HeldVm> held = node_.FindVm(name);
+    if (held && held->threads.empty()) {
+      SS_RETURN_IF_ERROR(
+          node_.ReleaseAtRevision(name, held->revision, "it could not be bound").status());
+    }
+    return bound.status();
+  }
+  node_.SetPaused(name, state->paused);
+  *response.mutable_vm() = bound->vm();
+  response.mutable_vm()->set_paused(state->paused);
+  *response.mutable_warnings() = reserved.warnings();
+  response.mutable_warnings()->MergeFrom(bound->warnings());
+  return response;
+}
+
+absl::Status QmpFollower::UpdateSessions() {
+  std::erase_if(sessions_, [](const auto& item) { return item.second->ended(); });
+  for (const HeldVm& held : node_.Vms(v1::OWNER_QMP)) {
+    const std::string& name = held.vm.name();
+    if (sessions_.contains(name)) continue;
+    SS_ASSIGN_OR_RETURN(Bell stop, Bell::Create());
+    sessions_[name] = std::make_unique<QmpSession>(node_, name, period_, std::move(stop));
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace slotshift::agent

@@ -1,0 +1,36 @@
+// libvirt's status file of a running domain. It is the one place that gives the vCPUs' thread ids
+// without tainting the domain, and reading it never waits for libvirtd, as a call to libvirt can.
+#pragma once
+
+#include <sys/types.h>
+
+#include <cstdint>
+#include <map>
+#include <string>
+
+#include "absl/status/statusor.h"
+#include "absl/strings/string_view.h"
+
+namespace slotshift {
+
+// It holds NAME.xml for each running domain. libvirt replaces that file after every change.
+inline constexpr char kDomainStatusFolder[] = "/run/libvirt/qemu";
+
+struct DomainStatus {
+  // 0 until QEMU has been started.
+  pid_t process = 0;
+  // libvirt has yet to call the hook at `started`.
+  bool starting = false;
+  bool paused = false;
+  // By vCPU id, for the online ones.
+  std::map<uint32_t, pid_t> threads;
+  // The live <domain>, for ParseDomain.
+  std::string xml;
+};
+
+absl::StatusOr<DomainStatus> ReadDomainStatus(const std::string& name);
+
+// Errors start with `source`.
+absl::StatusOr<DomainStatus> ParseDomainStatus(absl::string_view text, absl::string_view source);
+
+}  // namespace slotshift
