@@ -3,7 +3,7 @@ slotshift_library(slotshift_units
   SOURCES cpu_list.cc mapping.cc text_file.cc units.cc words.cc
   LINK absl::statusor absl::strings absl::time absl::int128)
 
-slotshift_library(slotshift_json_file SOURCES json_file.cc LINK slotshift_units)
+slotshift_library(slotshift_json_file SOURCES json_fields.cc json_file.cc LINK slotshift_units)
 target_link_libraries(slotshift_json_file PRIVATE $<BUILD_INTERFACE:nlohmann_json::nlohmann_json>)
 
 slotshift_library(slotshift_xml SOURCES xml.cc LINK slotshift_units LibXml2::LibXml2)

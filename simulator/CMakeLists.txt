@@ -1,0 +1,16 @@
+slotshift_library(slotshift_simulator
+  SOURCES
+    energy.cc json_output.cc promises.cc result_text.cc scenario.cc scenario_reader.cc
+    simulated_core.cc simulation.cc
+    paper/chart.cc paper/experiment.cc paper/json.cc paper/plots.cc paper/tables.cc
+    paper/workload.cc
+  LINK
+    slotshift_json_file slotshift_negotiation slotshift_power_model slotshift_report
+    nlohmann_json::nlohmann_json Threads::Threads)
+
+add_executable(slotsim commands.cc main.cc)
+target_link_libraries(slotsim PRIVATE slotshift_simulator CLI11::CLI11)
+target_compile_definitions(slotsim PRIVATE SLOTSHIFT_VERSION="${PROJECT_VERSION}")
+# Optimising the flag parser takes much longer than it would ever save.
+set_source_files_properties(main.cc PROPERTIES COMPILE_OPTIONS -O0)
+install(TARGETS slotsim)

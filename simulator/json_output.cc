@@ -1,0 +1,134 @@
+#include "simulator/json_output.h"
+
+#include <nlohmann/json.hpp>
+
+#include "absl/strings/str_cat.h"
+#include "simulator/energy.h"
+#include "simulator/promises.h"
+
+namespace slotshift::sim {
+namespace {
+
+using Json = nlohmann::ordered_json;
+
+template <typename T>
+Json OrNull(const std::optional<T>& value) {
+  return value ? Json(*value) : Json();
+}
+
+template <typename Item, typename Convert>
+Json ArrayOf(const std::vector<Item>& items, const Convert& convert) {
+  Json array = Json::array();
+  for (const Item& item : items) array.push_back(convert(item));
+  return array;
+}
+
+Json PlanJson(const CorePlan& plan) {
+  const auto task_json = [](const Task& task) -> Json {
+    return {{"name", task.name}, {"budget", task.budget}, {"period", task.period}};
+  };
+  const auto job_json = [](const TableJob& job) -> Json {
+    return {{"name", job.name},
+            {"release", job.release},
+            {"deadline", job.deadline},
+            {"wcet", job.wcet}};
+  };
+  return {{"cycle", plan.cycle},
+          {"tasks", ArrayOf(plan.tasks, task_json)},
+          {"jobs", ArrayOf(plan.jobs, job_json)}};
+}
+
+Json ArrivalJson(const Arrival& arrival) {
+  return {{"name", arrival.name},         {"at", arrival.at},     {"release", arrival.release},
+          {"deadline", arrival.deadline}, {"wcet", arrival.wcet}, {"core", OrNull(arrival.home)}};
+}
+
+Json PromiseJson(const Promise& promise) {
+  Json json = {{"name", promise.name},
+               {"core", promise.core},
+               {"terms", promise.terms},
+               {"promised_slots", promise.promised_slots},
+               {"delivered_slots", promise.delivered_slots},
+               {"missed", promise.missed},
+               {"kept", promise.Kept()}};
+  if (promise.wait_bound_slots) {
+    json["wait_bound_slots"] = *promise.wait_bound_slots;
+    json["longest_wait_slots"] = promise.longest_wait_slots;
+  }
+  return json;
+}
+
+// Everything but the cores.
+Json SummaryJson(const Scenario& scenario, const Result& result, const PowerModel& power) {
+  Json arrivals = Json::array();
+  Json refusals = Json::array();
+  for (size_t i = 0; i < result.answers.size(); ++i) {
+    const Answer& answer = result.answers[i];
+    const std::string& name = scenario.arrivals[i].name;
+    arrivals.push_back(
+        {{"name", name}, {"accepted", answer.core.has_value()}, {"core", OrNull(answer.core)}});
+    if (answer.core) continue;
+    const bool never = answer.earliest_deadline == SS_NEVER;
+    refusals.push_back({{"name", name},
+                        {"most_wcet", answer.most_wcet},
+                        {"earliest_deadline", never ? Json() : Json(answer.earliest_deadline)}});
+  }
+  return {{"arrivals", arrivals},
+          {"missed", result.missed},
+          {"policy", kPolicyNames[scenario.policy]},
+          {"reserve", scenario.reserve},
+          {"full_mhz", scenario.frequencies_mhz.back()},
+          {"modelled_watts_per_core", MeanWatts(scenario, result, power)},
+          {"refusals", refusals},
+          {"promises", ArrayOf(Promises(scenario, result), PromiseJson)}};
+}
+
+// Streamed, as a tree of millions of slots would take gigabytes.
+void WriteCoreJson(const CoreResult& core, std::ostream& out) {
+  std::string intervals;
+  for (const ss_interval& interval : core.intervals) {
+    absl::StrAppend(&intervals, intervals.empty() ? "" : ",", R"({"start":)", interval.start,
+                    R"(,"end":)", interval.end, R"(,"spare":)", interval.spare, "}");
+  }
+  const Json names = ArrayOf(core.workers, [](const Worker& one) { return Json(one.name).dump(); });
+  std::string sleeps;
+  out << R"({"intervals":[)" << intervals << R"(],"trace":[)";
+  for (const Stretch& stretch : core.trace) {
+    const std::string entry = absl::StrCat(
+        R"({"job":)", stretch.action == SS_RUN ? names[stretch.worker].get<std::string>() : "null",
+        R"(,"mhz":)", stretch.mhz, "}");
+    for (uint64_t slot = stretch.start; slot < stretch.end; ++slot) {
+      out << (slot == 0 ? "" : ",") << entry;
+    }
+    if (stretch.action == SS_SLEEP) {
+      absl::StrAppend(&sleeps, sleeps.empty() ? "" : ",", R"({"start":)", stretch.start,
+                      R"(,"end":)", stretch.end, "}");
+    }
+  }
+  out << R"(],"sleeps":[)" << sleeps << "]}";
+}
+
+}  // namespace
+
+void WriteScenarioJson(const Scenario& scenario, std::ostream& out) {
+  const Json json = {{"policy", kPolicyNames[scenario.policy]},
+                     {"reserve", scenario.reserve},
+                     {"slots", scenario.slots},
+                     {"frequencies_mhz", scenario.frequencies_mhz},
+                     {"cores", ArrayOf(scenario.cores, PlanJson)},
+                     {"arrivals", ArrayOf(scenario.arrivals, ArrivalJson)}};
+  out << json.dump() << "\n";
+}
+
+void WriteResultJson(const Scenario& scenario, const Result& result, const PowerModel& power,
+                     std::ostream& out) {
+  out << R"({"cores":[)";
+  for (const CoreResult& core : result.cores) {
+    if (&core != &result.cores.front()) out << ",\n";
+    WriteCoreJson(core, out);
+  }
+  // The summary's members continue this object.
+  out << "],\n" << SummaryJson(scenario, result, power).dump().substr(1) << "\n";
+}
+
+}  // namespace slotshift::sim

@@ -1,0 +1,17 @@
+// Scenarios and results as JSON. docs/simulator.md describes both.
+#pragma once
+
+#include <ostream>
+
+#include "reservation/power_model.h"
+#include "simulator/simulation.h"
+
+namespace slotshift::sim {
+
+// ParseScenario() reads it back.
+void WriteScenarioJson(const Scenario& scenario, std::ostream& out);
+
+void WriteResultJson(const Scenario& scenario, const Result& result, const PowerModel& power,
+                     std::ostream& out);
+
+}  // namespace slotshift::sim

@@ -1,0 +1,113 @@
+#include "simulator/result_text.h"
+
+#include <algorithm>
+
+#include "absl/strings/str_format.h"
+#include "report/timeline.h"
+#include "reservation/words.h"
+#include "simulator/energy.h"
+
+namespace slotshift::sim {
+namespace {
+
+constexpr size_t kIntervalsPerLine = 6;
+
+uint64_t WindowEnd(const Scenario& scenario, const Window& window) {
+  return std::min(scenario.slots, window.from + window.slots);
+}
+
+report::Timeline CoreTimeline(const Scenario& scenario, const Result& result, size_t core,
+                              const Window& window) {
+  const CoreResult& run = result.cores[core];
+  const uint64_t end = WindowEnd(scenario, window);
+  report::Timeline timeline;
+  timeline.title = absl::StrCat("core ", core, ": ", kPolicyNames[scenario.policy]);
+  if (scenario.policy == SS_COMBINED) {
+    absl::StrAppend(&timeline.title, ", reserve ", scenario.reserve);
+  }
+  timeline.full_mhz = scenario.frequencies_mhz.back();
+  for (const Stretch& stretch : run.trace) {
+    if (stretch.end <= window.from || stretch.start >= end) continue;
+    report::Span& span = timeline.spans.emplace_back();
+    span.start = std::max(stretch.start, window.from);
+    span.end = std::min(stretch.end, end);
+    span.mhz = stretch.mhz;
+    if (stretch.action == SS_SLEEP) span.activity = report::Activity::kSleep;
+    if (stretch.action == SS_RUN) {
+      span.activity = report::Activity::kRun;
+      span.job = Printable(run.workers[stretch.worker].name);
+    }
+  }
+  for (const ss_interval& interval : run.intervals) {
+    if (interval.end <= window.from || interval.start >= end) continue;
+    timeline.intervals.push_back({interval.start, interval.end, interval.spare});
+  }
+  return timeline;
+}
+
+std::string IntervalLines(const std::vector<report::Interval>& intervals) {
+  std::string text;
+  for (size_t i = 0; i < intervals.size(); ++i) {
+    if (i % kIntervalsPerLine == 0) text += i == 0 ? "  spare:" : "\n        ";
+    absl::StrAppendFormat(&text, "  [%d, %d) %d", intervals[i].start, intervals[i].end,
+                          intervals[i].spare);
+  }
+  return text.empty() ? text : text + "\n";
+}
+
+std::string AnswerText(const Arrival& arrival, const Answer& answer) {
+  if (answer.core) {
+    const bool moved = arrival.home && arrival.home != answer.core;
+    return absl::StrCat("accepted on core ", *answer.core, moved ? ", by negotiation" : "");
+  }
+  std::string text = "refused";
+  if (answer.most_wcet > 0) {
+    absl::StrAppend(&text, "; ", Counted(answer.most_wcet, "slot"), " would fit");
+  }
+  if (answer.earliest_deadline != SS_NEVER) {
+    absl::StrAppend(&text, "; deadline ", answer.earliest_deadline, " would fit");
+  }
+  return text;
+}
+
+}  // namespace
+
+void WriteResultText(const Scenario& scenario, const Result& result, const PowerModel& power,
+                     const Window& window, std::ostream& out) {
+  const uint64_t end = WindowEnd(scenario, window);
+  for (size_t core = 0; core < result.cores.size(); ++core) {
+    const report::Timeline timeline = CoreTimeline(scenario, result, core, window);
+    out << timeline.title << "\n"
+        << IntervalLines(timeline.intervals) << report::TimelineText(timeline) << "\n";
+  }
+  out << report::kTimelineTextKey << "\n";
+  if (end - window.from < scenario.slots) {
+    out << absl::StreamFormat("Showing slots [%d, %d) of %d; --from and --slots show others.\n",
+                              window.from, end, scenario.slots);
+  }
+  out << "\n";
+  for (size_t i = 0; i < scenario.arrivals.size(); ++i) {
+    const Arrival& arrival = scenario.arrivals[i];
+    if (arrival.at < window.from || arrival.at >= end) continue;
+    out << absl::StreamFormat("slot %d: %s asks for %s by %d: %s\n", arrival.at,
+                              Printable(arrival.name), Counted(arrival.wcet, "slot"),
+                              arrival.deadline, AnswerText(arrival, result.answers[i]));
+  }
+  const auto accepted = std::ranges::count_if(
+      result.answers, [](const Answer& answer) { return answer.core.has_value(); });
+  const double watts = MeanWatts(scenario, result, power);
+  out << absl::StreamFormat("Arrivals accepted: %d of %d\n", accepted, result.answers.size())
+      << absl::StreamFormat("Deadlines missed: %d\n", result.missed)
+      << absl::StreamFormat("Power, modelled: %.3f W a core, %.1f%% below bss\n", watts,
+                            std::max(0.0, 100 * (1 - watts / power.AwakeWatts(1))));
+}
+
+std::string ResultSvg(const Scenario& scenario, const Result& result, const Window& window) {
+  std::vector<report::Timeline> timelines;
+  for (size_t core = 0; core < result.cores.size(); ++core) {
+    timelines.push_back(CoreTimeline(scenario, result, core, window));
+  }
+  return report::TimelineSvg(timelines).source();
+}
+
+}  // namespace slotshift::sim

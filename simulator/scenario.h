@@ -1,0 +1,63 @@
+// What to simulate. All times are in slots; docs/simulator.md describes the file.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "kmod/core/core.h"
+
+namespace slotshift::sim {
+
+// By ss_policy.
+inline constexpr std::array<const char*, 4> kPolicyNames = {"bss", "dpm", "dvfs", "combined"};
+
+// The paper's Xeon Gold 5218, without turbo.
+inline constexpr std::array<uint32_t, 14> kXeonMhz = {1000, 1100, 1200, 1300, 1400, 1500, 1600,
+                                                      1700, 1800, 1900, 2000, 2100, 2200, 2300};
+
+struct Task {
+  std::string name;
+  uint32_t budget = 0;
+  uint32_t period = 0;
+};
+
+// An entry of a core's offline table.
+struct TableJob {
+  std::string name;
+  uint32_t release = 0;
+  uint32_t deadline = 0;
+  uint32_t wcet = 0;
+};
+
+struct CorePlan {
+  uint32_t cycle = SS_DEFAULT_CYCLE;
+  std::vector<Task> tasks;
+  std::vector<TableJob> jobs;
+};
+
+struct Arrival {
+  std::string name;
+  uint64_t at = 0;
+  uint64_t release = 0;
+  uint64_t deadline = 0;
+  uint32_t wcet = 0;
+  std::optional<int> home;
+};
+
+struct Scenario {
+  ss_policy policy = SS_BSS;
+  uint32_t reserve = 0;
+  uint64_t slots = 0;
+  // Rising.
+  std::vector<uint32_t> frequencies_mhz{kXeonMhz.begin(), kXeonMhz.end()};
+  std::vector<CorePlan> cores;
+  std::vector<Arrival> arrivals;
+};
+
+// The most arrivals that could be waiting for their deadline at one time.
+uint32_t MostPendingArrivals(const Scenario& scenario);
+
+}  // namespace slotshift::sim
