@@ -96,7 +96,7 @@ static void wake_waiting(struct ss_core *core)
 
 static void skip_lost_cycles(struct ss_core *core)
 {
-	struct ss_table_cursor *cursor = &core->current;
+	struct ss_table_cursor *cursor = &core->in_force;
 	const struct ss_table *table = cursor->table;
 	const uint64_t reached = ss_min(core->now, core->swap_at);
 	uint64_t skipped;
@@ -114,7 +114,7 @@ static void skip_lost_cycles(struct ss_core *core)
 
 static void release_table_jobs(struct ss_core *core)
 {
-	struct ss_table_cursor *cursor = &core->current;
+	struct ss_table_cursor *cursor = &core->in_force;
 
 	if (!cursor->table)
 		return;
@@ -145,7 +145,7 @@ void ss_release_due(struct ss_core *core)
 	wake_waiting(core);
 	release_table_jobs(core);
 	if (core->swap_at <= core->now) {
-		core->current = core->coming;
+		core->in_force = core->coming;
 		core->coming = (struct ss_table_cursor){ 0 };
 		core->swap_at = SS_NEVER;
 		release_table_jobs(core);

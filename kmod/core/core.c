@@ -63,7 +63,7 @@ void ss_cut(struct ss_core *core, uint64_t at)
 
 bool ss_uses_table(const struct ss_core *core, const struct ss_table *table)
 {
-	return core->current.table == table || core->coming.table == table;
+	return core->in_force.table == table || core->coming.table == table;
 }
 
 static bool energy_is_valid(const struct ss_energy *energy)
@@ -126,7 +126,7 @@ static uint32_t withdraw(struct ss_core *core, uint32_t index, uint64_t at)
 /* A task that is gone before its start must not keep the energy policy waiting. */
 static void settle_sooner(struct ss_core *core)
 {
-	uint64_t last = core->swap_at == SS_NEVER ? core->current.base : core->coming.base;
+	uint64_t last = core->swap_at == SS_NEVER ? core->in_force.base : core->coming.base;
 
 	for (uint32_t i = 0; i < ss_job_count(core); i++) {
 		const struct ss_job *job = ss_job_at(core, i);

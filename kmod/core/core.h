@@ -143,7 +143,7 @@ struct ss_core {
 	/* All others: by release if that is still to come, else by deadline. */
 	struct ss_heap waiting;
 	struct ss_job *jobs;
-	struct ss_table_cursor current;
+	struct ss_table_cursor in_force;
 	/* Takes over at swap_at, which is SS_NEVER if no table waits. */
 	struct ss_table_cursor coming;
 	uint64_t swap_at;

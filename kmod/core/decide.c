@@ -40,7 +40,7 @@ static uint64_t first_waiting_release(const struct ss_core *core, uint64_t deadl
 /* The windows that it passes over are all open at the deadline, so limits.windows bounds it. */
 static uint64_t first_table_release(const struct ss_core *core, uint64_t deadline, uint64_t bound)
 {
-	struct ss_table_cursor cursor = core->current;
+	struct ss_table_cursor cursor = core->in_force;
 
 	for (;; ss_cursor_step(&cursor)) {
 		const uint64_t release = ss_cursor_release(&cursor, core->swap_at);

@@ -18,7 +18,7 @@ uint64_t ss_steady_from(const struct ss_core *core, uint32_t hyperperiod)
 static void find_table_job(struct ss_demand *scan)
 {
 	struct ss_core *core = scan->core;
-	struct ss_table_cursor *cursor = &core->current;
+	struct ss_table_cursor *cursor = &core->in_force;
 
 	do {
 		const struct ss_table_entry *entry;
@@ -51,7 +51,7 @@ void ss_demand_begin(struct ss_demand *scan, struct ss_core *core)
 		if (job->who.kind != SS_TASK || job->release < job->end)
 			ss_heap_push(&core->ready, job->deadline, place);
 	}
-	core->current.next = 0;
+	core->in_force.next = 0;
 	find_table_job(scan);
 }
 

@@ -102,7 +102,7 @@ static bool fits_steadily(const struct trial *trial, const struct ss_table *tabl
 	if (!table || !table->count)
 		return true;
 	ss_core_init(clean, &core->limits, table->cycle, core->cap_ppm, 0);
-	clean->current.table = table;
+	clean->in_force.table = table;
 	for (uint32_t i = 0; i < ss_job_count(core); i++) {
 		const struct ss_job *job = ss_job_at(core, i);
 
@@ -247,7 +247,7 @@ static enum ss_verdict test_table(const struct trial *trial)
 	if (tasks + table->demand > cap_slots(core, table->cycle))
 		return SS_OVER_CAP;
 	/* By "earliest" the old table may have begun another cycle, and that one must stand. */
-	offer->swap_at = core->current.table ? ss_round_up(offer->earliest + 1, core->cycle)
+	offer->swap_at = core->in_force.table ? ss_round_up(offer->earliest + 1, core->cycle)
 					     : offer->earliest;
 	offer->start = table->count ? ss_round_up(offer->swap_at, table->cycle) : offer->swap_at;
 	return fits_steadily(trial, table, 0) && reaches_steady_state(trial) ? SS_OK : SS_OVERLOAD;

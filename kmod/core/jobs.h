@@ -81,7 +81,7 @@ static inline void ss_cursor_step(struct ss_table_cursor *cursor)
 /* The table in force once settled, or NULL. */
 static inline const struct ss_table *ss_settled_table(const struct ss_core *core)
 {
-	return core->swap_at == SS_NEVER ? core->current.table : core->coming.table;
+	return core->swap_at == SS_NEVER ? core->in_force.table : core->coming.table;
 }
 
 /* Gives a job a place, and queues it nowhere. The limits see to it that there is one. */

@@ -24,7 +24,7 @@ static void skip_cycles(struct ss_core *core, uint64_t slots)
 	}
 	for (uint32_t i = 0; i < core->ready.count; i++)
 		core->ready.items[i].time += slots;
-	core->current.base += slots;
+	core->in_force.base += slots;
 	if (core->decision.until != SS_NEVER)
 		core->decision.until += slots;
 	core->now += slots;
