@@ -50,7 +50,7 @@ bool HasLiveThread(const HeldVm& held) {
 std::string Alignment::Align(const RunningVm& vm, const std::optional<HeldVm>& held) {
   const std::string& name = vm.request.name();
   const absl::Status reserved = Reserve(vm, held);
-  // Someone else changed it meanwhile, so what we saw of the VM may be out of date too.
+  // What we saw of the VM or of its reservation is out of date.
   if (absl::IsAborted(reserved)) return "";
   const std::optional<HeldVm> now = node_.FindVm(name);
   if (!now) {
@@ -66,8 +66,8 @@ std::string Alignment::Align(const RunningVm& vm, const std::optional<HeldVm>& h
   if (absl::IsNotFound(bound)) return "";
   if (!bound.ok()) drift.emplace_back(bound.message());
   std::string text = absl::StrJoin(drift, "; ");
-  node_.SetPaused(name, vm.paused);
-  node_.SetDrift(name, text);
+  if (now->vm.paused() != vm.paused) node_.SetPaused(name, vm.paused);
+  if (now->vm.drift() != text) node_.SetDrift(name, text);
   return text;
 }
 
@@ -79,6 +79,9 @@ absl::Status Alignment::Reserve(const RunningVm& vm, const std::optional<HeldVm>
       refused_.clear();
       return absl::OkStatus();
     }
+  }
+  for (const auto& [id, identity] : vm.threads) {
+    if (!IsAlive(identity)) return absl::AbortedError("the VM or a vCPU is ending");
   }
   v1::ReserveRequest request;
   *request.mutable_vm() = vm.request;
