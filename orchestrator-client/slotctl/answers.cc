@@ -1,0 +1,121 @@
+#include "orchestrator-client/slotctl/answers.h"
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
+#include "absl/time/clock.h"
+#include "orchestrator-client/slotctl/json.h"
+#include "orchestrator-client/slotctl/text.h"
+#include "reservation/attributes.h"
+#include "reservation/units.h"
+#include "reservation/words.h"
+
+namespace slotshift::client {
+namespace {
+
+std::string StateOf(const v1::Vm& vm, const v1::Vcpu& vcpu) {
+  if (!vcpu.problem().empty()) return "NOT IN FORCE";
+  if (vm.paused()) return "paused";
+  if (vcpu.thread_id() != 0) return absl::StrCat("thread ", vcpu.thread_id());
+  if (!vm.has_expire_time()) return "reserved";
+  const absl::Duration left =
+      std::max(TimeOf(vm.expire_time()) - absl::Now(), absl::ZeroDuration());
+  return "expires in " + absl::FormatDuration(absl::Ceil(left, absl::Seconds(1)));
+}
+
+std::string BrokenPromises(const v1::Delivery& delivery) {
+  std::vector<std::string> parts;
+  if (delivery.late_dispatches() > 0)
+    parts.push_back(absl::StrCat(delivery.late_dispatches(), " late"));
+  if (delivery.lost_slots() > 0) parts.push_back(Counted(delivery.lost_slots(), "lost slot"));
+  if (delivery.missed_jobs() > 0) parts.push_back(Counted(delivery.missed_jobs(), "missed job"));
+  return absl::StrJoin(parts, ", ");
+}
+
+std::vector<std::string> VcpuRow(const v1::Vm& vm, const v1::Vcpu& vcpu, bool held) {
+  const v1::VcpuRequest& asked = vcpu.request();
+  const bool periodic = IsPeriodic(asked);
+  const bool reserved = vcpu.reserved_ppm() > 0;
+  return {vm.name(),
+          absl::StrCat(asked.id()),
+          ClassText(asked),
+          absl::StrCat(vcpu.core()),
+          AskedText(asked),
+          periodic ? absl::StrCat(vcpu.budget_slots(), " in ", vcpu.period_slots()) : "",
+          reserved ? RoughShare(vcpu.reserved_ppm()) : "",
+          periodic ? FormatTimeSpan(absl::Microseconds(vcpu.longest_wait_us())) : "",
+          reserved && vcpu.delivery().elapsed_slots() > 0
+              ? RoughShare(vcpu.delivery().delivered_ppm())
+              : "",
+          BrokenPromises(vcpu.delivery()),
+          held ? StateOf(vm, vcpu) : ""};
+}
+
+TextTable VcpuTable() {
+  return TextTable({"VM", ">VCPU", "CLASS", ">CORE", "ASKED", "SLOTS", ">SHARE", ">LONGEST WAIT",
+                    ">DELIVERED", "BROKEN", "STATE"});
+}
+
+}  // namespace
+
+absl::Time TimeOf(const google::protobuf::Timestamp& time) {
+  return absl::FromUnixSeconds(time.seconds()) + absl::Nanoseconds(time.nanos());
+}
+
+std::string ClockText(const google::protobuf::Timestamp& time) {
+  return absl::FormatTime("%H:%M:%E3S", TimeOf(time), absl::LocalTimeZone());
+}
+
+std::string PolicyText(const v1::CoreStatus& core) {
+  const v1::Policy asked = core.policy().policy();
+  std::string text = EnumWord("Policy", v1::Policy_Name(asked));
+  if (asked == v1::POLICY_COMBINED) {
+    absl::StrAppend(&text, " (reserve ", core.policy().reserve_slots(), ")");
+  }
+  if (core.effective_policy() != asked) {
+    absl::StrAppend(&text, ", runs as ",
+                    EnumWord("Policy", v1::Policy_Name(core.effective_policy())));
+  }
+  return text;
+}
+
+std::string ClassText(const v1::VcpuRequest& vcpu) {
+  return absl::StrCat(ClassName(vcpu.vcpu_class()), vcpu.extra() ? "+extra" : "",
+                      vcpu.reclaim() == v1::RECLAIM_HALT ? "+reclaim" : "");
+}
+
+std::string AskedText(const v1::VcpuRequest& vcpu) {
+  if (!IsPeriodic(vcpu)) return "";
+  return absl::StrCat(FormatUtilization(vcpu.utilization_ppm()), ", ",
+                      FormatTimeSpan(DemandOf(vcpu).latency));
+}
+
+void PrintVms(const std::vector<v1::Vm>& vms) {
+  TextTable table = VcpuTable();
+  std::vector<std::string> notes;
+  for (const v1::Vm& vm : vms) {
+    if (!vm.drift().empty()) notes.push_back(absl::StrCat(vm.name(), ": ", vm.drift()));
+    for (const v1::Vcpu& vcpu : vm.vcpus()) {
+      table.Add(VcpuRow(vm, vcpu, /*held=*/true));
+      if (vcpu.problem().empty()) continue;
+      notes.push_back(absl::StrCat(vm.name(), " vCPU ", vcpu.request().id(), ": ", vcpu.problem()));
+    }
+  }
+  table.Print();
+  if (!notes.empty()) Say("");
+  for (const std::string& note : notes) Say("! " + note);
+}
+
+void PrintAdmitted(const v1::Vm& vm, bool dry_run, const std::string& node) {
+  Say(absl::StrCat(vm.name(), dry_run ? " would fit" : " is admitted", node.empty() ? "" : " on ",
+                   node, dry_run ? "; nothing was reserved." : "."));
+  Say("");
+  TextTable table = VcpuTable();
+  for (const v1::Vcpu& vcpu : vm.vcpus()) table.Add(VcpuRow(vm, vcpu, !dry_run));
+  table.Print();
+}
+
+absl::Status Refused(const v1::Refusal& refusal) {
+  return absl::FailedPreconditionError("refused: " + refusal.message());
+}
+
+}  // namespace slotshift::client

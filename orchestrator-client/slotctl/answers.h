@@ -1,0 +1,35 @@
+// The agent's answers, for people.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "absl/time/time.h"
+#include "slotshift/v1/reservation.pb.h"
+#include "slotshift/v1/status.pb.h"
+
+namespace slotshift::client {
+
+absl::Time TimeOf(const google::protobuf::Timestamp& time);
+
+// The local time of day, to the millisecond.
+std::string ClockText(const google::protobuf::Timestamp& time);
+
+// "dpm", "combined (reserve 15)"; and what the core does instead, if that differs.
+std::string PolicyText(const v1::CoreStatus& core);
+
+// "periodic+extra", and "20%, 10ms" or nothing.
+std::string ClassText(const v1::VcpuRequest& vcpu);
+std::string AskedText(const v1::VcpuRequest& vcpu);
+
+// A row for each vCPU, then whatever is wrong with any of them.
+void PrintVms(const std::vector<v1::Vm>& vms);
+
+// The same for one VM, under a line such as "plc is admitted on node-2.". The node may be empty.
+void PrintAdmitted(const v1::Vm& vm, bool dry_run, const std::string& node);
+
+// The error that ends a command whose request was refused.
+absl::Status Refused(const v1::Refusal& refusal);
+
+}  // namespace slotshift::client

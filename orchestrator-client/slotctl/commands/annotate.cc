@@ -1,0 +1,49 @@
+// slotctl annotate: a domain's XML with a reservation in it.
+#include "reservation/annotate.h"
+
+#include <iostream>
+
+#include "orchestrator-client/slotctl/json.h"
+#include "orchestrator-client/slotctl/requests.h"
+#include "orchestrator-client/slotctl/text.h"
+#include "reservation/domain.h"
+#include "reservation/status_macros.h"
+#include "reservation/text_file.h"
+#include "reservation/xml.h"
+
+namespace slotshift::client {
+namespace {
+
+absl::Status RunAnnotate(const Invocation& call) {
+  SS_ASSIGN_OR_RETURN(const v1::VcpuRequest vcpu, VcpuFrom(call));
+  const std::string path = call.Text("DOMAIN.xml");
+  SS_ASSIGN_OR_RETURN(
+      const std::string xml,
+      ReadTextFile(path, {.max_bytes = kMostXmlBytes, .encoding = call.Text("--encoding")}));
+  SS_ASSIGN_OR_RETURN(const std::string annotated, AnnotateDomain(xml, SourceName(path), vcpu));
+  // Nothing is printed that the hook would reject.
+  SS_ASSIGN_OR_RETURN(const Domain domain, ParseDomain(annotated));
+  if (call.json()) {
+    Json::Object().Set("domain", domain.vm.name()).Set("xml", annotated).Print();
+  } else {
+    std::cout << annotated;
+  }
+  WarnOfAll(domain.warnings);
+  return absl::OkStatus();
+}
+
+Command DescribeAnnotate() {
+  return {
+      .name = "annotate",
+      .summary = "Print a domain with its reservation added or replaced",
+      .examples =
+          "  slotctl annotate plc.xml --utilization 20% --latency 10ms > plc-rt.xml\n"
+          "  virsh dumpxml --inactive build | slotctl annotate - --class best-effort > build.xml\n",
+      .options = Joined({DomainOptions(), AttributeOptions()}),
+      .run = RunAnnotate};
+}
+
+const Registration kAnnotate(DescribeAnnotate);
+
+}  // namespace
+}  // namespace slotshift::client

@@ -1,0 +1,139 @@
+// slotctl status: the engine, and each core's load, policy, energy and overheads.
+#include <algorithm>
+#include <map>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_format.h"
+#include "absl/strings/str_join.h"
+#include "absl/time/clock.h"
+#include "orchestrator-client/client.h"
+#include "orchestrator-client/slotctl/answers.h"
+#include "orchestrator-client/slotctl/command.h"
+#include "orchestrator-client/slotctl/json.h"
+#include "orchestrator-client/slotctl/overheads.h"
+#include "orchestrator-client/slotctl/text.h"
+#include "reservation/cpu_list.h"
+#include "reservation/status_macros.h"
+#include "reservation/units.h"
+#include "reservation/words.h"
+
+namespace slotshift::client {
+namespace {
+
+void PrintHeading(const v1::GetStatusResponse& status) {
+  const v1::EngineInfo& engine = status.engine();
+  const absl::Duration up =
+      absl::Trunc(absl::Now() - TimeOf(status.start_time()), absl::Seconds(1));
+  Say(absl::StrCat("Node    ", status.node(), ", slotshiftd ", status.version(), ", up ",
+                   RoughTime(up)));
+  Say(absl::StrCat("Engine  ", engine.name(),
+                   engine.enforces() ? "" : " (admits only: NOTHING IS ENFORCED)"));
+  for (const std::string& note : engine.notes()) Say("        " + note);
+  Say(absl::StrCat("Slots   ", FormatTimeSpan(absl::Microseconds(engine.slot_us())),
+                   engine.aligned_to_tai() ? " on CLOCK_TAI" : "", ", margin ",
+                   FormatTimeSpan(absl::Microseconds(engine.margin_us())), ", at most ",
+                   FormatUtilization(engine.cap_ppm()), " of a core reserved"));
+  Say(absl::StrCat("Holds   ", Counted(status.vms(), "VM"), " with ",
+                   Counted(status.vcpus(), "vCPU")));
+}
+
+std::string UnlessZero(uint64_t count) { return count == 0 ? "" : absl::StrCat(count); }
+
+void PrintCores(const v1::GetStatusResponse& status) {
+  TextTable table({">CORE", "LOAD", ">RESERVED", ">FREE", ">TABLE", ">VCPUS", ">BEST-EFFORT",
+                   ">JOBS", "POLICY", ">LATE SLOTS", ">MISSED", ">PHASE ERROR"});
+  const bool counted = status.engine().enforces();
+  for (const v1::CoreStatus& core : status.cores()) {
+    const v1::CoreCapacity& load = core.capacity();
+    table.Add(
+        {absl::StrCat(load.core()),
+         load.online() ? Bar(load.reserved_ppm(), status.engine().cap_ppm(), 10) : "OFFLINE",
+         RoughShare(load.reserved_ppm()), RoughShare(load.free_ppm()),
+         load.table_ppm() == 0 ? "" : RoughShare(load.table_ppm()),
+         absl::StrCat(load.reserved_vcpus()), UnlessZero(load.best_effort_vcpus()),
+         UnlessZero(load.pending_jobs()), PolicyText(core),
+         counted ? absl::StrCat(core.late_slots()) : "",
+         counted ? absl::StrCat(core.missed_jobs()) : "",
+         core.phase_error_ns() == 0 ? "" : RoughTime(absl::Nanoseconds(core.phase_error_ns()))});
+  }
+  Say("");
+  table.Print();
+}
+
+std::string FrequencyShares(const v1::CoreStatus& core) {
+  uint64_t total_us = 0;
+  for (const v1::FrequencyTime& at : core.frequencies()) total_us += at.time_us();
+  std::vector<std::string> shares;
+  for (const v1::FrequencyTime& at : core.frequencies()) {
+    if (at.time_us() == 0 || at.frequency_khz() == 0) continue;
+    const double percent =
+        100.0 * static_cast<double>(at.time_us()) / static_cast<double>(total_us);
+    shares.push_back(absl::StrFormat("%d MHz %.1f%%", at.frequency_khz() / 1000, percent));
+  }
+  return absl::StrJoin(shares, ", ");
+}
+
+void PrintPowerStates(const v1::GetStatusResponse& status) {
+  TextTable table({">CORE", ">SLEEPS", ">ASLEEP", "TIME AT EACH FREQUENCY"});
+  bool any = false;
+  for (const v1::CoreStatus& core : status.cores()) {
+    const std::string shares = FrequencyShares(core);
+    any = any || core.sleeps() > 0 || !shares.empty();
+    table.Add({absl::StrCat(core.capacity().core()), absl::StrCat(core.sleeps()),
+               RoughTime(absl::Microseconds(core.asleep_us())), shares});
+  }
+  if (!any) return;
+  Say("");
+  table.Print();
+}
+
+void PrintEnergy(const v1::GetStatusResponse& status) {
+  Say("");
+  for (const v1::Energy& energy : status.energy()) {
+    Say(absl::StrFormat("Energy  %s: %.1f J in %s, %.2f W on average (%s)", energy.zone(),
+                        energy.joules(), RoughTime(absl::Seconds(energy.seconds())),
+                        energy.seconds() > 0 ? energy.joules() / energy.seconds() : 0,
+                        energy.source() == v1::Energy::SOURCE_RAPL ? "measured by RAPL"
+                                                                   : "modelled, not measured"));
+  }
+  std::map<std::string, std::vector<int>> cores_by_obstacle;
+  for (const v1::CoreStatus& core : status.cores()) {
+    cores_by_obstacle[core.frequency_obstacle()].push_back(
+        static_cast<int>(core.capacity().core()));
+  }
+  for (const auto& [obstacle, cores] : cores_by_obstacle) {
+    Say(absl::StrCat("Policy  dvfs and combined are ", obstacle.empty() ? "" : "not ",
+                     "possible on core", cores.size() == 1 ? " " : "s ", FormatCpuList(cores),
+                     obstacle.empty() ? "" : ": ", obstacle));
+  }
+}
+
+absl::Status RunStatus(const Invocation& call) {
+  SS_ASSIGN_OR_RETURN(const Client agent, call.Connect());
+  SS_ASSIGN_OR_RETURN(const v1::GetStatusResponse status, agent.GetStatus());
+  if (call.json()) {
+    Json::From(status).Print();
+    return absl::OkStatus();
+  }
+  PrintHeading(status);
+  PrintCores(status);
+  PrintPowerStates(status);
+  PrintEnergy(status);
+  PrintOverheads(status, call.Has("--histograms"));
+  if (!status.problems().empty()) Say("");
+  for (const std::string& problem : status.problems()) Say("! " + problem);
+  return absl::OkStatus();
+}
+
+Command DescribeStatus() {
+  return {.name = "status",
+          .summary = "Show the engine, and each core's load, policy, energy and overheads",
+          .examples = "  slotctl status\n  slotctl status --histograms\n",
+          .options = {{"--histograms", "", "Draw each overhead's histogram"}},
+          .run = RunStatus};
+}
+
+const Registration kStatus(DescribeStatus);
+
+}  // namespace
+}  // namespace slotshift::client

@@ -1,0 +1,75 @@
+#include "orchestrator-client/slotctl/invocation.h"
+
+#include <limits>
+
+#include "absl/strings/str_cat.h"
+#include "orchestrator-client/client.h"
+#include "reservation/status_macros.h"
+#include "reservation/units.h"
+#include "reservation/words.h"
+
+namespace slotshift::client {
+
+std::string Invocation::Text(const std::string& option) const {
+  return Has(option) ? values_.at(option).back() : "";
+}
+
+std::vector<std::string> Invocation::Texts(const std::string& option) const {
+  return Has(option) ? values_.at(option) : std::vector<std::string>();
+}
+
+absl::StatusOr<absl::Duration> Invocation::Duration(const std::string& option,
+                                                    absl::Duration otherwise) const {
+  if (!Has(option)) return otherwise;
+  absl::StatusOr<absl::Duration> duration = ParseDuration(Text(option));
+  SS_RETURN_IF_ERROR(WithContext(option, duration.status()));
+  return duration;
+}
+
+absl::StatusOr<int64_t> Invocation::Integer(const std::string& option, int64_t least, int64_t most,
+                                            int64_t otherwise) const {
+  if (!Has(option)) return otherwise;
+  absl::StatusOr<int64_t> number = ParseInteger(Text(option), least, most);
+  SS_RETURN_IF_ERROR(WithContext(option, number.status()));
+  return number;
+}
+
+absl::StatusOr<uint32_t> Invocation::DurationIn(const std::string& option,
+                                                absl::Duration unit) const {
+  SS_ASSIGN_OR_RETURN(const absl::Duration duration, Duration(option, absl::ZeroDuration()));
+  const absl::Duration longest =
+      absl::Floor(unit * std::numeric_limits<uint32_t>::max(), absl::Seconds(1));
+  if (duration > longest || (duration < unit && duration != absl::ZeroDuration())) {
+    return absl::InvalidArgumentError(absl::StrCat(option, ": ", Quoted(Text(option)),
+                                                   " is out of range; write ", FormatTimeSpan(unit),
+                                                   " to ", FormatTimeSpan(longest)));
+  }
+  return duration / unit;
+}
+
+absl::Status Invocation::AtMostOneOf(const std::vector<std::string>& options) const {
+  std::vector<std::string> given;
+  for (const std::string& option : options) {
+    if (Has(option)) given.push_back(option);
+  }
+  if (given.size() < 2) return absl::OkStatus();
+  return absl::InvalidArgumentError(
+      absl::StrCat(given[0], " and ", given[1], " do not go together; give one of them"));
+}
+
+absl::StatusOr<ClientOptions> Invocation::ConnectionOptions() const {
+  ClientOptions options = {.tls = {.ca = Text("--tls-ca"),
+                                   .certificate = Text("--tls-cert"),
+                                   .key = Text("--tls-key"),
+                                   .server_name = Text("--tls-server-name")}};
+  if (Has("--agent")) options.address = Text("--agent");
+  SS_ASSIGN_OR_RETURN(options.timeout, Duration("--timeout", options.timeout));
+  return options;
+}
+
+absl::StatusOr<Client> Invocation::Connect() const {
+  SS_ASSIGN_OR_RETURN(const ClientOptions options, ConnectionOptions());
+  return Client::Create(options);
+}
+
+}  // namespace slotshift::client

@@ -1,0 +1,102 @@
+#include "orchestrator-client/slotctl/requests.h"
+
+#include "absl/strings/str_cat.h"
+#include "orchestrator-client/slotctl/text.h"
+#include "reservation/attributes.h"
+#include "reservation/domain.h"
+#include "reservation/status_macros.h"
+#include "reservation/text_file.h"
+#include "reservation/words.h"
+
+namespace slotshift::client {
+
+std::vector<Option> Joined(const std::vector<std::vector<Option>>& groups) {
+  std::vector<Option> options;
+  for (const std::vector<Option>& group : groups) {
+    options.insert(options.end(), group.begin(), group.end());
+  }
+  return options;
+}
+
+std::vector<Option> TimingOptions() {
+  return {{"--slot", "DURATION", "The node's slot length (default 1ms)"},
+          {"--margin", "DURATION", "The node's latency margin (default 100us)"},
+          {"--cycle", "SLOTS", "The cycle of the core's table (default 5040)"}};
+}
+
+absl::StatusOr<CoreTiming> TimingFrom(const Invocation& call) {
+  CoreTiming timing;
+  SS_ASSIGN_OR_RETURN(timing.slot, call.Duration("--slot", timing.slot));
+  SS_ASSIGN_OR_RETURN(timing.margin, call.Duration("--margin", timing.margin));
+  SS_ASSIGN_OR_RETURN(timing.cycle_slots,
+                      call.Integer("--cycle", 1, SS_MAX_CYCLE, timing.cycle_slots));
+  SS_RETURN_IF_ERROR(ValidateTiming(timing));
+  return timing;
+}
+
+std::vector<Option> AttributeOptions() {
+  return {{"--utilization", "U", "Each vCPU's share of a core, such as 20% or 0.2"},
+          {"--latency", "L", "Each vCPU's longest wait, such as 10ms"},
+          {"--class", "CLASS", "periodic (default), table, aperiodic or best-effort"},
+          {"--core", "CPU", "The host CPU to use (default: the agent chooses)"},
+          {"--extra", "", "Also use slots that nobody was promised"},
+          {"--reclaim", "halt", "Give up the rest of a job when the guest halts"}};
+}
+
+absl::StatusOr<v1::VcpuRequest> VcpuFrom(const Invocation& call) {
+  v1::VcpuRequest vcpu;
+  for (const Option& option : AttributeOptions()) {
+    if (!call.Has(option.name)) continue;
+    const std::string value = option.value.empty() ? "true" : call.Text(option.name);
+    const absl::Status set = SetAttribute(option.name.substr(2), value, vcpu);
+    if (!set.ok()) return absl::InvalidArgumentError(absl::StrCat("--", set.message()));
+  }
+  for (const char* option : {"--utilization", "--latency"}) {
+    if (call.Has(option) == IsPeriodic(vcpu)) continue;
+    return absl::InvalidArgumentError(
+        IsPeriodic(vcpu) ? absl::StrCat(option, " is required for a periodic vCPU")
+                         : absl::StrCat(option, " is only for periodic vCPUs; remove it"));
+  }
+  SS_RETURN_IF_ERROR(CompleteRequest(vcpu));
+  return vcpu;
+}
+
+Option EncodingOption() {
+  return {"--encoding", "NAME", "The file's code page, such as cp1252, if it is not Unicode"};
+}
+
+std::vector<Option> DomainOptions() {
+  return {{"DOMAIN.xml", "", "A libvirt domain, or - for standard input", true}, EncodingOption()};
+}
+
+std::vector<Option> ReserveOptions() {
+  return Joined({DomainOptions(),
+                 {{"--dry-run", "", "Only ask whether it would fit"},
+                  {"--expires", "DURATION", "Release it unless the VM starts within this time"},
+                  {"--keep", "", "Keep it however long the VM takes to start"}}});
+}
+
+absl::StatusOr<v1::ReserveRequest> ReserveRequestFrom(const Invocation& call) {
+  SS_RETURN_IF_ERROR(call.AtMostOneOf({"--expires", "--keep"}));
+  const std::string path = call.Text("DOMAIN.xml");
+  SS_ASSIGN_OR_RETURN(const Domain domain, ReadDomainFile(path, call.Text("--encoding")));
+  if (!domain.HasReservation()) {
+    return ErrorAt(SourceName(path), 0,
+                   absl::StrCat("domain ", Quoted(domain.vm.name()),
+                                " has no reservation; add one with `slotctl annotate`"));
+  }
+  WarnOfAll(domain.warnings);
+  SS_ASSIGN_OR_RETURN(const uint32_t expiry_ms,
+                      call.DurationIn("--expires", absl::Milliseconds(1)));
+  if (call.Has("--expires") && expiry_ms == 0) {
+    return absl::InvalidArgumentError("--expires is zero; give a time such as 1min, or use --keep");
+  }
+  v1::ReserveRequest request;
+  *request.mutable_vm() = domain.vm;
+  request.set_dry_run(call.Has("--dry-run"));
+  request.set_expiry_ms(expiry_ms);
+  request.set_never_expires(call.Has("--keep"));
+  return request;
+}
+
+}  // namespace slotshift::client

@@ -1,0 +1,31 @@
+// Options that several commands share, and the requests that they make.
+#pragma once
+
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "orchestrator-client/slotctl/command.h"
+#include "reservation/mapping.h"
+#include "slotshift/v1/reservation.pb.h"
+
+namespace slotshift::client {
+
+std::vector<Option> Joined(const std::vector<std::vector<Option>>& groups);
+
+// --slot, --margin and --cycle, for commands that ask no agent.
+std::vector<Option> TimingOptions();
+absl::StatusOr<CoreTiming> TimingFrom(const Invocation& call);
+
+// The metadata's attributes as flags. The result is a complete request.
+std::vector<Option> AttributeOptions();
+absl::StatusOr<v1::VcpuRequest> VcpuFrom(const Invocation& call);
+
+// DOMAIN.xml and --encoding.
+std::vector<Option> DomainOptions();
+Option EncodingOption();
+
+// Those, and --dry-run, --expires and --keep. Prints the domain's warnings.
+std::vector<Option> ReserveOptions();
+absl::StatusOr<v1::ReserveRequest> ReserveRequestFrom(const Invocation& call);
+
+}  // namespace slotshift::client

@@ -1,0 +1,71 @@
+#include "orchestrator-client/slotctl/text.h"
+
+#include <algorithm>
+#include <iostream>
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/str_cat.h"
+#include "absl/strings/strip.h"
+#include "reservation/units.h"
+#include "reservation/words.h"
+
+namespace slotshift::client {
+namespace {
+
+size_t CharacterCount(absl::string_view text) {
+  return std::count_if(text.begin(), text.end(), [](char byte) { return (byte & 0xc0) != 0x80; });
+}
+
+}  // namespace
+
+void TextTable::Add(const std::vector<std::string>& cells) {
+  std::vector<std::string>& row = rows_.emplace_back(rows_.front().size());
+  for (size_t i = 0; i < row.size(); ++i) row[i] = Printable(cells.at(i));
+}
+
+void TextTable::Print() const {
+  std::vector<std::string> lines(rows_.size());
+  for (size_t column = 0; column < rows_.front().size(); ++column) {
+    absl::string_view title = rows_.front()[column];
+    const bool to_right = absl::ConsumePrefix(&title, ">");
+    size_t width = 0;
+    for (size_t row = 1; row < rows_.size(); ++row) {
+      width = std::max(width, CharacterCount(rows_[row][column]));
+    }
+    if (width == 0) continue;
+    width = std::max(width, title.size());
+    for (size_t row = 0; row < rows_.size(); ++row) {
+      const absl::string_view cell = row == 0 ? title : rows_[row][column];
+      const std::string padding(width - CharacterCount(cell), ' ');
+      absl::StrAppend(&lines[row], to_right ? padding : "", cell, to_right ? "" : padding, "  ");
+    }
+  }
+  for (const std::string& line : lines)
+    std::cout << absl::StripTrailingAsciiWhitespace(line) << "\n";
+}
+
+void Say(absl::string_view line) { std::cout << Printable(line) << "\n"; }
+
+void Warn(absl::string_view warning) {
+  std::cerr << "slotctl: warning: " << Printable(warning) << "\n";
+}
+
+std::string RoughShare(uint64_t ppm) {
+  return FormatUtilization(ppm < 1000 ? ppm : (ppm + 500) / 1000 * 1000);
+}
+
+std::string RoughTime(absl::Duration duration) {
+  if (duration >= absl::Minutes(10)) {
+    return absl::FormatDuration(absl::Trunc(duration, absl::Minutes(1)));
+  }
+  absl::Duration step = absl::Nanoseconds(1);
+  while (duration >= 1000 * step) step *= 10;
+  return FormatTimeSpan(absl::Floor(duration + step / 2, step));
+}
+
+std::string Bar(uint64_t part, uint64_t whole, size_t width) {
+  const size_t filled = whole == 0 ? 0 : std::min(width, (part * width + whole - 1) / whole);
+  return absl::StrCat("[", std::string(filled, '#'), std::string(width - filled, '.'), "]");
+}
+
+}  // namespace slotshift::client
