@@ -116,7 +116,7 @@ struct ss_job {
 	uint32_t period;
 	/* Breaks ties between equal jobs; in a free place, the next free place. */
 	uint32_t order;
-	/* False while it waits for its first release. */
+	/* False while it waits for its first release, and in a free place. */
 	bool released;
 };
 

@@ -97,7 +97,7 @@ static void decide_to_idle(struct ss_core *core, bool may_save)
 			core->generation++;
 	} else if (core->spare && core->energy.policy != SS_BSS) {
 		/* Look again as soon as saving may resume. */
-		if (core->hold)
+		if (core->hold || (core->settles_at <= core->now && !ss_spare_known(core)))
 			decision->until = core->now + 1;
 		else if (core->settles_at > core->now)
 			decision->until = ss_min(release, core->settles_at);

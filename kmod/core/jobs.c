@@ -42,6 +42,7 @@ void ss_free_job(struct ss_core *core, uint32_t place)
 		unlist_aperiodic(core, place);
 	else if (job->who.kind == SS_TASK)
 		core->task_count--;
+	job->released = false;
 	job->order = core->first_free;
 	core->first_free = place;
 }

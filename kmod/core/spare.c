@@ -5,43 +5,24 @@
  * Slot shifting keeps a number per interval, sc(I) = |I| - demand(I) + min(sc(next), 0), and when
  * a job runs it walks back through the intervals that the job's own has borrowed from. That walk
  * can be as long as the table. This file holds the same information in a form whose update is
- * logarithmic. Let
+ * logarithmic in the longest window, however long the table. Let
  *
  *	laxity(d) = (d - now) - the demand that is due by d
  *	spare(d)  = the least laxity at d or later.
  *
  * Then spare(d) is the sum of the positive spare capacities up to d, which is all that is ever
- * asked of them. Each slot of the cycle is a leaf worth 1 - the demand due at its end, and a tree
- * over the leaves gives the sum and the least prefix sum of any run of slots. Work done on a job
- * changes one leaf. The passing of a slot changes nothing: the run just starts later.
- *
- * A node has its planned value and, if it carries this cycle's stamp, a live one. So a new cycle
- * needs only a new stamp. Aperiodic jobs, which may be due many cycles ahead, stay out of the tree
- * and are subtracted between runs.
+ * asked of them. Each slot of the cycle is worth 1 - the demand due at its end, and spare_tree.h
+ * gives the sum and the least prefix sum of any run of slots. Work done on a job changes one slot's
+ * worth. The passing of a slot changes nothing: the run just starts later. Aperiodic jobs, which
+ * may be due many cycles ahead, stay out of the tree and are subtracted between runs.
  */
 #include "jobs.h"
 #include "spare_index.h"
+#include "spare_tree.h"
 
 #define NONE (~(uint32_t)0)
-/* The least prefix of an empty run. Far from overflow when sums are added to it. */
-#define NO_PREFIX ((int64_t)1 << 62)
-
-/* Consecutive slots: what they add to the laxity in all, and at the worst point. */
-struct run {
-	int64_t sum;
-	int64_t least;
-};
-
-struct short_run {
-	int32_t sum;
-	int32_t least;
-};
-
-struct node {
-	struct short_run planned;
-	struct short_run live;
-	uint64_t stamp;
-};
+/* Bounds the time under the lock when an index is installed on a crowded core. */
+#define CREDITS_AT_ONCE 48
 
 /* What is planned around the boundary between two slots, in slots from the cycle's start. */
 struct boundary {
@@ -54,98 +35,59 @@ struct boundary {
 };
 
 struct ss_spare {
-	/* The hyperperiod, which serves as the cycle. */
-	uint32_t length;
-	bool tracking;
+	/* Its length is the hyperperiod, which serves as the cycle. */
+	struct ss_tree tree;
 	uint64_t cycle_start;
-	uint64_t stamp;
-	struct run whole_cycle;
-	/* Node i has the children 2i and 2i + 1. The leaves start at "length". */
-	struct node *nodes;
+	/* False until the core has settled. */
+	bool following;
+	/* The tree knows the work done on the jobs in the places below this one. */
+	uint32_t known_places;
 	/* 0 to length. */
 	struct boundary *boundaries;
 };
 
-static const struct run empty_run = { 0, NO_PREFIX };
-
-static struct run join(struct run first, struct run second)
-{
-	return (struct run){ first.sum + second.sum,
-			     ss_min_signed(first.least, first.sum + second.least) };
-}
-
-static struct run read_node(const struct ss_spare *spare, uint32_t index, bool live)
-{
-	const struct node *node = &spare->nodes[index];
-	const struct short_run *run =
-		live && node->stamp == spare->stamp ? &node->live : &node->planned;
-
-	return (struct run){ run->sum, run->least };
-}
-
-static struct short_run join_children(const struct ss_spare *spare, uint32_t index, bool live)
-{
-	const struct run run =
-		join(read_node(spare, 2 * index, live), read_node(spare, 2 * index + 1, live));
-
-	return (struct short_run){ (int32_t)run.sum, (int32_t)run.least };
-}
-
-/* The slots [from, to) of one cycle. */
-static struct run run_within(const struct ss_spare *spare, uint64_t from, uint64_t to, bool live)
-{
-	uint32_t left = (uint32_t)from + spare->length;
-	uint32_t right = (uint32_t)to + spare->length;
-	struct run head = empty_run;
-	struct run tail = empty_run;
-
-	for (; left < right; left /= 2, right /= 2) {
-		if (left & 1)
-			head = join(head, read_node(spare, left++, live));
-		if (right & 1)
-			tail = join(read_node(spare, --right, live), tail);
-	}
-	return join(head, tail);
-}
-
 /* The slots [from, to), in this cycle or later ones. */
-static struct run run_between(const struct ss_spare *spare, uint64_t from, uint64_t to)
+static struct ss_run run_between(const struct ss_spare *spare, uint64_t from, uint64_t to)
 {
-	const uint32_t length = spare->length;
+	const struct ss_tree *tree = &spare->tree;
+	const uint32_t length = tree->length;
 	uint64_t start = spare->cycle_start;
 	uint64_t cycles;
-	struct run run;
+	struct ss_run run;
 
-	if (from - start >= length)
+	if (from - start < length) {
+		run = ss_tree_live(tree, from - start, ss_min(to - start, length));
+	} else {
 		start = from - from % length;
-	run = run_within(spare, from - start, ss_min(to - start, length),
-			 start == spare->cycle_start);
+		run = ss_tree_planned(tree, from - start, ss_min(to - start, length));
+	}
 	if (to - start <= length)
 		return run;
 	cycles = (to - start) / length - 1;
-	/* A cycle never lowers the laxity, so of many the first has the worst point. */
-	if (cycles)
-		run = join(run, (struct run){ (int64_t)cycles * spare->whole_cycle.sum,
-					      spare->whole_cycle.least });
-	return join(run, run_within(spare, 0, (to - start) % length, false));
+	if (cycles) {
+		/* A cycle never lowers the laxity, so of many the first has the worst point. */
+		struct ss_run whole = ss_tree_planned(tree, 0, length);
+
+		whole.sum *= (int64_t)cycles;
+		run = ss_join(run, whole);
+	}
+	return ss_join(run, ss_tree_planned(tree, 0, (to - start) % length));
 }
 
 size_t ss_spare_size(const struct ss_core *core)
 {
-	const size_t length = ss_hyperperiod(core);
+	const uint32_t length = ss_hyperperiod(core);
 
-	return sizeof(struct ss_spare) + 2 * length * sizeof(struct node) +
+	return sizeof(struct ss_spare) + ss_tree_size(length) +
 	       ss_round_up((length + 1) * sizeof(struct boundary), sizeof(uint64_t));
 }
 
 static void plan_job(struct ss_spare *spare, uint32_t release, uint32_t deadline, uint32_t wcet)
 {
-	struct short_run *leaf = &spare->nodes[spare->length + deadline - 1].planned;
 	struct boundary *start = &spare->boundaries[release];
 	struct boundary *end = &spare->boundaries[deadline];
 
-	leaf->sum -= (int32_t)wcet;
-	leaf->least = leaf->sum;
+	ss_tree_plan(&spare->tree, release, deadline, wcet);
 	start->next_deadline = (uint32_t)ss_min(start->next_deadline, deadline);
 	end->first_release = (uint32_t)ss_min(end->first_release, release);
 }
@@ -164,7 +106,7 @@ static void plan_jobs(struct ss_spare *spare, const struct ss_core *core)
 
 		if (!ss_is_lasting_task(task))
 			continue;
-		for (uint32_t release = 0; release < spare->length; release += task->period)
+		for (uint32_t release = 0; release < spare->tree.length; release += task->period)
 			plan_job(spare, release, release + task->period, task->wcet);
 	}
 }
@@ -182,93 +124,67 @@ static void link_boundaries(struct boundary *boundaries, uint32_t length)
 void ss_spare_build(struct ss_spare *spare, const struct ss_core *core)
 {
 	const uint32_t length = ss_hyperperiod(core);
+	char *memory = (char *)(spare + 1);
 
-	*spare = (struct ss_spare){ .length = length, .nodes = (struct node *)(spare + 1) };
-	spare->boundaries = (struct boundary *)(spare->nodes + 2 * (size_t)length);
-	for (uint32_t i = 0; i < length; i++)
-		spare->nodes[length + i] = (struct node){ .planned = { 1, 1 } };
+	*spare = (struct ss_spare){ .boundaries = (void *)(memory + ss_tree_size(length)) };
+	ss_tree_init(&spare->tree, memory, length);
 	for (uint32_t i = 0; i <= length; i++)
 		spare->boundaries[i] = (struct boundary){ 0, NONE, NONE };
 	plan_jobs(spare, core);
 	link_boundaries(spare->boundaries, length);
-	for (uint32_t i = length; --i;)
-		spare->nodes[i] = (struct node){ .planned = join_children(spare, i, false) };
-	spare->whole_cycle = run_within(spare, 0, length, false);
+	ss_tree_finish(&spare->tree);
 }
 
-static uint32_t leaf_of(const struct ss_spare *spare, const struct ss_job *job)
+static void credit(struct ss_spare *spare, const struct ss_job *job, uint64_t slots)
 {
-	return spare->length + (uint32_t)(job->deadline - spare->cycle_start) - 1;
-}
-
-static void credit_leaf(struct ss_spare *spare, uint32_t leaf, uint64_t slots)
-{
-	const int32_t sum = (int32_t)(read_node(spare, leaf, true).sum + (int64_t)slots);
-
-	spare->nodes[leaf].live = (struct short_run){ sum, sum };
-	spare->nodes[leaf].stamp = spare->stamp;
-}
-
-static void repair_above(struct ss_spare *spare, uint32_t index)
-{
-	while (index /= 2) {
-		/* Credits only raise sums, so an unchanged sum means that all above is right. */
-		const struct short_run run = join_children(spare, index, true);
-
-		if (run.sum == read_node(spare, index, true).sum)
-			return;
-		spare->nodes[index].live = run;
-		spare->nodes[index].stamp = spare->stamp;
-	}
+	ss_tree_credit(&spare->tree, (uint32_t)(job->deadline - spare->cycle_start),
+		       (int32_t)slots);
 }
 
 void ss_spare_credit(struct ss_core *core, const struct ss_job *job, uint64_t remaining)
 {
-	struct ss_spare *spare = core->spare;
 	const uint64_t freed = ss_demand_of(core, job) - ss_divide_up(remaining, core->full_speed);
 
-	if (!freed || !spare->tracking || job->who.kind == SS_APERIODIC)
-		return;
-	credit_leaf(spare, leaf_of(spare, job), freed);
-	repair_above(spare, leaf_of(spare, job));
+	if (freed && job->who.kind != SS_APERIODIC && job - core->jobs < core->spare->known_places)
+		credit(core->spare, job, freed);
 }
 
-/* All leaves first: jobs that share a deadline then share one walk up the tree. */
-static void credit_work_done(struct ss_spare *spare, const struct ss_core *core)
+/* Tells a new index of the work that was done before it came, some jobs at a time. */
+static void catch_up(struct ss_spare *spare, const struct ss_core *core)
 {
-	for (uint32_t i = 0; i < ss_job_count(core); i++) {
-		const struct ss_job *job = ss_job_at(core, i);
+	for (uint32_t credits = 0; spare->known_places < core->places_used; spare->known_places++) {
+		const struct ss_job *job = &core->jobs[spare->known_places];
 
-		if (job->who.kind != SS_APERIODIC)
-			credit_leaf(spare, leaf_of(spare, job),
-				    job->wcet - ss_demand_of(core, job));
+		if (!job->released || job->who.kind == SS_APERIODIC ||
+		    ss_demand_of(core, job) == job->wcet)
+			continue;
+		if (credits++ == CREDITS_AT_ONCE)
+			return;
+		credit(spare, job, job->wcet - ss_demand_of(core, job));
 	}
-	for (uint32_t i = 0; i < ss_job_count(core); i++) {
-		const struct ss_job *job = ss_job_at(core, i);
-
-		if (job->who.kind != SS_APERIODIC)
-			repair_above(spare, leaf_of(spare, job));
-	}
+	spare->known_places = SS_MAX_JOBS;
 }
 
 void ss_spare_follow(struct ss_core *core)
 {
 	struct ss_spare *spare = core->spare;
+	const uint32_t length = spare->tree.length;
 
-	if (core->now < (spare->tracking ? spare->cycle_start + spare->length : core->settles_at))
-		return;
-	spare->cycle_start = core->now - core->now % spare->length;
-	spare->stamp++;
-	if (!spare->tracking)
-		credit_work_done(spare, core);
-	spare->tracking = true;
+	if (core->now >= (spare->following ? spare->cycle_start + length : core->settles_at)) {
+		spare->following = true;
+		spare->cycle_start = core->now - core->now % length;
+		ss_tree_forget(&spare->tree);
+	}
+	if (spare->following && spare->known_places != SS_MAX_JOBS)
+		catch_up(spare, core);
 }
 
 void ss_spare_install(struct ss_core *core, struct ss_spare *spare, uint64_t at)
 {
 	core->spare = spare;
 	if (spare) {
-		spare->tracking = false;
+		spare->following = false;
+		spare->known_places = 0;
 		ss_spare_follow(core);
 	}
 	ss_cut(core, at);
@@ -276,7 +192,7 @@ void ss_spare_install(struct ss_core *core, struct ss_spare *spare, uint64_t at)
 
 bool ss_spare_known(const struct ss_core *core)
 {
-	return core->spare && core->spare->tracking;
+	return core->spare && core->spare->known_places == SS_MAX_JOBS;
 }
 
 uint64_t ss_spare_until(const struct ss_core *core, uint64_t slot)
@@ -291,7 +207,7 @@ uint64_t ss_spare_until(const struct ss_core *core, uint64_t slot)
 		const struct ss_job *job = &core->jobs[core->aperiodic[i]];
 
 		if (job->deadline > at) {
-			const struct run run = run_between(spare, at, job->deadline);
+			const struct ss_run run = run_between(spare, at, job->deadline);
 
 			least = ss_min_signed(least, laxity + run.least);
 			laxity += run.sum;
@@ -301,7 +217,9 @@ uint64_t ss_spare_until(const struct ss_core *core, uint64_t slot)
 		least = ss_min_signed(least, laxity);
 	}
 	/* No job crosses the end of a cycle, so beyond it the laxity is never lower. */
-	end = ss_round_up(at, spare->length);
+	end = spare->cycle_start + spare->tree.length;
+	if (at > end)
+		end = ss_round_up(at, spare->tree.length);
 	least = ss_min_signed(least, laxity + run_between(spare, at, end).least);
 	return least > 0 ? (uint64_t)least : 0;
 }
@@ -318,14 +236,14 @@ uint64_t ss_first_deadline_with_work(const struct ss_core *core)
 	if (here != NONE)
 		return ss_min(first, spare->cycle_start + here);
 	if (in_any_cycle != NONE)
-		return ss_min(first, spare->cycle_start + spare->length + in_any_cycle);
+		return ss_min(first, spare->cycle_start + spare->tree.length + in_any_cycle);
 	return first;
 }
 
 uint64_t ss_interval_start(const struct ss_core *core, uint64_t deadline)
 {
 	const struct ss_spare *spare = core->spare;
-	const uint64_t cycle_start = (deadline - 1) / spare->length * spare->length;
+	const uint64_t cycle_start = (deadline - 1) / spare->tree.length * spare->tree.length;
 	const struct boundary *end = &spare->boundaries[deadline - cycle_start];
 	uint64_t previous = ss_max(core->now, (deadline - 1) / core->cycle * core->cycle);
 	uint64_t release = SS_NEVER;

@@ -27,7 +27,10 @@ void ss_spare_build(struct ss_spare *spare, const struct ss_core *core);
  */
 void ss_spare_install(struct ss_core *core, struct ss_spare *spare, uint64_t at);
 
-/* True if the core has an index and all that was admitted has started. */
+/*
+ * True if the core has an index and all that was admitted has started. On a crowded core a new
+ * index needs a few calls of ss_advance() more, which share the work of bringing it up to date.
+ */
 bool ss_spare_known(const struct ss_core *core);
 
 /*

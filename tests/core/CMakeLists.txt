@@ -3,7 +3,8 @@ file(GLOB core_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/kmod/core/*.c)
 set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
 
 slotshift_test(core_test
-  SOURCES checked_admission.cc checked_core.cc dice.cc examples_test.cc model.cc property_test.cc
+  SOURCES checked_admission.cc checked_core.cc crowded_test.cc dice.cc examples_test.cc model.cc
+    property_test.cc
     ${core_sources}
     ${PROJECT_SOURCE_DIR}/agent/negotiation/local_core.cc
     ${PROJECT_SOURCE_DIR}/agent/negotiation/negotiation.cc)
