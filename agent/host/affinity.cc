@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <array>
 #include <cerrno>
+#include <numeric>
 #include <set>
 
 #include "absl/status/status.h"
@@ -18,46 +19,51 @@ namespace {
 constexpr int kMostCpus = 8192;
 using CpuMask = std::array<cpu_set_t, kMostCpus / CPU_SETSIZE>;
 
+absl::Status ThreadGone(pid_t thread) {
+  return absl::NotFoundError(absl::StrCat("thread ", thread, " does not exist"));
+}
+
 // Returns whether the thread had to be moved.
 absl::StatusOr<bool> MoveOffCores(pid_t thread, const std::vector<int>& cores) {
-  CpuMask mask = {};
-  if (sched_getaffinity(thread, sizeof mask, mask.data()) != 0) return false;
-  const auto drop_cores = [&] {
-    for (const int core : cores) CPU_CLR_S(core, sizeof mask, mask.data());
-  };
-  const int before = CPU_COUNT_S(sizeof mask, mask.data());
-  drop_cores();
-  const int after = CPU_COUNT_S(sizeof mask, mask.data());
-  if (after == before) return false;
-  if (after == 0) {
-    for (int cpu = 0; cpu < kMostCpus; ++cpu) CPU_SET_S(cpu, sizeof mask, mask.data());
-    drop_cores();
+  std::vector<int> cpus = AllowedCpus(thread).value_or(std::vector<int>());
+  const auto managed = [&](int cpu) { return std::count(cores.begin(), cores.end(), cpu) > 0; };
+  if (std::erase_if(cpus, managed) == 0) return false;
+  if (cpus.empty()) {
+    cpus.resize(kMostCpus);
+    std::iota(cpus.begin(), cpus.end(), 0);
+    std::erase_if(cpus, managed);
   }
-  if (sched_setaffinity(thread, sizeof mask, mask.data()) == 0) return true;
-
-  const int error = errno;
-  if (error == ESRCH) return false;
-  const std::string what =
-      absl::StrCat("cannot move thread ", thread, " (", ThreadName(thread).value_or("?"),
-                   ") off the managed cores");
-  if (error != EINVAL) return absl::ErrnoToStatus(error, what);
+  const absl::Status moved = SetAllowedCpus(thread, cpus);
+  if (moved.ok() || absl::IsNotFound(moved)) return moved.ok();
+  if (!absl::IsFailedPrecondition(moved)) return moved;
   return absl::FailedPreconditionError(absl::StrCat(
-      what, ": its cpuset has no other CPU; give <emulatorpin> and <iothreadpin> one that is not ",
-      "managed"));
+      "thread ", thread, " (", ThreadName(thread).value_or("?"), ") stays on the managed cores, ",
+      "because its cpuset has no other CPU; give <emulatorpin> and <iothreadpin> one"));
 }
 
 }  // namespace
 
 absl::StatusOr<std::vector<int>> AllowedCpus(pid_t thread) {
   CpuMask mask = {};
-  if (sched_getaffinity(thread, sizeof mask, mask.data()) != 0) {
-    return absl::NotFoundError(absl::StrCat("thread ", thread, " does not exist"));
-  }
+  if (sched_getaffinity(thread, sizeof mask, mask.data()) != 0) return ThreadGone(thread);
+  const size_t count = CPU_COUNT_S(sizeof mask, mask.data());
   std::vector<int> cpus;
-  for (int cpu = 0; cpu < kMostCpus; ++cpu) {
+  for (int cpu = 0; cpus.size() < count; ++cpu) {
     if (CPU_ISSET_S(cpu, sizeof mask, mask.data())) cpus.push_back(cpu);
   }
   return cpus;
+}
+
+absl::Status SetAllowedCpus(pid_t thread, const std::vector<int>& cpus) {
+  CpuMask mask = {};
+  for (const int cpu : cpus) CPU_SET_S(cpu, sizeof mask, mask.data());
+  if (sched_setaffinity(thread, sizeof mask, mask.data()) == 0) return absl::OkStatus();
+  const int error = errno;
+  if (error == ESRCH) return ThreadGone(thread);
+  const std::string what = absl::StrCat("cannot pin thread ", thread);
+  if (error != EINVAL) return absl::ErrnoToStatus(error, what);
+  return absl::FailedPreconditionError(absl::StrCat(
+      what, ": the CPU is offline or outside its cpuset; widen the cpuset or the pin"));
 }
 
 absl::StatusOr<int> KeepOffManagedCores(pid_t process, const std::vector<pid_t>& vcpu_threads,
