@@ -17,7 +17,7 @@
 #define RESPITE_NS 20000
 /* The way back from the timer's callback to a thread, and to a guest. Measured in virtual time. */
 #define RETURN_NS 1300
-#define RETURN_TO_GUEST_NS 3300
+#define RETURN_TO_GUEST_NS 2200
 
 #define TOP_MHZ LAB_MHZ(LAB_TOP_STEP)
 

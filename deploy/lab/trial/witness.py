@@ -2,11 +2,12 @@
 
 import json
 import socket
-import subprocess
 import xml.etree.ElementTree as ET
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
+
+from deploy.lab.trial.node import virsh
 
 CHECKOUT = Path(__file__).resolve().parents[3]
 NAMESPACE = "urn:slotshift:v1"
@@ -15,17 +16,6 @@ FIRMWARE = "/usr/share/qemu/qboot.rom"
 PATIENCE_S = 300
 
 Report = dict[str, Any]
-
-
-class Refused(Exception):
-    """virsh did not start the domain; the text is what virsh said."""
-
-
-def virsh(*arguments: str) -> str:
-    done = subprocess.run(["virsh", "--quiet", *arguments], capture_output=True, text=True)
-    if done.returncode:
-        raise Refused(done.stderr.strip())
-    return done.stdout
 
 
 class Witness:
@@ -65,7 +55,7 @@ class Witness:
         return ET.tostring(domain, encoding="unicode")
 
     def start(self) -> "Witness":
-        """Defines and starts the domain, and returns when the guest has booted."""
+        """Defines and starts the domain. Returns when the guest has booted, or raises Refused."""
         self._folder.mkdir(parents=True, exist_ok=True)
         definition = self._folder / "domain.xml"
         # A second definition would have another UUID, which libvirt refuses.

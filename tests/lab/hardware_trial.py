@@ -1,0 +1,79 @@
+"""Inside the node: one witness alone on the last core, for test_lab_node.py."""
+
+import dataclasses
+import json
+import os
+import time
+from pathlib import Path
+
+from deploy.lab.trial import power
+from deploy.lab.trial.window import MS_NS, measure, sleep_until
+from deploy.lab.trial.witness import Witness
+
+CORE = 2
+CPU = Path(f"/sys/devices/system/cpu/cpu{CORE}")
+ZONE = Path("/sys/class/powercap/intel-rapl:0")
+
+
+def observe(witness, **order):
+    measured = measure({witness: order}, window_ms=100)
+    activity = power.activity(measured.before[CORE], measured.after[CORE])
+    return {**measured.reports[witness.name], **dataclasses.asdict(activity)}
+
+
+def at_frequency(witness, mhz):
+    (CPU / "cpufreq/scaling_max_freq").write_text(str(mhz * 1000))
+    return observe(witness)
+
+
+def with_core_taken(witness):
+    """A real-time process takes the core from 30 ms to 50 ms into the window."""
+    start_ns = time.time_ns() + 2000 * MS_NS
+    if os.fork() == 0:
+        os.sched_setaffinity(0, {CORE})
+        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
+        # The first round takes the page faults.
+        for from_ms, to_ms in (-500, -499), (30, 50):
+            sleep_until(start_ns + from_ms * MS_NS)
+            while time.time_ns() < start_ns + to_ms * MS_NS:
+                pass
+        time.sleep(1)
+        os._exit(0)
+    return measure({witness: {"split_us": 500}}, 100, start_ns).reports[witness.name]
+
+
+def error(witness, **order):
+    witness.order(**order)
+    try:
+        witness.read()
+    except RuntimeError as fault:
+        return str(fault)
+
+
+def energy_across_the_wrap():
+    def read(name):
+        return int((ZONE / name).read_text())
+
+    before_uj = read("energy_uj")
+    time.sleep(100)
+    return {"before_uj": before_uj, "after_uj": read("energy_uj"), "seconds": 100,
+            "range_uj": read("max_energy_range_uj")}
+
+
+def main():
+    results = {"energy": energy_across_the_wrap()}
+    witness = Witness("probe", None, pin=str(CORE)).start()
+    results["frequencies"] = {mhz: at_frequency(witness, mhz)
+                              for mhz in (1000, 1300, 1800, 2200, 2300)}
+    results["taken"] = with_core_taken(witness)
+    results["deep"] = observe(witness, mode="halt")
+    (CPU / "cpuidle/state2/disable").write_text("1")
+    results["shallow"] = observe(witness, mode="halt")
+    results["errors"] = [error(witness, **order) for order in (
+        {"mode": "spinning"}, {"window_ms": 0}, {"start_ns": 1}, {"start_ns": 10**30},
+        {"mode": "x" * 300}, {"share": 1})]
+    Path(os.environ["LAB_OUT"], "results.json").write_text(json.dumps(results))
+
+
+if __name__ == "__main__":
+    main()
