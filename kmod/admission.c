@@ -1,0 +1,149 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+#include "admission.h"
+
+#include <linux/slab.h>
+
+#include "core/spare.h"
+#include "timer.h"
+#include "trace.h"
+
+/* How long a first test is expected to take. A stale one is repeated with twice its own time. */
+#define FIRST_TEST_NS (50 * NSEC_PER_USEC)
+#define MOST_ATTEMPTS 32
+
+static struct ss_core *snapshot;
+static struct ss_core *scratch;
+
+struct ss_core *ss_snapshot(struct ss_cpu *cpu, struct ss_core **scratch_out)
+{
+	raw_spin_lock_irq(&cpu->lock);
+	ss_core_copy(snapshot, cpu->core);
+	raw_spin_unlock_irq(&cpu->lock);
+	if (scratch_out)
+		*scratch_out = scratch;
+	return snapshot;
+}
+
+void ss_refresh_spare(struct ss_cpu *cpu)
+{
+	const bool wanted = cpu->core->energy.policy != SS_BSS;
+	struct ss_spare *spare = NULL;
+	size_t bytes = 0;
+
+	if (wanted ? !!cpu->core->spare : !cpu->spare)
+		return;
+	if (wanted) {
+		bytes = ss_spare_size(ss_snapshot(cpu, NULL));
+		/* Without an index the core keeps its promises, and only saves no energy. */
+		spare = kvmalloc_node(bytes, GFP_KERNEL, cpu_to_node(cpu->id));
+		if (spare)
+			ss_spare_build(spare, snapshot);
+	}
+	raw_spin_lock_irq(&cpu->lock);
+	ss_spare_install(cpu->core, spare, ss_first_open_slot(cpu, 0));
+	ss_timer_rearm(cpu);
+	raw_spin_unlock_irq(&cpu->lock);
+	kvfree(cpu->spare);
+	cpu->spare = spare;
+	cpu->spare_bytes = spare ? bytes : 0;
+}
+
+static enum ss_verdict attempt(struct ss_cpu *cpu, const struct ss_request *request, bool ask,
+			       u64 test_ns, struct ss_offer *offer)
+{
+	enum ss_verdict verdict;
+	u64 earliest;
+
+	raw_spin_lock_irq(&cpu->lock);
+	cpu->core->hold = !ask;
+	earliest = ss_first_open_slot(cpu, test_ns);
+	ss_core_copy(snapshot, cpu->core);
+	raw_spin_unlock_irq(&cpu->lock);
+
+	verdict = ss_test(snapshot, scratch, request, earliest, offer);
+	if (ask || verdict != SS_OK)
+		return verdict;
+
+	raw_spin_lock_irq(&cpu->lock);
+	if (ss_first_open_slot(cpu, 0) > earliest)
+		verdict = SS_STALE;
+	else
+		verdict = ss_commit(cpu->core, request, offer);
+	cpu->core->hold = verdict == SS_STALE;
+	ss_timer_rearm(cpu);
+	raw_spin_unlock_irq(&cpu->lock);
+	trace_slotshift_admit(cpu->id, request, verdict, offer->start);
+	return verdict;
+}
+
+int ss_answer(struct slotshift_offer *offer, enum ss_verdict verdict, u64 start)
+{
+	*offer = (struct slotshift_offer){
+		.ask = offer->ask,
+		.verdict = verdict,
+		.start = start,
+		.earliest_deadline = SS_NEVER,
+	};
+	return 0;
+}
+
+int ss_admit(struct ss_cpu *cpu, const struct ss_request *request, struct slotshift_offer *answer)
+{
+	enum ss_verdict verdict = SS_STALE;
+	u64 test_ns = FIRST_TEST_NS;
+	struct ss_offer offer;
+
+	if (!READ_ONCE(cpu->active))
+		return -EHOSTDOWN;
+	for (int i = 0; i < MOST_ATTEMPTS && verdict == SS_STALE; i++) {
+		const u64 began_ns = ktime_get_ns();
+
+		verdict = attempt(cpu, request, answer->ask, test_ns, &offer);
+		test_ns = max(test_ns, 2 * (ktime_get_ns() - began_ns));
+		cond_resched();
+	}
+	raw_spin_lock_irq(&cpu->lock);
+	cpu->core->hold = false;
+	raw_spin_unlock_irq(&cpu->lock);
+
+	if (verdict == SS_STALE)
+		return -EAGAIN;
+	if (verdict == SS_INVALID)
+		return -EINVAL;
+	if (verdict == SS_OK && !answer->ask)
+		ss_refresh_spare(cpu);
+	answer->verdict = verdict;
+	answer->start = offer.start;
+	answer->swap_at = offer.swap_at;
+	answer->most_wcet = offer.most_wcet;
+	answer->earliest_deadline = offer.earliest_deadline;
+	return 0;
+}
+
+bool ss_withdraw(struct ss_cpu *cpu, u64 id)
+{
+	bool found;
+
+	raw_spin_lock_irq(&cpu->lock);
+	found = ss_remove(cpu->core, id, ss_first_open_slot(cpu, 0));
+	ss_timer_rearm(cpu);
+	raw_spin_unlock_irq(&cpu->lock);
+	ss_refresh_spare(cpu);
+	return found;
+}
+
+int ss_admission_init(void)
+{
+	snapshot = kvzalloc(ss_core_size(&ss_cpu_limits), GFP_KERNEL);
+	scratch = kvzalloc(ss_core_size(&ss_cpu_limits), GFP_KERNEL);
+	if (snapshot && scratch)
+		return 0;
+	ss_admission_exit();
+	return -ENOMEM;
+}
+
+void ss_admission_exit(void)
+{
+	kvfree(snapshot);
+	kvfree(scratch);
+}

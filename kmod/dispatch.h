@@ -1,0 +1,29 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/*
+ * Gives a core to one thread at a time. In its slots a thread is SCHED_FIFO. Outside them it either
+ * shares the slack as an ordinary thread or is held back: hold.h has the two ways to do that.
+ */
+#ifndef SLOTSHIFT_DISPATCH_H
+#define SLOTSHIFT_DISPATCH_H
+
+#include "thread.h"
+
+void ss_dispatch_init(struct ss_cpu *cpu);
+
+/* The caller of these five holds the CPU's lock. */
+
+/* Starts scheduling a thread on thread->cpu, or changes how. */
+void ss_dispatch_attach(struct ss_thread *thread, bool shares);
+/* Its vCPU has no thread afterwards, and the thread is not held back. */
+void ss_dispatch_detach(struct ss_thread *thread);
+/* Makes a stray of every thread. */
+void ss_dispatch_evacuate(struct ss_cpu *cpu);
+/* From the CPU's timer: hands the core to the vCPU of cpu->span. */
+void ss_dispatch_switch(struct ss_cpu *cpu, u64 now_ns, u64 late_ns);
+bool ss_dispatch_best_effort_waits(const struct ss_cpu *cpu);
+
+/* Changes the policy of each thread in cpu->stale. These two may sleep. */
+void ss_dispatch_apply(struct ss_cpu *cpu);
+void ss_dispatch_set_policy(struct task_struct *task, int policy);
+
+#endif

@@ -1,0 +1,177 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/*
+ * The gate: a held thread is given task work that sleeps until its next slot. Linux runs task work
+ * before a thread returns to user mode, and KVM before it enters the guest, so the thread stops
+ * within microseconds and holds no kernel lock that others need. It stays SCHED_FIFO throughout.
+ */
+#include <asm/irq_regs.h>
+#include <linux/delay.h>
+#include <linux/rcupdate.h>
+#include <linux/sched/signal.h>
+#include <linux/sched/stat.h>
+#include <linux/slab.h>
+#include <linux/task_work.h>
+
+#include "dispatch.h"
+#include "hold.h"
+
+/* Seen once, a second runnable thread is often just a vCPU on the way to its gate. */
+#define CROWDED_DECISIONS 2
+
+struct gate {
+	struct ss_thread thread;
+	struct callback_head work;
+	raw_spinlock_t lock;
+	bool closed;
+	/* From task_work_add() until wait_at_gate() is done. */
+	bool queued;
+	bool waiting;
+	/* Its thread was unbound while queued, so wait_at_gate() frees it. */
+	bool abandoned;
+};
+
+const bool ss_hold_is_portable;
+const int ss_held_policy = SCHED_FIFO;
+
+static atomic_t abandoned_gates;
+
+static struct gate *gate_of(const struct ss_thread *thread)
+{
+	return container_of(thread, struct gate, thread);
+}
+
+static bool dying(void)
+{
+	return fatal_signal_pending(current) || current->flags & PF_EXITING;
+}
+
+static void wait_at_gate(struct callback_head *work)
+{
+	struct gate *gate = container_of(work, struct gate, work);
+	bool abandoned;
+
+	raw_spin_lock_irq(&gate->lock);
+	while (gate->closed && !dying()) {
+		gate->waiting = true;
+		__set_current_state(TASK_KILLABLE | TASK_NOLOAD | TASK_FREEZABLE);
+		raw_spin_unlock_irq(&gate->lock);
+		schedule();
+		raw_spin_lock_irq(&gate->lock);
+	}
+	if (gate->waiting)
+		WRITE_ONCE(gate->thread.resumed_ns, ktime_get_ns());
+	gate->waiting = false;
+	if (unlikely(gate->closed)) {
+		/* Tearing a VM down takes long, and these slots are not its own. */
+		raw_spin_unlock_irq(&gate->lock);
+		ss_dispatch_set_policy(current, SCHED_NORMAL);
+		raw_spin_lock_irq(&gate->lock);
+	}
+	gate->queued = false;
+	abandoned = gate->abandoned;
+	raw_spin_unlock_irq(&gate->lock);
+
+	if (unlikely(abandoned)) {
+		kfree_rcu(gate, thread.rcu);
+		atomic_dec(&abandoned_gates);
+	}
+}
+
+bool ss_hold_set(struct ss_thread *thread, bool held)
+{
+	struct gate *gate = gate_of(thread);
+	bool wake;
+
+	raw_spin_lock(&gate->lock);
+	wake = !held && gate->closed && gate->waiting;
+	gate->closed = held;
+	if (wake)
+		wake_up_process(thread->task);
+	else if (held && !gate->queued)
+		gate->queued = !task_work_add(thread->task, &gate->work, TWA_RESUME);
+	raw_spin_unlock(&gate->lock);
+	return wake;
+}
+
+bool ss_hold_may_linger(const struct ss_thread *thread)
+{
+	struct pt_regs *regs = get_irq_regs();
+
+	if (thread->task == current && (current->flags & PF_VCPU || (regs && user_mode(regs))))
+		return false;
+	return task_is_running(thread->task) && !READ_ONCE(gate_of(thread)->waiting);
+}
+
+void ss_hold_observe(struct ss_cpu *cpu)
+{
+	if (is_idle_task(current) || (current->rt_priority && single_task_running()))
+		cpu->others_evidence = 0;
+	else
+		cpu->others_evidence += current->rt_priority ? 1 : CROWDED_DECISIONS;
+	cpu->others_wait = cpu->others_evidence >= CROWDED_DECISIONS;
+}
+
+void ss_hold_for_sleep(struct ss_cpu *cpu)
+{
+	/* They sleep at their gates. */
+}
+
+struct ss_thread *ss_hold_alloc(void)
+{
+	struct gate *gate = kzalloc(sizeof(*gate), GFP_KERNEL);
+
+	if (!gate)
+		return NULL;
+	raw_spin_lock_init(&gate->lock);
+	init_task_work(&gate->work, wait_at_gate);
+	return &gate->thread;
+}
+
+/*
+ * A halted or stopped thread may not run its task work for days, and task_work_cancel() is not
+ * exported. The list's rules: its head changes at any time by compare-and-swap, and the rest stays
+ * put for whoever holds pi_lock. False if the thread has taken the work off the list to run it.
+ */
+static bool withdraw_work(struct task_struct *task, struct callback_head *work)
+{
+	struct callback_head **link;
+	struct callback_head *found;
+
+	raw_spin_lock_irq(&task->pi_lock);
+	do {
+		link = &task->task_works;
+		while ((found = READ_ONCE(*link)) && found != work)
+			link = &found->next;
+	} while (found && cmpxchg(link, work, work->next) != work);
+	raw_spin_unlock_irq(&task->pi_lock);
+	return found;
+}
+
+void ss_hold_free(struct ss_thread *thread)
+{
+	struct gate *gate = gate_of(thread);
+	const bool withdrawn = withdraw_work(thread->task, &gate->work);
+	bool abandoned;
+
+	raw_spin_lock_irq(&gate->lock);
+	abandoned = gate->queued && !withdrawn;
+	gate->abandoned = abandoned;
+	if (abandoned)
+		atomic_inc(&abandoned_gates);
+	raw_spin_unlock_irq(&gate->lock);
+	if (!abandoned)
+		kfree_rcu(gate, thread.rcu);
+}
+
+int ss_hold_init(void)
+{
+	return 0;
+}
+
+void ss_hold_exit(void)
+{
+	while (atomic_read(&abandoned_gates))
+		msleep(10);
+	/* A thread may have been preempted in the last instructions of wait_at_gate(). */
+	synchronize_rcu_tasks();
+}

@@ -1,0 +1,73 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/* Loading and unloading. cpu.h has the locking rules, and docs/module.md the whole picture. */
+#include <linux/module.h>
+
+#include "admission.h"
+#include "chores.h"
+#include "debugfs.h"
+#include "device.h"
+#include "events.h"
+#include "governor.h"
+#include "hold.h"
+#include "node.h"
+#include "sysfs.h"
+#include "watch.h"
+#include "worker.h"
+
+#define CREATE_TRACE_POINTS
+#include "trace.h"
+
+static void release_everything(void)
+{
+	mutex_lock(&ss_node_mutex);
+	ss_node_reset();
+	mutex_unlock(&ss_node_mutex);
+}
+
+/* Started from the top, and stopped from the bottom: each part outlives those that call it. */
+static const struct part {
+	int (*start)(void);
+	void (*stop)(void);
+} parts[] = {
+	{ NULL, ss_events_exit },
+	{ ss_admission_init, ss_admission_exit },
+	{ NULL, ss_chores_exit },
+	{ ss_cpus_init, ss_cpus_exit },
+	{ ss_hold_init, ss_hold_exit },
+	{ ss_workers_init, ss_workers_exit },
+	{ ss_governor_init, ss_governor_exit },
+	{ ss_watch_init, ss_watch_exit },
+	{ NULL, release_everything },
+	{ ss_sysfs_init, ss_sysfs_exit },
+	{ ss_debugfs_init, ss_debugfs_exit },
+	{ ss_device_init, ss_device_exit },
+};
+
+static void stop_parts(size_t count)
+{
+	while (count--)
+		parts[count].stop();
+}
+
+static int __init slotshift_init(void)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(parts); i++) {
+		const int error = parts[i].start ? parts[i].start() : 0;
+
+		if (error) {
+			stop_parts(i);
+			return error;
+		}
+	}
+	return 0;
+}
+
+static void __exit slotshift_exit(void)
+{
+	stop_parts(ARRAY_SIZE(parts));
+}
+
+module_init(slotshift_init);
+module_exit(slotshift_exit);
+MODULE_DESCRIPTION("Slot-shifting scheduler for real-time vCPU threads");
+MODULE_LICENSE("GPL");

@@ -1,0 +1,22 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/* Histograms of what scheduling costs. */
+#ifndef SLOTSHIFT_OVERHEAD_H
+#define SLOTSHIFT_OVERHEAD_H
+
+#include <linux/bitops.h>
+
+#include "cpu.h"
+
+/* The caller holds the CPU's lock. */
+static inline void ss_overhead_record(struct ss_cpu *cpu, enum slotshift_overhead which,
+				      bool after_sleep, u64 duration_ns)
+{
+	struct slotshift_histogram *histogram = &cpu->counters.overheads[which][after_sleep];
+	const unsigned int bucket = fls64(duration_ns / SLOTSHIFT_FIRST_BUCKET_NS);
+
+	histogram->buckets[min(bucket, SLOTSHIFT_BUCKETS - 1)]++;
+	histogram->total_ns += duration_ns;
+	histogram->longest_ns = max(histogram->longest_ns, duration_ns);
+}
+
+#endif

@@ -1,0 +1,162 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/*
+ * A decision takes effect in three steps: decide, prepare (wake up, raise the frequency) and switch
+ * (change threads, lower the frequency, go to sleep). On a core that is awake and at full speed,
+ * one interrupt at the slot's start does them all. Otherwise the first two come cpu->lead_ns early.
+ * Each step follows from the clock and the state, so a timer may fire late or for nothing.
+ */
+#include "timer.h"
+
+#include <linux/version.h>
+
+#include "dispatch.h"
+#include "frequency.h"
+#include "hold.h"
+#include "overhead.h"
+#include "schedule.h"
+#include "sleep.h"
+#include "trace.h"
+
+/* For the interrupt that tells another CPU to start its timer anew. */
+#define REARM_NS (20 * NSEC_PER_USEC)
+
+u64 ss_first_open_slot(const struct ss_cpu *cpu, u64 delay_ns)
+{
+	const u64 from_ns = max(ktime_get_ns() + delay_ns, ss_start_ns(cpu->core->now));
+
+	return ss_slot_at(from_ns + cpu->longest_lead_ns + REARM_NS) + 1;
+}
+
+/* KTIME_MAX if nothing is to come. */
+static u64 next_step_ns(const struct ss_cpu *cpu)
+{
+	const u64 slot = cpu->decided ? cpu->core->now : cpu->core->decision.until;
+
+	if (slot == SS_NEVER)
+		return KTIME_MAX;
+	return ss_start_ns(slot) - (cpu->prepared ? 0 : cpu->lead_ns);
+}
+
+static void prepare(struct ss_cpu *cpu, u64 now_ns)
+{
+	cpu->prepared = true;
+	if (cpu->span.action != SS_SLEEP)
+		ss_sleep_end(cpu, now_ns);
+	if (cpu->domain)
+		ss_frequency_request(cpu, max(cpu->wanted_khz, cpu->span.khz), now_ns);
+}
+
+static void switch_over(struct ss_cpu *cpu, u64 now_ns)
+{
+	const u64 late_ns = now_ns - cpu->due_ns;
+
+	cpu->decided = false;
+	cpu->prepared = false;
+	cpu->span.late_ns = min_t(u64, late_ns, U32_MAX);
+	trace_slotshift_switch(cpu->id, &cpu->span);
+	ss_dispatch_switch(cpu, now_ns, late_ns);
+
+	cpu->lead_ns = cpu->domain ? ss_frequency_begin_span(cpu, now_ns) : 0;
+	ss_sleep_end(cpu, now_ns);
+	if (cpu->span.action == SS_SLEEP)
+		ss_sleep_begin(cpu, now_ns);
+}
+
+static void take_step(struct ss_cpu *cpu, u64 now_ns)
+{
+	struct ss_core *core = cpu->core;
+	const u64 slot = ss_slot_at(now_ns);
+
+	if (!cpu->prepared && core->energy.policy != SS_BSS)
+		ss_hold_observe(cpu);
+	if (cpu->decided && slot > core->now) {
+		/* Its first slot has passed already, and nobody may be charged for that. */
+		ss_cut(core, core->now);
+		cpu->decided = false;
+	}
+	if (!cpu->decided)
+		ss_schedule_decide(cpu, max(core->decision.until, slot), now_ns);
+	if (slot < core->now)
+		prepare(cpu, now_ns);
+	else
+		switch_over(cpu, now_ns);
+}
+
+static enum hrtimer_restart fire(struct hrtimer *timer)
+{
+	struct ss_cpu *cpu = container_of(timer, struct ss_cpu, timer);
+	const u64 now_ns = ktime_get_ns();
+	u64 next_ns = KTIME_MAX;
+
+	raw_spin_lock(&cpu->lock);
+	if (likely(cpu->active)) {
+		cpu->counters.timers++;
+		cpu->inject_late_ns = 0;
+		if (now_ns >= next_step_ns(cpu))
+			take_step(cpu, now_ns);
+		next_ns = next_step_ns(cpu);
+		hrtimer_set_expires(timer, next_ns);
+		ss_overhead_record(cpu, SLOTSHIFT_HANDLER, cpu->after_sleep,
+				   ktime_get_ns() - now_ns);
+		if (!cpu->decided)
+			cpu->after_sleep = cpu->span.action == SS_SLEEP;
+	}
+	raw_spin_unlock(&cpu->lock);
+	return next_ns == KTIME_MAX ? HRTIMER_NORESTART : HRTIMER_RESTART;
+}
+
+/* On the timer's own CPU with interrupts off, so never while it fires. */
+static void arm(struct ss_cpu *cpu)
+{
+	const u64 next_ns = next_step_ns(cpu);
+
+	if (next_ns != KTIME_MAX)
+		hrtimer_start(&cpu->timer, next_ns + cpu->inject_late_ns,
+			      HRTIMER_MODE_ABS_PINNED_HARD);
+}
+
+static void arm_on_request(void *data)
+{
+	struct ss_cpu *cpu = data;
+
+	raw_spin_lock(&cpu->lock);
+	if (cpu->active)
+		arm(cpu);
+	raw_spin_unlock(&cpu->lock);
+}
+
+void ss_timer_rearm(struct ss_cpu *cpu)
+{
+	if (!cpu->active)
+		return;
+	if (hrtimer_is_queued(&cpu->timer) &&
+	    hrtimer_get_expires(&cpu->timer) == next_step_ns(cpu) + cpu->inject_late_ns)
+		return;
+	if (cpu->id == smp_processor_id())
+		arm(cpu);
+	else /* If this is busy, the call that is on its way will see our change. */
+		smp_call_function_single_async(cpu->id, &cpu->rearm);
+}
+
+void ss_timer_stop(struct ss_cpu *cpu)
+{
+	/* Calls to one CPU run in order, so this one waits for any that is on its way. */
+	smp_call_function_single(cpu->id, arm_on_request, cpu, true);
+	hrtimer_cancel(&cpu->timer);
+}
+
+void ss_hard_timer_init(struct hrtimer *timer, enum hrtimer_restart (*function)(struct hrtimer *))
+{
+#if LINUX_VERSION_CODE >= KERNEL_VERSION(6, 13, 0)
+	hrtimer_setup(timer, function, CLOCK_MONOTONIC, HRTIMER_MODE_ABS_PINNED_HARD);
+#else
+	hrtimer_init(timer, CLOCK_MONOTONIC, HRTIMER_MODE_ABS_PINNED_HARD);
+	timer->function = function;
+#endif
+}
+
+void ss_timer_init(struct ss_cpu *cpu)
+{
+	ss_hard_timer_init(&cpu->timer, fire);
+	INIT_CSD(&cpu->rearm, arm_on_request, cpu);
+}

@@ -1,0 +1,285 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later WITH Linux-syscall-note */
+/*
+ * The requests of /dev/slotshift. Times are slot numbers unless they end in _ns. Verdicts, actions,
+ * kinds and policies are the enums of kmod/core. docs/module.md lists the errors.
+ */
+#ifndef SLOTSHIFT_UAPI_SLOTSHIFT_H
+#define SLOTSHIFT_UAPI_SLOTSHIFT_H
+
+#include <linux/ioctl.h>
+#include <linux/types.h>
+
+#define SLOTSHIFT_ABI 1U
+#define SLOTSHIFT_FIFO_PRIORITY 90
+#define SLOTSHIFT_MIN_SLOT_NS 100000U
+#define SLOTSHIFT_MAX_SLOT_NS 10000000U
+#define SLOTSHIFT_MAX_CPUS 1024U
+/* On one core: periodic vCPUs, pending jobs, open table windows, and vCPUs plus table keys. */
+#define SLOTSHIFT_MAX_TASKS 256U
+#define SLOTSHIFT_MAX_JOBS 128U
+#define SLOTSHIFT_MAX_WINDOWS 256U
+#define SLOTSHIFT_MAX_OWNERS 1024U
+#define SLOTSHIFT_MAX_FREQUENCIES 64U
+#define SLOTSHIFT_LABEL_SIZE 64U
+/* Bucket i counts durations below SLOTSHIFT_FIRST_BUCKET_NS << i; the last takes all the rest. */
+#define SLOTSHIFT_BUCKETS 20U
+#define SLOTSHIFT_FIRST_BUCKET_NS 128U
+
+/* Count slots from the epoch of CLOCK_TAI, not of CLOCK_MONOTONIC. */
+#define SLOTSHIFT_CONFIG_TAI 1U
+/* Take origin_ns as given, to carry a grid over a reload of the module. */
+#define SLOTSHIFT_CONFIG_KEEP_ORIGIN 2U
+#define SLOTSHIFT_CONFIG_MODULE_CORE 4U
+/* Out only: the module was built with the portable dispatch. */
+#define SLOTSHIFT_CONFIG_PORTABLE 8U
+
+struct slotshift_config {
+	__u32 abi;
+	__u32 flags;
+	__u32 slot_ns;
+	__u32 cap_ppm;
+	__u64 margin_ns;
+	/* CLOCK_MONOTONIC at the start of slot 0; never above 0. */
+	__s64 origin_ns;
+	__u64 cpus[SLOTSHIFT_MAX_CPUS / 64];
+};
+
+/* The caller's array. count returns how many items there are, which may be more than room. */
+struct slotshift_list {
+	__u64 items;
+	__u32 room;
+	__u32 count;
+};
+
+/* In: ask (1 changes nothing). The rest is the answer: see struct ss_offer. */
+struct slotshift_offer {
+	__u32 ask;
+	__u32 verdict;
+	__u64 start;
+	__u64 swap_at;
+	__u64 most_wcet;
+	__u64 earliest_deadline;
+};
+
+enum slotshift_class {
+	SLOTSHIFT_PERIODIC,
+	SLOTSHIFT_TABLE,
+	SLOTSHIFT_APERIODIC,
+	SLOTSHIFT_BEST_EFFORT,
+};
+
+#define SLOTSHIFT_VCPU_EXTRA 1U
+#define SLOTSHIFT_VCPU_RECLAIM 2U
+
+struct slotshift_vcpu {
+	__u64 id;
+	__u64 table_key;
+	__u32 cpu;
+	__u32 vcpu_class;
+	__u32 budget;
+	__u32 period;
+	__u64 flags;
+	char label[SLOTSHIFT_LABEL_SIZE];
+};
+
+struct slotshift_add_vcpu {
+	struct slotshift_vcpu vcpu;
+	struct slotshift_offer offer;
+};
+
+struct slotshift_held_vcpu {
+	struct slotshift_vcpu vcpu;
+	__u64 thread;
+	__u64 start;
+	__u64 granted;
+	__u64 granted_at_full_speed;
+	__u64 late_dispatches;
+	__u64 lost_slots;
+	__u64 missed_jobs;
+};
+
+/* A vCPU, and a thread id (BIND) or a CPU (MOVE). */
+struct slotshift_target {
+	__u64 id;
+	__u64 target;
+};
+
+struct slotshift_job {
+	__u64 id;
+	__u64 vcpu;
+	__u64 release;
+	__u64 deadline;
+	__u32 wcet;
+	__u32 cpu;
+};
+
+struct slotshift_add_job {
+	struct slotshift_job job;
+	struct slotshift_offer offer;
+};
+
+struct slotshift_entry {
+	__u64 key;
+	__u32 release;
+	__u32 deadline;
+	__u32 wcet;
+	__u32 unused;
+};
+
+struct slotshift_load_table {
+	/* Points to count of struct slotshift_entry. */
+	__u64 entries;
+	__u64 count;
+	__u64 mark;
+	__u32 cpu;
+	__u32 cycle;
+	struct slotshift_offer offer;
+};
+
+struct slotshift_policy {
+	__u32 policy;
+	__u32 reserve;
+	/* The critical speed: a frequency or, if that is 0, a share of full speed. */
+	__u32 critical_khz;
+	__u32 critical_ppm;
+};
+
+struct slotshift_set_policy {
+	__u64 cpu;
+	struct slotshift_policy policy;
+};
+
+/* Why a core's frequency cannot be controlled. */
+enum slotshift_obstacle {
+	SLOTSHIFT_NO_OBSTACLE,
+	SLOTSHIFT_NO_DRIVER,
+	SLOTSHIFT_DRIVER_TAKES_NO_GOVERNOR,
+	SLOTSHIFT_ONE_FREQUENCY,
+	SLOTSHIFT_SWITCHES_TOO_SLOWLY,
+	SLOTSHIFT_SHARED_WITH_UNMANAGED_CPU,
+	SLOTSHIFT_GOVERNOR_REPLACED,
+};
+
+enum slotshift_overhead {
+	/* From the slot's start until its thread runs. */
+	SLOTSHIFT_SWITCH,
+	SLOTSHIFT_HANDLER,
+	SLOTSHIFT_DECISION,
+	SLOTSHIFT_OVERHEADS,
+};
+
+struct slotshift_histogram {
+	__u64 total_ns;
+	__u64 longest_ns;
+	__u64 buckets[SLOTSHIFT_BUCKETS];
+};
+
+struct slotshift_counters {
+	__u64 timers;
+	__u64 decisions;
+	/* Those of them that the housekeeping core made. */
+	__u64 module_core_decisions;
+	__u64 sleeps;
+	__u64 asleep_ns;
+	/* The second of each is for wake-ups from a planned sleep. */
+	struct slotshift_histogram overheads[SLOTSHIFT_OVERHEADS][2];
+};
+
+struct slotshift_report {
+	/* In. */
+	__u32 cpu;
+	__u32 online;
+	__u32 cycle;
+	__u32 reserved;
+	__u64 table_mark;
+	__u64 late_slots;
+	__u64 missed_jobs;
+	__u64 memory_bytes;
+	/* How far CLOCK_TAI has been stepped since a grid was aligned to it. */
+	__s64 clock_step_ns;
+	struct slotshift_policy policy;
+	__u32 effective_policy;
+	__u32 obstacle;
+	/* Rising; the unused ones are 0. The time is that awake under our governor. */
+	__u32 khz[SLOTSHIFT_MAX_FREQUENCIES];
+	__u64 time_at_khz_ns[SLOTSHIFT_MAX_FREQUENCIES];
+	struct slotshift_counters counters;
+};
+
+/* The action of slots that passed with no decision, beside those of enum ss_action. */
+#define SLOTSHIFT_LATE 3U
+
+/* Slots [start, end) under one decision. */
+struct slotshift_span {
+	__u64 start;
+	__u64 end;
+	__u64 vcpu;
+	__u64 job;
+	__u64 table_key;
+	__u64 deadline;
+	__u32 khz;
+	/* From the first slot's start until the timer handled it. */
+	__u32 late_ns;
+	__u32 action;
+	__u32 kind;
+};
+
+struct slotshift_history {
+	__u64 cpu;
+	struct slotshift_list spans;
+};
+
+struct slotshift_forecast {
+	__u32 cpu;
+	__u32 slots;
+	/* Of struct ss_interval. */
+	struct slotshift_list intervals;
+	struct slotshift_list spans;
+};
+
+enum slotshift_event_kind {
+	SLOTSHIFT_THREAD_EXITED,
+	SLOTSHIFT_JOB_FINISHED,
+	SLOTSHIFT_JOB_MISSED,
+	SLOTSHIFT_PROMISE_BROKEN,
+	SLOTSHIFT_CORE_OFFLINE,
+	SLOTSHIFT_CORE_ONLINE,
+	SLOTSHIFT_OVERFLOW,
+	SLOTSHIFT_THREAD_STRAYED,
+};
+
+struct slotshift_event {
+	__u32 kind;
+	__u32 cpu;
+	__u64 vcpu;
+	__u64 job;
+	__u64 slot;
+	__u64 lost_slots;
+	__u64 late_ns;
+};
+
+#define SLOTSHIFT_IOCTL 0xB9
+/* An eventfd to signal when there are events, or -1 to stop. One process at a time. */
+#define SLOTSHIFT_LISTEN _IOW(SLOTSHIFT_IOCTL, 0x40, __s64)
+#define SLOTSHIFT_CONFIGURE _IOWR(SLOTSHIFT_IOCTL, 0x41, struct slotshift_config)
+/* The others fail with ENXIO until the module is configured. */
+#define SLOTSHIFT_GET_CONFIG _IOR(SLOTSHIFT_IOCTL, 0x42, struct slotshift_config)
+#define SLOTSHIFT_ADD_VCPU _IOWR(SLOTSHIFT_IOCTL, 0x43, struct slotshift_add_vcpu)
+#define SLOTSHIFT_REMOVE_VCPU _IOW(SLOTSHIFT_IOCTL, 0x44, __u64)
+#define SLOTSHIFT_BIND _IOW(SLOTSHIFT_IOCTL, 0x45, struct slotshift_target)
+#define SLOTSHIFT_UNBIND _IOW(SLOTSHIFT_IOCTL, 0x46, __u64)
+#define SLOTSHIFT_MOVE _IOW(SLOTSHIFT_IOCTL, 0x47, struct slotshift_target)
+#define SLOTSHIFT_ADD_JOB _IOWR(SLOTSHIFT_IOCTL, 0x48, struct slotshift_add_job)
+#define SLOTSHIFT_REMOVE_JOB _IOW(SLOTSHIFT_IOCTL, 0x49, __u64)
+#define SLOTSHIFT_LOAD_TABLE _IOWR(SLOTSHIFT_IOCTL, 0x4a, struct slotshift_load_table)
+#define SLOTSHIFT_SET_POLICY _IOW(SLOTSHIFT_IOCTL, 0x4b, struct slotshift_set_policy)
+/* Of struct slotshift_held_vcpu, and of struct slotshift_job. */
+#define SLOTSHIFT_LIST_VCPUS _IOWR(SLOTSHIFT_IOCTL, 0x4c, struct slotshift_list)
+#define SLOTSHIFT_LIST_JOBS _IOWR(SLOTSHIFT_IOCTL, 0x4d, struct slotshift_list)
+#define SLOTSHIFT_REPORT _IOWR(SLOTSHIFT_IOCTL, 0x4e, struct slotshift_report)
+#define SLOTSHIFT_FORECAST _IOWR(SLOTSHIFT_IOCTL, 0x4f, struct slotshift_forecast)
+#define SLOTSHIFT_HISTORY _IOWR(SLOTSHIFT_IOCTL, 0x50, struct slotshift_history)
+/* Removes up to room of struct slotshift_event. */
+#define SLOTSHIFT_TAKE_EVENTS _IOWR(SLOTSHIFT_IOCTL, 0x51, struct slotshift_list)
+
+#endif
