@@ -1,3 +1,5 @@
+slotshift_library(slotshift_rt_limits SOURCES rt_limits.cc LINK absl::statusor absl::strings)
+
 slotshift_library(slotshift_kernel_engine
-  SOURCES kernel_engine.cc
-  LINK absl::statusor absl::time)
+  SOURCES conversions.cc kernel_engine.cc module_link.cc ../host/descriptor.cc
+  LINK slotshift_engine slotshift_power_model slotshift_rt_limits slotshift_threads slotshift_units)

@@ -1,9 +1,172 @@
 #include "agent/kernel/kernel_engine.h"
 
-namespace slotshift::agent {
+#include "absl/strings/str_cat.h"
+#include "agent/kernel/conversions.h"
+#include "agent/kernel/module_link.h"
+#include "agent/kernel/rt_limits.h"
+#include "reservation/status_macros.h"
 
-absl::StatusOr<std::unique_ptr<Engine>> OpenKernelEngine(const EngineOptions& /*options*/) {
-  return absl::UnimplementedError("this build has no kernel engine: use --engine sim");
+namespace slotshift::agent {
+namespace {
+
+// First guesses at the length of a list. A longer one costs a second request.
+constexpr size_t kFewItems = 256;
+constexpr size_t kManyItems = 8192;
+
+template <typename Item>
+auto AllFromModule(const std::vector<Item>& items) {
+  std::vector<decltype(FromModule(items.front()))> converted;
+  converted.reserve(items.size());
+  for (const Item& item : items) converted.push_back(FromModule(item));
+  return converted;
+}
+
+class KernelEngine final : public Engine {
+ public:
+  KernelEngine(std::unique_ptr<ModuleLink> link, EngineInfo info)
+      : link_(std::move(link)), info_(std::move(info)) {}
+
+  const EngineInfo& Info() const override { return info_; }
+
+  absl::StatusOr<Offer> AddVcpu(const VcpuSpec& vcpu, Mode mode) override {
+    return Propose(SLOTSHIFT_ADD_VCPU, slotshift_add_vcpu{ToModule(vcpu), {}}, mode);
+  }
+
+  absl::Status RemoveVcpu(VcpuId id) override {
+    const absl::Status removed = link_->Call(SLOTSHIFT_REMOVE_VCPU, &id);
+    // An unloaded module holds nothing.
+    return absl::IsNotFound(removed) || absl::IsUnavailable(removed) ? absl::OkStatus() : removed;
+  }
+
+  absl::Status Bind(VcpuId id, pid_t thread) override {
+    slotshift_target target{id, static_cast<uint64_t>(thread)};
+    return WithContext(absl::StrCat("binding thread ", thread),
+                       link_->Call(SLOTSHIFT_BIND, &target));
+  }
+
+  absl::Status Unbind(VcpuId id) override { return link_->Call(SLOTSHIFT_UNBIND, &id); }
+
+  absl::Status Move(VcpuId id, int core) override {
+    slotshift_target target{id, static_cast<uint64_t>(core)};
+    return link_->Call(SLOTSHIFT_MOVE, &target);
+  }
+
+  absl::StatusOr<Offer> AddJob(const JobSpec& job, Mode mode) override {
+    return Propose(SLOTSHIFT_ADD_JOB, slotshift_add_job{ToModule(job), {}}, mode);
+  }
+
+  absl::Status RemoveJob(JobId id) override { return link_->Call(SLOTSHIFT_REMOVE_JOB, &id); }
+
+  absl::StatusOr<Offer> LoadTable(const TableSpec& table, Mode mode) override {
+    std::vector<slotshift_entry> entries;
+    entries.reserve(table.entries.size());
+    for (const TableSpec::Entry& entry : table.entries) entries.push_back(ToModule(entry));
+    return Propose(SLOTSHIFT_LOAD_TABLE,
+                   slotshift_load_table{.entries = reinterpret_cast<uintptr_t>(entries.data()),
+                                        .count = entries.size(),
+                                        .mark = table.mark,
+                                        .cpu = static_cast<uint32_t>(table.core),
+                                        .cycle = table.cycle_slots,
+                                        .offer = {}},
+                   mode);
+  }
+
+  absl::Status SetPolicy(int core, const PolicySpec& policy) override {
+    slotshift_set_policy request{static_cast<uint64_t>(core), ToModule(policy)};
+    absl::Status set = link_->Call(SLOTSHIFT_SET_POLICY, &request);
+    if (!absl::IsFailedPrecondition(set)) return set;
+    SS_ASSIGN_OR_RETURN(const CoreReport report, Report(core));
+    if (!report.online || report.frequency_obstacle.empty()) return set;
+    return absl::FailedPreconditionError(absl::StrCat(
+        "the frequency of core ", core, " cannot be controlled, as ", report.frequency_obstacle));
+  }
+
+  absl::StatusOr<std::vector<HeldVcpu>> Vcpus() override {
+    return ListAll<slotshift_held_vcpu, HeldVcpu>(SLOTSHIFT_LIST_VCPUS);
+  }
+
+  absl::StatusOr<std::vector<JobSpec>> Jobs() override {
+    return ListAll<slotshift_job, JobSpec>(SLOTSHIFT_LIST_JOBS);
+  }
+
+  absl::StatusOr<CoreReport> Report(int core) override {
+    slotshift_report report{};
+    report.cpu = core;
+    SS_RETURN_IF_ERROR(link_->Call(SLOTSHIFT_REPORT, &report));
+    return FromModule(report);
+  }
+
+  absl::StatusOr<Plan> Forecast(int core, uint32_t slots) override {
+    // A span is at least a slot long, so these always fit.
+    std::vector<slotshift_span> spans(std::min(slots, SS_HORIZON));
+    slotshift_forecast request{static_cast<uint32_t>(core), slots, {}, ModuleLink::ListOf(spans)};
+    Plan plan;
+    SS_ASSIGN_OR_RETURN(plan.intervals, link_->List<ss_interval>(SLOTSHIFT_FORECAST, &request,
+                                                                 request.intervals, kManyItems));
+    spans.resize(request.spans.count);
+    plan.spans = AllFromModule(spans);
+    return plan;
+  }
+
+  absl::StatusOr<std::vector<Span>> History(int core) override {
+    slotshift_history request{static_cast<uint64_t>(core), {}};
+    SS_ASSIGN_OR_RETURN(
+        const auto spans,
+        link_->List<slotshift_span>(SLOTSHIFT_HISTORY, &request, request.spans, kManyItems + 1));
+    return AllFromModule(spans);
+  }
+
+  int EventFd() const override { return link_->event_fd(); }
+
+  std::vector<EngineEvent> TakeEvents() override {
+    Drain(link_->event_fd());
+    std::vector<EngineEvent> events;
+    for (size_t taken = kFewItems; taken == kFewItems;) {
+      std::vector<slotshift_event> batch(kFewItems);
+      slotshift_list list = ModuleLink::ListOf(batch);
+      taken = link_->Call(SLOTSHIFT_TAKE_EVENTS, &list).ok() ? list.count : 0;
+      for (size_t i = 0; i < taken; ++i) events.push_back(FromModule(batch[i]));
+    }
+    if (link_->TakeStateLost()) events.emplace_back().kind = EngineEvent::Kind::kOverflow;
+    return events;
+  }
+
+ private:
+  template <typename Request>
+  absl::StatusOr<Offer> Propose(uint64_t command, Request request, Mode mode) {
+    request.offer.ask = mode == Mode::kAsk ? 1 : 0;
+    SS_RETURN_IF_ERROR(link_->Call(command, &request));
+    return FromModule(request.offer);
+  }
+
+  template <typename Item, typename Converted>
+  absl::StatusOr<std::vector<Converted>> ListAll(uint64_t command) {
+    slotshift_list list{};
+    SS_ASSIGN_OR_RETURN(const auto items, link_->List<Item>(command, &list, list, kFewItems));
+    return AllFromModule(items);
+  }
+
+  std::unique_ptr<ModuleLink> link_;
+  EngineInfo info_;
+};
+
+}  // namespace
+
+absl::StatusOr<std::unique_ptr<Engine>> OpenKernelEngine(const EngineOptions& options) {
+  SS_ASSIGN_OR_RETURN(std::unique_ptr<ModuleLink> link, ModuleLink::Open(options));
+  const slotshift_config& config = link->config();
+  EngineInfo info;
+  info.name = "kernel";
+  info.grid = {options.slot, absl::Nanoseconds(config.origin_ns)};
+  SS_ASSIGN_OR_RETURN(info.notes, LiftRealTimeLimits(options.cores));
+  if ((config.flags & SLOTSHIFT_CONFIG_PORTABLE) != 0) {
+    info.notes.emplace_back(
+        "The module uses its portable dispatch: outside its slots a vCPU may use free time.");
+  }
+  if (options.decide == Decide::kModuleCore) {
+    info.notes.emplace_back("A housekeeping core decides for all cores (decide=module-core).");
+  }
+  return std::make_unique<KernelEngine>(std::move(link), std::move(info));
 }
 
 }  // namespace slotshift::agent

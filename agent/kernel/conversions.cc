@@ -1,0 +1,200 @@
+#include "agent/kernel/conversions.h"
+
+#include <array>
+#include <cmath>
+
+#include "absl/strings/str_cat.h"
+#include "reservation/power_model.h"
+
+namespace slotshift::agent {
+namespace {
+
+static_assert(kReservedFifoPriority == SLOTSHIFT_FIFO_PRIORITY);
+static_assert(kCoreLimits.tasks == SLOTSHIFT_MAX_TASKS && kCoreLimits.jobs == SLOTSHIFT_MAX_JOBS &&
+              kCoreLimits.windows == SLOTSHIFT_MAX_WINDOWS);
+static_assert(static_cast<int>(VcpuClass::kPeriodic) == SLOTSHIFT_PERIODIC &&
+              static_cast<int>(VcpuClass::kTable) == SLOTSHIFT_TABLE &&
+              static_cast<int>(VcpuClass::kAperiodic) == SLOTSHIFT_APERIODIC &&
+              static_cast<int>(VcpuClass::kBestEffort) == SLOTSHIFT_BEST_EFFORT);
+
+std::string ObstacleText(uint32_t obstacle) {
+  switch (obstacle) {
+    case SLOTSHIFT_NO_OBSTACLE:
+      return "";
+    case SLOTSHIFT_NO_DRIVER:
+      return "it has no cpufreq driver: let the firmware give P-states to the operating system, "
+             "and load the driver";
+    case SLOTSHIFT_DRIVER_TAKES_NO_GOVERNOR:
+      return "its cpufreq driver is in active mode and takes no governor: boot with "
+             "intel_pstate=passive or amd_pstate=passive";
+    case SLOTSHIFT_ONE_FREQUENCY:
+      return "it has only one frequency below turbo: enable P-states in the firmware";
+    case SLOTSHIFT_SWITCHES_TOO_SLOWLY:
+      return "a change of frequency takes most of a slot or more: use longer slots";
+    case SLOTSHIFT_SHARED_WITH_UNMANAGED_CPU:
+      return "it shares its frequency with a CPU that is not managed: manage all of its "
+             "cpufreq/related_cpus";
+    case SLOTSHIFT_GOVERNOR_REPLACED:
+      return "another governor has replaced ours: stop what sets scaling_governor, and set the "
+             "policy again";
+    default:
+      return absl::StrCat("the module reports obstacle ", obstacle, ": upgrade the agent");
+  }
+}
+
+Histogram HistogramOf(const slotshift_histogram& counted) {
+  Histogram histogram;
+  for (uint32_t i = 0; i < SLOTSHIFT_BUCKETS; ++i) {
+    const absl::Duration up_to = i + 1 < SLOTSHIFT_BUCKETS
+                                     ? absl::Nanoseconds(SLOTSHIFT_FIRST_BUCKET_NS << i)
+                                     : absl::InfiniteDuration();
+    histogram.buckets.push_back({up_to, counted.buckets[i]});
+    histogram.count += counted.buckets[i];
+  }
+  histogram.total = absl::Nanoseconds(counted.total_ns);
+  histogram.longest = absl::Nanoseconds(counted.longest_ns);
+  return histogram;
+}
+
+EngineEvent::Kind KindOf(uint32_t kind) {
+  switch (kind) {
+    case SLOTSHIFT_THREAD_EXITED:
+      return EngineEvent::Kind::kThreadExited;
+    case SLOTSHIFT_JOB_FINISHED:
+      return EngineEvent::Kind::kJobFinished;
+    case SLOTSHIFT_JOB_MISSED:
+      return EngineEvent::Kind::kJobMissed;
+    case SLOTSHIFT_PROMISE_BROKEN:
+      return EngineEvent::Kind::kPromiseBroken;
+    case SLOTSHIFT_CORE_OFFLINE:
+      return EngineEvent::Kind::kCoreOffline;
+    case SLOTSHIFT_CORE_ONLINE:
+      return EngineEvent::Kind::kCoreOnline;
+    case SLOTSHIFT_THREAD_STRAYED:
+      return EngineEvent::Kind::kThreadStrayed;
+    default:
+      return EngineEvent::Kind::kOverflow;
+  }
+}
+
+}  // namespace
+
+slotshift_vcpu ToModule(const VcpuSpec& vcpu) {
+  slotshift_vcpu converted{};
+  converted.id = vcpu.id;
+  converted.table_key = vcpu.vcpu_class == VcpuClass::kTable ? vcpu.table_key : 0;
+  converted.cpu = vcpu.core;
+  converted.vcpu_class = static_cast<uint32_t>(vcpu.vcpu_class);
+  converted.budget = vcpu.budget_slots;
+  converted.period = vcpu.period_slots;
+  converted.flags =
+      (vcpu.extra ? SLOTSHIFT_VCPU_EXTRA : 0) | (vcpu.reclaim_on_halt ? SLOTSHIFT_VCPU_RECLAIM : 0);
+  vcpu.label.copy(converted.label, sizeof converted.label - 1);
+  return converted;
+}
+
+slotshift_job ToModule(const JobSpec& job) {
+  return {.id = job.id,
+          .vcpu = job.vcpu,
+          .release = job.release_slot,
+          .deadline = job.deadline_slot,
+          .wcet = job.wcet_slots,
+          .cpu = static_cast<uint32_t>(job.core)};
+}
+
+slotshift_entry ToModule(const TableSpec::Entry& entry) {
+  return {entry.key, entry.release_slot, entry.deadline_slot, entry.wcet_slots, 0};
+}
+
+slotshift_policy ToModule(const PolicySpec& policy) {
+  return {
+      .policy = policy.policy,
+      .reserve = policy.reserve_slots,
+      .critical_khz = policy.critical_khz,
+      .critical_ppm = static_cast<uint32_t>(std::lround(PowerModel().CriticalSpeed() * SS_PPM))};
+}
+
+Offer FromModule(const slotshift_offer& offer) {
+  return {.verdict = static_cast<ss_verdict>(offer.verdict),
+          .start_slot = offer.start,
+          .swap_slot = offer.swap_at,
+          .most_wcet_slots = offer.most_wcet,
+          .earliest_deadline_slot = offer.earliest_deadline};
+}
+
+HeldVcpu FromModule(const slotshift_held_vcpu& held) {
+  return {.spec = {.id = held.vcpu.id,
+                   .label = held.vcpu.label,
+                   .core = static_cast<int>(held.vcpu.cpu),
+                   .vcpu_class = static_cast<VcpuClass>(held.vcpu.vcpu_class),
+                   .budget_slots = held.vcpu.budget,
+                   .period_slots = held.vcpu.period,
+                   .table_key = held.vcpu.table_key,
+                   .extra = (held.vcpu.flags & SLOTSHIFT_VCPU_EXTRA) != 0,
+                   .reclaim_on_halt = (held.vcpu.flags & SLOTSHIFT_VCPU_RECLAIM) != 0},
+          .thread = static_cast<pid_t>(held.thread),
+          .start_slot = held.start,
+          .granted_slots = held.granted,
+          .granted_full_speed_slots = held.granted_at_full_speed,
+          .late_dispatches = held.late_dispatches,
+          .lost_slots = held.lost_slots,
+          .missed_jobs = held.missed_jobs};
+}
+
+JobSpec FromModule(const slotshift_job& job) {
+  return {.id = job.id,
+          .vcpu = job.vcpu,
+          .core = static_cast<int>(job.cpu),
+          .wcet_slots = job.wcet,
+          .release_slot = job.release,
+          .deadline_slot = job.deadline};
+}
+
+CoreReport FromModule(const slotshift_report& report) {
+  CoreReport core;
+  core.online = report.online != 0;
+  core.cycle_slots = report.cycle;
+  core.reserved_slots = report.reserved;
+  core.table_mark = report.table_mark;
+  core.policy = {static_cast<ss_policy>(report.policy.policy), report.policy.reserve,
+                 report.policy.critical_khz};
+  core.effective_policy = static_cast<ss_policy>(report.effective_policy);
+  core.frequency_obstacle = ObstacleText(report.obstacle);
+  for (uint32_t i = 0; i < SLOTSHIFT_MAX_FREQUENCIES && report.khz[i] != 0; ++i) {
+    core.time_at_khz[report.khz[i]] = absl::Nanoseconds(report.time_at_khz_ns[i]);
+  }
+  core.sleeps = report.counters.sleeps;
+  core.time_asleep = absl::Nanoseconds(report.counters.asleep_ns);
+  core.late_slots = report.late_slots;
+  core.missed_jobs = report.missed_jobs;
+  core.phase_error = absl::Nanoseconds(report.clock_step_ns);
+  constexpr std::array<const char*, SLOTSHIFT_OVERHEADS> kNames = {"switch", "handler", "decision"};
+  for (size_t i = 0; i < kNames.size(); ++i) {
+    core.overheads[kNames[i]] = HistogramOf(report.counters.overheads[i][0]);
+    core.overheads[absl::StrCat(kNames[i], "_after_sleep")] =
+        HistogramOf(report.counters.overheads[i][1]);
+  }
+  return core;
+}
+
+Span FromModule(const slotshift_span& span) {
+  return {.start_slot = span.start,
+          .end_slot = span.end,
+          .action = span.action == SLOTSHIFT_LATE ? SS_IDLE : static_cast<ss_action>(span.action),
+          .khz = span.khz,
+          .vcpu = span.vcpu,
+          .table_key = span.table_key,
+          .job = span.job};
+}
+
+EngineEvent FromModule(const slotshift_event& event) {
+  return {.kind = KindOf(event.kind),
+          .core = static_cast<int>(event.cpu),
+          .vcpu = event.vcpu,
+          .job = event.job,
+          .slot = event.slot,
+          .lost_slots = event.lost_slots,
+          .lateness = absl::Nanoseconds(event.late_ns)};
+}
+
+}  // namespace slotshift::agent
