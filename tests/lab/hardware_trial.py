@@ -1,14 +1,12 @@
 """Inside the node: one witness alone on the last core, for test_lab_node.py."""
 
-import dataclasses
-import json
 import os
 import time
 from pathlib import Path
 
-from deploy.lab.trial import power
 from deploy.lab.trial.window import MS_NS, measure, sleep_until
 from deploy.lab.trial.witness import Witness
+from recording import record, with_activity
 
 CORE = 2
 CPU = Path(f"/sys/devices/system/cpu/cpu{CORE}")
@@ -17,8 +15,7 @@ ZONE = Path("/sys/class/powercap/intel-rapl:0")
 
 def observe(witness, **order):
     measured = measure({witness: order}, window_ms=100)
-    activity = power.activity(measured.before[CORE], measured.after[CORE])
-    return {**measured.reports[witness.name], **dataclasses.asdict(activity)}
+    return {**measured.reports[witness.name], **with_activity(measured, CORE)}
 
 
 def at_frequency(witness, mhz):
@@ -60,20 +57,18 @@ def energy_across_the_wrap():
             "range_uj": read("max_energy_range_uj")}
 
 
-def main():
-    results = {"energy": energy_across_the_wrap()}
+def steps():
+    yield "energy", energy_across_the_wrap()
     witness = Witness("probe", None, pin=str(CORE)).start()
-    results["frequencies"] = {mhz: at_frequency(witness, mhz)
-                              for mhz in (1000, 1300, 1800, 2200, 2300)}
-    results["taken"] = with_core_taken(witness)
-    results["deep"] = observe(witness, mode="halt")
+    yield "frequencies", {mhz: at_frequency(witness, mhz) for mhz in (1000, 1300, 1800, 2200, 2300)}
+    yield "taken", with_core_taken(witness)
+    yield "deep", observe(witness, mode="halt")
     (CPU / "cpuidle/state2/disable").write_text("1")
-    results["shallow"] = observe(witness, mode="halt")
-    results["errors"] = [error(witness, **order) for order in (
+    yield "shallow", observe(witness, mode="halt")
+    yield "errors", [error(witness, **order) for order in (
         {"mode": "spinning"}, {"window_ms": 0}, {"start_ns": 1}, {"start_ns": 10**30},
         {"mode": "x" * 300}, {"share": 1})]
-    Path(os.environ["LAB_OUT"], "results.json").write_text(json.dumps(results))
 
 
 if __name__ == "__main__":
-    main()
+    record(steps())

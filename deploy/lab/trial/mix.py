@@ -1,0 +1,39 @@
+"""The VMs that the demo and the guarantee tests put on one core."""
+
+from collections.abc import Iterable
+
+from deploy.lab.trial import node
+from deploy.lab.trial.verdict import Promise
+from deploy.lab.trial.witness import Witness
+
+CORE = 1
+# Each is a whole number of slots in its period, so that rounding up cannot hide a loss.
+PROMISES = (Promise("drive", 300_000, 15_000),
+            Promise("relay", 200_000, 10_000),
+            Promise("logger", 50_000, 40_000))
+GREEDY = "batch"
+VISITOR = Promise("visitor", 100_000, 20_000)
+TOO_BIG = Promise("vision", 500_000, 10_000)
+POLICIES = ("bss", "dpm", "dvfs", "combined")
+
+
+def witnesses() -> list[Witness]:
+    """One for each promise, then the best-effort one."""
+    return [*(Witness(promise.domain, promise.metadata()) for promise in PROMISES),
+            Witness(GREEDY, {"class": "best-effort"})]
+
+
+def refusal(promise: Promise) -> str | None:
+    """What virsh says when it cannot start such a VM; None if it can."""
+    try:
+        Witness(promise.domain, promise.metadata()).start().destroy()
+    except node.Refused as refused:
+        return str(refused)
+    return None
+
+
+def leave_to_linux(running: Iterable[Witness]) -> None:
+    """Takes slotshift away, and keeps the VMs on their core."""
+    node.run("lab-service", "stop", "agent")
+    node.run("lab-service", "stop", "module")
+    node.virsh(";".join(f"vcpupin {witness.name} 0 {CORE}" for witness in running))

@@ -1,0 +1,77 @@
+"""Inside the node: puts the demo's VMs through everything that test_guarantees.py judges."""
+
+import shutil
+from pathlib import Path
+
+from deploy.lab.trial import mix, node
+from deploy.lab.trial.window import measure
+from deploy.lab.trial.witness import Witness
+from recording import OUT, record, with_activity
+
+SPEED_LIMIT = Path("/sys/module/labhw/parameters/limit_mhz")
+
+
+def observe(spinning, halting=()):
+    measured = measure({**{w: {} for w in spinning}, **{w: {"mode": "halt"} for w in halting}})
+    return with_activity(measured, mix.CORE)
+
+
+def churn(residents, visitor):
+    """Starts and stops a VM, and has one refused, while the others keep the core busy."""
+    for witness in residents:
+        witness.order(windows=0, window_ms=500)
+        witness.read()
+    first = node.slotctl("status")
+    visitor.start()
+    with_visitor = node.slotctl("list")
+    refusal = mix.refusal(mix.TOO_BIG)
+    visitor.destroy()
+    without_visitor = node.slotctl("list")
+    visitor.start()
+    last = node.slotctl("status")
+    for witness in residents:
+        witness.order(mode="wait")
+    for witness in residents:
+        while "ready" not in witness.read():
+            pass
+    shutil.copyfile(f"/sys/kernel/debug/slotshift/cpu{mix.CORE}/log", OUT / "decisions.txt")
+    return {"first": first, "last": last, "refusal": refusal, "with_visitor": with_visitor,
+            "without_visitor": without_visitor}
+
+
+def steps():
+    everyone = [witness.start() for witness in mix.witnesses()]
+    drive, relay, logger, greedy = everyone
+    reserved = [drive, relay, logger]
+    yield "greedy", observe(everyone)
+    yield "halting", observe([drive, logger, greedy], [relay])
+
+    visitor = Witness(mix.VISITOR.domain, {**mix.VISITOR.metadata(), "extra": "true"})
+    yield "churn", churn(everyone, visitor)
+    yield "extra", observe([*reserved, visitor])
+    yield "extra, contested", observe([*everyone, visitor])
+    visitor.destroy()
+
+    for policy in mix.POLICIES:
+        node.slotctl("policy", policy)
+        yield policy, observe(reserved)
+        yield f"{policy}, halting", observe([drive, logger], [relay])
+        yield f"{policy}, greedy", observe(everyone)
+    SPEED_LIMIT.write_text("1000")
+    node.slotctl("policy", "bss")
+    node.slotctl("policy", "dvfs")
+    yield "too slow", observe(reserved)
+    SPEED_LIMIT.write_text("0")
+
+    # Only a light load leaves `combined` time to sleep.
+    drive.destroy()
+    node.slotctl("policy", "combined")
+    yield "combined, light", observe([relay, logger])
+    drive.start()
+
+    mix.leave_to_linux(everyone)
+    yield "unmanaged", observe(everyone)
+
+
+if __name__ == "__main__":
+    record(steps())

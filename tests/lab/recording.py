@@ -1,0 +1,24 @@
+"""What the trials share inside the node."""
+
+import dataclasses
+import json
+import os
+from pathlib import Path
+
+from deploy.lab.trial import power
+
+OUT = Path(os.environ["LAB_OUT"])
+
+
+def with_activity(measured, core):
+    activity = power.activity(measured.before[core], measured.after[core])
+    return {"reports": measured.reports, **dataclasses.asdict(activity)}
+
+
+def record(steps):
+    """Saves each (name, result) as it comes, so that a trial that fails leaves what it had."""
+    results = {}
+    for name, result in steps:
+        print(name, flush=True)
+        results[name] = result
+        (OUT / "results.json").write_text(json.dumps(results, indent=1))

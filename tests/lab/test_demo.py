@@ -1,0 +1,50 @@
+"""deploy/demo, and the JSON file that it promises."""
+
+import json
+import subprocess
+
+import pytest
+
+from deploy.lab.trial.verdict import TOLERANCE
+from support import paths
+
+pytestmark = pytest.mark.lab
+
+
+def check_demo(checkout, folder):
+    done = subprocess.run([checkout / "deploy/demo", "--json", "demo.json"], cwd=folder,
+                          capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    result = json.loads((folder / "demo.json").read_text())
+
+    periodic = [vcpu for vcpu in result["vcpus"] if vcpu["class"] == "periodic"]
+    assert len(periodic) >= 3
+    for vcpu in periodic:
+        assert vcpu["measured_ppm"] >= vcpu["utilization_ppm"] * (1 - TOLERANCE)
+        assert 0 < vcpu["longest_gap_us"] <= vcpu["latency_us"]
+        assert f"{vcpu['measured_ppm'] / 10_000:.1f}%" in done.stdout
+    assert [vcpu["class"] for vcpu in result["vcpus"]].count("best-effort") == 1
+    assert [refused["domain"] for refused in result["refused"]] == ["vision"]
+    assert "would fit" in result["refused"][0]["reason"]
+    assert "BROKEN" in done.stdout.partition("without slotshift")[2]
+
+    bss, combined = result["energy"]
+    assert (bss["policy"], combined["policy"]) == ("bss", "combined")
+    assert combined["modelled_mw"] < bss["modelled_mw"] * 0.8
+
+
+def test_the_demo_keeps_its_promises(tmp_path):
+    check_demo(paths.ROOT, tmp_path)
+
+
+@pytest.mark.slow
+def test_the_demo_passes_from_a_clean_clone(tmp_path):
+    subprocess.run(["git", "clone", "--quiet", paths.ROOT, tmp_path / "clone"], check=True)
+    check_demo(tmp_path / "clone", tmp_path)
+
+
+@pytest.mark.parametrize("arguments", [["--json"], ["now"], ["--json", "/nowhere/demo.json"]])
+def test_bad_usage_is_refused_before_anything_is_built(arguments):
+    done = subprocess.run([paths.ROOT / "deploy/demo", *arguments], capture_output=True, text=True)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert done.stderr

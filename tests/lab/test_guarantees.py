@@ -1,0 +1,154 @@
+"""The promise, end to end: KVM guests started by virsh share one core and measure themselves.
+
+Each node is booted once, in virtual time, and runs one_core_trial.py.
+"""
+
+import collections
+from pathlib import Path
+
+import pytest
+
+from deploy.lab.trial import mix
+from deploy.lab.trial.verdict import TOLERANCE, broken
+from support import lab
+
+pytestmark = pytest.mark.lab
+
+TOP_MHZ = 2300
+SLACK_PPM = 1_000_000 - sum(promise.utilization_ppm for promise in mix.PROMISES)
+THREAD = {"hardware": ["fast=0"]}  # frequency is switched by a thread, not from the timer
+
+
+def node(name, slow=False, **options):
+    return pytest.param(options, id=name, marks=[pytest.mark.slow] * slow)
+
+
+@pytest.fixture(scope="module", params=[
+    node("6.12-gate", kernel="6.12"),
+    node("6.1-gate-thread", kernel="6.1", **THREAD),
+    node("6.12-portable", kernel="6.12", **lab.PORTABLE),
+    node("6.1-gate", slow=True, kernel="6.1"),
+    node("6.12-gate-thread", slow=True, kernel="6.12", **THREAD),
+    node("6.1-portable", slow=True, kernel="6.1", **lab.PORTABLE),
+    node("6.1-portable-thread", slow=True, kernel="6.1", **lab.PORTABLE, **THREAD),
+    node("6.12-portable-thread", slow=True, kernel="6.12", **lab.PORTABLE, **THREAD),
+])
+def trial(request, tmp_path_factory):
+    """A BUG or WARNING in the node's kernel log fails every test of that node."""
+    result = lab.run_python(Path(__file__).with_name("one_core_trial.py"),
+                            tmp_path_factory.mktemp("one-core"), exact=True,
+                            module_param=["log_entries=65536"], **request.param)
+    return {**result.json("results.json"), "decisions": result.text("decisions.txt"),
+            "fast": "hardware" not in request.param}
+
+
+def test_each_vm_gets_its_share_and_latency_while_all_are_greedy(trial):
+    assert broken(mix.PROMISES, trial["greedy"]["reports"]) == []
+
+
+def test_a_best_effort_vm_gets_the_slack_and_no_more(trial):
+    work_ppm = trial["greedy"]["reports"][mix.GREEDY]["work_ppm"]
+    assert SLACK_PPM * (1 - TOLERANCE) <= work_ppm <= SLACK_PPM + 10_000
+
+
+def test_a_halting_vm_never_wakes_later_than_its_latency(trial):
+    reports = trial["halting"]["reports"]
+    assert reports["relay"]["wakes"] > 50
+    assert broken(mix.PROMISES, reports) == []
+
+
+def test_the_same_check_fails_without_slotshift(trial):
+    faults = broken(mix.PROMISES, trial["unmanaged"]["reports"])
+    assert any(fault.startswith("drive got") for fault in faults)
+    assert any(fault.startswith("relay waited") for fault in faults)
+
+
+def test_a_vm_that_does_not_fit_is_refused_through_virsh_and_leaves_nothing(trial):
+    churn = trial["churn"]
+    assert mix.TOO_BIG.domain in churn["refusal"] and "would fit" in churn["refusal"]
+    assert [vm["name"] for vm in churn["without_visitor"]["vms"]] == [
+        "batch", "drive", "logger", "relay"]
+
+
+def test_no_job_loses_a_slot_while_vms_start_and_stop(trial):
+    churn = trial["churn"]
+    first, last = churn["first"]["now_slot"], churn["last"]["now_slot"]
+    spans = [dict(field.split("=") for field in line.split())
+             for line in trial["decisions"].splitlines()]
+    assert int(spans[0]["start"]) <= first and int(spans[-1]["end"]) >= last
+    assert [span for span in spans if span["action"] == "late" and int(span["end"]) > first] == []
+
+    vcpus = {vm["name"]: vm["vcpus"][0] for vm in churn["with_visitor"]["vms"]}
+    assert mix.VISITOR.domain in vcpus
+    for promise in mix.PROMISES:
+        vcpu = vcpus[promise.domain]
+        period = vcpu["period_slots"]
+        granted = collections.Counter(
+            slot // period for span in spans
+            if span["action"] == "run" and promise.domain in span["label"]
+            for slot in range(int(span["start"]), int(span["end"])))
+        periods = range(first // period + 1, last // period)
+        assert len(periods) > 100
+        assert [n for n in periods if granted[n] != vcpu["budget_slots"]] == [], promise.domain
+
+
+def test_extra_takes_the_slots_that_nobody_was_promised(trial):
+    reports = trial["extra"]["reports"]
+    assert broken([*mix.PROMISES, mix.VISITOR], reports) == []
+    assert reports[mix.VISITOR.domain]["work_ppm"] >= SLACK_PPM * (1 - TOLERANCE)
+
+
+def test_extra_shares_the_slack_with_best_effort_vms(trial):
+    reports = trial["extra, contested"]["reports"]
+    assert broken([*mix.PROMISES, mix.VISITOR], reports) == []
+    spare_ppm = SLACK_PPM - mix.VISITOR.utilization_ppm
+    assert reports[mix.GREEDY]["work_ppm"] > spare_ppm / 4
+
+
+@pytest.mark.parametrize("policy", mix.POLICIES)
+def test_work_and_latency_are_kept_under_each_energy_policy(trial, policy):
+    steps = [step for step in trial if step.split(",")[0] == policy]
+    assert len(steps) >= 3
+    for step in steps:
+        reports = trial[step]["reports"]
+        present = [promise for promise in mix.PROMISES if promise.domain in reports]
+        assert broken(present, reports) == [], step
+
+
+@pytest.mark.parametrize("policy", mix.POLICIES)
+def test_no_policy_stretches_jobs_while_best_effort_work_waits(trial, policy):
+    greedy = trial[f"{policy}, greedy"]
+    assert greedy["running_mhz"] >= TOP_MHZ * 0.99
+    assert greedy["reports"][mix.GREEDY]["work_ppm"] >= SLACK_PPM * (1 - 2 * TOLERANCE)
+
+
+def test_bss_stays_at_full_speed_and_shallow(trial):
+    for step in "bss", "bss, halting":
+        assert (trial[step]["running_mhz"], trial[step]["asleep_ppm"]) == (TOP_MHZ, 0)
+
+
+def test_dpm_sleeps_deeply_through_the_slack(trial):
+    dpm = trial["dpm"]
+    assert dpm["running_mhz"] >= TOP_MHZ * 0.99
+    assert dpm["asleep_ppm"] > SLACK_PPM * 0.75
+    assert dpm["mean_sleep_us"] > 1500
+
+
+def test_dvfs_slows_down_and_stays_shallow(trial):
+    dvfs = trial["dvfs"]
+    assert dvfs["running_mhz"] < 1600
+    assert dvfs["asleep_ppm"] == 0
+    assert (dvfs["fast_switches"] > 0, dvfs["slow_switches"] > 0) == (
+        trial["fast"], not trial["fast"])
+
+
+def test_combined_slows_down_and_sleeps(trial):
+    assert trial["combined"]["running_mhz"] < 1600
+    light = trial["combined, light"]
+    assert light["running_mhz"] < 1600
+    assert light["asleep_ppm"] > 300_000 and light["mean_sleep_us"] > 1500
+
+
+def test_the_check_fails_when_the_core_is_forced_too_slow(trial):
+    assert trial["too slow"]["running_mhz"] == 1000
+    assert any(" got " in fault for fault in broken(mix.PROMISES, trial["too slow"]["reports"]))
