@@ -13,4 +13,8 @@ slotshift_library(slotshift_domain
           metadata.cc
   LINK slotshift_proto slotshift_xml)
 
+slotshift_library(slotshift_table_file
+  SOURCES csv.cc table_file.cc table_layout.cc
+  LINK slotshift_core slotshift_json_file slotshift_proto)
+
 include(power_model.cmake)

@@ -13,8 +13,6 @@
 namespace slotshift {
 namespace {
 
-// The SCHED_FIFO priority of a vCPU in its reserved slots.
-constexpr int kReservedPriority = 90;
 // The kernel's default for a cgroup, and libvirt's bounds.
 constexpr int64_t kDefaultQuotaPeriodUs = 100000;
 constexpr int64_t kLongestQuotaPeriodUs = 1000000;

@@ -10,6 +10,9 @@
 
 namespace slotshift {
 
+// The SCHED_FIFO priority of a vCPU in its reserved slots.
+inline constexpr int kReservedPriority = 90;
+
 // Sets each vCPU's allowed cores from its <vcpupin>, or else from <vcpu cpuset>.
 absl::Status ApplyPins(const DomainXml& domain, v1::VmRequest& vm);
 

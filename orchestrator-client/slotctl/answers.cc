@@ -1,6 +1,7 @@
 #include "orchestrator-client/slotctl/answers.h"
 
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_format.h"
 #include "absl/strings/str_join.h"
 #include "absl/time/clock.h"
 #include "orchestrator-client/slotctl/json.h"
@@ -112,6 +113,11 @@ void PrintAdmitted(const v1::Vm& vm, bool dry_run, const std::string& node) {
   TextTable table = VcpuTable();
   for (const v1::Vcpu& vcpu : vm.vcpus()) table.Add(VcpuRow(vm, vcpu, !dry_run));
   table.Print();
+}
+
+void PrintEvent(const v1::Event& event) {
+  Say(absl::StrFormat("%s  %-14s  %s", ClockText(event.time()),
+                      EnumWord("Kind", v1::Event::Kind_Name(event.kind())), event.message()));
 }
 
 absl::Status Refused(const v1::Refusal& refusal) {

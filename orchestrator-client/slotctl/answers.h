@@ -6,6 +6,9 @@
 
 #include "absl/status/status.h"
 #include "absl/time/time.h"
+#include "orchestrator-client/slotctl/json.h"
+#include "orchestrator-client/slotctl/text.h"
+#include "slotshift/v1/event.pb.h"
 #include "slotshift/v1/reservation.pb.h"
 #include "slotshift/v1/status.pb.h"
 
@@ -29,7 +32,22 @@ void PrintVms(const std::vector<v1::Vm>& vms);
 // The same for one VM, under a line such as "plc is admitted on node-2.". The node may be empty.
 void PrintAdmitted(const v1::Vm& vm, bool dry_run, const std::string& node);
 
+// On one line, with its time and kind.
+void PrintEvent(const v1::Event& event);
+
 // The error that ends a command whose request was refused.
 absl::Status Refused(const v1::Refusal& refusal);
+
+// Prints the answer to Reserve or Attach, and ends the command.
+template <typename Response>
+absl::Status ShowAdmission(const Response& answer, bool json, bool dry_run) {
+  if (json) {
+    Json::From(answer).Print();
+  } else if (answer.has_vm()) {
+    PrintAdmitted(answer.vm(), dry_run, "");
+  }
+  WarnOfAll(answer.warnings());
+  return answer.has_refusal() ? Refused(answer.refusal()) : absl::OkStatus();
+}
 
 }  // namespace slotshift::client

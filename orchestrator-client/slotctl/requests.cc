@@ -3,6 +3,7 @@
 #include "absl/strings/str_cat.h"
 #include "orchestrator-client/slotctl/text.h"
 #include "reservation/attributes.h"
+#include "reservation/cpu_list.h"
 #include "reservation/domain.h"
 #include "reservation/status_macros.h"
 #include "reservation/text_file.h"
@@ -32,6 +33,19 @@ absl::StatusOr<CoreTiming> TimingFrom(const Invocation& call) {
                       call.Integer("--cycle", 1, SS_MAX_CYCLE, timing.cycle_slots));
   SS_RETURN_IF_ERROR(ValidateTiming(timing));
   return timing;
+}
+
+Option CoresOption() {
+  return {"--core", "CPUS", "Host CPUs, such as 2 or 1-3 (default: all managed)"};
+}
+
+absl::StatusOr<std::vector<int>> CoresFrom(const Invocation& call) {
+  absl::StatusOr<std::vector<int>> cores = ParseCpuList(call.Text("--core"));
+  SS_RETURN_IF_ERROR(WithContext("--core", cores.status()));
+  if (call.Has("--core") && cores->empty()) {
+    return absl::InvalidArgumentError("--core names no CPU; write one, or a list such as 1-3");
+  }
+  return cores;
 }
 
 std::vector<Option> AttributeOptions() {
@@ -72,12 +86,10 @@ std::vector<Option> DomainOptions() {
 std::vector<Option> ReserveOptions() {
   return Joined({DomainOptions(),
                  {{"--dry-run", "", "Only ask whether it would fit"},
-                  {"--expires", "DURATION", "Release it unless the VM starts within this time"},
-                  {"--keep", "", "Keep it however long the VM takes to start"}}});
+                  {"--expires", "DURATION", "Release it unless the VM starts within this time"}}});
 }
 
 absl::StatusOr<v1::ReserveRequest> ReserveRequestFrom(const Invocation& call) {
-  SS_RETURN_IF_ERROR(call.AtMostOneOf({"--expires", "--keep"}));
   const std::string path = call.Text("DOMAIN.xml");
   SS_ASSIGN_OR_RETURN(const Domain domain, ReadDomainFile(path, call.Text("--encoding")));
   if (!domain.HasReservation()) {
@@ -89,13 +101,12 @@ absl::StatusOr<v1::ReserveRequest> ReserveRequestFrom(const Invocation& call) {
   SS_ASSIGN_OR_RETURN(const uint32_t expiry_ms,
                       call.DurationIn("--expires", absl::Milliseconds(1)));
   if (call.Has("--expires") && expiry_ms == 0) {
-    return absl::InvalidArgumentError("--expires is zero; give a time such as 1min, or use --keep");
+    return absl::InvalidArgumentError("--expires is zero; give a time such as 1min");
   }
   v1::ReserveRequest request;
   *request.mutable_vm() = domain.vm;
   request.set_dry_run(call.Has("--dry-run"));
   request.set_expiry_ms(expiry_ms);
-  request.set_never_expires(call.Has("--keep"));
   return request;
 }
 

@@ -16,6 +16,10 @@ std::vector<Option> Joined(const std::vector<std::vector<Option>>& groups);
 std::vector<Option> TimingOptions();
 absl::StatusOr<CoreTiming> TimingFrom(const Invocation& call);
 
+// --core as a CPU list. Empty if it was not given.
+Option CoresOption();
+absl::StatusOr<std::vector<int>> CoresFrom(const Invocation& call);
+
 // The metadata's attributes as flags. The result is a complete request.
 std::vector<Option> AttributeOptions();
 absl::StatusOr<v1::VcpuRequest> VcpuFrom(const Invocation& call);
@@ -24,7 +28,7 @@ absl::StatusOr<v1::VcpuRequest> VcpuFrom(const Invocation& call);
 std::vector<Option> DomainOptions();
 Option EncodingOption();
 
-// Those, and --dry-run, --expires and --keep. Prints the domain's warnings.
+// Those, and --dry-run and --expires. Prints the domain's warnings.
 std::vector<Option> ReserveOptions();
 absl::StatusOr<v1::ReserveRequest> ReserveRequestFrom(const Invocation& call);
 

@@ -1,25 +1,19 @@
 // slotctl admit: reserves for a domain ahead of its start.
 #include "orchestrator-client/client.h"
 #include "orchestrator-client/slotctl/answers.h"
-#include "orchestrator-client/slotctl/json.h"
 #include "orchestrator-client/slotctl/requests.h"
-#include "orchestrator-client/slotctl/text.h"
 #include "reservation/status_macros.h"
 
 namespace slotshift::client {
 namespace {
 
 absl::Status RunAdmit(const Invocation& call) {
-  SS_ASSIGN_OR_RETURN(const v1::ReserveRequest request, ReserveRequestFrom(call));
+  SS_RETURN_IF_ERROR(call.AtMostOneOf({"--expires", "--keep"}));
+  SS_ASSIGN_OR_RETURN(v1::ReserveRequest request, ReserveRequestFrom(call));
+  request.set_never_expires(call.Has("--keep"));
   SS_ASSIGN_OR_RETURN(const Client agent, call.Connect());
   SS_ASSIGN_OR_RETURN(const v1::ReserveResponse answer, agent.Reserve(request));
-  if (call.json()) {
-    Json::From(answer).Print();
-  } else if (answer.has_vm()) {
-    PrintAdmitted(answer.vm(), request.dry_run(), "");
-  }
-  WarnOfAll(answer.warnings());
-  return answer.has_refusal() ? Refused(answer.refusal()) : absl::OkStatus();
+  return ShowAdmission(answer, call.json(), request.dry_run());
 }
 
 Command DescribeAdmit() {
@@ -27,7 +21,8 @@ Command DescribeAdmit() {
       .name = "admit",
       .summary = "Reserve for a domain ahead of its start, or resize its reservation",
       .examples = "  slotctl admit plc.xml --dry-run\n  slotctl admit plc.xml --expires 10min\n",
-      .options = ReserveOptions(),
+      .options = Joined(
+          {ReserveOptions(), {{"--keep", "", "Keep it however long the VM takes to start"}}}),
       .run = RunAdmit};
 }
 

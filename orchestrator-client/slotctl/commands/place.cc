@@ -1,0 +1,140 @@
+// slotctl place: reserves for a domain on the best of many nodes.
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_split.h"
+#include "orchestrator-client/placement.h"
+#include "orchestrator-client/slotctl/answers.h"
+#include "orchestrator-client/slotctl/json.h"
+#include "orchestrator-client/slotctl/requests.h"
+#include "orchestrator-client/slotctl/text.h"
+#include "reservation/status_macros.h"
+#include "reservation/text_file.h"
+#include "reservation/words.h"
+
+namespace slotshift::client {
+namespace {
+
+std::string StateWord(NodeOutcome::State state) {
+  switch (state) {
+    case NodeOutcome::State::kChosen:
+      return "chosen";
+    case NodeOutcome::State::kFits:
+      return "fits";
+    case NodeOutcome::State::kRefused:
+      return "refused";
+    case NodeOutcome::State::kLostRace:
+      return "lost-race";
+    case NodeOutcome::State::kSkipped:
+      return "skipped";
+    case NodeOutcome::State::kUncertain:
+      return "uncertain";
+  }
+  return "";
+}
+
+absl::StatusOr<std::vector<Client>> NodesFrom(const Invocation& call) {
+  std::vector<std::string> addresses = call.Texts("--node");
+  if (call.Has("--nodes")) {
+    SS_ASSIGN_OR_RETURN(const std::string text,
+                        ReadTextFile(call.Text("--nodes"), {.comment_mark = '#'}));
+    for (const absl::string_view line : absl::StrSplit(text, '\n')) {
+      const absl::string_view address = Trimmed(line.substr(0, line.find('#')));
+      if (!address.empty()) addresses.emplace_back(address);
+    }
+  }
+  if (addresses.empty()) {
+    return absl::InvalidArgumentError("there is no node to choose from; give --node or --nodes");
+  }
+  SS_ASSIGN_OR_RETURN(ClientOptions options, call.ConnectionOptions());
+  std::vector<Client> nodes;
+  for (const std::string& address : addresses) {
+    options.address = address;
+    SS_ASSIGN_OR_RETURN(Client node, Client::Create(options));
+    nodes.push_back(std::move(node));
+  }
+  return nodes;
+}
+
+absl::StatusOr<PlacementOptions> PlacementOptionsFrom(const Invocation& call) {
+  PlacementOptions options;
+  const std::string strategy = call.Has("--strategy") ? Folded(call.Text("--strategy")) : "pack";
+  if (strategy != "pack" && strategy != "spread") {
+    return absl::InvalidArgumentError(absl::StrCat("--strategy: ", Quoted(strategy),
+                                                   " is unknown; ",
+                                                   SuggestWord(strategy, {"pack", "spread"})));
+  }
+  options.strategy = strategy == "pack" ? Strategy::kPack : Strategy::kSpread;
+  SS_ASSIGN_OR_RETURN(options.probe_timeout,
+                      call.Duration("--probe-timeout", options.probe_timeout));
+  return options;
+}
+
+void PrintPlacementJson(const Placement& placement) {
+  Json nodes = Json::Array();
+  for (const NodeOutcome& node : placement.nodes) {
+    nodes.Add(Json::Object()
+                  .Set("agent", node.address)
+                  .Set("state", StateWord(node.state))
+                  .Set("detail", node.detail));
+  }
+  Json document = Json::From(placement.response);
+  if (placement.chosen) document.Set("agent", placement.nodes[*placement.chosen].address);
+  document.Set("nodes", nodes).Print();
+}
+
+void PrintPlacement(const Placement& placement, bool dry_run) {
+  if (!placement.chosen) {
+    TextTable table({"NODE", "ANSWER", "WHY"});
+    for (const NodeOutcome& node : placement.nodes) {
+      table.Add({node.address, StateWord(node.state), node.detail});
+    }
+    table.Print();
+    return;
+  }
+  PrintAdmitted(placement.response.vm(), dry_run, placement.nodes[*placement.chosen].address);
+  for (const NodeOutcome& node : placement.nodes) {
+    if (node.state == NodeOutcome::State::kSkipped ||
+        node.state == NodeOutcome::State::kUncertain) {
+      Warn(absl::StrCat(node.address, " is ", StateWord(node.state), ": ", node.detail));
+    }
+  }
+}
+
+absl::Status RunPlace(const Invocation& call) {
+  SS_ASSIGN_OR_RETURN(const PlacementOptions options, PlacementOptionsFrom(call));
+  SS_ASSIGN_OR_RETURN(const v1::ReserveRequest request, ReserveRequestFrom(call));
+  SS_ASSIGN_OR_RETURN(const std::vector<Client> nodes, NodesFrom(call));
+  SS_ASSIGN_OR_RETURN(const Placement placement, Place(nodes, request, options));
+  if (call.json()) {
+    PrintPlacementJson(placement);
+  } else {
+    PrintPlacement(placement, request.dry_run());
+  }
+  WarnOfAll(placement.response.warnings());
+  if (placement.chosen) return absl::OkStatus();
+  return absl::FailedPreconditionError(absl::StrCat(
+      "refused: no node took ", Quoted(request.vm().name()), ", of ", nodes.size(), " asked"));
+}
+
+Command DescribePlace() {
+  return {.name = "place",
+          .summary = "Choose a node for a domain among many, and reserve there",
+          .examples =
+              "  slotctl place plc.xml --node host1:7443 --node host2:7443\n"
+              "  slotctl place plc.xml --nodes fleet.txt --strategy spread --json\n",
+          .options = Joined(
+              {ReserveOptions(),
+               {{.name = "--node",
+                 .value = "ADDR",
+                 .help = "An agent to ask; repeat it",
+                 .repeatable = true},
+                {"--nodes", "FILE", "Agents to ask, one on each line"},
+                {"--strategy", "STRATEGY", "pack (default), so that nodes can sleep, or spread"},
+                {"--probe-timeout", "DURATION",
+                 "Skip nodes that take longer to answer (default 2s)"}}}),
+          .run = RunPlace};
+}
+
+const Registration kPlace(DescribePlace);
+
+}  // namespace
+}  // namespace slotshift::client

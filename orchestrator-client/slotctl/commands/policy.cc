@@ -1,0 +1,102 @@
+// slotctl policy: shows or sets the cores' energy policies.
+#include "absl/algorithm/container.h"
+#include "absl/strings/str_cat.h"
+#include "orchestrator-client/client.h"
+#include "orchestrator-client/slotctl/answers.h"
+#include "orchestrator-client/slotctl/json.h"
+#include "orchestrator-client/slotctl/requests.h"
+#include "orchestrator-client/slotctl/text.h"
+#include "reservation/status_macros.h"
+#include "reservation/words.h"
+
+namespace slotshift::client {
+namespace {
+
+absl::StatusOr<v1::EnergyPolicy> PolicyFrom(const Invocation& call) {
+  const std::string name = Folded(call.Text("POLICY"));
+  v1::EnergyPolicy policy;
+  std::vector<std::string> names;
+  for (const v1::Policy known :
+       {v1::POLICY_BSS, v1::POLICY_DPM, v1::POLICY_DVFS, v1::POLICY_COMBINED}) {
+    names.push_back(EnumWord("Policy", v1::Policy_Name(known)));
+    if (names.back() == name) policy.set_policy(known);
+  }
+  if (policy.policy() == v1::POLICY_UNSPECIFIED) {
+    return absl::InvalidArgumentError(
+        absl::StrCat("the policy ", Quoted(name), " is unknown; ", SuggestWord(name, names)));
+  }
+  constexpr int kHighestMhz = 100000;
+  SS_ASSIGN_OR_RETURN(const int64_t reserve, call.Integer("--reserve", 0, SS_MAX_CYCLE, 0));
+  SS_ASSIGN_OR_RETURN(const int64_t critical_mhz,
+                      call.Integer("--critical-mhz", 1, kHighestMhz, 0));
+  policy.set_reserve_slots(reserve);
+  policy.set_critical_khz(critical_mhz * 1000);
+  return policy;
+}
+
+absl::StatusOr<v1::SetPolicyResponse> CurrentPolicies(const Client& agent,
+                                                      const std::vector<int>& cores) {
+  SS_ASSIGN_OR_RETURN(const v1::GetStatusResponse status, agent.GetStatus());
+  if (cores.empty()) {
+    v1::SetPolicyResponse all;
+    *all.mutable_cores() = status.cores();
+    return all;
+  }
+  v1::SetPolicyResponse chosen;
+  for (const uint32_t number : cores) {
+    const auto core = absl::c_find_if(status.cores(), [&](const v1::CoreStatus& each) {
+      return each.capacity().core() == number;
+    });
+    if (core == status.cores().end()) {
+      return absl::NotFoundError(
+          absl::StrCat("core ", number, " is not managed; see `slotctl status`"));
+    }
+    *chosen.add_cores() = *core;
+  }
+  return chosen;
+}
+
+absl::Status RunPolicy(const Invocation& call) {
+  for (const char* option : {"--reserve", "--critical-mhz"}) {
+    if (!call.Has(option) || Folded(call.Text("POLICY")) == "combined") continue;
+    return absl::InvalidArgumentError(absl::StrCat(option, " goes only with the policy combined"));
+  }
+  SS_ASSIGN_OR_RETURN(const std::vector<int> cores, CoresFrom(call));
+  v1::SetPolicyRequest request;
+  request.mutable_cores()->Add(cores.begin(), cores.end());
+  if (call.Has("POLICY")) {
+    SS_ASSIGN_OR_RETURN(*request.mutable_policy(), PolicyFrom(call));
+  }
+  SS_ASSIGN_OR_RETURN(const Client agent, call.Connect());
+  SS_ASSIGN_OR_RETURN(const v1::SetPolicyResponse answer, request.has_policy()
+                                                              ? agent.SetPolicy(request)
+                                                              : CurrentPolicies(agent, cores));
+  if (call.json()) {
+    Json::From(answer).Print();
+    return absl::OkStatus();
+  }
+  TextTable table({">CORE", "POLICY", "DVFS AND COMBINED"});
+  for (const v1::CoreStatus& core : answer.cores()) {
+    table.Add(
+        {absl::StrCat(core.capacity().core()), PolicyText(core),
+         core.frequency_obstacle().empty() ? "possible" : "no: " + core.frequency_obstacle()});
+  }
+  table.Print();
+  return absl::OkStatus();
+}
+
+Command DescribePolicy() {
+  return {.name = "policy",
+          .summary = "Show or set the cores' energy policy",
+          .examples = "  slotctl policy\n  slotctl policy combined --reserve 15 --core 2-3\n",
+          .options = {{"POLICY", "", "bss, dpm, dvfs or combined; without one, show them"},
+                      CoresOption(),
+                      {"--reserve", "SLOTS", "combined: slack to keep for new jobs (default 0)"},
+                      {"--critical-mhz", "MHZ", "combined: never run slower (default: estimated)"}},
+          .run = RunPolicy};
+}
+
+const Registration kPolicy(DescribePolicy);
+
+}  // namespace
+}  // namespace slotshift::client

@@ -1,0 +1,193 @@
+// slotctl table: shows a core's schedule, or checks, loads or clears its offline table.
+#include <iostream>
+
+#include "absl/strings/str_cat.h"
+#include "orchestrator-client/client.h"
+#include "orchestrator-client/slotctl/answers.h"
+#include "orchestrator-client/slotctl/json.h"
+#include "orchestrator-client/slotctl/requests.h"
+#include "orchestrator-client/slotctl/text.h"
+#include "orchestrator-client/slotctl/timelines.h"
+#include "reservation/cpu_list.h"
+#include "reservation/status_macros.h"
+#include "reservation/table_file.h"
+#include "reservation/units.h"
+#include "reservation/words.h"
+
+namespace slotshift::client {
+namespace {
+
+constexpr int kMostRows = 40;
+constexpr int kUsualSlotsShown = 60;
+
+std::string Slots(uint64_t start, uint64_t end) { return absl::StrCat("[", start, ", ", end, ")"); }
+
+std::string TableSummary(const v1::Table& table) {
+  uint64_t demand = 0;
+  for (const v1::TableEntry& entry : table.entries()) demand += entry.wcet_slots();
+  return absl::StrCat(Counted(table.entries_size(), "job"), " in a cycle of ",
+                      Counted(table.cycle_slots(), "slot"), ", taking ",
+                      RoughShare(demand * kWholeCorePpm / std::max(table.cycle_slots(), 1U)),
+                      " of the core");
+}
+
+void PrintEntries(const v1::Table& table) {
+  TextTable rows({"VM", ">VCPU", "WINDOW", ">WCET"});
+  for (int i = 0; i < std::min(table.entries_size(), kMostRows); ++i) {
+    const v1::TableEntry& entry = table.entries(i);
+    rows.Add({entry.domain(), absl::StrCat(entry.vcpu()),
+              Slots(entry.release_slot(), entry.deadline_slot()),
+              absl::StrCat(entry.wcet_slots())});
+  }
+  Say("");
+  rows.Print();
+  if (table.entries_size() > kMostRows) {
+    Say(absl::StrCat("... and ", table.entries_size() - kMostRows, " more; --json has all"));
+  }
+}
+
+// Slots count from the start of the present cycle, as the table's own do.
+void PrintSchedule(const v1::GetScheduleResponse& schedule) {
+  const uint64_t origin =
+      schedule.now_slot() - schedule.now_slot() % std::max(schedule.table().cycle_slots(), 1U);
+  Say(absl::StrCat("Core ", schedule.core(), ": at slot ", schedule.now_slot() - origin, " of ",
+                   schedule.table().cycle_slots(), ", in slots of ",
+                   FormatTimeSpan(absl::Microseconds(schedule.slot_us()))));
+  if (!schedule.table().entries().empty()) {
+    Say("Table: " + TableSummary(schedule.table()));
+    PrintEntries(schedule.table());
+  }
+  report::Timeline timeline = TimelineOf(schedule, schedule.forecast());
+  if (timeline.spans.empty()) return;
+  for (report::Span& span : timeline.spans) {
+    span.start -= origin;
+    span.end -= origin;
+  }
+  TextTable intervals({"INTERVAL", ">SPARE", ""});
+  for (report::Interval& interval : timeline.intervals) {
+    interval.start -= std::min(origin, interval.start);
+    interval.end -= origin;
+    if (interval.start >= timeline.spans.back().end) continue;
+    intervals.Add({Slots(interval.start, interval.end), absl::StrCat(interval.spare),
+                   interval.spare < 0 ? "borrows from earlier intervals" : ""});
+  }
+  Say("");
+  intervals.Print();
+  timeline.title = "Forecast";
+  std::cout << "\n" << report::TimelineText(timeline);
+}
+
+absl::Status ShowTables(const Invocation& call, const Client& agent,
+                        const std::vector<int>& cores) {
+  SS_ASSIGN_OR_RETURN(const int64_t slots,
+                      call.Integer("--slots", 1, SS_MAX_CYCLE, kUsualSlotsShown));
+  Json schedules = Json::Array();
+  for (const int core : cores) {
+    v1::GetScheduleRequest request;
+    request.set_core(core);
+    request.set_forecast_slots(slots);
+    SS_ASSIGN_OR_RETURN(const v1::GetScheduleResponse schedule, agent.GetSchedule(request));
+    if (call.json()) {
+      schedules.Add(Json::From(schedule));
+    } else {
+      PrintSchedule(schedule);
+      Say("");
+    }
+  }
+  if (call.json()) {
+    Json::Object().Set("cores", schedules).Print();
+  } else {
+    Say(report::kTimelineTextKey);
+  }
+  return absl::OkStatus();
+}
+
+absl::StatusOr<v1::Table> TableFrom(const Invocation& call, const std::string& option,
+                                    std::optional<absl::Duration> slot) {
+  SS_ASSIGN_OR_RETURN(const CoreTiming timing, TimingFrom(call));
+  TableOptions options = {.slot = slot, .encoding = call.Text("--encoding")};
+  if (call.Has("--slot")) options.slot = timing.slot;
+  if (call.Has("--cycle")) options.cycle_slots = timing.cycle_slots;
+  return ReadTableFile(call.Text(option), options);
+}
+
+absl::Status CheckTable(const Invocation& call) {
+  SS_ASSIGN_OR_RETURN(const v1::Table table, TableFrom(call, "--check", std::nullopt));
+  if (call.json()) {
+    Json::From(table).Print();
+  } else {
+    Say("The table is feasible: " + TableSummary(table) + ".");
+    PrintEntries(table);
+  }
+  return absl::OkStatus();
+}
+
+absl::Status ReplaceTable(const Invocation& call, const Client& agent, int core,
+                          absl::Duration slot) {
+  v1::LoadTableRequest request;
+  request.set_core(core);
+  request.set_dry_run(call.Has("--dry-run"));
+  v1::Table& table = *request.mutable_table();
+  if (call.Has("--load")) {
+    SS_ASSIGN_OR_RETURN(table, TableFrom(call, "--load", slot));
+  }
+  SS_ASSIGN_OR_RETURN(const v1::LoadTableResponse answer, agent.LoadTable(request));
+  if (call.json()) {
+    Json::From(answer).Print();
+  } else if (answer.has_loaded()) {
+    const std::string what = call.Has("--load") ? TableSummary(table) : "no table";
+    if (request.dry_run()) {
+      Say(absl::StrCat("Core ", core, " could run ", what, "; nothing was changed."));
+    } else if (answer.loaded().has_start_time()) {
+      Say(absl::StrCat("From ", ClockText(answer.loaded().start_time()), " core ", core, " runs ",
+                       what, "."));
+    } else {
+      Say(absl::StrCat("Core ", core, " already runs ", what, "."));
+    }
+  }
+  WarnOfAll(answer.warnings());
+  return answer.has_refusal() ? Refused(answer.refusal()) : absl::OkStatus();
+}
+
+absl::Status RunTable(const Invocation& call) {
+  SS_RETURN_IF_ERROR(call.AtMostOneOf({"--load", "--clear", "--check", "--slots"}));
+  SS_RETURN_IF_ERROR(call.AtMostOneOf({"--load", "--slot"}));
+  if (call.Has("--check")) return CheckTable(call);
+  SS_ASSIGN_OR_RETURN(std::vector<int> cores, CoresFrom(call));
+  SS_ASSIGN_OR_RETURN(const Client agent, call.Connect());
+  SS_ASSIGN_OR_RETURN(const v1::GetCapacityResponse node, agent.GetCapacity());
+  if (cores.empty()) {
+    for (const v1::CoreCapacity& core : node.cores())
+      cores.push_back(static_cast<int>(core.core()));
+  }
+  if (!call.Has("--load") && !call.Has("--clear")) return ShowTables(call, agent, cores);
+  if (cores.size() != 1) {
+    return absl::InvalidArgumentError(absl::StrCat("a table is for one core; choose one of ",
+                                                   FormatCpuList(cores), " with --core"));
+  }
+  return ReplaceTable(call, agent, cores.front(), absl::Microseconds(node.engine().slot_us()));
+}
+
+Command DescribeTable() {
+  return {.name = "table",
+          .summary = "Show a core's intervals, spare capacities and timeline, or load its table",
+          .examples =
+              "  slotctl table --core 2\n"
+              "  slotctl table --check plan.csv\n"
+              "  slotctl table --core 2 --load plan.csv\n",
+          .options = {CoresOption(),
+                      {"--slots", "COUNT", "How far ahead to show (default 60)"},
+                      {"--load", "FILE", "Replace the core's table with this JSON or CSV file"},
+                      {"--clear", "", "Remove the core's table"},
+                      {"--dry-run", "", "Only ask whether --load or --clear would succeed"},
+                      {"--check", "FILE", "Validate a table file; needs no agent"},
+                      {"--cycle", "SLOTS", "The cycle, for a file that names none"},
+                      {"--slot", "DURATION", "With --check: the node's slot length"},
+                      EncodingOption()},
+          .run = RunTable};
+}
+
+const Registration kTable(DescribeTable);
+
+}  // namespace
+}  // namespace slotshift::client

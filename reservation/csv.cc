@@ -1,0 +1,63 @@
+#include "reservation/csv.h"
+
+#include <algorithm>
+
+#include "absl/strings/match.h"
+#include "absl/strings/str_cat.h"
+#include "absl/strings/strip.h"
+#include "reservation/status_macros.h"
+#include "reservation/text_file.h"
+#include "reservation/words.h"
+
+namespace slotshift {
+namespace {
+
+// Removes and returns what stands before the first of the stops.
+absl::string_view TakeUntil(absl::string_view& text, absl::string_view stops) {
+  const absl::string_view taken = text.substr(0, text.find_first_of(stops));
+  text.remove_prefix(taken.size());
+  return taken;
+}
+
+}  // namespace
+
+bool CsvReader::HasNext() {
+  while (absl::StartsWith(rest_, "#")) {
+    TakeUntil(rest_, "\n");
+    if (absl::ConsumePrefix(&rest_, "\n")) ++line_;
+  }
+  return !rest_.empty();
+}
+
+absl::StatusOr<std::vector<std::string>> CsvReader::Next() {
+  std::vector<std::string> cells;
+  do {
+    SS_ASSIGN_OR_RETURN(cells.emplace_back(), NextCell());
+  } while (absl::ConsumePrefix(&rest_, {&separator_, 1}));
+  if (absl::ConsumePrefix(&rest_, "\n")) ++line_;
+  while (!cells.empty() && cells.back().empty()) cells.pop_back();
+  return cells;
+}
+
+absl::StatusOr<std::string> CsvReader::NextCell() {
+  const std::string ends = {separator_, '\n'};
+  while (absl::ConsumePrefix(&rest_, " ")) {
+  }
+  if (!absl::ConsumePrefix(&rest_, "\"")) return std::string(Trimmed(TakeUntil(rest_, ends)));
+  std::string cell;
+  while (true) {
+    absl::StrAppend(&cell, TakeUntil(rest_, "\""));
+    if (!absl::ConsumePrefix(&rest_, "\"")) {
+      return ErrorAt(source_, line_, "a quote is never closed; add the closing one");
+    }
+    if (!absl::ConsumePrefix(&rest_, "\"")) break;
+    cell += '"';
+  }
+  line_ += std::count(cell.begin(), cell.end(), '\n');
+  if (!Trimmed(TakeUntil(rest_, ends)).empty()) {
+    return ErrorAt(source_, line_, "text follows a closing quote; double a quote inside a cell");
+  }
+  return std::string(Trimmed(cell));
+}
+
+}  // namespace slotshift
