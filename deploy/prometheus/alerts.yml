@@ -1,0 +1,103 @@
+# Prometheus alert rules for slotshift nodes. The scrape job must be named "slotshift".
+# critical: a promise is broken or not in force. warning: a promise or a start may soon fail.
+groups:
+  - name: slotshift
+    rules:
+      - alert: SlotshiftPromiseBroken
+        expr: |
+          increase(slotshift_vcpu_missed_jobs_total[10m]) > 0
+          or increase(slotshift_vcpu_lost_slots_total[10m]) > 0
+          or increase(slotshift_vcpu_late_dispatches_total[10m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: vCPU {{ $labels.vcpu }} of {{ $labels.vm }} ran late or lost time
+          description: Run `slotctl list` and `slotctl doctor` on {{ $labels.instance }}.
+
+      # This also catches a VM that broke its promise before its first scrape, or has gone since.
+      - alert: SlotshiftCoreLate
+        expr: |
+          increase(slotshift_core_missed_jobs_total[10m]) > 0
+          or increase(slotshift_core_late_slots_total[10m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: Core {{ $labels.core }} of {{ $labels.instance }} was late or missed a deadline
+          description: Something holds up its timer. Run `slotctl doctor`.
+
+      - alert: SlotshiftPromiseNotInForce
+        expr: slotshift_vcpu_in_force == 0 and on (job, instance) slotshift_engine_enforces == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: vCPU {{ $labels.vcpu }} of {{ $labels.vm }} has no guarantee
+          description: Run `slotctl list` on {{ $labels.instance }} for the cause.
+
+      - alert: SlotshiftNotEnforcing
+        expr: slotshift_engine_enforces == 0 and slotshift_vms > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} admits VMs and enforces nothing"
+          description: It runs the sim engine. Set `engine` in /etc/slotshift/slotshiftd.conf.
+
+      - alert: SlotshiftCoreOffline
+        expr: slotshift_core_online == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: Core {{ $labels.core }} of {{ $labels.instance }} is offline
+          description: Nothing can be promised on it. Run `slotctl status`.
+
+      - alert: SlotshiftAgentDown
+        expr: up{job="slotshift"} == 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: The agent on {{ $labels.instance }} does not answer
+          description: Running VMs keep their promises, but no real-time VM can start there.
+
+      - alert: SlotshiftNodeProblem
+        expr: slotshift_problems > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The agent on {{ $labels.instance }} needs an operator
+          description: Run `slotctl status`, which lists the problems.
+
+      - alert: SlotshiftDrift
+        expr: slotshift_vm_drift == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.vm }} differs from its reservation"
+          description: Run `slotctl list` on {{ $labels.instance }} to see how.
+
+      - alert: SlotshiftPolicyNotInForce
+        expr: slotshift_core_policy_in_force == 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: Core {{ $labels.core }} of {{ $labels.instance }} does not follow its energy policy
+          description: Run `slotctl status` for the cause.
+
+      - alert: SlotshiftOutOfPhase
+        expr: abs(slotshift_core_phase_error_seconds) > 0.0001
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: Core {{ $labels.core }} of {{ $labels.instance }} is out of phase with TAI
+          description: Its tables do not run in step with other hosts. Check PTP.
+
+      - alert: SlotshiftRefusing
+        expr: increase(slotshift_refusals_total{subject="vm"}[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} refused a VM ({{ $labels.reason }})"
+          description: The refusal told its caller what would fit.
+
+      - alert: SlotshiftNodeFull
+        expr: max by (job, instance) (slotshift_core_free_ratio) < 0.05
+        for: 30m
+        labels: {severity: info}
+        annotations:
+          summary: No core of {{ $labels.instance }} has 5% free
+          description: It could not take over a VM from a node that fails.
