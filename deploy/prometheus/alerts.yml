@@ -24,7 +24,7 @@ groups:
           description: Something holds up its timer. Run `slotctl doctor`.
 
       - alert: SlotshiftPromiseNotInForce
-        expr: slotshift_vcpu_in_force == 0 and on (job, instance) slotshift_engine_enforces == 1
+        expr: slotshift_vcpu_in_force == 0
         for: 1m
         labels: {severity: critical}
         annotations:
@@ -32,12 +32,12 @@ groups:
           description: Run `slotctl list` on {{ $labels.instance }} for the cause.
 
       - alert: SlotshiftNotEnforcing
-        expr: slotshift_engine_enforces == 0 and slotshift_vms > 0
+        expr: slotshift_engine_enforces == 0
         for: 1m
         labels: {severity: critical}
         annotations:
-          summary: "{{ $labels.instance }} admits VMs and enforces nothing"
-          description: It runs the sim engine. Set `engine` in /etc/slotshift/slotshiftd.conf.
+          summary: Nothing is enforced on {{ $labels.instance }}
+          description: Its module is unloaded, or it runs the sim engine. Run `slotctl status`.
 
       - alert: SlotshiftCoreOffline
         expr: slotshift_core_online == 0
