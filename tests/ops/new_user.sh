@@ -1,0 +1,127 @@
+#!/bin/bash
+# Runs in a lab node with systemd: follows the steps of docs/install.md, which lie in
+# $LAB_OUT/steps, and records in $LAB_OUT what test_install.py then judges.
+set -euo pipefail
+shopt -s inherit_errexit
+
+say() { echo "[$SECONDS s] $*"; }
+step() {
+  say "$1"
+  bash -euo pipefail "$LAB_OUT/steps/$1"
+}
+# record NAME COMMAND...: keeps the command's output, and its status if that is not 0.
+record() { "${@:2}" >"$LAB_OUT/$1" 2>&1 || echo "status $?" >>"$LAB_OUT/$1"; }
+
+# Makes the node a stock libvirt host under AppArmor, which is offline and has no checkout.
+prepare() {
+  mount -t tmpfs none "$LAB_CHECKOUT"
+  mount -t tmpfs none /var/lib/apt/lists
+  mount -t tmpfs none /var/cache/apt
+  # Under emulation depmod takes minutes over the stock modules, and mandb over the stock pages.
+  mount -t tmpfs none "/lib/modules/$(uname -r)/kernel"
+  rm -f /var/lib/man-db/auto-update
+  # The upgrade's module is the same source, so ccache spares its compile.
+  cat >/etc/apt/apt.conf.d/99test <<'END'
+APT::Get::Assume-Yes "true";
+APT::Sandbox::User "root";
+Dpkg::Use-Pty "false";
+Dpkg::Path "/usr/lib/ccache:/usr/sbin:/usr/bin:/sbin:/bin";
+END
+  export DEBIAN_FRONTEND=noninteractive CCACHE_DIR=/run/ccache
+  apparmor_parser --replace /etc/apparmor.d/{usr.sbin.libvirtd,usr.lib.libvirt.virt-aa-helper}
+  # udev would do this.
+  chown root:kvm /dev/kvm
+  chmod 660 /dev/kvm
+  systemctl start libvirtd
+  virsh define "$LAB_OUT/plain.xml"
+}
+
+snapshot() {
+  record "$1.list" slotctl list --json
+  record "$1.module" cat /sys/kernel/debug/slotshift/vcpus
+  record "$1.qemu" cat /run/libvirt/qemu/witness.pid
+  record "$1.agent" systemctl show --property MainPID --value slotshiftd
+}
+
+install_and_use() {
+  cd "$LAB_OUT/first"
+  step Install
+  record installed.dkms dkms status slotshift
+  step Configure
+  step 'Start a real-time VM'
+  record confinement ps -C libvirtd,qemu-system-x86 -o label=
+  record threads ps -L -C qemu-system-x86 -o tid=,cls=,rtprio=,psr=
+  record rt-limits cat /proc/sys/kernel/sched_rt_runtime_us \
+    /sys/kernel/debug/sched/fair_server/cpu1/runtime
+  record refused virsh create "$LAB_OUT/greedy.xml"
+  record member setpriv --reuid nobody --regid nogroup --groups slotshift slotctl list
+  record stranger setpriv --reuid nobody --regid nogroup --clear-groups slotctl list
+
+  say "Attach to another user's QEMU"
+  setpriv --reuid nobody --regid kvm --clear-groups qemu-system-x86_64 -accel kvm -m 16 -S \
+    -nodefaults -display none -name loose,debug-threads=on -daemonize -pidfile /tmp/loose.pid \
+    -qmp unix:/tmp/loose.qmp,server=on,wait=off
+  slotctl attach /tmp/loose.qmp --name loose --utilization 10% --latency 50ms
+}
+
+upgrade() {
+  echo 'metrics-listen = 127.0.0.1:9747' >>/etc/slotshift/slotshiftd.conf
+  snapshot before
+  cd "$LAB_OUT/second"
+  step Install
+  snapshot after
+  record upgraded.version dpkg-query --show 'slotshift-*'
+  record upgraded.dkms dkms status slotshift
+  record metrics curl --silent --fail http://127.0.0.1:9747/metrics
+  kill "$(</tmp/loose.pid)"
+}
+
+# As at boot: nothing runs or is loaded, and systemd starts both services in one transaction.
+boot_again() {
+  say 'Boot again'
+  virsh autostart witness
+  virsh destroy witness
+  systemctl stop slotshiftd 'libvirtd*.socket' libvirtd
+  rmmod slotshift
+  rm /run/libvirt/qemu/autostarted
+  systemctl start libvirtd slotshiftd
+  record booted.state virsh domstate witness
+  snapshot booted
+  record booted.ready systemctl show --property ActiveEnterTimestampMonotonic --value slotshiftd
+  record booted.libvirtd systemctl show --property ExecMainStartTimestampMonotonic --value libvirtd
+  record denials journalctl --dmesg --quiet --grep 'DENIED.*slotshift'
+}
+
+move_the_hook() {
+  install -D /usr/sbin/slotshift-hook /opt/elsewhere/slotshift-hook
+  ln -sf /opt/elsewhere/slotshift-hook /etc/libvirt/hooks/qemu.d/slotshift
+  record moved.denied virsh start plain
+  step 'A hook in another place'
+  record moved.allowed virsh start plain
+  virsh destroy plain
+  ln -sf /usr/sbin/slotshift-hook /etc/libvirt/hooks/qemu.d/slotshift
+}
+
+remove() {
+  step Remove
+  record removed.dkms dkms status slotshift
+  record removed.module cat /sys/kernel/debug/slotshift/vcpus
+  record removed.agent systemctl is-active slotshiftd
+  record removed.witness virsh domstate witness
+  record removed.start virsh start plain
+  record removed.destroy virsh destroy witness
+  record removed.files ls /var/lib/slotshift /etc/slotshift
+  dpkg --purge slotshift-agent
+  record purged.files find /etc/{slotshift,libvirt,systemd} /var/lib/{slotshift,dkms} /usr/src \
+    /usr/{sbin,libexec} /lib/modules/ -ignore_readdir_race -maxdepth 4 -name '*slotshift*'
+}
+
+trap 'record journal journalctl --unit slotshiftd --unit libvirtd' EXIT
+cd /
+prepare
+install_and_use
+upgrade
+boot_again
+move_the_hook
+remove
+say Done

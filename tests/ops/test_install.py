@@ -1,0 +1,131 @@
+"""A new user installs, upgrades and removes the packages in a lab node with systemd.
+
+new_user.sh does that in one boot, and these tests judge what it recorded.
+"""
+
+import json
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from support import lab, manual
+from support.libvirtd import domain_xml, reservation
+
+pytestmark = [pytest.mark.slow, pytest.mark.lab]
+LATER = ".later"
+
+
+def repack_as_later_version(package, folder):
+    tree = folder / "tree"
+    subprocess.run(["dpkg-deb", "--raw-extract", package, tree], check=True)
+    control = tree / "DEBIAN/control"
+    control.write_text(re.sub(r"(?m)^Version: .*", rf"\g<0>{LATER}", control.read_text()))
+    subprocess.run(["dpkg-deb", "-Znone", "--root-owner-group", "--build", tree, folder], check=True)
+    shutil.rmtree(tree)
+
+
+@pytest.fixture(scope="module")
+def seen(packages, tmp_path_factory):
+    """Returns what was recorded under a name."""
+    out = tmp_path_factory.mktemp("install")
+    shutil.copytree(packages, out / "first/packages")
+    for folder in ("second/packages", "steps"):
+        (out / folder).mkdir(parents=True)
+    for package in packages.iterdir():
+        repack_as_later_version(package, out / "second/packages")
+    for page in ("install.md", "apparmor.md"):
+        for heading, commands in manual.sections(page).items():
+            (out / "steps" / heading).write_text(commands)
+    (out / "plain.xml").write_text(domain_xml("plain", kind="kvm"))
+    (out / "greedy.xml").write_text(
+        domain_xml("greedy", reservation('utilization="90%" latency="50ms"'), kind="kvm"))
+    script = shutil.copy(Path(__file__).with_name("new_user.sh"), out)
+    result = lab.run(["bash", script], out, systemd=True, timeout=3600)
+    print(result.stdout)
+    return lambda name: result.text(name).strip()
+
+
+def vcpus(seen, moment):
+    return {vm["name"]: vm["vcpus"][0] for vm in json.loads(seen(f"{moment}.list"))["vms"]}
+
+
+def test_dkms_builds_the_module(seen):
+    assert seen("installed.dkms").endswith(": installed")
+
+
+def test_virsh_starts_a_real_time_vm(seen):
+    vcpu = vcpus(seen, "before")["witness"]
+    assert (vcpu["core"], vcpu["budget_slots"], vcpu["period_slots"]) == (1, 1, 5)
+    assert vcpu["delivery"]["granted_slots"] > 0
+    threads = {int(tid): rest for tid, *rest in map(str.split, seen("threads").splitlines())}
+    assert threads[vcpu["thread_id"]] == ["FF", "90", "1"]
+
+
+def test_a_vm_that_does_not_fit_is_refused(seen):
+    assert "would fit" in seen("refused") and seen("refused").endswith("status 1")
+
+
+def test_the_sandbox_hides_nothing_that_the_agent_needs(seen):
+    assert seen("rt-limits").split() == ["-1", "0"]
+    assert vcpus(seen, "before")["loose"]["thread_id"] > 0
+    assert not re.search("not permitted|Permission denied|Read-only",
+                         "\n".join(re.findall(r"slotshiftd\[.*", seen("journal"))))
+
+
+def test_the_socket_is_for_root_and_the_group(seen):
+    assert "witness" in seen("member")
+    assert "witness" not in seen("stranger") and seen("stranger").endswith("status 1")
+
+
+def test_apparmor_needs_no_change(seen):
+    assert re.search(r"^libvirtd \(enforce\)", seen("confinement"), re.MULTILINE)
+    assert re.search(r"^libvirt-[-0-9a-f]+ \(enforce\)", seen("confinement"), re.MULTILINE)
+    assert "DENIED" not in seen("denials")
+
+
+def test_the_apparmor_note_mends_a_hook_in_another_place(seen):
+    assert "Permission denied" in seen("moved.denied")
+    assert seen("moved.allowed") == "Domain 'plain' started"
+
+
+def test_an_upgrade_keeps_vms_running_and_reservations_whole(seen):
+    assert seen("upgraded.version").count(LATER) == 3
+    assert seen("upgraded.dkms").endswith(": installed")
+    assert seen("after.agent") not in ("0", seen("before.agent"))
+    assert seen("after.qemu") == seen("before.qemu")
+    before, after = vcpus(seen, "before"), vcpus(seen, "after")
+    assert set(before) == set(after) == {"witness", "loose"}
+    kept = ("core", "budget_slots", "period_slots", "start_slot", "thread_id", "problem")
+    for name in before:
+        assert [after[name][key] for key in kept] == [before[name][key] for key in kept]
+    assert (after["witness"]["delivery"]["granted_slots"]
+            > before["witness"]["delivery"]["granted_slots"])
+
+
+def test_the_kernel_engines_metrics_pass_promtool(seen):
+    subprocess.run(["promtool", "check", "metrics"], input=seen("metrics") + "\n", text=True,
+                   check=True)
+    assert "\nslotshift_engine_enforces 1" in seen("metrics")
+    assert "\nslotshift_core_overhead_seconds_bucket{" in seen("metrics")
+    assert '\nslotshift_energy_joules_total{source="rapl"' in seen("metrics")
+
+
+def test_the_agent_is_ready_before_libvirt_starts_guests(seen):
+    assert 0 < int(seen("booted.ready")) <= int(seen("booted.libvirtd"))
+    assert seen("booted.state") == "running"
+    assert vcpus(seen, "booted")["witness"]["thread_id"] > 0
+
+
+def test_removal_leaves_libvirt_working(seen):
+    assert seen("removed.agent").startswith("inactive") and not seen("removed.dkms")
+    assert seen("removed.witness") == "running" and "witness" in seen("removed.module")
+    assert seen("removed.start") == "Domain 'plain' started"
+    assert seen("removed.destroy") == "Domain 'witness' destroyed"
+
+
+def test_only_a_purge_deletes_the_configuration_and_the_store(seen):
+    assert "slotshiftd.conf" in seen("removed.files") and "status" not in seen("removed.files")
+    assert not re.findall(r"(?m)^/.*", seen("purged.files"))
