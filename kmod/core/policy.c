@@ -13,6 +13,10 @@
 #include "jobs.h"
 #include "spare_index.h"
 
+/* For this many reserves' time after an aperiodic job, SS_COMBINED keeps this many reserves. */
+#define BURST_MEMORY 32
+#define BURST_JOBS 2
+
 /* Algorithm 3: the spare capacity of the job's interval, and of the workless ones that lead. */
 static uint64_t available_spare(const struct ss_core *core, const struct ss_job *job)
 {
@@ -25,26 +29,55 @@ static uint64_t available_spare(const struct ss_core *core, const struct ss_job 
 	       ss_spare_until(core, ss_interval_start(core, job->deadline));
 }
 
+/*
+ * Jobs come in bursts, and slack that the first one takes is missing for the next. So a core that
+ * has had a job lately keeps room for two. One that has none saves all the more.
+ */
 static uint64_t beyond_reserve(const struct ss_core *core, uint64_t slack)
 {
-	return slack - ss_min(slack, core->energy.reserve);
+	uint64_t reserve = core->energy.reserve;
+
+	if (ss_had_job_within(core, reserve * BURST_MEMORY))
+		reserve *= BURST_JOBS;
+	return slack - ss_min(slack, reserve);
 }
 
-/*
- * even speed = max(critical speed, full speed x reserved share)
- * slots      = min(ceil(remaining / even speed), demand + max(0, slack - reserve))
- */
-static uint64_t combined_slots(const struct ss_core *core, const struct ss_job *job)
+/* The cheapest speed that keeps up: max(critical speed, full speed x reserved share). */
+static uint64_t even_speed(const struct ss_core *core)
 {
 	const uint64_t needed =
 		ss_divide_up((uint64_t)core->full_speed * core->reserved_slots, core->cycle);
-	const uint64_t even = ss_max(ss_max(needed, core->energy.critical_speed), 1);
+
+	return ss_max(ss_max(needed, core->energy.critical_speed), 1);
+}
+
+/*
+ * slots = min(round(remaining / even speed), demand + max(0, slack - reserve))
+ *
+ * Always rounding up would fall behind, and leave the last jobs to catch up at full speed.
+ */
+static uint64_t combined_slots(const struct ss_core *core, const struct ss_job *job)
+{
+	const uint64_t even = even_speed(core);
 	const uint64_t demand = ss_demand_of(core, job);
-	const uint64_t wanted = ss_divide_up(job->remaining, even);
+	const uint64_t wanted = (job->remaining + (even - 1) / 2) / even;
 
 	if (wanted <= demand)
 		return demand;
 	return ss_min(wanted, demand + beyond_reserve(core, ss_spare_until(core, job->deadline)));
+}
+
+/*
+ * Sleeping until the last safe moment would force the work after it to full speed. So set aside the
+ * time that this work takes at the even speed, and half of the rest for rounding to whole slots.
+ * Only a sleep that would be too short to take may use more.
+ */
+static uint64_t combined_sleep(const struct ss_core *core, uint64_t window, uint64_t slack)
+{
+	const uint64_t work = ss_divide_up((window - slack) * core->full_speed, even_speed(core));
+	const uint64_t cheap = beyond_reserve(core, (window - ss_min(window, work)) / 2);
+
+	return ss_min(beyond_reserve(core, slack), ss_max(cheap, core->energy.shortest_sleep));
 }
 
 /*
@@ -95,7 +128,7 @@ static void sleep_if_worthwhile(const struct ss_core *core, struct ss_decision *
 		uint64_t slack = ss_spare_until(core, first_due);
 
 		if (core->energy.policy == SS_COMBINED)
-			slack = beyond_reserve(core, slack);
+			slack = combined_sleep(core, first_due - core->now, slack);
 		wake = ss_max(core->now + slack, decision->until);
 	}
 	if (wake - core->now >= core->energy.shortest_sleep) {

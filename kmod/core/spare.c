@@ -42,6 +42,8 @@ struct ss_spare {
 	bool following;
 	/* The tree knows the work done on the jobs in the places below this one. */
 	uint32_t known_places;
+	/* When an aperiodic job last ran or ended, or SS_NEVER. */
+	uint64_t last_job_at;
 	/* 0 to length. */
 	struct boundary *boundaries;
 };
@@ -126,7 +128,8 @@ void ss_spare_build(struct ss_spare *spare, const struct ss_core *core)
 	const uint32_t length = ss_hyperperiod(core);
 	char *memory = (char *)(spare + 1);
 
-	*spare = (struct ss_spare){ .boundaries = (void *)(memory + ss_tree_size(length)) };
+	*spare = (struct ss_spare){ .last_job_at = SS_NEVER };
+	spare->boundaries = (struct boundary *)(memory + ss_tree_size(length));
 	ss_tree_init(&spare->tree, memory, length);
 	for (uint32_t i = 0; i <= length; i++)
 		spare->boundaries[i] = (struct boundary){ 0, NONE, NONE };
@@ -145,7 +148,9 @@ void ss_spare_credit(struct ss_core *core, const struct ss_job *job, uint64_t re
 {
 	const uint64_t freed = ss_demand_of(core, job) - ss_divide_up(remaining, core->full_speed);
 
-	if (freed && job->who.kind != SS_APERIODIC && job - core->jobs < core->spare->known_places)
+	if (job->who.kind == SS_APERIODIC)
+		core->spare->last_job_at = core->now;
+	else if (freed && job - core->jobs < core->spare->known_places)
 		credit(core->spare, job, freed);
 }
 
@@ -222,6 +227,13 @@ uint64_t ss_spare_until(const struct ss_core *core, uint64_t slot)
 		end = ss_round_up(at, spare->tree.length);
 	least = ss_min_signed(least, laxity + run_between(spare, at, end).least);
 	return least > 0 ? (uint64_t)least : 0;
+}
+
+bool ss_had_job_within(const struct ss_core *core, uint64_t slots)
+{
+	const uint64_t last = core->spare->last_job_at;
+
+	return core->aperiodic_count || (last != SS_NEVER && core->now - last < slots);
 }
 
 uint64_t ss_first_deadline_with_work(const struct ss_core *core)

@@ -18,6 +18,9 @@ static inline void ss_set_remaining(struct ss_core *core, struct ss_job *job, ui
 /* Follows core->now into a new cycle, or starts tracking once the core has settled. */
 void ss_spare_follow(struct ss_core *core);
 
+/* True if an aperiodic job is pending, or ran so recently under this index. */
+bool ss_had_job_within(const struct ss_core *core, uint64_t slots);
+
 /* The end of the first interval that has work left, or SS_NEVER. Needs ss_spare_known(). */
 uint64_t ss_first_deadline_with_work(const struct ss_core *core);
 
