@@ -38,14 +38,14 @@ def reservation(attributes='utilization="20%" latency="10ms"', children=""):
     return f'<ss:reservation xmlns:ss="urn:slotshift:v1" {attributes}>{children}</ss:reservation>'
 
 
-def domain_xml(name, metadata="", vcpus=1, most_vcpus=None, extra="", kernel=None, kind="qemu"):
-    """A minimal domain. With no kernel its firmware finds nothing to boot, and halts."""
+def domain_xml(name, metadata="", vcpus=1, most_vcpus=None, extra="", boot="", kind="qemu"):
+    """A minimal domain. `boot` goes into <os>; without it the firmware finds nothing to boot, and halts."""
     return f"""<domain type="{kind}">
   <name>{escape(name)}</name>
   <metadata>{metadata}</metadata>
   <memory unit="MiB">16</memory>
   <vcpu current="{vcpus}">{most_vcpus or vcpus}</vcpu>
-  <os><type arch="x86_64" machine="pc">hvm</type>{f"<kernel>{kernel}</kernel>" * bool(kernel)}</os>
+  <os><type arch="x86_64" machine="pc">hvm</type>{boot}</os>
   <features><acpi/></features>
   {extra}
   <devices><controller type="usb" model="none"/><memballoon model="none"/></devices>
@@ -100,16 +100,30 @@ class Libvirtd:
         self._daemon.terminate()
         self._daemon.wait(120)
 
+    @contextlib.contextmanager
+    def frozen(self):
+        """libvirtd takes connections, but answers nothing."""
+        self._daemon.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self._daemon.send_signal(signal.SIGCONT)
+
+    def processes(self):
+        """The ids of all that was started on the node."""
+        for pid in filter(str.isdigit, os.listdir("/proc")):
+            with contextlib.suppress(OSError):
+                if os.readlink(f"/proc/{pid}/ns/mnt") == self._mounts:
+                    yield int(pid)
+
     def kill_node(self):
         """As a power cut: every process that was started on the node dies."""
         def kill_all():
-            found = False
-            for link in Path("/proc").glob("[0-9]*/ns/mnt"):
-                with contextlib.suppress(OSError):
-                    if os.readlink(link) == self._mounts:
-                        os.kill(int(link.parts[2]), signal.SIGKILL)
-                        found = True
-            return not found
+            pids = list(self.processes())
+            for pid in pids:
+                with contextlib.suppress(ProcessLookupError):
+                    os.kill(pid, signal.SIGKILL)
+            return not pids
 
         if self._namespace.closed:
             return

@@ -1,0 +1,96 @@
+#include "libvirt-hooks/steps.h"
+
+#include <vector>
+
+#include "absl/strings/str_cat.h"
+#include "libvirt-hooks/helper_priority.h"
+#include "orchestrator-client/client.h"
+#include "reservation/domain.h"
+#include "reservation/domain_status.h"
+#include "reservation/domain_xml.h"
+#include "reservation/status_macros.h"
+#include "reservation/words.h"
+
+namespace slotshift::hook {
+namespace {
+
+// A start waits this long for an agent that is not up yet, as at boot.
+constexpr absl::Duration kAgentStartTime = absl::Seconds(10);
+// Above the 10 s for which Bind may wait for a promise to begin.
+constexpr absl::Duration kCallTime = absl::Seconds(15);
+// The agent also frees by itself what a release misses.
+constexpr absl::Duration kReleaseTime = absl::Seconds(5);
+
+// Returns the managed cores.
+absl::StatusOr<std::vector<int>> AwaitAgent(const client::Client& agent) {
+  SS_ASSIGN_OR_RETURN(const auto patient,
+                      client::Client::Create({.timeout = kAgentStartTime, .wait_for_agent = true}));
+  auto capacity = patient.GetCapacity();
+  // A call that does not wait can tell why nothing answers.
+  if (!capacity.ok()) capacity = agent.WithTimeout(absl::Seconds(2)).GetCapacity();
+  SS_RETURN_IF_ERROR(capacity.status());
+  std::vector<int> cores;
+  for (const auto& core : capacity->cores()) cores.push_back(static_cast<int>(core.core()));
+  return cores;
+}
+
+absl::Status Admit(const client::Client& agent, const v1::VmRequest& vm) {
+  v1::ReserveRequest request;
+  *request.mutable_vm() = vm;
+  request.set_owner(v1::OWNER_LIBVIRT);
+  SS_ASSIGN_OR_RETURN(const v1::ReserveResponse response, agent.Reserve(request));
+  if (response.has_refusal()) return absl::ResourceExhaustedError(response.refusal().message());
+  return absl::OkStatus();
+}
+
+absl::Status Bind(const client::Client& agent, const v1::VmRequest& vm) {
+  SS_ASSIGN_OR_RETURN(const DomainStatus status, ReadDomainStatus(vm.name()));
+  v1::BindRequest request;
+  request.set_name(vm.name());
+  request.set_uuid(vm.uuid());
+  for (const v1::VcpuRequest& vcpu : vm.vcpus()) {
+    if (!status.threads.contains(vcpu.id())) {
+      return absl::FailedPreconditionError(
+          absl::StrCat("libvirt knows no thread of vCPU ", vcpu.id(), "; use KVM"));
+    }
+    v1::VcpuThread& thread = *request.add_threads();
+    thread.set_vcpu(vcpu.id());
+    thread.set_thread_id(status.threads.at(vcpu.id()));
+  }
+  absl::Status bound = agent.Bind(request).status();
+  if (!absl::IsNotFound(bound)) return bound;
+  // After a very slow start, the agent has taken the reservation for a leak.
+  SS_RETURN_IF_ERROR(Admit(agent, vm));
+  return agent.Bind(request).status();
+}
+
+absl::Status AdmitOrBind(Step step, const DomainXml& tree, const v1::VmRequest& vm) {
+  SS_ASSIGN_OR_RETURN(const auto agent, client::Client::Create({.timeout = kCallTime}));
+  SS_ASSIGN_OR_RETURN(const std::vector<int> cores, AwaitAgent(agent));
+  if (step == Step::kBind) return Bind(agent, vm);
+  SS_RETURN_IF_ERROR(CheckHelperPriorities(tree, cores));
+  return Admit(agent, vm);
+}
+
+// It does not read the metadata, which may be the very reason that the start failed.
+absl::Status Release(const DomainXml& tree) {
+  v1::ReleaseRequest request;
+  request.set_name(tree.name);
+  if (const XmlElement* uuid = tree.root.Child("uuid")) request.set_uuid(uuid->text);
+  SS_ASSIGN_OR_RETURN(const auto agent, client::Client::Create({.timeout = kReleaseTime}));
+  return agent.Release(request).status();
+}
+
+}  // namespace
+
+absl::Status Perform(Step step, const std::string& xml) {
+  if (step == Step::kNone) return absl::OkStatus();
+  SS_ASSIGN_OR_RETURN(const DomainXml tree, DomainXml::Parse(xml, ""));
+  if (step == Step::kRelease) return Release(tree);
+  SS_ASSIGN_OR_RETURN(const Domain domain, ParseDomain(xml));
+  if (!domain.HasReservation()) return absl::OkStatus();
+  return WithContext(absl::StrCat("domain ", Quoted(tree.name), " cannot have its reservation"),
+                     AdmitOrBind(step, tree, domain.vm));
+}
+
+}  // namespace slotshift::hook
