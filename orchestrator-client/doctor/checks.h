@@ -1,0 +1,35 @@
+// The single checks. docs/host-setup.md gives the reason for each.
+#pragma once
+
+#include <string>
+
+#include "orchestrator-client/doctor/checkup.h"
+
+namespace slotshift::doctor {
+
+// kernel_checks.cc
+Finding CheckPreemptRt(const HostFiles& host, const Intent& intent);
+Finding CheckModule(const HostFiles& host, const Intent& intent);
+Finding CheckRtThrottling(const HostFiles& host, const Intent& intent);
+Finding CheckFairServer(const HostFiles& host, const Intent& intent);
+Finding CheckRtGroups(const HostFiles& host, const Intent& intent);
+
+// isolation_checks.cc
+Finding CheckCores(const HostFiles& host, const Intent& intent);
+Finding CheckIsolcpus(const HostFiles& host, const Intent& intent);
+Finding CheckIrqAffinity(const HostFiles& host, const Intent& intent);
+Finding CheckNohzFull(const HostFiles& host, const Intent& intent);
+Finding CheckSmt(const HostFiles& host, const Intent& intent);
+Finding CheckCpusets(const HostFiles& host, const Intent& intent);
+
+// power_checks.cc
+Finding CheckCpufreq(const HostFiles& host, const Intent& intent);
+Finding CheckIdleStates(const HostFiles& host, const Intent& intent);
+
+// guest_checks.cc
+Finding CheckAgent(const HostFiles& host, const Intent& intent);
+Finding CheckKvm(const HostFiles& host, const Intent& intent);
+Finding CheckHaltPolling(const HostFiles& host, const Intent& intent);
+Finding CheckHook(const HostFiles& host, const Intent& intent);
+
+}  // namespace slotshift::doctor

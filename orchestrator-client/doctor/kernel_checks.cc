@@ -1,0 +1,108 @@
+// The kernel, and its ways of holding real-time work back.
+#include <utility>
+
+#include "absl/strings/match.h"
+#include "absl/strings/numbers.h"
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_split.h"
+#include "orchestrator-client/doctor/checks.h"
+#include "reservation/cpu_list.h"
+
+namespace slotshift::doctor {
+namespace {
+
+constexpr const char* kRtRuntime = "/proc/sys/kernel/sched_rt_runtime_us";
+constexpr const char* kLiftThrottling = "sysctl kernel.sched_rt_runtime_us=-1";
+
+std::string KernelRelease(const HostFiles& host) {
+  return host.Text("/proc/sys/kernel/osrelease").value_or("unknown");
+}
+
+bool HasFairServer(const HostFiles& host) {
+  const std::vector<std::string> parts =
+      absl::StrSplit(KernelRelease(host), absl::ByAnyChar(".-+"));
+  std::pair<int, int> version;
+  return parts.size() >= 2 && absl::SimpleAtoi(parts[0], &version.first) &&
+         absl::SimpleAtoi(parts[1], &version.second) && version >= std::pair(6, 12);
+}
+
+// The agent changes these settings as it starts, so until then they are no fault.
+Finding LeftToTheAgent(const Intent& intent, const std::string& found, const std::string& fix) {
+  if (intent.engine && *intent.engine != "sim") return {Verdict::kFailure, found, fix};
+  return {Verdict::kAdvice, found, absl::StrCat("start slotshiftd, or: ", fix)};
+}
+
+}  // namespace
+
+Finding CheckPreemptRt(const HostFiles& host, const Intent& /*intent*/) {
+  const std::string kernel = "Linux " + KernelRelease(host);
+  if (host.Number("/sys/kernel/realtime") == 1 ||
+      absl::StrContains(host.Text("/proc/sys/kernel/version").value_or(""), "PREEMPT_RT")) {
+    return {Verdict::kOk, kernel + " is PREEMPT_RT"};
+  }
+  return {Verdict::kFailure, kernel + " is not PREEMPT_RT, so its delays have no bound",
+          "apt install linux-image-rt-amd64 linux-headers-rt-amd64, and boot that kernel"};
+}
+
+Finding CheckModule(const HostFiles& host, const Intent& intent) {
+  if (host.Exists("/sys/module/slotshift")) {
+    if (host.Exists("/dev/slotshift")) return {Verdict::kOk, "slotshift.ko is loaded"};
+    return {Verdict::kFailure, "slotshift.ko is loaded, but /dev/slotshift is missing",
+            "mount -t devtmpfs dev /dev"};
+  }
+  const Verdict verdict = intent.engine == "deadline" ? Verdict::kAdvice : Verdict::kFailure;
+  const std::string release = KernelRelease(host);
+  const auto modules = host.Text(absl::StrCat("/lib/modules/", release, "/modules.dep"));
+  if (absl::StrContains(modules.value_or(""), "/slotshift.ko")) {
+    return {verdict, "slotshift.ko is installed but not loaded",
+            "modprobe slotshift (under Secure Boot, enrol the DKMS key first)"};
+  }
+  return {
+      verdict, absl::StrCat("slotshift.ko is not built for Linux ", release),
+      absl::StrCat("apt install slotshift-dkms linux-headers-", release, " && modprobe slotshift")};
+}
+
+Finding CheckRtThrottling(const HostFiles& host, const Intent& intent) {
+  const auto runtime_us = host.Number(kRtRuntime);
+  if (!runtime_us) {
+    return {Verdict::kWarning, absl::StrCat("cannot read ", kRtRuntime), "mount /proc"};
+  }
+  if (*runtime_us < 0) return {Verdict::kOk, "real-time work is not throttled"};
+  return LeftToTheAgent(
+      intent, absl::StrCat("sched_rt_runtime_us is ", *runtime_us, ", which stalls a busy core"),
+      kLiftThrottling);
+}
+
+Finding CheckFairServer(const HostFiles& host, const Intent& intent) {
+  const std::string folder = "/sys/kernel/debug/sched/fair_server";
+  if (!host.Exists(folder)) {
+    if (!HasFairServer(host)) return {Verdict::kOk, "this kernel has no fair server"};
+    return {Verdict::kWarning, absl::StrCat("cannot read ", folder),
+            "run this as root, after: mount -t debugfs debugfs /sys/kernel/debug"};
+  }
+  std::vector<int> served;
+  for (const int core : intent.cores) {
+    if (host.Number(absl::StrCat(folder, "/cpu", core, "/runtime")) > 0) served.push_back(core);
+  }
+  if (served.empty()) return {Verdict::kOk, "the fair server is off on the managed cores"};
+  const std::string cores = FormatCpuList(served);
+  return LeftToTheAgent(intent,
+                        absl::StrCat("the fair server can stall real-time work on CPU ", cores),
+                        absl::StrCat("echo 0 > ", folder, "/cpuN/runtime, for N in ", cores));
+}
+
+Finding CheckRtGroups(const HostFiles& host, const Intent& intent) {
+  const auto config = host.Text("/boot/config-" + KernelRelease(host));
+  if (!host.Exists("/sys/fs/cgroup/cpu/cpu.rt_runtime_us") &&
+      !absl::StrContains(config.value_or(""), "CONFIG_RT_GROUP_SCHED=y")) {
+    return {Verdict::kOk, config ? "the kernel has no RT group scheduling"
+                                 : "no cgroup shows RT group scheduling"};
+  }
+  if (host.Number(kRtRuntime) == -1) {
+    return {Verdict::kOk, "RT group scheduling is built in, but has no effect without throttling"};
+  }
+  return LeftToTheAgent(intent, "RT group scheduling forbids SCHED_FIFO in libvirt's cgroups",
+                        kLiftThrottling);
+}
+
+}  // namespace slotshift::doctor
