@@ -1,8 +1,10 @@
 #include "agent/kernel/rt_limits.h"
 
+#include <sched.h>
 #include <sys/utsname.h>
 
 #include <fstream>
+#include <thread>
 #include <utility>
 
 #include "absl/strings/numbers.h"
@@ -30,6 +32,21 @@ absl::Status SwitchOff(absl::string_view what, const std::string& path, const st
                    off, " > ", path, "` as root"));
 }
 
+// Linux 6.12 miscounts its bandwidth, and warns, when a server that is not active is changed. An
+// ordinary thread on its core makes it active.
+absl::Status SwitchOffFairServer(int core, const std::string& path) {
+  absl::Status status;
+  std::thread([&] {
+    cpu_set_t only_core{};
+    CPU_SET(core, &only_core);
+    const sched_param ordinary{};
+    sched_setscheduler(0, SCHED_OTHER, &ordinary);
+    sched_setaffinity(0, sizeof only_core, &only_core);
+    status = SwitchOff("The fair server", path, "0");
+  }).join();
+  return status;
+}
+
 bool KernelHasFairServer() {
   utsname names{};
   uname(&names);
@@ -48,13 +65,20 @@ absl::StatusOr<std::vector<std::string>> LiftRealTimeLimits(const std::vector<in
   if (!KernelHasFairServer()) return unchecked;
   for (const int core : cores) {
     const std::string path = absl::StrCat(kFairServerFolder, "/cpu", core, "/runtime");
-    if (FirstWordOf(path).empty()) {
+    const std::string runtime = FirstWordOf(path);
+    if (runtime.empty()) {
       unchecked.push_back(absl::StrCat(
           "The fair server may stall a fully busy core for 50 ms: ", path,
           " cannot be read. Mount debugfs, leave kernel lockdown off, and restart the agent."));
       break;
     }
-    SS_RETURN_IF_ERROR(SwitchOff("The fair server", path, "0"));
+    if (runtime == "0") continue;
+    if (FirstWordOf(absl::StrCat("/sys/devices/system/cpu/cpu", core, "/online")) == "0") {
+      unchecked.push_back(absl::StrCat("The fair server of core ", core,
+                                       " is still on: restart the agent once the core is online."));
+    } else {
+      SS_RETURN_IF_ERROR(SwitchOffFairServer(core, path));
+    }
   }
   return unchecked;
 }
