@@ -1,6 +1,7 @@
 <?xml version="1.0"?>
+<!DOCTYPE resource-agent SYSTEM "ra-api-1.dtd">
 <resource-agent name="node" version="1">
-  <version>1.1</version>
+  <version>1.0</version>
   <longdesc lang="en">
 Asks the local slotshiftd how it is, and tells the cluster. Run it as a clone on every node.
 
@@ -12,12 +13,12 @@ answer) or red (the node can keep no promise, and its capacity is 0).
   </longdesc>
   <shortdesc lang="en">Publishes a node's real-time capacity and health</shortdesc>
   <parameters>
-    <parameter name="agent" reloadable="1">
+    <parameter name="agent">
       <longdesc lang="en">The address at which the local slotshiftd listens.</longdesc>
       <shortdesc lang="en">The agent's address</shortdesc>
       <content type="string" default="unix:/run/slotshift/agent.sock"/>
     </parameter>
-    <parameter name="allow_sim" reloadable="1">
+    <parameter name="allow_sim">
       <longdesc lang="en">
 Count an agent on the sim engine, which enforces nothing, as healthy. For trial clusters only.
       </longdesc>
@@ -29,7 +30,6 @@ Count an agent on the sim engine, which enforces nothing, as healthy. For trial 
     <action name="start" timeout="60s"/>
     <action name="stop" timeout="60s"/>
     <action name="monitor" timeout="60s" interval="10s"/>
-    <action name="reload-agent" timeout="60s"/>
     <action name="validate-all" timeout="20s"/>
     <action name="meta-data" timeout="5s"/>
   </actions>

@@ -61,18 +61,18 @@ install_and_use() {
   setpriv --reuid nobody --regid kvm --clear-groups qemu-system-x86_64 -accel kvm -m 16 -S \
     -nodefaults -display none -name loose,debug-threads=on -daemonize -pidfile /tmp/loose.pid \
     -qmp unix:/tmp/loose.qmp,server=on,wait=off
-  slotctl attach /tmp/loose.qmp --name loose --utilization 10% --latency 50ms
+  slotctl attach loose --qmp /tmp/loose.qmp --utilization 10% --latency 50ms
 }
 
 upgrade() {
-  echo 'metrics-listen = 127.0.0.1:9747' >>/etc/slotshift/slotshiftd.conf
+  echo 'metrics-listen = 127.0.0.1:9743' >>/etc/slotshift/slotshiftd.conf
   snapshot before
   cd "$LAB_OUT/second"
   step Install
   snapshot after
   record upgraded.version dpkg-query --show 'slotshift-*'
   record upgraded.dkms dkms status slotshift
-  record metrics curl --silent --fail http://127.0.0.1:9747/metrics
+  record metrics curl --silent --fail http://127.0.0.1:9743/metrics
   kill "$(</tmp/loose.pid)"
 }
 

@@ -74,12 +74,6 @@ def test_passes_ocf_tester(bench):
     assert "passed all tests" in done.stdout
 
 
-def test_metadata_follows_the_ocf_schema(bench):
-    (bench.folder / "meta.xml").write_text(bench.ocf("meta-data").stdout)
-    bench.run("xmllint", "--noout", "--relaxng", "/usr/share/pacemaker/ocf-1.1-ra-api.rng",
-              bench.folder / "meta.xml")
-
-
 @pytest.mark.parametrize("name, value", [("allow_sim", "perhaps"), ("agent", "/run/agent.sock")])
 def test_a_bad_parameter_is_named(bench, name, value):
     assert f"ocf-exit-reason:{name} is '{value}'" in bench.ocf("start", 6, **{name: value}).stderr
@@ -103,7 +97,7 @@ def test_capacity_leaves_out_tables_and_vms_that_the_cluster_does_not_count(benc
     assert bench.published() == ("green", "1200000"), "it has grown past its utilization"
 
     table = bench.folder / "table.json"
-    table.write_text('{"cycle": 10, "jobs": '
+    table.write_text('{"cycle": 10, "entries": '
                      '[{"domain": "t", "vcpu": 0, "release": 0, "deadline": 10, "wcet": 1}]}')
     bench.agent.call("Release", name="outsider")
     bench.agent.call("Release", name=name)

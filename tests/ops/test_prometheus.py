@@ -54,7 +54,7 @@ def target():
 @pytest.fixture(scope="module")
 def agent(folder, target):
     config = folder / "slotshiftd.conf"
-    config.write_text(manual.sections(PAGE, "ini")["Turn it on"].replace("0.0.0.0:9747", target))
+    config.write_text(manual.sections(PAGE, "ini")["Turn it on"].replace("0.0.0.0:9743", target))
     with Agent(cores="1-2", config=config) as agent:
         agent.admit(AWKWARD_NAME, periodic(200_000, core=1))
         agent.admit("b", periodic(500_000, core=2))
@@ -63,7 +63,7 @@ def agent(folder, target):
 
 @pytest.fixture(scope="module")
 def prometheus(folder, target, agent):
-    config = manual.sections(PAGE, "yaml")["Scrape it"].replace("node1:9747", target)
+    config = manual.sections(PAGE, "yaml")["Scrape it"].replace("node1:9743", target)
     (folder / "prometheus.yml").write_text(
         config.replace("15s", "1s") + "global: {evaluation_interval: 1s}\n")
     shutil.copy(RULES, folder)
@@ -80,7 +80,7 @@ def prometheus(folder, target, agent):
 
 
 def test_promtool_accepts_the_configuration_and_the_metrics(folder, target, prometheus):
-    commands = manual.sections(PAGE)["Scrape it"].replace("node1:9747", target)
+    commands = manual.sections(PAGE)["Scrape it"].replace("node1:9743", target)
     subprocess.run(["bash", "-euo", "pipefail", "-c", "export no_proxy='*'\n" + commands],
                    cwd=folder, check=True)
 
