@@ -7,6 +7,7 @@ include(GNUInstallDirs)
 include(cmake/toolchain.cmake)
 include(cmake/dependencies.cmake)
 include(cmake/targets.cmake)
+include(cmake/joined_library.cmake)
 
 foreach(part kmod/core proto reservation report agent orchestrator-client libvirt-hooks simulator deploy)
   if(EXISTS ${PROJECT_SOURCE_DIR}/${part}/CMakeLists.txt)

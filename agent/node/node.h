@@ -22,6 +22,7 @@
 
 namespace slotshift::agent {
 
+class Bell;
 class Engine;
 class EventLog;
 class Housekeeper;
@@ -102,7 +103,7 @@ class Node {
   void SetProblem(const std::string& source, const std::string& message);
 
  private:
-  explicit Node(std::unique_ptr<NodeState> state);
+  Node(std::unique_ptr<NodeState> state, Bell bell);
 
   // Runs `change` under the lock, on a state that has caught up with the engine and the clock.
   template <typename Change>

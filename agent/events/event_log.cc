@@ -1,0 +1,84 @@
+#include "agent/events/event_log.h"
+
+#include "absl/strings/str_cat.h"
+#include "absl/time/clock.h"
+#include "agent/events/timestamps.h"
+
+namespace slotshift::agent {
+namespace {
+
+// Bounds how long a reader keeps publishers waiting.
+constexpr size_t kLargestBatch = 64;
+
+}  // namespace
+
+v1::Event MakeEvent(const EventText& text) {
+  v1::Event event;
+  event.set_kind(text.kind);
+  event.set_vm(text.vm);
+  if (text.vcpu) event.set_vcpu(*text.vcpu);
+  if (text.core) event.set_core(*text.core);
+  event.set_message(text.message);
+  *event.mutable_time() = ToTimestamp(absl::Now());
+  return event;
+}
+
+void EventLog::Publish(v1::Event event) {
+  const std::lock_guard lock(mutex_);
+  event.set_sequence(++last_sequence_);
+  ++tally_.events[event.kind()];
+  recent_.push_back(std::move(event));
+  if (recent_.size() > kKept) recent_.pop_front();
+  published_.notify_all();
+}
+
+void EventLog::PublishRefusal(Subject subject, const std::string& vm, const v1::Refusal& refusal) {
+  v1::Event event =
+      MakeEvent({.kind = v1::Event::KIND_REFUSED, .vm = vm, .message = refusal.message()});
+  if (refusal.has_vcpu()) event.set_vcpu(refusal.vcpu());
+  if (refusal.has_core()) event.set_core(refusal.core());
+  *event.mutable_refusal() = refusal;
+  Publish(std::move(event));
+  const std::lock_guard lock(mutex_);
+  ++tally_.refusals[{subject, refusal.reason()}];
+}
+
+uint64_t EventLog::LastSequence() const {
+  const std::lock_guard lock(mutex_);
+  return last_sequence_;
+}
+
+std::optional<std::vector<v1::Event>> EventLog::ReadAfter(uint64_t& sequence,
+                                                          absl::Duration patience) {
+  std::unique_lock lock(mutex_);
+  published_.wait_for(lock, absl::ToChronoMilliseconds(patience),
+                      [&] { return closed_ || last_sequence_ != sequence; });
+  if (closed_ && last_sequence_ == sequence) return std::nullopt;
+
+  std::vector<v1::Event> batch;
+  const uint64_t forgotten = last_sequence_ - recent_.size();
+  if (sequence < forgotten || sequence > last_sequence_) {
+    const std::string what = sequence < forgotten
+                                 ? absl::StrCat(forgotten - sequence, " events were dropped")
+                                 : "the agent has restarted, so events may have been missed";
+    batch.push_back(MakeEvent({.kind = v1::Event::KIND_EVENTS_DROPPED, .message = what}));
+    batch.back().set_sequence(sequence = forgotten);
+  }
+  while (sequence < last_sequence_ && batch.size() < kLargestBatch) {
+    batch.push_back(recent_[sequence++ - forgotten]);
+  }
+  return batch;
+}
+
+void EventLog::Close() {
+  const std::lock_guard lock(mutex_);
+  closed_ = true;
+  published_.notify_all();
+}
+
+Tally EventLog::tally() const {
+  const std::lock_guard lock(mutex_);
+  return tally_;
+}
+
+}  // namespace slotshift::agent

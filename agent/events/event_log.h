@@ -1,0 +1,68 @@
+// The node's recent events. Subscribers keep only a position in it, so a slow one costs nothing and
+// holds up nobody: it is told what it missed.
+#pragma once
+
+#include <condition_variable>
+#include <cstdint>
+#include <deque>
+#include <map>
+#include <mutex>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "absl/time/time.h"
+#include "slotshift/v1/event.pb.h"
+
+namespace slotshift::agent {
+
+// The fields that most events have.
+struct EventText {
+  v1::Event::Kind kind = v1::Event::KIND_UNSPECIFIED;
+  std::string vm{};
+  std::optional<uint32_t> vcpu{};
+  std::optional<int> core{};
+  std::string message{};
+};
+
+v1::Event MakeEvent(const EventText& text);
+
+// What was asked for.
+enum class Subject { kVm, kJob, kTable };
+
+// Counts since the agent started.
+struct Tally {
+  std::map<v1::Event::Kind, uint64_t> events;
+  std::map<std::pair<Subject, v1::Refusal::Reason>, uint64_t> refusals;
+};
+
+// Thread-safe.
+class EventLog {
+ public:
+  static constexpr size_t kKept = 4096;
+
+  // Gives the event its sequence number.
+  void Publish(v1::Event event);
+  void Publish(const EventText& text) { Publish(MakeEvent(text)); }
+  void PublishRefusal(Subject subject, const std::string& vm, const v1::Refusal& refusal);
+
+  uint64_t LastSequence() const;
+  // Some of the events after `sequence`, which it advances. Empty if none came in time, and nothing
+  // once the log is closed and read to its end.
+  std::optional<std::vector<v1::Event>> ReadAfter(uint64_t& sequence, absl::Duration patience);
+  // Sends the subscribers home.
+  void Close();
+
+  Tally tally() const;
+
+ private:
+  mutable std::mutex mutex_;
+  std::condition_variable published_;
+  std::deque<v1::Event> recent_;
+  uint64_t last_sequence_ = 0;
+  bool closed_ = false;
+  Tally tally_;
+};
+
+}  // namespace slotshift::agent

@@ -1,0 +1,126 @@
+#include "agent/node/binding.h"
+
+#include <algorithm>
+#include <vector>
+
+#include "agent/host/affinity.h"
+#include "agent/host/vcpu_thread.h"
+#include "agent/node/request_checks.h"
+#include "agent/node/vm_changes.h"
+#include "agent/node/vm_records.h"
+#include "agent/node/vm_view.h"
+#include "reservation/status_macros.h"
+#include "reservation/words.h"
+
+namespace slotshift::agent {
+namespace {
+
+absl::Status NotReserved(const std::string& what) {
+  return absl::NotFoundError(absl::StrCat(what, " is not reserved; reserve it first"));
+}
+
+// The VM's record with these threads in it.
+absl::StatusOr<VmRecord> WithThreads(VmRecord vm, const VcpuThreads& threads) {
+  for (const auto& [id, identity] : threads) {
+    VcpuRecord* vcpu = FindVcpu(vm, id);
+    if (vcpu == nullptr) return NotReserved(VcpuName(vm.name(), id));
+    if (vcpu->has_thread() && IdentityOf(vcpu->thread()) != identity) {
+      return absl::FailedPreconditionError(
+          absl::StrCat(VcpuName(vm.name(), id), " is bound to thread ", vcpu->thread().thread(),
+                       "; release the VM first"));
+    }
+    *vcpu->mutable_thread() = RecordOf(identity);
+  }
+  for (const VcpuRecord& vcpu : vm.vcpus()) {
+    if (vcpu.has_thread() && vcpu.thread().process() != threads.begin()->second.process) {
+      return absl::PermissionDeniedError(
+          absl::StrCat("the threads of ", Quoted(vm.name()),
+                       " belong to more than one QEMU; bind those of one"));
+    }
+  }
+  vm.clear_expire_unix_us();
+  return vm;
+}
+
+absl::Status MoveOtherThreadsAway(const NodeState& state, const VmRecord& vm, pid_t process) {
+  std::vector<pid_t> vcpu_threads;
+  for (const VcpuRecord& vcpu : vm.vcpus()) {
+    if (vcpu.has_thread()) vcpu_threads.push_back(vcpu.thread().thread());
+  }
+  return KeepOffManagedCores(process, vcpu_threads, state.options.engine.cores).status();
+}
+
+}  // namespace
+
+absl::StatusOr<VcpuThreads> VerifyThreads(const NodeState& state, const v1::BindRequest& request) {
+  SS_RETURN_IF_ERROR(CheckName("name", request.name()));
+  SS_ASSIGN_OR_RETURN(const std::string uuid, CanonicalUuid(request.uuid()));
+  if (request.threads().empty()) return absl::InvalidArgumentError("threads is empty");
+  const VmRecord* vm = state.ledger.FindVm(request.name());
+  if (vm == nullptr || (!uuid.empty() && !vm->uuid().empty() && uuid != vm->uuid())) {
+    return NotReserved(Quoted(request.name()));
+  }
+
+  VcpuThreads threads;
+  for (const v1::VcpuThread& thread : request.threads()) {
+    const std::string vcpu = VcpuName(vm->name(), thread.vcpu());
+    if (thread.thread_id() <= 0 || threads.contains(thread.vcpu())) {
+      return absl::InvalidArgumentError(absl::StrCat(vcpu, " needs one thread_id above 0"));
+    }
+    if (FindVcpu(*vm, thread.vcpu()) == nullptr) return NotReserved(vcpu);
+    const auto identity = VerifyVcpuThread(vm->name(), thread.vcpu(), thread.thread_id());
+    if (!identity.ok()) return absl::PermissionDeniedError(identity.status().message());
+    threads[thread.vcpu()] = *identity;
+  }
+  return threads;
+}
+
+absl::StatusOr<v1::BindResponse> BindThreads(NodeState& state, const std::string& name,
+                                             const VcpuThreads& threads) {
+  if (threads.empty()) return absl::InvalidArgumentError("threads is empty");
+  DropExitedVcpus(state, name);
+  const VmRecord* held = state.ledger.FindVm(name);
+  if (held == nullptr) return NotReserved(Quoted(name));
+  if (const auto unmet = state.unmet.find(name); unmet != state.unmet.end()) {
+    return absl::FailedPreconditionError(unmet->second);
+  }
+  const VmRecord before = *held;
+  SS_ASSIGN_OR_RETURN(const VmRecord after, WithThreads(before, threads));
+  SS_RETURN_IF_ERROR(ReplaceVm(state, name, after, Saving::kFirst));
+
+  std::vector<int> newly_bound;
+  for (const auto& [id, identity] : threads) {
+    const VcpuRecord& vcpu = *FindVcpu(before, id);
+    if (vcpu.has_thread()) {
+      SS_RETURN_IF_ERROR(WithContext(VcpuName(name, id), state.enforcer.Bind(vcpu)));
+    } else {
+      newly_bound.push_back(static_cast<int>(id));
+    }
+  }
+  if (!newly_bound.empty()) {
+    state.events.Publish({.kind = v1::Event::KIND_BOUND,
+                          .vm = name,
+                          .message = absl::StrCat(Quoted(name), " has its threads for vCPU ",
+                                                  FormatCpuList(newly_bound))});
+  }
+
+  v1::BindResponse response;
+  *response.mutable_vm() = DescribeVm(state, after);
+  if (state.enforces) {
+    // They run below every reserved vCPU, so no promise depends on this.
+    const absl::Status moved = MoveOtherThreadsAway(state, after, threads.begin()->second.process);
+    if (!moved.ok()) response.add_warnings(std::string(moved.message()));
+  }
+  return response;
+}
+
+absl::Duration TimeUntilStart(const SlotGrid& grid, const v1::Vm& vm) {
+  const absl::Duration now = ReadClock(CLOCK_MONOTONIC);
+  absl::Duration start = now;
+  for (const v1::Vcpu& vcpu : vm.vcpus()) {
+    if (vcpu.period_slots() != 0) start = std::max(start, grid.StartOf(vcpu.start_slot()));
+  }
+  return start - now;
+}
+
+}  // namespace slotshift::agent

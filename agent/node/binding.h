@@ -1,0 +1,22 @@
+// Hands vCPU threads to the engine.
+#pragma once
+
+#include <string>
+
+#include "absl/status/statusor.h"
+#include "agent/node/node.h"
+#include "agent/node/state.h"
+
+namespace slotshift::agent {
+
+// Checks the request against the reservation, and that each thread is the vCPU that it claims.
+absl::StatusOr<VcpuThreads> VerifyThreads(const NodeState& state, const v1::BindRequest& request);
+
+// All or none.
+absl::StatusOr<v1::BindResponse> BindThreads(NodeState& state, const std::string& name,
+                                             const VcpuThreads& threads);
+
+// Until the promise of every periodic vCPU of the VM has begun.
+absl::Duration TimeUntilStart(const SlotGrid& grid, const v1::Vm& vm);
+
+}  // namespace slotshift::agent

@@ -1,0 +1,214 @@
+#include "agent/node/node.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "absl/cleanup/cleanup.h"
+#include "agent/node/binding.h"
+#include "agent/node/housekeeper.h"
+#include "agent/node/jobs.h"
+#include "agent/node/limits.h"
+#include "agent/node/policies.h"
+#include "agent/node/recovery.h"
+#include "agent/node/reservations.h"
+#include "agent/node/schedule.h"
+#include "agent/node/state.h"
+#include "agent/node/status.h"
+#include "agent/node/tables.h"
+#include "agent/node/upkeep.h"
+#include "agent/node/vm_changes.h"
+#include "agent/node/vm_records.h"
+#include "agent/node/vm_view.h"
+#include "reservation/status_macros.h"
+#include "reservation/units.h"
+#include "reservation/words.h"
+
+namespace slotshift::agent {
+namespace {
+
+HeldVm AsHeld(const NodeState& state, const VmRecord& vm) {
+  HeldVm held = {.vm = DescribeVm(state, vm),
+                 .threads = {},
+                 .attachment = vm.attachment(),
+                 .revision = RevisionOf(state, vm.name())};
+  for (const VcpuRecord& vcpu : vm.vcpus()) {
+    if (vcpu.has_thread()) held.threads[vcpu.request().id()] = IdentityOf(vcpu.thread());
+  }
+  return held;
+}
+
+}  // namespace
+
+absl::StatusOr<std::unique_ptr<Node>> Node::Start(const NodeOptions& options,
+                                                  std::unique_ptr<Engine> engine,
+                                                  std::unique_ptr<Store> store) {
+  auto state = std::make_unique<NodeState>(options, std::move(engine), std::move(store));
+  SS_RETURN_IF_ERROR(state->ledger.Load());
+  for (const int core : options.engine.cores) {
+    SS_ASSIGN_OR_RETURN(state->reports_at_start[core], state->engine->Report(core));
+  }
+  // The events that the engine has kept tell how jobs ended, which its state no longer does.
+  SS_RETURN_IF_ERROR(state->enforcer.Refresh());
+  TakeEngineEvents(*state);
+  SS_RETURN_IF_ERROR(Reconcile(*state));
+  SS_RETURN_IF_ERROR(ApplyConfiguration(*state));
+  SS_ASSIGN_OR_RETURN(Bell bell, Bell::Create());
+  return std::unique_ptr<Node>(new Node(std::move(state), std::move(bell)));
+}
+
+Node::Node(std::unique_ptr<NodeState> state, Bell bell)
+    : state_(std::move(state)),
+      housekeeper_(
+          std::make_unique<Housekeeper>(std::move(bell), state_->engine->EventFd(), [this] {
+            const std::lock_guard lock(mutex_);
+            CatchUp(*state_);
+            return DoUpkeep(*state_);
+          })) {}
+
+Node::~Node() = default;
+
+template <typename Change>
+auto Node::Locked(const Change& change) {
+  const absl::Cleanup wake = [this] { housekeeper_->Wake(); };
+  const std::lock_guard lock(mutex_);
+  CatchUp(*state_);
+  return change(*state_);
+}
+
+absl::StatusOr<v1::ReserveResponse> Node::Reserve(const v1::ReserveRequest& request,
+                                                  const FollowerTerms& terms) {
+  return Locked([&](NodeState& state) { return ReserveVm(state, request, terms); });
+}
+
+absl::StatusOr<v1::BindResponse> Node::Bind(const v1::BindRequest& request) {
+  absl::Duration wait;
+  const auto bind = [&](NodeState& state) -> absl::StatusOr<v1::BindResponse> {
+    SS_ASSIGN_OR_RETURN(const VcpuThreads threads, VerifyThreads(state, request));
+    SS_ASSIGN_OR_RETURN(v1::BindResponse response, BindThreads(state, request.name(), threads));
+    if (enforces()) wait = TimeUntilStart(state.grid(), response.vm());
+    return response;
+  };
+  SS_ASSIGN_OR_RETURN(v1::BindResponse response, Locked(bind));
+  // libvirt lets the guest run when the hook returns, and by then the promise must hold.
+  absl::SleepFor(std::min(wait, kLongestStartWait));
+  if (wait > kLongestStartWait) {
+    response.add_warnings(
+        absl::StrCat("the promise begins only in ",
+                     FormatTimeSpan(absl::Ceil(wait - kLongestStartWait, absl::Milliseconds(1)))));
+  }
+  return response;
+}
+
+absl::StatusOr<v1::ReleaseResponse> Node::Release(const v1::ReleaseRequest& request) {
+  return Locked([&](NodeState& state) { return ReleaseVm(state, request); });
+}
+
+absl::StatusOr<v1::SubmitJobResponse> Node::SubmitJob(const v1::SubmitJobRequest& request) {
+  const Arrival arrival;
+  return Locked([&](NodeState& state) { return AcceptJob(state, request, arrival); });
+}
+
+absl::StatusOr<v1::EndJobResponse> Node::CancelJob(const v1::EndJobRequest& request) {
+  return Locked(
+      [&](NodeState& state) { return EndJob(state, request, v1::Event::KIND_JOB_CANCELLED); });
+}
+
+absl::StatusOr<v1::EndJobResponse> Node::CompleteJob(const v1::EndJobRequest& request) {
+  return Locked(
+      [&](NodeState& state) { return EndJob(state, request, v1::Event::KIND_JOB_COMPLETED); });
+}
+
+absl::StatusOr<v1::LoadTableResponse> Node::LoadTable(const v1::LoadTableRequest& request) {
+  return Locked([&](NodeState& state) { return LoadCoreTable(state, request); });
+}
+
+absl::StatusOr<v1::SetPolicyResponse> Node::SetPolicy(const v1::SetPolicyRequest& request) {
+  return Locked([&](NodeState& state) -> absl::StatusOr<v1::SetPolicyResponse> {
+    SS_ASSIGN_OR_RETURN(const std::vector<int> cores, SetCorePolicies(state, request));
+    return DescribeCores(state, cores);
+  });
+}
+
+absl::StatusOr<v1::ListResponse> Node::List(const v1::ListRequest& request) {
+  return Locked([&](NodeState& state) { return ListVms(state, request); });
+}
+
+absl::StatusOr<v1::GetScheduleResponse> Node::GetSchedule(const v1::GetScheduleRequest& request) {
+  return Locked([&](NodeState& state) { return DescribeSchedule(state, request); });
+}
+
+absl::StatusOr<v1::GetStatusResponse> Node::GetStatus() { return Locked(DescribeStatus); }
+
+v1::GetCapacityResponse Node::GetCapacity() { return Locked(DescribeCapacity); }
+
+EventLog& Node::events() { return state_->events; }
+
+std::vector<HeldVm> Node::Vms(v1::Owner owner) {
+  return Locked([&](const NodeState& state) {
+    std::vector<HeldVm> vms;
+    for (const auto& [name, vm] : state.ledger.vms()) {
+      if (vm.owner() == owner) vms.push_back(AsHeld(state, vm));
+    }
+    return vms;
+  });
+}
+
+std::optional<HeldVm> Node::FindVm(const std::string& name) {
+  return Locked([&](const NodeState& state) {
+    const VmRecord* vm = state.ledger.FindVm(name);
+    return vm == nullptr ? std::nullopt : std::optional(AsHeld(state, *vm));
+  });
+}
+
+const std::vector<int>& Node::managed_cores() const { return state_->options.engine.cores; }
+
+bool Node::enforces() const { return state_->enforces; }
+
+absl::StatusOr<v1::BindResponse> Node::BindVerified(const std::string& name,
+                                                    const VcpuThreads& threads) {
+  return Locked([&](NodeState& state) { return BindThreads(state, name, threads); });
+}
+
+absl::StatusOr<bool> Node::ReleaseAtRevision(const std::string& name, uint64_t revision,
+                                             const std::string& why) {
+  return Locked([&](NodeState& state) -> absl::StatusOr<bool> {
+    if (revision == 0 || RevisionOf(state, name) != revision) return false;
+    SS_RETURN_IF_ERROR(DropVm(state, name, Saving::kLater, why));
+    return true;
+  });
+}
+
+void Node::ReportDrift(const std::string& name, const std::string& message) {
+  events().Publish({.kind = v1::Event::KIND_DRIFT,
+                    .vm = name,
+                    .message = absl::StrCat(Quoted(name), ": ", message)});
+}
+
+void Node::SetDrift(const std::string& name, const std::string& message) {
+  Locked([&](NodeState& state) {
+    const auto notes = state.notes.find(name);
+    if (notes == state.notes.end() || notes->second.drift == message) return;
+    notes->second.drift = message;
+    if (!message.empty()) ReportDrift(name, message);
+  });
+}
+
+void Node::SetPaused(const std::string& name, bool paused) {
+  Locked([&](NodeState& state) {
+    const VmRecord* held = state.ledger.FindVm(name);
+    if (held == nullptr || held->paused() == paused) return;
+    VmRecord vm = *held;
+    vm.set_paused(paused);
+    state.ledger.PutVm(std::move(vm));
+    state.events.Publish({.kind = paused ? v1::Event::KIND_PAUSED : v1::Event::KIND_RESUMED,
+                          .vm = name,
+                          .message = Quoted(name) + (paused ? " is paused" : " runs")});
+  });
+}
+
+void Node::SetProblem(const std::string& source, const std::string& message) {
+  const std::lock_guard lock(mutex_);
+  state_->SetProblem(source, message);
+}
+
+}  // namespace slotshift::agent

@@ -1,0 +1,244 @@
+#include "agent/node/placement.h"
+
+#include <algorithm>
+#include <tuple>
+#include <utility>
+
+#include "agent/negotiation/negotiation.h"
+#include "agent/node/limits.h"
+#include "agent/node/vcpu_refusal.h"
+#include "agent/node/vm_records.h"
+#include "reservation/status_macros.h"
+
+namespace slotshift::agent {
+namespace {
+
+enum class Aim {
+  // A VM's vCPUs on different cores, so that they can run at the same time.
+  kApart,
+  // Each on the fullest core that takes it. It finds room where kApart leaves only small gaps.
+  kTightest,
+};
+
+// One vCPU while it is being placed.
+struct Seeker {
+  VcpuRecord record;
+  // What the engine holds for it now, or null.
+  const HeldVcpu* held = nullptr;
+  std::optional<int> home;
+  std::vector<int> candidates;
+  // It runs, and moving it would break its promise.
+  bool rooted = false;
+  // By cycle length: nothing if the latency cannot be met at all.
+  std::map<uint32_t, std::optional<Budget>> budgets;
+};
+
+class Planner {
+ public:
+  Planner(NodeState& state, const v1::VmRequest& request, const VmRecord& held, Aim aim)
+      : state_(state), request_(request), held_(held), aim_(aim) {}
+
+  absl::StatusOr<VmPlan> Plan() {
+    for (const VcpuRecord& vcpu : held_.vcpus()) {
+      const HeldVcpu* held = state_.enforcer.Find(vcpu.engine_id());
+      if (held != nullptr) Draft(held->spec.core).Remove(held->spec);
+    }
+    std::vector<Seeker> seekers;
+    for (const v1::VcpuRequest& vcpu : request_.vcpus()) seekers.push_back(Introduce(vcpu));
+
+    for (Seeker* seeker : HardestFirst(seekers)) {
+      SS_ASSIGN_OR_RETURN(std::optional<v1::Refusal> refusal, Place(*seeker));
+      if (refusal) return VmPlan{.refusal = std::move(refusal), .vcpus = {}, .start_slots = {}};
+    }
+    for (Seeker& seeker : seekers) plan_.vcpus.push_back(std::move(seeker.record));
+    return std::move(plan_);
+  }
+
+ private:
+  const CoreLoad& Load(int core) const {
+    const auto draft = drafts_.find(core);
+    return draft != drafts_.end() ? draft->second : state_.enforcer.loads().at(core);
+  }
+
+  CoreLoad& Draft(int core) {
+    return drafts_.try_emplace(core, state_.enforcer.loads().at(core)).first->second;
+  }
+
+  Seeker Introduce(const v1::VcpuRequest& request) const {
+    Seeker seeker;
+    if (const VcpuRecord* old = FindVcpu(held_, request.id())) {
+      seeker.record = *old;
+      seeker.home = old->core();
+      seeker.held = state_.enforcer.Find(old->engine_id());
+      // Best-effort time is no promise, and one of another class starts afresh.
+      seeker.rooted = seeker.held != nullptr && Load(old->core()).online() &&
+                      (state_.ledger.HasJobs(old->engine_id()) ||
+                       (old->has_thread() && IsReserved(request) &&
+                        request.vcpu_class() == old->request().vcpu_class()));
+    }
+    *seeker.record.mutable_request() = request;
+    const uint64_t key = TableKey(request_.name(), request.id());
+    for (const auto& [core, load] : state_.enforcer.loads()) {
+      if (!load.online() || !MayUse(request, core)) continue;
+      if (seeker.rooted && core != seeker.home) continue;
+      if (request.vcpu_class() == v1::VCPU_CLASS_TABLE &&
+          !load.table().slots_by_key.contains(key)) {
+        continue;
+      }
+      seeker.candidates.push_back(core);
+    }
+    if (std::ranges::count(seeker.candidates, seeker.home) == 0) seeker.home.reset();
+    return seeker;
+  }
+
+  // Those that can stay as they are, then those with the least choice, then the largest.
+  std::vector<Seeker*> HardestFirst(std::vector<Seeker>& seekers) const {
+    std::multimap<std::tuple<bool, size_t, int64_t>, Seeker*> ranked;
+    for (Seeker& seeker : seekers) {
+      const bool stays = seeker.home && IsUnchanged(seeker, Propose(seeker, *seeker.home));
+      const int64_t size = seeker.record.request().utilization_ppm();
+      ranked.emplace(std::tuple(!stays, seeker.candidates.size(), -size), &seeker);
+    }
+    std::vector<Seeker*> order;
+    order.reserve(ranked.size());
+    for (const auto& [rank, seeker] : ranked) order.push_back(seeker);
+    return order;
+  }
+
+  // Blank for a vCPU that is not periodic.
+  std::optional<Budget> BudgetOn(Seeker& seeker, const CoreLoad& load) const {
+    const v1::VcpuRequest& request = seeker.record.request();
+    if (request.vcpu_class() != v1::VCPU_CLASS_PERIODIC) return Budget{};
+    const auto [place, added] = seeker.budgets.try_emplace(load.cycle_slots());
+    if (added) {
+      const auto budget = MapDemand(DemandOf(request), state_.TimingOf(load));
+      if (budget.ok()) place->second = *budget;
+    }
+    return place->second;
+  }
+
+  // The vCPU as it would be on this core. A budget that it holds there is kept if the request for
+  // it is the same, although a later table's cycle may offer a cheaper one.
+  std::optional<VcpuRecord> Propose(Seeker& seeker, int core) const {
+    VcpuRecord record = seeker.record;
+    const VcpuRecord* old = FindVcpu(held_, record.request().id());
+    if (seeker.held != nullptr && core == old->core() &&
+        record.request().utilization_ppm() == old->request().utilization_ppm() &&
+        record.request().latency_us() == old->request().latency_us()) {
+      return record;
+    }
+    const std::optional<Budget> budget = BudgetOn(seeker, Load(core));
+    if (!budget) return std::nullopt;
+    record.set_core(core);
+    record.set_budget_slots(budget->budget_slots);
+    record.set_period_slots(budget->period_slots);
+    return record;
+  }
+
+  bool IsUnchanged(const Seeker& seeker, const std::optional<VcpuRecord>& record) const {
+    return record && seeker.held != nullptr &&
+           SameTerms(seeker.held->spec, SpecOf(request_.name(), *record));
+  }
+
+  std::optional<int64_t> Score(Seeker& seeker, int core) const {
+    const CoreLoad& load = Load(core);
+    const auto siblings = siblings_.find(core);
+    // One sibling outweighs any difference in load.
+    const int64_t crowding =
+        aim_ == Aim::kApart && siblings != siblings_.end() ? siblings->second << 32 : 0;
+    if (seeker.record.request().vcpu_class() != v1::VCPU_CLASS_PERIODIC) {
+      return int64_t{load.SlackEachPpm(1)} - crowding;
+    }
+    const std::optional<Budget> budget = BudgetOn(seeker, load);
+    if (!budget || !load.StaysUnderCap(*budget)) return std::nullopt;
+    const bool pack = aim_ == Aim::kTightest || state_.options.placement == Placement::kPack;
+    const int64_t free_ppm = load.FreePpm();
+    return (pack ? -free_ppm : free_ppm) - budget->SharePpm() - crowding;
+  }
+
+  // Asks the engine, which knows the live state but nothing of this plan.
+  absl::StatusOr<ss_verdict> Test(const VcpuSpec& spec) {
+    const Budget budget = {spec.budget_slots, spec.period_slots};
+    const bool periodic = spec.vcpu_class == VcpuClass::kPeriodic;
+    const bool drafted = drafts_.contains(spec.core);
+    if (periodic && drafted && !Load(spec.core).Fits(budget)) return SS_OVERLOAD;
+
+    SS_ASSIGN_OR_RETURN(Offer offer, state_.engine->AddVcpu(spec, Mode::kAsk));
+    const uint64_t now = state_.grid().Now();
+    if (drafted && !held_.vcpus().empty() &&
+        (offer.verdict == SS_OVERLOAD || offer.verdict == SS_OVER_CAP)) {
+      // The engine still counts what this plan gives up.
+      offer = {.start_slot = now};
+    }
+    if (offer.verdict != SS_OK) return offer.verdict;
+    // Accepted jobs can put a start off by minutes, during which the VM would not run at all.
+    const uint64_t patience =
+        kLongestStartWait / state_.grid().slot + Load(spec.core).cycle_slots();
+    if (periodic && offer.start_slot > now + patience) return SS_BUSY;
+    plan_.start_slots[spec.id] = offer.start_slot;
+    return SS_OK;
+  }
+
+  absl::StatusOr<ss_verdict> Take(Seeker& seeker, int core) {
+    std::optional<VcpuRecord> record = Propose(seeker, core);
+    if (!record) return SS_OVER_CAP;
+    VcpuSpec spec = SpecOf(request_.name(), *record);
+    if (!IsUnchanged(seeker, record)) {
+      const bool in_place = seeker.held != nullptr && seeker.held->spec.core == core &&
+                            seeker.held->spec.vcpu_class == spec.vcpu_class &&
+                            seeker.held->spec.table_key == spec.table_key;
+      // One that the engine has lost keeps its id, which the store already knows.
+      const bool restored = seeker.held == nullptr && spec.id != 0;
+      if (!in_place && !restored) record->set_engine_id(spec.id = state_.ledger.NewId());
+      SS_ASSIGN_OR_RETURN(const ss_verdict verdict, Test(spec));
+      if (verdict != SS_OK) return verdict;
+    }
+    seeker.record = *std::move(record);
+    Draft(core).Add(spec);
+    ++siblings_[core];
+    return SS_OK;
+  }
+
+  // Nothing if it has found a core.
+  absl::StatusOr<std::optional<v1::Refusal>> Place(Seeker& seeker) {
+    absl::Status error;
+    Obstacles obstacles;
+    const Bidders bidders = {.ask = [&](int core) { return Score(seeker, core); },
+                             .commit =
+                                 [&](int core) {
+                                   const absl::StatusOr<ss_verdict> verdict = Take(seeker, core);
+                                   error.Update(verdict.status());
+                                   if (verdict.ok()) obstacles.verdicts[core] = *verdict;
+                                   return verdict.ok() && *verdict == SS_OK;
+                                 }};
+    if (Negotiate(seeker.home, seeker.candidates, bidders)) return std::nullopt;
+    if (!error.ok() && !absl::IsUnimplemented(error)) return error;
+
+    obstacles.unsupported = std::string(error.message());
+    if (seeker.rooted) obstacles.rooted_on = seeker.record.core();
+    obstacles.has_jobs = state_.ledger.HasJobs(seeker.record.engine_id());
+    for (const int core : seeker.candidates) obstacles.candidates.emplace_back(core, &Load(core));
+    return RefuseVcpu(state_, request_.name(), seeker.record.request(), obstacles);
+  }
+
+  NodeState& state_;
+  const v1::VmRequest& request_;
+  const VmRecord& held_;
+  Aim aim_;
+  // The cores that this plan has changed, and how many of the VM's vCPUs it has put on each.
+  std::map<int, CoreLoad> drafts_;
+  std::map<int, int64_t> siblings_;
+  VmPlan plan_;
+};
+
+}  // namespace
+
+absl::StatusOr<VmPlan> PlanVm(NodeState& state, const v1::VmRequest& request,
+                              const VmRecord& held) {
+  SS_ASSIGN_OR_RETURN(VmPlan apart, Planner(state, request, held, Aim::kApart).Plan());
+  if (!apart.refusal || request.vcpus_size() == 1) return apart;
+  SS_ASSIGN_OR_RETURN(VmPlan tight, Planner(state, request, held, Aim::kTightest).Plan());
+  return tight.refusal ? apart : tight;
+}
+
+}  // namespace slotshift::agent

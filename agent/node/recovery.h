@@ -1,0 +1,20 @@
+// Brings the engine back in line with the ledger: after a restart of the agent or the host, a
+// reload of the module, a core going or coming, or events that were lost.
+#pragma once
+
+#include "absl/status/status.h"
+#include "agent/node/state.h"
+
+namespace slotshift::agent {
+
+// It never disturbs what the engine already holds as recorded. What cannot be restored is kept, and
+// listed in state.unmet or state.problems.
+absl::Status Reconcile(NodeState& state);
+
+// Whether an earlier Reconcile() left something to try again.
+bool HasUnrestored(const NodeState& state);
+
+// Applies the configuration's tables and policies, where they have changed since the last start.
+absl::Status ApplyConfiguration(NodeState& state);
+
+}  // namespace slotshift::agent

@@ -1,0 +1,97 @@
+#include "agent/node/request_checks.h"
+
+#include <algorithm>
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/str_cat.h"
+#include "agent/node/limits.h"
+#include "agent/node/vm_records.h"
+#include "reservation/cpu_list.h"
+#include "reservation/status_macros.h"
+#include "reservation/units.h"
+#include "reservation/words.h"
+
+namespace slotshift::agent {
+namespace {
+
+bool IsPlainText(absl::string_view text) {
+  while (!text.empty()) {
+    const size_t length = Utf8CharacterLength(text);
+    if (length == 0 || absl::ascii_iscntrl(text.front())) return false;
+    text.remove_prefix(length);
+  }
+  return true;
+}
+
+absl::Status MakeCanonical(v1::VcpuRequest& vcpu) {
+  if (!v1::VcpuClass_IsValid(vcpu.vcpu_class()) || !v1::Reclaim_IsValid(vcpu.reclaim())) {
+    return absl::InvalidArgumentError("vcpu_class or reclaim is unknown to this agent");
+  }
+  if (vcpu.vcpu_class() == v1::VCPU_CLASS_UNSPECIFIED) vcpu.set_vcpu_class(v1::VCPU_CLASS_PERIODIC);
+  if (vcpu.vcpu_class() != v1::VCPU_CLASS_PERIODIC) {
+    vcpu.clear_utilization_ppm();
+    vcpu.clear_latency_us();
+  } else if (vcpu.utilization_ppm() == 0 || vcpu.utilization_ppm() > kWholeCorePpm) {
+    return absl::InvalidArgumentError(absl::StrCat("utilization_ppm is ", vcpu.utilization_ppm(),
+                                                   "; a periodic vCPU needs 1 to ", kWholeCorePpm));
+  } else if (vcpu.latency_us() == 0) {
+    return absl::InvalidArgumentError("latency_us is missing; a periodic vCPU needs one");
+  }
+
+  auto& cores = *vcpu.mutable_allowed_cores();
+  std::sort(cores.begin(), cores.end());
+  cores.erase(std::unique(cores.begin(), cores.end()), cores.end());
+  if (vcpu.core() > kHighestCpu || (!cores.empty() && *cores.rbegin() > kHighestCpu)) {
+    return absl::InvalidArgumentError(
+        absl::StrCat("core and allowed_cores take host CPUs from 0 to ", kHighestCpu));
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+absl::Status CheckName(absl::string_view field, const std::string& name) {
+  if (name.empty()) return absl::InvalidArgumentError(absl::StrCat(field, " is missing"));
+  if (name.size() > kLongestNameBytes || !IsPlainText(name)) {
+    return absl::InvalidArgumentError(absl::StrCat(field, " is ", Quoted(name), "; use at most ",
+                                                   kLongestNameBytes,
+                                                   " bytes of UTF-8, and no control characters"));
+  }
+  return absl::OkStatus();
+}
+
+absl::StatusOr<std::string> CanonicalUuid(const std::string& uuid) {
+  if (uuid.empty()) return uuid;
+  std::string digits = absl::AsciiStrToLower(uuid);
+  std::erase(digits, '-');
+  if (digits.size() != 32 || !std::ranges::all_of(digits, absl::ascii_isxdigit)) {
+    return absl::InvalidArgumentError(
+        absl::StrCat("uuid is ", Quoted(uuid), "; give 32 hex digits, or none"));
+  }
+  for (const size_t position : {8, 13, 18, 23}) digits.insert(position, "-");
+  return digits;
+}
+
+absl::StatusOr<v1::VmRequest> CanonicalVm(const v1::VmRequest& request) {
+  SS_RETURN_IF_ERROR(CheckName("vm.name", request.name()));
+  if (request.vcpus().empty() || request.vcpus_size() > kMostVcpusPerVm) {
+    return absl::InvalidArgumentError(absl::StrCat(Quoted(request.name()), " has ",
+                                                   request.vcpus_size(), " vcpus; give 1 to ",
+                                                   kMostVcpusPerVm));
+  }
+  v1::VmRequest vm = request;
+  vm.DiscardUnknownFields();
+  SS_ASSIGN_OR_RETURN(*vm.mutable_uuid(), CanonicalUuid(request.uuid()));
+  auto& vcpus = *vm.mutable_vcpus();
+  std::sort(vcpus.pointer_begin(), vcpus.pointer_end(),
+            [](const auto* a, const auto* b) { return a->id() < b->id(); });
+  for (int i = 0; i < vcpus.size(); ++i) {
+    const bool repeated = i > 0 && vcpus[i - 1].id() == vcpus[i].id();
+    SS_RETURN_IF_ERROR(WithContext(
+        VcpuName(vm.name(), vcpus[i].id()),
+        repeated ? absl::InvalidArgumentError("its id is given twice") : MakeCanonical(vcpus[i])));
+  }
+  return vm;
+}
+
+}  // namespace slotshift::agent

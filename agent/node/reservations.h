@@ -1,0 +1,20 @@
+// Reserve, Release and expiry.
+#pragma once
+
+#include "absl/status/statusor.h"
+#include "agent/node/node.h"
+#include "agent/node/state.h"
+
+namespace slotshift::agent {
+
+absl::StatusOr<v1::ReserveResponse> ReserveVm(NodeState& state, const v1::ReserveRequest& request,
+                                              const FollowerTerms& terms);
+absl::StatusOr<v1::ReleaseResponse> ReleaseVm(NodeState& state, const v1::ReleaseRequest& request);
+
+// 0 for a VM that is not held.
+uint64_t RevisionOf(const NodeState& state, const std::string& name);
+
+// Releases what nobody claimed in time, and returns the time until the next is due.
+absl::Duration ExpireVms(NodeState& state);
+
+}  // namespace slotshift::agent

@@ -1,0 +1,173 @@
+#include "agent/node/upkeep.h"
+
+#include <algorithm>
+#include <utility>
+#include <vector>
+
+#include "agent/node/jobs.h"
+#include "agent/node/rebalance.h"
+#include "agent/node/recovery.h"
+#include "agent/node/reservations.h"
+#include "agent/node/vm_changes.h"
+#include "agent/node/vm_records.h"
+#include "reservation/units.h"
+#include "reservation/words.h"
+
+namespace slotshift::agent {
+namespace {
+
+// How often what has failed is tried again.
+constexpr absl::Duration kCheckPeriod = absl::Seconds(2);
+// A vCPU in trouble raises at most one event in this time, so that it cannot flood the stream.
+constexpr absl::Duration kBreachPeriod = absl::Seconds(1);
+
+void NoteBreach(NodeState& state, const EngineEvent& event) {
+  Breaches& breaches = state.breaches[event.vcpu];
+  ++breaches.count;
+  breaches.sum.core = event.core;
+  breaches.sum.slot = event.slot;
+  breaches.sum.lost_slots += event.lost_slots;
+  breaches.sum.lateness = std::max(breaches.sum.lateness, event.lateness);
+}
+
+void TellBreaches(NodeState& state, VcpuId id, const Breaches& breaches) {
+  const EngineEvent& sum = breaches.sum;
+  v1::Event event = MakeEvent({.kind = v1::Event::KIND_PROMISE_BROKEN, .core = sum.core});
+  std::string who = "a vCPU";
+  if (const auto [vm, vcpu] = state.ledger.FindByEngineId(id); vm != nullptr) {
+    event.set_vm(vm->name());
+    event.set_vcpu(vcpu->request().id());
+    who = VcpuName(vm->name(), event.vcpu());
+  }
+  event.set_message(absl::StrCat("the promise to ", who, " on core ", sum.core, " was broken ",
+                                 Counted(breaches.count, "time"), ": ",
+                                 Counted(sum.lost_slots, "slot"), " lost, dispatched up to ",
+                                 FormatTimeSpan(sum.lateness), " late"));
+  event.set_slot(sum.slot);
+  event.set_lost_slots(sum.lost_slots);
+  event.set_lateness_us(absl::ToInt64Microseconds(sum.lateness));
+  state.events.Publish(std::move(event));
+}
+
+void TellDueBreaches(NodeState& state) {
+  const absl::Duration now = ReadClock(CLOCK_MONOTONIC);
+  for (auto entry = state.breaches.begin(); entry != state.breaches.end();) {
+    Breaches& breaches = entry->second;
+    if (now < breaches.last_told_monotonic + kBreachPeriod) {
+      ++entry;
+    } else if (breaches.count == 0) {
+      entry = state.breaches.erase(entry);
+    } else {
+      TellBreaches(state, entry->first, breaches);
+      breaches = {.last_told_monotonic = now, .sum = {}};
+    }
+  }
+}
+
+void NoteStray(NodeState& state, const EngineEvent& event) {
+  const auto [vm, vcpu] = state.ledger.FindByEngineId(event.vcpu);
+  if (vm == nullptr) return;
+  state.events.Publish(
+      {.kind = v1::Event::KIND_DRIFT,
+       .vm = vm->name(),
+       .vcpu = vcpu->request().id(),
+       .core = event.core,
+       .message = absl::StrCat(VcpuName(vm->name(), vcpu->request().id()), " was moved off core ",
+                               event.core, ", and has been put back")});
+}
+
+void NoteJobEnd(NodeState& state, const EngineEvent& event, v1::Event::Kind kind,
+                const std::string& how) {
+  const auto job = state.ledger.jobs().find(event.job);
+  if (job != state.ledger.jobs().end()) RetireJob(state, job->second.job(), kind, how, event);
+}
+
+void NoteCore(NodeState& state, int core, bool online) {
+  state.events.Publish(
+      {.kind = online ? v1::Event::KIND_CORE_ONLINE : v1::Event::KIND_CORE_OFFLINE,
+       .core = core,
+       .message = absl::StrCat("core ", core, online ? " is online" : " is offline")});
+  state.needs_reconciling = true;
+  if (!online) return;
+  // Linux took these threads' affinity away when the core went.
+  for (const auto& [id, held] : state.enforcer.vcpus()) {
+    const VcpuRecord* vcpu = state.ledger.FindByEngineId(id).second;
+    if (held.spec.core == core && held.thread != 0 && vcpu != nullptr) {
+      state.enforcer.Bind(*vcpu).IgnoreError();
+    }
+  }
+}
+
+void Note(NodeState& state, const EngineEvent& event) {
+  switch (event.kind) {
+    case EngineEvent::Kind::kThreadExited:
+      return DropExitedVcpu(state, event.vcpu);
+    case EngineEvent::Kind::kThreadStrayed:
+      return NoteStray(state, event);
+    case EngineEvent::Kind::kJobFinished:
+      return NoteJobEnd(state, event, v1::Event::KIND_JOB_FINISHED, "finished");
+    case EngineEvent::Kind::kJobMissed:
+      return NoteJobEnd(state, event, v1::Event::KIND_JOB_MISSED,
+                        "missed its deadline by " + Counted(event.lost_slots, "slot"));
+    case EngineEvent::Kind::kPromiseBroken:
+      return NoteBreach(state, event);
+    case EngineEvent::Kind::kCoreOffline:
+    case EngineEvent::Kind::kCoreOnline:
+      return NoteCore(state, event.core, event.kind == EngineEvent::Kind::kCoreOnline);
+    case EngineEvent::Kind::kOverflow:
+      state.events.Publish({.kind = v1::Event::KIND_EVENTS_DROPPED,
+                            .message = "the engine's queue of events overflowed"});
+      state.needs_reconciling = true;
+      return;
+  }
+}
+
+void ReconcileNow(NodeState& state) {
+  state.SetProblem("reconcile", std::string(Reconcile(state).message()));
+  state.needs_reconciling = false;
+}
+
+}  // namespace
+
+void TakeEngineEvents(NodeState& state) {
+  for (const EngineEvent& event : state.engine->TakeEvents()) Note(state, event);
+}
+
+void CatchUp(NodeState& state) {
+  TakeEngineEvents(state);
+  TellDueBreaches(state);
+  ExpireVms(state);
+  if (state.needs_reconciling) ReconcileNow(state);
+}
+
+absl::Duration DoUpkeep(NodeState& state) {
+  const absl::Duration now = ReadClock(CLOCK_MONOTONIC);
+  const auto troubled = [&] {
+    return HasUnrestored(state) || state.problems.contains("reconcile");
+  };
+  if (now >= state.next_check_monotonic) {
+    state.next_check_monotonic = now + kCheckPeriod;
+    if (troubled()) ReconcileNow(state);
+  }
+  if (std::exchange(state.needs_rebalancing, false)) Rebalance(state);
+  if (now >= state.next_sample_monotonic) {
+    state.next_sample_monotonic = now + RaplMeter::kSamplePeriod;
+    state.rapl.Sample();
+  }
+  absl::Duration wait = ExpireVms(state);
+  state.SetProblem("store", std::string(state.ledger.Save().message()));
+
+  const auto within = [&](bool needed, absl::Duration time) {
+    if (needed) wait = std::min(wait, time);
+  };
+  // Expiry goes by the wall clock, which may be stepped.
+  within(wait != absl::InfiniteDuration(), absl::Minutes(1));
+  within(troubled() || !state.ledger.saved(), state.next_check_monotonic - now);
+  within(!state.rapl.packages().empty(), state.next_sample_monotonic - now);
+  within(!state.breaches.empty(), kBreachPeriod);
+  within(state.needs_rebalancing, absl::Milliseconds(100));
+  within(state.needs_reconciling, kCheckPeriod);
+  return wait;
+}
+
+}  // namespace slotshift::agent

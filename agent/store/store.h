@@ -1,0 +1,57 @@
+// The agent's durable state: records by kind and key, in one SQLite file.
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "agent/store/file_lock.h"
+
+struct sqlite3;
+
+namespace slotshift::agent {
+
+// Not thread-safe. Errors name the file, the cause and the fix: ResourceExhausted for a full disk,
+// DataLoss for damage.
+class Store {
+ public:
+  struct Row {
+    std::string kind;
+    std::string key;
+    // In Write, nothing deletes the row.
+    std::optional<std::string> body;
+  };
+
+  // Creates the folder and the store if there are none. It leaves a store untouched that is damaged
+  // or comes from a later release.
+  static absl::StatusOr<std::unique_ptr<Store>> Open(const std::string& folder);
+  Store(const Store&) = delete;
+  Store& operator=(const Store&) = delete;
+  ~Store();
+
+  absl::StatusOr<std::vector<Row>> ReadAll();
+  // All rows or none, and on disk when it returns.
+  absl::Status Write(const std::vector<Row>& rows);
+  absl::Status Damaged(absl::string_view how) const;
+
+ private:
+  class Statement;
+
+  Store(std::string path, std::unique_ptr<FileLock> lock);
+
+  absl::Status Create();
+  absl::Status Connect(const std::string& path, int flags);
+  absl::Status Verify();
+  absl::Status WriteRow(const Row& row);
+  absl::Status Execute(const std::string& sql);
+  absl::StatusOr<std::string> Pragma(const std::string& name);
+  absl::Status LastError() const;
+
+  std::string path_;
+  std::unique_ptr<FileLock> lock_;
+  sqlite3* db_ = nullptr;
+};
+
+}  // namespace slotshift::agent
