@@ -1,0 +1,8 @@
+slotshift_joined_library(slotshift_config
+  SOURCES config.cc config_file.cc settings.cc
+  LINK slotshift_proto slotshift_table_file slotshift_units)
+
+slotshift_library(slotshift_command_line SOURCES command_line.cc LINK slotshift_config CLI11::CLI11)
+target_compile_definitions(slotshift_command_line PRIVATE SLOTSHIFT_VERSION="${PROJECT_VERSION}")
+# It runs once, and CLI11 is slow to optimise.
+target_compile_options(slotshift_command_line PRIVATE -O0)

@@ -1,0 +1,44 @@
+// How slotshiftd is set up, by its flags and its config file. docs/agent.md lists the settings.
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "absl/time/time.h"
+#include "agent/node/options.h"
+#include "agent/service/server_options.h"
+
+namespace slotshift::agent {
+
+enum class EngineKind { kKernel, kDeadline, kSim };
+
+struct Config {
+  EngineKind engine = EngineKind::kKernel;
+  NodeOptions node;
+  ServerOptions server;
+  std::string state_dir = "/var/lib/slotshift";
+  // Both are empty when they are off.
+  std::string metrics_listen;
+  std::string libvirt_uri = "qemu:///system";
+  absl::Duration reconcile_period = absl::Seconds(5);
+};
+
+// One setting as the user gave it.
+struct Assignment {
+  std::string name;
+  std::string value;
+  // Starts an error about it: "--cores", or "FILE:LINE: cores".
+  std::string origin;
+  // Relative paths start from here.
+  std::string folder{};
+  // From a [core] section. Empty for the whole node.
+  std::vector<int> cores{};
+};
+
+// Flags override the file. Errors are InvalidArgument, and name the flag or the line.
+absl::StatusOr<Config> MakeConfig(const std::optional<std::string>& file,
+                                  const std::vector<Assignment>& flags);
+
+}  // namespace slotshift::agent

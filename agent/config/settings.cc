@@ -1,0 +1,266 @@
+#include "agent/config/settings.h"
+
+#include <sys/un.h>
+
+#include <algorithm>
+#include <filesystem>
+#include <functional>
+#include <utility>
+
+#include "absl/strings/str_split.h"
+#include "reservation/cpu_list.h"
+#include "reservation/mapping.h"
+#include "reservation/status_macros.h"
+#include "reservation/table_file.h"
+#include "reservation/units.h"
+#include "reservation/words.h"
+
+namespace slotshift::agent {
+namespace {
+
+// Enough slack for combined to accept nearly every job that bss accepts.
+constexpr uint32_t kDefaultReserveSlots = 15;
+
+template <typename Value, typename Parsed>
+absl::Status Set(Value& field, absl::StatusOr<Parsed> parsed) {
+  if (parsed.ok()) field = *std::move(parsed);
+  return parsed.status();
+}
+
+template <typename Value>
+absl::StatusOr<Value> OneOf(const std::string& word,
+                            const std::vector<std::pair<std::string, Value>>& choices) {
+  std::vector<std::string> known;
+  for (const auto& [name, value] : choices) {
+    if (name == Folded(word)) return value;
+    known.push_back(name);
+  }
+  return absl::InvalidArgumentError(Quoted(word) + " is unknown; " + SuggestWord(word, known));
+}
+
+absl::StatusOr<absl::Duration> DurationIn(const std::string& text, absl::Duration least,
+                                          absl::Duration most) {
+  SS_ASSIGN_OR_RETURN(const absl::Duration time, ParseDuration(text));
+  if (time >= least && time <= most && time % absl::Microseconds(1) == absl::ZeroDuration()) {
+    return time;
+  }
+  return absl::InvalidArgumentError(absl::StrCat(Quoted(text), " is out of range; use ",
+                                                 FormatTimeSpan(least), " to ",
+                                                 FormatTimeSpan(most), ", in whole microseconds"));
+}
+
+absl::StatusOr<std::string> PlainText(const std::string& text) {
+  if (Printable(text) == text) return text;
+  return absl::InvalidArgumentError(Quoted(text) + " has characters that cannot be shown");
+}
+
+std::string PathFrom(const Assignment& given, const std::string& path) {
+  return std::filesystem::path(given.folder) / path;
+}
+
+template <std::string ServerOptions::*kFile>
+absl::Status SetTlsFile(const Assignment& given, Config& config) {
+  config.server.*kFile = PathFrom(given, given.value);
+  return absl::OkStatus();
+}
+
+absl::StatusOr<std::string> HostAndPort(const std::string& text) {
+  const size_t colon = text.rfind(':');
+  const auto port = ParseInteger(text.substr(colon + 1), 1, 65535);
+  if (colon == std::string::npos || colon == 0 || !port.ok()) {
+    return absl::InvalidArgumentError(Quoted(text) + " is not HOST:PORT, such as 0.0.0.0:7443");
+  }
+  return absl::StrCat(text.substr(0, colon + 1), *port);
+}
+
+absl::Status AddListener(const Assignment& given, Config& config) {
+  const bool prefixed = Folded(given.value.substr(0, 5)) == "unix:";
+  if (!prefixed && !given.value.starts_with('/')) {
+    SS_ASSIGN_OR_RETURN(const std::string address, HostAndPort(given.value));
+    config.server.tcp_addresses.insert(address);
+    return absl::OkStatus();
+  }
+  const std::filesystem::path path = PathFrom(given, given.value.substr(prefixed ? 5 : 0));
+  const std::string socket = path.lexically_normal();
+  if (!path.has_filename() || socket.size() >= sizeof(sockaddr_un::sun_path)) {
+    return absl::InvalidArgumentError(absl::StrCat("a socket needs a file's path of at most ",
+                                                   sizeof(sockaddr_un::sun_path) - 1, " bytes"));
+  }
+  config.server.socket_paths.insert(socket);
+  return absl::OkStatus();
+}
+
+absl::Status AddAdmitters(const Assignment& given, Config& config) {
+  for (const absl::string_view name : absl::StrSplit(given.value, ',')) {
+    if (!Trimmed(name).empty()) config.server.admitters.emplace(Trimmed(name));
+  }
+  return absl::OkStatus();
+}
+
+absl::Status CheckManaged(const std::vector<int>& cores, const Config& config) {
+  for (const int core : cores) {
+    if (std::ranges::binary_search(config.node.engine.cores, core)) continue;
+    return absl::InvalidArgumentError(absl::StrCat("core ", core,
+                                                   " is not among the managed cores (",
+                                                   FormatCpuList(config.node.engine.cores), ")"));
+  }
+  return absl::OkStatus();
+}
+
+absl::Status ChangePolicies(const Assignment& given, Config& config,
+                            const std::function<void(v1::EnergyPolicy&)>& change) {
+  SS_RETURN_IF_ERROR(CheckManaged(given.cores, config));
+  for (const int core : given.cores.empty() ? config.node.engine.cores : given.cores) {
+    const auto [place, added] = config.node.policies.try_emplace(core);
+    if (added) place->second.set_reserve_slots(kDefaultReserveSlots);
+    change(place->second);
+  }
+  return absl::OkStatus();
+}
+
+absl::Status SetPolicy(const Assignment& given, Config& config) {
+  const auto word = OneOf<v1::Policy>(given.value, {{"bss", v1::POLICY_BSS},
+                                                    {"dpm", v1::POLICY_DPM},
+                                                    {"dvfs", v1::POLICY_DVFS},
+                                                    {"combined", v1::POLICY_COMBINED}});
+  SS_RETURN_IF_ERROR(word.status());
+  return ChangePolicies(given, config, [&](v1::EnergyPolicy& policy) { policy.set_policy(*word); });
+}
+
+absl::Status SetReserve(const Assignment& given, Config& config) {
+  SS_ASSIGN_OR_RETURN(const int64_t slots, ParseInteger(given.value, 0, SS_MAX_CYCLE));
+  return ChangePolicies(given, config,
+                        [&](v1::EnergyPolicy& policy) { policy.set_reserve_slots(slots); });
+}
+
+absl::Status SetCriticalSpeed(const Assignment& given, Config& config) {
+  SS_ASSIGN_OR_RETURN(const int64_t mhz, ParseInteger(given.value, 0, SS_MAX_SPEED / 1000));
+  return ChangePolicies(given, config,
+                        [&](v1::EnergyPolicy& policy) { policy.set_critical_khz(mhz * 1000); });
+}
+
+absl::Status AddTable(const Assignment& given, Config& config) {
+  std::vector<int> cores = given.cores;
+  std::string path = given.value;
+  if (cores.empty()) {
+    const size_t colon = path.find(':');
+    if (colon == std::string::npos) {
+      return absl::InvalidArgumentError("name the core too, as in 3:" + Printable(path));
+    }
+    SS_ASSIGN_OR_RETURN(cores, ParseCpuList(path.substr(0, colon)));
+    path = std::string(Trimmed(given.value.substr(colon + 1)));
+  }
+  SS_RETURN_IF_ERROR(CheckManaged(cores, config));
+  if (cores.size() != 1 || config.node.tables.contains(cores.front())) {
+    return absl::InvalidArgumentError("a table is for one core, and a core has one table");
+  }
+  return Set(config.node.tables[cores.front()],
+             ReadTableFile(PathFrom(given, path), {.slot = config.node.engine.slot}));
+}
+
+}  // namespace
+
+const std::vector<Setting>& Settings() {
+  using enum Setting::Scope;
+  using Given = const Assignment&;
+  static const std::vector<Setting> settings = {
+      {"engine", "NAME", "What enforces reservations: kernel (default), deadline or sim", kNode,
+       [](Given given, Config& config) {
+         return Set(config.engine,
+                    OneOf<EngineKind>(given.value, {{"kernel", EngineKind::kKernel},
+                                                    {"deadline", EngineKind::kDeadline},
+                                                    {"sim", EngineKind::kSim}}));
+       }},
+      {"cores", "LIST", "The host CPUs to manage, such as 2-7. Required", kNode,
+       [](Given given, Config& config) {
+         return Set(config.node.engine.cores, ParseCpuList(given.value));
+       }},
+      {"slot", "TIME", "The slot length, 100us to 10ms (default 1ms)", kNode,
+       [](Given given, Config& config) {
+         return Set(config.node.engine.slot, DurationIn(given.value, kShortestSlot, kLongestSlot));
+       }},
+      {"margin", "TIME", "Taken off every latency for interrupts and switching (default 100us)",
+       kNode,
+       [](Given given, Config& config) {
+         return Set(config.node.engine.margin, DurationIn(given.value, {}, absl::Seconds(1)));
+       }},
+      {"cap", "SHARE", "The most that may be reserved of a core (default 95%)", kNode,
+       [](Given given, Config& config) {
+         return Set(config.node.engine.cap_ppm, ParseUtilization(given.value));
+       }},
+      {"placement", "WAY",
+       "New vCPUs go to the emptiest core (spread, default) or the fullest (pack)", kNode,
+       [](Given given, Config& config) {
+         return Set(config.node.placement,
+                    OneOf<Placement>(given.value,
+                                     {{"spread", Placement::kSpread}, {"pack", Placement::kPack}}));
+       }},
+      {"decide", "WHERE", "per-core (default), or module-core for the paper's arrangement", kNode,
+       [](Given given, Config& config) {
+         return Set(config.node.engine.decide,
+                    OneOf<Decide>(given.value, {{"per-core", Decide::kPerCore},
+                                                {"module-core", Decide::kModuleCore}}));
+       }},
+      {"align-to-tai", "", "Count slots from the epoch of CLOCK_TAI, in phase with other hosts",
+       kNode,
+       [](Given given, Config& config) {
+         return Set(config.node.engine.align_to_tai, ParseBool(given.value));
+       }},
+      {"policy", "NAME", "The energy policy: bss (default), dpm, dvfs or combined", kCore,
+       SetPolicy},
+      {"reserve", "SLOTS", "Slack that combined never spends (default 15)", kCore, SetReserve},
+      {"critical-mhz", "MHZ", "The least frequency that combined runs at (default: estimated)",
+       kCore, SetCriticalSpeed},
+      {"table", "CORE:FILE", "An offline table, as JSON or CSV", kCoreList, AddTable},
+      {"listen", "ADDRESS",
+       "unix:PATH (default unix:/run/slotshift/agent.sock), or HOST:PORT with TLS", kList,
+       AddListener},
+      {"socket-group", "GROUP", "Who may use the socket beside its owner (default slotshift)",
+       kNode,
+       [](Given given, Config& config) {
+         return Set(config.server.socket_group, PlainText(given.value));
+       }},
+      {"tls-cert", "FILE", "The agent's certificate chain, in PEM", kNode,
+       SetTlsFile<&ServerOptions::certificate_file>},
+      {"tls-key", "FILE", "Its private key", kNode, SetTlsFile<&ServerOptions::key_file>},
+      {"tls-ca", "FILE", "The authority that signs clients' certificates", kNode,
+       SetTlsFile<&ServerOptions::authority_file>},
+      {"tls-admit", "NAMES",
+       "Clients that may change the node, by certificate name; others only read", kList,
+       AddAdmitters},
+      {"state-dir", "DIR", "Where the store lives (default /var/lib/slotshift)", kNode,
+       [](Given given, Config& config) {
+         return Set(config.state_dir, PlainText(PathFrom(given, given.value)));
+       }},
+      {"node-name", "NAME", "What the node calls itself (default: the host name)", kNode,
+       [](Given given, Config& config) { return Set(config.node.name, PlainText(given.value)); }},
+      {"claim-timeout", "TIME", "When an orchestrator's reservation expires (default 5min)", kNode,
+       [](Given given, Config& config) {
+         return Set(config.node.claim_timeout,
+                    DurationIn(given.value, absl::Milliseconds(1), absl::Hours(1000)));
+       }},
+      {"libvirt-uri", "URI", "The libvirt to follow (default qemu:///system), or none", kNode,
+       [](Given given, Config& config) {
+         return Set(config.libvirt_uri,
+                    PlainText(Folded(given.value) == "none" ? "" : given.value));
+       }},
+      {"reconcile-period", "TIME", "How often VMs are compared with reservations (default 5s)",
+       kNode,
+       [](Given given, Config& config) {
+         return Set(config.reconcile_period,
+                    DurationIn(given.value, absl::Milliseconds(10), absl::Hours(24)));
+       }},
+      {"metrics-listen", "HOST:PORT", "Where to serve Prometheus metrics (default none)", kNode,
+       [](Given given, Config& config) {
+         return Set(config.metrics_listen,
+                    Folded(given.value) == "none" ? std::string() : HostAndPort(given.value));
+       }},
+      {"powercap-dir", "DIR", "Where the RAPL counters are (default /sys/class/powercap)", kNode,
+       [](Given given, Config& config) {
+         return Set(config.node.powercap_folder, PlainText(PathFrom(given, given.value)));
+       }},
+  };
+  return settings;
+}
+
+}  // namespace slotshift::agent

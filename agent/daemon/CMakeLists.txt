@@ -1,0 +1,8 @@
+pkg_check_modules(libsystemd REQUIRED IMPORTED_TARGET libsystemd)
+slotshift_joined_library(slotshift_daemon
+  SOURCES daemon.cc event_printer.cc
+  LINK slotshift_command_line slotshift_deadline_engine slotshift_followers slotshift_kernel_engine
+       slotshift_metrics slotshift_service slotshift_sim_engine PkgConfig::libsystemd)
+
+add_executable(slotshiftd main.cc)
+target_link_libraries(slotshiftd PRIVATE slotshift_daemon)

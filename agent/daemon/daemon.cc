@@ -1,0 +1,121 @@
+#include "agent/daemon/daemon.h"
+
+#include <sys/stat.h>
+#include <systemd/sd-daemon.h>
+#include <unistd.h>
+
+#include <csignal>
+#include <iostream>
+#include <memory>
+#include <utility>
+#include <vector>
+
+#include "agent/daemon/event_printer.h"
+#include "agent/engine/deadline_engine.h"
+#include "agent/engine/sim_engine.h"
+#include "agent/host/affinity.h"
+#include "agent/host/libvirt_follower.h"
+#include "agent/host/qmp_follower.h"
+#include "agent/kernel/kernel_engine.h"
+#include "agent/metrics/metrics_server.h"
+#include "agent/service/server.h"
+#include "agent/store/store.h"
+#include "reservation/cpu_list.h"
+#include "reservation/status_macros.h"
+
+namespace slotshift::agent {
+namespace {
+
+// Threads inherit the mask, so these signals reach only the sigwait().
+sigset_t BlockStopSignals() {
+  sigset_t signals;
+  sigemptyset(&signals);
+  sigaddset(&signals, SIGTERM);
+  sigaddset(&signals, SIGINT);
+  pthread_sigmask(SIG_BLOCK, &signals, nullptr);
+  // A peer that has gone and a store that may not grow are errors, not reasons to die.
+  std::signal(SIGPIPE, SIG_IGN);
+  std::signal(SIGXFSZ, SIG_IGN);
+  return signals;
+}
+
+// gRPC would take a socket away from a running agent, and a second agent would take the module's
+// reservations for strays.
+absl::StatusOr<std::vector<std::unique_ptr<FileLock>>> ExcludeOtherAgents(const Config& config) {
+  std::vector<std::unique_ptr<FileLock>> locks;
+  for (const std::string& path : config.server.socket_paths) {
+    SS_ASSIGN_OR_RETURN(locks.emplace_back(), FileLock::Take(path + ".lock", "the socket " + path));
+  }
+  if (config.engine == EngineKind::kKernel) {
+    SS_ASSIGN_OR_RETURN(locks.emplace_back(),
+                        FileLock::Take("/run/slotshift/module.lock", "the kernel module"));
+  }
+  return locks;
+}
+
+absl::StatusOr<std::unique_ptr<Engine>> OpenEngine(const Config& config) {
+  switch (config.engine) {
+    case EngineKind::kKernel:
+      return OpenKernelEngine(config.node.engine);
+    case EngineKind::kDeadline:
+      return OpenDeadlineEngine(config.node.engine);
+    case EngineKind::kSim:
+      break;
+  }
+  return OpenSimEngine(config.node.engine);
+}
+
+absl::StatusOr<std::unique_ptr<Node>> StartNode(const Config& config) {
+  SS_ASSIGN_OR_RETURN(std::unique_ptr<Store> store, Store::Open(config.state_dir));
+  SS_ASSIGN_OR_RETURN(std::unique_ptr<Engine> engine, OpenEngine(config));
+  if (engine->Info().enforces) {
+    // On a managed core the agent would answer slowly, and keep the core from saving energy. No
+    // promise depends on it, so a host with no other core may do without.
+    KeepOffManagedCores(getpid(), {}, config.node.engine.cores).IgnoreError();
+  }
+  return Node::Start(config.node, std::move(engine), std::move(store));
+}
+
+void AnnounceReadiness(Node& node) {
+  const v1::GetCapacityResponse capacity = node.GetCapacity();
+  const std::string state = absl::StrCat("managing cores ", FormatCpuList(node.managed_cores()),
+                                         " with the ", capacity.engine().name(), " engine");
+  std::string lines;
+  for (const std::string& note : capacity.engine().notes()) absl::StrAppend(&lines, note, "\n");
+  std::cerr << absl::StrCat(lines, "ready: ", state, "\n");
+  sd_notify(0, absl::StrCat("READY=1\nSTATUS=", state).c_str());
+}
+
+}  // namespace
+
+absl::Status RunDaemon(const Config& config) {
+  const sigset_t stop_signals = BlockStopSignals();
+  // The socket's folder is for all to enter; the store and the socket start out private.
+  umask(022);
+  SS_ASSIGN_OR_RETURN(const auto locks, ExcludeOtherAgents(config));
+  umask(077);
+
+  SS_ASSIGN_OR_RETURN(const std::unique_ptr<Node> node, StartNode(config));
+  const EventPrinter printer(node->events());
+  SS_ASSIGN_OR_RETURN(const auto qmp, QmpFollower::Start(*node, config.reconcile_period));
+  std::unique_ptr<MetricsServer> metrics;
+  if (!config.metrics_listen.empty()) {
+    SS_ASSIGN_OR_RETURN(metrics, MetricsServer::Start(config.metrics_listen, *node));
+  }
+  const auto attach = [&](const v1::AttachRequest& request) { return qmp->Attach(request); };
+  SS_ASSIGN_OR_RETURN(const auto server, Server::Start(config.server, *node, attach));
+  // Last, because libvirt may be waiting for a hook that is waiting for the socket.
+  std::unique_ptr<LibvirtFollower> libvirt;
+  if (!config.libvirt_uri.empty()) {
+    SS_ASSIGN_OR_RETURN(libvirt,
+                        LibvirtFollower::Start(*node, config.libvirt_uri, config.reconcile_period));
+  }
+
+  AnnounceReadiness(*node);
+  int signal = 0;
+  sigwait(&stop_signals, &signal);
+  sd_notify(0, "STOPPING=1");
+  return absl::OkStatus();
+}
+
+}  // namespace slotshift::agent

@@ -1,0 +1,187 @@
+#include "agent/metrics/node_metrics.h"
+
+#include <array>
+#include <limits>
+#include <map>
+#include <string>
+#include <utility>
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/str_cat.h"
+#include "agent/events/event_log.h"
+
+namespace slotshift::agent {
+namespace {
+
+using prometheus::MetricType;
+using Labels = std::vector<prometheus::ClientMetric::Label>;
+
+constexpr double kMillion = 1e6;
+constexpr double kBillion = 1e9;
+
+class Families {
+ public:
+  // A name that ends in "_total" is a counter, and any other a gauge.
+  template <typename Number>
+  void Add(const std::string& name, const char* help, const Labels& labels, Number value) {
+    const MetricType type = name.ends_with("_total") ? MetricType::Counter : MetricType::Gauge;
+    prometheus::ClientMetric& metric = NewMetric(name, help, type, labels);
+    metric.counter.value = metric.gauge.value = static_cast<double>(value);
+  }
+
+  void AddHistogram(const std::string& name, const char* help, const Labels& labels,
+                    const v1::Histogram& source) {
+    auto& histogram = NewMetric(name, help, MetricType::Histogram, labels).histogram;
+    uint64_t below = 0;
+    for (const v1::Histogram::Bucket& bucket : source.buckets()) {
+      histogram.bucket.push_back(
+          {below += bucket.count(), static_cast<double>(bucket.up_to_ns()) / kBillion});
+    }
+    histogram.sample_count = std::max(below, source.count());
+    histogram.bucket.push_back({histogram.sample_count, std::numeric_limits<double>::infinity()});
+    histogram.sample_sum = static_cast<double>(source.total_ns()) / kBillion;
+  }
+
+  std::vector<prometheus::MetricFamily> Take() {
+    std::vector<prometheus::MetricFamily> families;
+    families.reserve(by_name_.size());
+    for (auto& [name, family] : by_name_) families.push_back(std::move(family));
+    return families;
+  }
+
+ private:
+  prometheus::ClientMetric& NewMetric(const std::string& name, const char* help, MetricType type,
+                                      const Labels& labels) {
+    prometheus::MetricFamily& family = by_name_[name];
+    if (family.metric.empty()) family = {"slotshift_" + name, help, type, {}};
+    family.metric.emplace_back().label = labels;
+    return family.metric.back();
+  }
+
+  std::map<std::string, prometheus::MetricFamily> by_name_;
+};
+
+// "no_capacity" from "REASON_NO_CAPACITY".
+std::string LabelOf(const std::string& enum_name) {
+  return absl::AsciiStrToLower(enum_name.substr(enum_name.find('_') + 1));
+}
+
+double Millionths(uint64_t count) { return static_cast<double>(count) / kMillion; }
+
+// Every series is there from the start, so that a rate sees its first increase.
+void AddTally(Tally tally, Families& out) {
+  struct Asked {
+    Subject subject;
+    const char* label;
+    v1::Event::Kind granted;
+  };
+  constexpr std::array<Asked, 3> kAsked = {
+      {{Subject::kVm, "vm", v1::Event::KIND_RESERVED},
+       {Subject::kJob, "job", v1::Event::KIND_JOB_ACCEPTED},
+       {Subject::kTable, "table", v1::Event::KIND_TABLE_LOADED}}};
+  for (const Asked& asked : kAsked) {
+    out.Add("admissions_total", "VMs, jobs and tables that were admitted.",
+            {{"subject", asked.label}}, tally.events[asked.granted]);
+    for (int number = 1; number <= v1::Refusal::Reason_MAX; ++number) {
+      const auto reason = static_cast<v1::Refusal::Reason>(number);
+      out.Add("refusals_total", "Requests that were refused, dry runs aside.",
+              {{"subject", asked.label}, {"reason", LabelOf(v1::Refusal::Reason_Name(reason))}},
+              tally.refusals[{asked.subject, reason}]);
+    }
+  }
+  for (int number = 1; number <= v1::Event::Kind_MAX; ++number) {
+    const auto kind = static_cast<v1::Event::Kind>(number);
+    out.Add("events_total", "Events on the event stream.",
+            {{"kind", LabelOf(v1::Event::Kind_Name(kind))}}, tally.events[kind]);
+  }
+}
+
+void AddCore(const v1::CoreStatus& status, Families& out) {
+  const v1::CoreCapacity& capacity = status.capacity();
+  const prometheus::ClientMetric::Label core = {"core", absl::StrCat(capacity.core())};
+  out.Add("core_online", "1 while the core is online.", {core}, capacity.online());
+  out.Add("core_reserved_ratio", "The share that is reserved.", {core},
+          Millionths(capacity.reserved_ppm()));
+  out.Add("core_free_ratio", "The share that is left below the cap.", {core},
+          Millionths(capacity.free_ppm()));
+  out.Add("core_pending_jobs", "Accepted jobs that have not ended.", {core},
+          capacity.pending_jobs());
+  out.Add("core_policy_info", "The energy policy asked for, and the one in force.",
+          {core,
+           {"policy", LabelOf(v1::Policy_Name(status.policy().policy()))},
+           {"effective", LabelOf(v1::Policy_Name(status.effective_policy()))}},
+          1);
+  out.Add("core_policy_in_force", "1 while the core follows its energy policy.", {core},
+          status.policy().policy() == status.effective_policy());
+  out.Add("core_late_slots_total", "Slots that passed with no decision.", {core},
+          status.late_slots());
+  out.Add("core_missed_jobs_total", "Jobs that reached their deadline short.", {core},
+          status.missed_jobs());
+  out.Add("core_sleeps_total", "Planned sleeps.", {core}, status.sleeps());
+  out.Add("core_asleep_seconds_total", "Time in planned sleeps.", {core},
+          Millionths(status.asleep_us()));
+  out.Add("core_phase_error_seconds", "How far the slot grid is out of phase with TAI.", {core},
+          static_cast<double>(status.phase_error_ns()) / kBillion);
+  for (const v1::FrequencyTime& frequency : status.frequencies()) {
+    out.Add("core_frequency_seconds_total", "Time awake at each frequency.",
+            {core, {"hertz", absl::StrCat(uint64_t{frequency.frequency_khz()} * 1000)}},
+            Millionths(frequency.time_us()));
+  }
+  for (const v1::Histogram& overhead : status.overheads()) {
+    out.AddHistogram("core_overhead_seconds", "The scheduler's own cost.",
+                     {core, {"stage", overhead.name()}}, overhead);
+  }
+}
+
+void AddVm(const v1::Vm& vm, uint32_t slot_us, Families& out) {
+  out.Add("vm_drift", "1 while the VM differs from its reservation.", {{"vm", vm.name()}},
+          !vm.drift().empty());
+  for (const v1::Vcpu& vcpu : vm.vcpus()) {
+    const Labels labels = {{"vm", vm.name()}, {"vcpu", absl::StrCat(vcpu.request().id())}};
+    const v1::Delivery& delivery = vcpu.delivery();
+    out.Add("vcpu_in_force", "1 while the promise is in force.", labels, vcpu.problem().empty());
+    out.Add("vcpu_reserved_ratio", "The share of a core that is promised.", labels,
+            Millionths(vcpu.reserved_ppm()));
+    out.Add("vcpu_granted_seconds_total", "Time granted, at its worth at full speed.", labels,
+            Millionths(delivery.granted_full_speed_slots() * slot_us));
+    out.Add("vcpu_late_dispatches_total", "Dispatches later than the margin.", labels,
+            delivery.late_dispatches());
+    out.Add("vcpu_lost_slots_total", "Promised slots that were never granted.", labels,
+            delivery.lost_slots());
+    out.Add("vcpu_missed_jobs_total", "Jobs that reached their deadline short.", labels,
+            delivery.missed_jobs());
+  }
+}
+
+}  // namespace
+
+std::vector<prometheus::MetricFamily> MetricsOf(Node& node) {
+  Families out;
+  const absl::StatusOr<v1::GetStatusResponse> status = node.GetStatus();
+  const absl::StatusOr<v1::ListResponse> list = node.List({});
+  const bool answers = status.ok() && list.ok();
+  AddTally(node.events().tally(), out);
+  out.Add("engine_enforces", "1 if the engine answers and enforces what it admits.", {},
+          answers && status->engine().enforces());
+  out.Add("problems", "Problems that `slotctl status` lists.", {},
+          answers ? status->problems_size() : 1);
+  if (!answers) return out.Take();
+
+  out.Add("info", "The agent's release, engine and node name.",
+          {{"version", status->version()},
+           {"engine", status->engine().name()},
+           {"node", status->node()}},
+          1);
+  out.Add("vms", "VMs that hold a reservation.", {}, status->vms());
+  for (const v1::Energy& energy : status->energy()) {
+    out.Add(
+        "energy_joules_total", "Energy used, measured by RAPL or else modelled.",
+        {{"source", LabelOf(v1::Energy::Source_Name(energy.source()))}, {"zone", energy.zone()}},
+        energy.joules());
+  }
+  for (const v1::CoreStatus& core : status->cores()) AddCore(core, out);
+  for (const v1::Vm& vm : list->vms()) AddVm(vm, status->engine().slot_us(), out);
+  return out.Take();
+}
+
+}  // namespace slotshift::agent
