@@ -23,7 +23,8 @@ def repack_as_later_version(package, folder):
     subprocess.run(["dpkg-deb", "--raw-extract", package, tree], check=True)
     control = tree / "DEBIAN/control"
     control.write_text(re.sub(r"(?m)^Version: .*", rf"\g<0>{LATER}", control.read_text()))
-    subprocess.run(["dpkg-deb", "-Znone", "--root-owner-group", "--build", tree, folder], check=True)
+    subprocess.run(["dpkg-deb", "-Znone", "--root-owner-group", "--build", tree, folder],
+                   check=True)
     shutil.rmtree(tree)
 
 

@@ -32,7 +32,8 @@ def test_the_packages_are_those_of_the_manual(packages):
     ("bin/slotctl", 1), ("bin/slotsim", 1), ("sbin/slotshiftd", 8), ("sbin/slotshift-hook", 8)])
 def test_every_command_and_option_has_its_manual(root, program, section):
     binary = root / "usr" / program
-    commands = re.findall(r"(?m)^  ([a-z]\S*)", output(binary, "--help").partition("Subcommands:")[2])
+    listing = output(binary, "--help").partition("Subcommands:")[2]
+    commands = re.findall(r"(?m)^  ([a-z]\S*)", listing)
     assert commands or section == 8
     for words in [[], *([command] for command in commands)]:
         page = root / f"usr/share/man/man{section}/{'-'.join([binary.name, *words])}.{section}.gz"
@@ -64,6 +65,6 @@ def test_an_orchestrator_builds_against_the_library(root, tmp_path):
     output("cmake", "-S", root / "usr/share/doc/slotshift-tools/examples/cpp", "-B", tmp_path,
            f"-DCMAKE_PREFIX_PATH={root}/usr")
     output("cmake", "--build", tmp_path)
-    assert "usage: place" in subprocess.run([tmp_path / "place"], capture_output=True).stderr.decode()
+    assert b"usage: place" in subprocess.run([tmp_path / "place"], capture_output=True).stderr
     assert ({proto.name for proto in root.glob("usr/include/slotshift/v1/*.proto")}
             == {proto.name for proto in paths.ROOT.glob("proto/slotshift/v1/*.proto")})
