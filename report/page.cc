@@ -85,7 +85,7 @@ std::string PageHtml(const Page& page) {
   body.Add("h2", {}, "Cores");
   for (const CoreSection& core : page.cores) {
     body.Add("section", {},
-             TimelineSvg({&core.timeline, 1}).Add("p", {{"class", "states"}}, TimeByState(core)));
+             TimelineSvg(core.timelines).Add("p", {{"class", "states"}}, TimeByState(core)));
   }
   const Markup document = Markup::Element("title", {}, page.title).Add("body", {}, body);
   return absl::StrCat(kHead, document.source(), "</html>\n");

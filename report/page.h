@@ -25,7 +25,7 @@ struct Promise {
 };
 
 struct CoreSection {
-  Timeline timeline;
+  std::vector<Timeline> timelines;
   // Time, in any one unit, by state: MHz (0 if frequency is not controlled), or asleep.
   std::map<uint32_t, double> time_at_mhz;
   double time_asleep = 0;

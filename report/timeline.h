@@ -39,6 +39,9 @@ struct Timeline {
   uint32_t full_mhz = 0;
 };
 
+// Keeps the slots [start, end).
+void Crop(Timeline& timeline, uint64_t start, uint64_t end);
+
 // A lane for each job and a character for each slot, wrapped to fit a terminal.
 std::string TimelineText(const Timeline& timeline);
 inline constexpr char kTimelineTextKey[] =

@@ -29,8 +29,8 @@ report::Timeline CoreTimeline(const Scenario& scenario, const Result& result, si
   for (const Stretch& stretch : run.trace) {
     if (stretch.end <= window.from || stretch.start >= end) continue;
     report::Span& span = timeline.spans.emplace_back();
-    span.start = std::max(stretch.start, window.from);
-    span.end = std::min(stretch.end, end);
+    span.start = stretch.start;
+    span.end = stretch.end;
     span.mhz = stretch.mhz;
     if (stretch.action == SS_SLEEP) span.activity = report::Activity::kSleep;
     if (stretch.action == SS_RUN) {
@@ -39,9 +39,9 @@ report::Timeline CoreTimeline(const Scenario& scenario, const Result& result, si
     }
   }
   for (const ss_interval& interval : run.intervals) {
-    if (interval.end <= window.from || interval.start >= end) continue;
     timeline.intervals.push_back({interval.start, interval.end, interval.spare});
   }
+  report::Crop(timeline, window.from, end);
   return timeline;
 }
 

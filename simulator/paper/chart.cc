@@ -44,7 +44,8 @@ Scale ScaleFor(const Chart& chart) {
     }
   }
   double step = std::pow(10, std::ceil(std::log10((most - least) / 8)));
-  if ((most - least) / step <= 4) step /= 2;
+  const double steps = (most - least) / step;
+  if (steps <= 4) step /= steps <= 1.6 ? 5 : 2;
   return {step, static_cast<int>(std::floor(least / step)),
           static_cast<int>(std::ceil(most / step))};
 }
@@ -57,6 +58,11 @@ Markup Line(const std::string& points, const char* colour, double width) {
   return Markup::Element(
       "polyline",
       {{"points", points}, {"fill", "none"}, {"stroke", colour}, {"stroke-width", width}});
+}
+
+// The first series is the baseline. It is broad, so that it shows under another that equals it.
+Markup SeriesLine(const Series& series, const std::string& points) {
+  return Line(points, report::SeriesColour(series.colour), series.colour == 0 ? 5 : 2);
 }
 
 Markup Mark(const Series& series, double x, double y, const std::string& tip) {
@@ -94,7 +100,7 @@ Markup DrawPanel(const Chart& chart, const Panel& panel, const Scale& scale, dou
       drawing.Add(Mark(series, x_of(point.x), scale.Y(point.y),
                        absl::StrFormat("%s: %.2f%%", series.name, point.y)));
     }
-    if (!series.is_reference) drawing.Add(Line(line, report::SeriesColour(series.colour), 2));
+    if (!series.is_reference) drawing.Add(SeriesLine(series, line));
   }
   return drawing;
 }
@@ -107,14 +113,13 @@ double DrawLegend(const Chart& chart, Markup& drawing) {
   for (const Panel& panel : chart.panels) {
     for (const Series& series : panel.series) {
       if (series.points.empty() || !named.insert(series.name).second) continue;
-      const double width = 40 + 6.6 * static_cast<double>(series.name.size());
+      const double width = 44 + 7 * static_cast<double>(series.name.size());
       if (x + width > kChartWidth) {
         x = kAxisWidth;
         y += kLegendLine;
       }
       if (!series.is_reference) {
-        drawing.Add(Line(absl::StrCat(x, ",", y - 4, " ", x + 20, ",", y - 4),
-                         report::SeriesColour(series.colour), 2));
+        drawing.Add(SeriesLine(series, absl::StrCat(x, ",", y - 4, " ", x + 20, ",", y - 4)));
       }
       drawing.Add(Mark(series, x + 10, y - 4, series.name));
       drawing.Add(Label(x + 25, y, "start", series.name));
