@@ -248,7 +248,7 @@ static enum ss_verdict test_table(const struct trial *trial)
 		return SS_OVER_CAP;
 	/* By "earliest" the old table may have begun another cycle, and that one must stand. */
 	offer->swap_at = core->in_force.table ? ss_round_up(offer->earliest + 1, core->cycle)
-					     : offer->earliest;
+					      : offer->earliest;
 	offer->start = table->count ? ss_round_up(offer->swap_at, table->cycle) : offer->swap_at;
 	return fits_steadily(trial, table, 0) && reaches_steady_state(trial) ? SS_OK : SS_OVERLOAD;
 }

@@ -1,0 +1,43 @@
+"""The module beside SCHED_DEADLINE: the same witnesses in the lab, in virtual time."""
+
+import concurrent.futures
+import re
+import tempfile
+from pathlib import Path
+
+from support import lab
+
+TRIAL = Path(__file__).with_name("dispatch_trial.py")
+PEER = "deadline"
+SCHEDULERS = {
+    PEER: {"engine": "deadline", "start": "agent,libvirt"},
+    "gate": {},
+    "portable": lab.PORTABLE,
+    "module_core": {"agent_flag": "--decide=module-core"},
+}
+
+
+def run_one(scheduler):
+    with tempfile.TemporaryDirectory() as out:
+        result = lab.run_python(TRIAL, out, exact=True, **SCHEDULERS[scheduler])
+        return result.json("mixes.json"), result.text("stats.txt")
+
+
+def against_peer(mixes, peer):
+    def worse_ratio(figure):
+        return round(max(mixes[mix][figure] / peer[mix][figure] for mix in mixes), 3)
+
+    return {"overhead_vs_deadline": worse_ratio("overhead_ppm"),
+            "timer_irqs_vs_deadline": worse_ratio("timer_irqs_per_s")}
+
+
+def measure():
+    """The two ratios are those of the gate, which Debian's kernels get."""
+    # Virtual time does not depend on the host's load, so nodes may run side by side.
+    with concurrent.futures.ThreadPoolExecutor(2) as pool:
+        results = dict(zip(SCHEDULERS, pool.map(run_one, SCHEDULERS)))
+    mixes = {name: figures for name, (figures, _) in results.items()}
+    ratios = {name: against_peer(mixes[name], mixes[PEER]) for name in mixes if name != PEER}
+    memory_bytes = int(re.search(r"memory_bytes=(\d+)", results["gate"][1])[1])
+    return {**ratios["gate"], "dispatch_by_form": ratios, "dispatch_mixes": mixes,
+            "kernel_kib_per_core": round(memory_bytes / 1024)}
