@@ -32,6 +32,21 @@ static void PrintError(const char* fault) {
   Print("\"}\r\n");
 }
 
+// Looks for input only rarely, as each look leaves the guest.
+static void Load(void) {
+  while (!InputIsWaiting()) {
+    for (int i = 0; i < 10000; ++i) Work();
+  }
+}
+
+static void MeasureWindows(const struct Order* order) {
+  int64_t start_ns = order->start_ns;
+  for (int64_t done = 1;; ++done, start_ns = 0) {
+    MeasureWindow(order, start_ns ? start_ns : NowNs() + order->lead_ms * 1000000);
+    if (done == order->windows || InputIsWaiting()) return;
+  }
+}
+
 static void Obey(const char* text, int64_t default_windows) {
   struct Order order = {
       .mode = kSpin, .window_ms = 1000, .windows = default_windows, .sleep_us = 3700};
@@ -46,9 +61,10 @@ static void Obey(const char* text, int64_t default_windows) {
     return;
   }
   Print("{\"ready\":true}\r\n");
-  for (int64_t done = 0; order.mode != kWait; order.start_ns = 0) {
-    MeasureWindow(&order, order.start_ns ? order.start_ns : NowNs() + order.lead_ms * 1000000);
-    if (++done == order.windows || InputIsWaiting()) return;
+  if (order.mode == kLoad) {
+    Load();
+  } else if (order.mode != kWait) {
+    MeasureWindows(&order);
   }
 }
 

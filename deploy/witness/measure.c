@@ -61,8 +61,7 @@ __attribute__((noinline)) static void SpinUntil(int64_t start_ns, int64_t end_ns
                                                 struct Spin* spin) {
   spin->loops = spin->longest_gap_ns = spin->run_count = 0;
   for (int64_t last_ns = start_ns;;) {
-    // An emulator counts no-ops without running them, which makes the lab quick.
-    __asm__ volatile(".rept 1000; nop; .endr");
+    Work();
     const int64_t now_ns = NowNs();
     const int64_t gap_ns = Min(now_ns, end_ns) - last_ns;
     spin->longest_gap_ns = Max(spin->longest_gap_ns, gap_ns);

@@ -25,11 +25,12 @@ static bool TakeNumber(const char** text, int64_t least, int64_t most, int64_t* 
 }
 
 static const char* TakeMode(const char** text, enum Mode* mode) {
-  static const char* const kNames[] = {[kSpin] = "spin", [kHalt] = "halt", [kWait] = "wait"};
+  static const char* const kNames[] = {
+      [kSpin] = "spin", [kHalt] = "halt", [kLoad] = "load", [kWait] = "wait"};
   for (*mode = kSpin; *mode <= kWait; ++*mode) {
     if (Take(text, kNames[*mode]) && EndsWord(**text)) return NULL;
   }
-  return "mode is spin, halt or wait";
+  return "mode is spin, halt, load or wait";
 }
 
 static const char* TakeWord(const char** text, struct Order* order) {

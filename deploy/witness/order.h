@@ -3,7 +3,7 @@
 
 #include <stdint.h>
 
-enum Mode { kSpin, kHalt, kWait };
+enum Mode { kSpin, kHalt, kLoad, kWait };
 
 struct Order {
   enum Mode mode;

@@ -8,6 +8,10 @@ static inline void WriteMsr(uint32_t index, uint32_t value) {
   __asm__ volatile("wrmsr" : : "c"(index), "a"(value), "d"(0) : "memory");
 }
 
+// A fixed amount of work. An emulator counts no-ops without running them, which makes the lab
+// quick.
+static inline void Work(void) { __asm__ volatile(".rept 1000; nop; .endr"); }
+
 // There is no 32-bit libgcc to do this.
 uint64_t Divide(uint64_t dividend, uint32_t divisor);
 

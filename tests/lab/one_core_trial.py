@@ -19,7 +19,7 @@ def observe(spinning, halting=()):
 def churn(residents, visitor):
     """Starts and stops a VM, and has one refused, while the others keep the core busy."""
     for witness in residents:
-        witness.order(windows=0, window_ms=500)
+        witness.order(mode="load")
         witness.read()
     first = node.slotctl("status")
     visitor.start()
@@ -32,8 +32,7 @@ def churn(residents, visitor):
     for witness in residents:
         witness.order(mode="wait")
     for witness in residents:
-        while "ready" not in witness.read():
-            pass
+        witness.read()
     shutil.copyfile(f"/sys/kernel/debug/slotshift/cpu{mix.CORE}/log", OUT / "decisions.txt")
     return {"first": first, "last": last, "refusal": refusal, "with_visitor": with_visitor,
             "without_visitor": without_visitor}

@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import os
+import time
 from pathlib import Path
 
 from deploy.lab.trial import power
@@ -19,6 +20,6 @@ def record(steps):
     """Saves each (name, result) as it comes, so that a trial that fails leaves what it had."""
     results = {}
     for name, result in steps:
-        print(name, flush=True)
+        print(f"{time.monotonic():.0f} s: {name}", flush=True)
         results[name] = result
         (OUT / "results.json").write_text(json.dumps(results, indent=1))
