@@ -44,6 +44,15 @@ absl::Status SetScheduling(pid_t thread, const SchedulingAttributes& attributes)
           .message());
 }
 
+// It joins its process's other threads: an agent that has restarted cannot know where it was
+// before.
+absl::Status ReturnToLinux(pid_t thread) {
+  SS_RETURN_IF_ERROR(SetScheduling(thread, {}));
+  SS_ASSIGN_OR_RETURN(const ThreadIdentity identity, IdentifyThread(thread));
+  SS_ASSIGN_OR_RETURN(const std::vector<int> cpus, AllowedCpus(identity.process));
+  return SetAllowedCpus(thread, cpus);
+}
+
 absl::Status NotOffered(absl::string_view what) {
   return absl::UnimplementedError(absl::StrCat("the deadline engine does not offer ", what,
                                                ": load slotshift.ko and use --engine kernel"));
@@ -121,9 +130,6 @@ class DeadlineEngine : public LocalEngine {
  private:
   absl::Status Enforce(const HeldVcpu& vcpu) override {
     const VcpuSpec& spec = vcpu.spec;
-    if (!former_cpus_.contains(spec.id)) {
-      SS_ASSIGN_OR_RETURN(former_cpus_[spec.id], AllowedCpus(vcpu.thread));
-    }
     SS_RETURN_IF_ERROR(SetAllowedCpus(vcpu.thread, {spec.core}));
     if (spec.vcpu_class != VcpuClass::kPeriodic) return SetScheduling(vcpu.thread, {});
     if (vcpu.start_slot > Info().grid.Now()) {
@@ -144,11 +150,8 @@ class DeadlineEngine : public LocalEngine {
   void Relinquish(const HeldVcpu& vcpu) override {
     uint64_t& free_from = free_from_slot_[vcpu.spec.core];
     free_from = std::max(free_from, Info().grid.Now() + 1 + vcpu.spec.period_slots);
-    const auto former = former_cpus_.extract(vcpu.spec.id);
-    if (vcpu.thread == 0 || former.empty()) return;
-    // These fail only if the thread has just exited or its cpuset has changed.
-    SetScheduling(vcpu.thread, {}).IgnoreError();
-    SetAllowedCpus(vcpu.thread, former.mapped()).IgnoreError();
+    // It fails only if the thread has just exited or its cpuset has changed.
+    if (vcpu.thread != 0) ReturnToLinux(vcpu.thread).IgnoreError();
   }
 
   // Linux's periods are not on our grid, so a departed vCPU's last one may last this long.
@@ -157,7 +160,6 @@ class DeadlineEngine : public LocalEngine {
     return found == free_from_slot_.end() ? next_slot : std::max(next_slot, found->second);
   }
 
-  std::map<VcpuId, std::vector<int>> former_cpus_;
   std::map<int, uint64_t> free_from_slot_;
 };
 
