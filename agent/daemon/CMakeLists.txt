@@ -6,3 +6,5 @@ slotshift_joined_library(slotshift_daemon
 
 add_executable(slotshiftd main.cc)
 target_link_libraries(slotshiftd PRIVATE slotshift_daemon)
+# Reflection needs the description of agent.proto, to which no code refers.
+set_property(TARGET slotshiftd PROPERTY LINK_LIBRARY_OVERRIDE_slotshift_proto WHOLE_ARCHIVE)

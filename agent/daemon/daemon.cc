@@ -39,16 +39,11 @@ sigset_t BlockStopSignals() {
   return signals;
 }
 
-// gRPC would take a socket away from a running agent, and a second agent would take the module's
-// reservations for strays.
-absl::StatusOr<std::vector<std::unique_ptr<FileLock>>> ExcludeOtherAgents(const Config& config) {
+// gRPC would take a socket away from a running agent.
+absl::StatusOr<std::vector<std::unique_ptr<FileLock>>> LockSockets(const Config& config) {
   std::vector<std::unique_ptr<FileLock>> locks;
   for (const std::string& path : config.server.socket_paths) {
     SS_ASSIGN_OR_RETURN(locks.emplace_back(), FileLock::Take(path + ".lock", "the socket " + path));
-  }
-  if (config.engine == EngineKind::kKernel) {
-    SS_ASSIGN_OR_RETURN(locks.emplace_back(),
-                        FileLock::Take("/run/slotshift/module.lock", "the kernel module"));
   }
   return locks;
 }
@@ -92,7 +87,7 @@ absl::Status RunDaemon(const Config& config) {
   const sigset_t stop_signals = BlockStopSignals();
   // The socket's folder is for all to enter; the store and the socket start out private.
   umask(022);
-  SS_ASSIGN_OR_RETURN(const auto locks, ExcludeOtherAgents(config));
+  SS_ASSIGN_OR_RETURN(const auto locks, LockSockets(config));
   umask(077);
 
   SS_ASSIGN_OR_RETURN(const std::unique_ptr<Node> node, StartNode(config));

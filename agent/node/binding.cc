@@ -78,6 +78,7 @@ absl::StatusOr<VcpuThreads> VerifyThreads(const NodeState& state, const v1::Bind
 absl::StatusOr<v1::BindResponse> BindThreads(NodeState& state, const std::string& name,
                                              const VcpuThreads& threads) {
   if (threads.empty()) return absl::InvalidArgumentError("threads is empty");
+  SS_RETURN_IF_ERROR(state.engine_trouble);
   DropExitedVcpus(state, name);
   const VmRecord* held = state.ledger.FindVm(name);
   if (held == nullptr) return NotReserved(Quoted(name));

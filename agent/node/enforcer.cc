@@ -26,7 +26,8 @@ bool SameTerms(const VcpuSpec& a, const VcpuSpec& b) {
   return terms(a) == terms(b);
 }
 
-Enforcer::Enforcer(Engine& engine, const EngineOptions& options) : engine_(engine) {
+Enforcer::Enforcer(Engine& engine, const EngineOptions& options)
+    : engine_(engine), timing_{.slot = options.slot, .margin = options.margin} {
   for (const int core : options.cores) loads_.emplace(core, options.cap_ppm);
 }
 
@@ -131,6 +132,10 @@ const HeldVcpu* Enforcer::Find(VcpuId id) const {
 
 bool Enforcer::InForce(const std::string& vm, const VcpuRecord& vcpu) const {
   const HeldVcpu* held = Find(vcpu.engine_id());
+  const Budget budget = {vcpu.budget_slots(), vcpu.period_slots()};
+  if (budget.period_slots != 0 && budget.LongestWait(timing_) > DemandOf(vcpu.request()).latency) {
+    return false;
+  }
   return held != nullptr && SameTerms(held->spec, SpecOf(vm, vcpu)) &&
          held->thread == vcpu.thread().thread() && loads_.at(vcpu.core()).online();
 }

@@ -34,7 +34,8 @@ class Enforcer {
   // The counters in these are not kept up to date.
   const std::map<VcpuId, HeldVcpu>& vcpus() const { return vcpus_; }
   const HeldVcpu* Find(VcpuId id) const;
-  // Whether the engine holds the vCPU as it is recorded, on a core that is online.
+  // Whether the engine holds the vCPU as it is recorded, on a core that is online, and with a
+  // budget that meets its latency under the present margin.
   bool InForce(const std::string& vm, const VcpuRecord& vcpu) const;
 
   // The managed cores.
@@ -46,6 +47,7 @@ class Enforcer {
   absl::Status MatchThread(const VcpuRecord& vcpu);
 
   Engine& engine_;
+  CoreTiming timing_;
   std::map<VcpuId, HeldVcpu> vcpus_;
   std::map<int, CoreLoad> loads_;
 };

@@ -127,6 +127,7 @@ absl::StatusOr<v1::SubmitJobResponse> AcceptJob(NodeState& state,
     *response.mutable_job() = *earlier;
     return response;
   }
+  SS_RETURN_IF_ERROR(state.engine_trouble);
   SS_ASSIGN_OR_RETURN(const VcpuRecord* vcpu, AperiodicVcpu(state, request));
   spec.id = state.ledger.NewId();
   spec.vcpu = vcpu->engine_id();

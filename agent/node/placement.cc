@@ -123,6 +123,7 @@ class Planner {
     VcpuRecord record = seeker.record;
     const VcpuRecord* old = FindVcpu(held_, record.request().id());
     if (seeker.held != nullptr && core == old->core() &&
+        state_.enforcer.InForce(held_.name(), *old) &&
         record.request().utilization_ppm() == old->request().utilization_ppm() &&
         record.request().latency_us() == old->request().latency_us()) {
       return record;

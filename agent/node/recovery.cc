@@ -72,11 +72,29 @@ absl::Status RemoveStrayVcpus(NodeState& state) {
   return absl::OkStatus();
 }
 
+// A vCPU that the engine keeps for a core that is offline.
+bool IsStranded(NodeState& state, const VcpuRecord& vcpu) {
+  return state.enforcer.Find(vcpu.engine_id()) != nullptr &&
+         !state.enforcer.load(vcpu.core()).online();
+}
+
+// A stranded vCPU that finds no other core waits for its own, and does not hold back its siblings.
 absl::Status PlaceAgain(NodeState& state, const VmRecord& before) {
-  SS_ASSIGN_OR_RETURN(const VmPlan plan, PlanVm(state, RequestOf(before), before));
-  if (plan.refusal) return absl::FailedPreconditionError(plan.refusal->message());
+  v1::VmRequest request = RequestOf(before);
+  absl::Status left_behind;
+  SS_ASSIGN_OR_RETURN(VmPlan plan, PlanVm(state, request, before));
+  while (plan.refusal) {
+    const uint32_t refused = plan.refusal->vcpu();
+    left_behind.Update(absl::FailedPreconditionError(plan.refusal->message()));
+    if (!IsStranded(state, *FindVcpu(before, refused))) return left_behind;
+    auto& vcpus = *request.mutable_vcpus();
+    vcpus.erase(std::find_if(vcpus.begin(), vcpus.end(),
+                             [&](const v1::VcpuRequest& vcpu) { return vcpu.id() == refused; }));
+    SS_ASSIGN_OR_RETURN(plan, PlanVm(state, request, before));
+  }
   VmRecord after = before;
-  after.mutable_vcpus()->Assign(plan.vcpus.begin(), plan.vcpus.end());
+  for (const VcpuRecord& vcpu : plan.vcpus) *FindVcpu(after, vcpu.request().id()) = vcpu;
+  if (!left_behind.ok() && Same(before, after)) return left_behind;
   SS_RETURN_IF_ERROR(ReplaceVm(state, before.name(), after, Saving::kLater));
   for (int i = 0; i < after.vcpus_size(); ++i) {
     const VcpuRecord& vcpu = after.vcpus(i);
@@ -89,17 +107,23 @@ absl::Status PlaceAgain(NodeState& state, const VmRecord& before) {
                                                   " moved to core ", vcpu.core(), ", because core ",
                                                   before.vcpus(i).core(), " cannot hold it")});
   }
-  return absl::OkStatus();
+  return left_behind;
+}
+
+// The first vCPU whose promise is not in force, or null.
+const VcpuRecord* LackingVcpu(const NodeState& state, const VmRecord& vm) {
+  const auto found = std::ranges::find_if(
+      vm.vcpus(), [&](const VcpuRecord& vcpu) { return !state.enforcer.InForce(vm.name(), vcpu); });
+  return found == vm.vcpus().end() ? nullptr : &*found;
 }
 
 void RestoreVm(NodeState& state, const std::string& name) {
   const VmRecord vm = *state.ledger.FindVm(name);
-  const auto lacking = std::ranges::find_if(
-      vm.vcpus(), [&](const VcpuRecord& vcpu) { return !state.enforcer.InForce(name, vcpu); });
   const bool was_unmet = state.unmet.contains(name);
   const absl::Status status =
-      lacking == vm.vcpus().end() ? absl::OkStatus() : PlaceAgain(state, vm);
-  if (status.ok()) {
+      LackingVcpu(state, vm) == nullptr ? absl::OkStatus() : PlaceAgain(state, vm);
+  const VcpuRecord* lacking = LackingVcpu(state, *state.ledger.FindVm(name));
+  if (lacking == nullptr) {
     state.unmet.erase(name);
     if (!was_unmet) return;
     state.events.Publish(

@@ -94,6 +94,7 @@ absl::StatusOr<v1::ReserveResponse> ReserveVm(NodeState& state, const v1::Reserv
                                               const FollowerTerms& terms) {
   SS_ASSIGN_OR_RETURN(const v1::VmRequest vm, CanonicalVm(request.vm()));
   SS_ASSIGN_OR_RETURN(const v1::Owner owner, OwnerOf(request, terms));
+  SS_RETURN_IF_ERROR(state.engine_trouble);
   SS_ASSIGN_OR_RETURN(const VmRecord before, RecordToChange(state, vm, owner));
   if (terms.revision && *terms.revision != RevisionOf(state, before.name())) {
     return absl::AbortedError(absl::StrCat(Quoted(vm.name()), " has changed meanwhile"));

@@ -88,6 +88,8 @@ struct NodeState {
   std::map<std::string, std::string> problems;
   // The engine may differ from the ledger.
   bool needs_reconciling = false;
+  // Why the last attempt to mend that failed. Nothing is promised meanwhile.
+  absl::Status engine_trouble;
   bool needs_rebalancing = false;
   absl::Duration next_check_monotonic;
 

@@ -208,6 +208,7 @@ absl::StatusOr<v1::LoadTableResponse> LoadCoreTable(NodeState& state,
                                                     const v1::LoadTableRequest& request) {
   SS_RETURN_IF_ERROR(state.CheckManaged(request.core()));
   if (!request.has_table()) return absl::InvalidArgumentError("table is missing");
+  SS_RETURN_IF_ERROR(state.engine_trouble);
   const auto core = static_cast<int>(request.core());
   SS_ASSIGN_OR_RETURN(v1::Table table, CanonicalTable(state, request.table()));
   SS_RETURN_IF_ERROR(CheckOneCoreEach(state, core, table));

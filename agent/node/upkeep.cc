@@ -123,8 +123,17 @@ void Note(NodeState& state, const EngineEvent& event) {
 }
 
 void ReconcileNow(NodeState& state) {
-  state.SetProblem("reconcile", std::string(Reconcile(state).message()));
+  const bool was_sound = state.engine_trouble.ok();
+  state.engine_trouble = Reconcile(state);
   state.needs_reconciling = false;
+  state.SetProblem("engine", std::string(state.engine_trouble.message()));
+  if (state.engine_trouble.ok()) return;
+  // So that orchestrators see no capacity. Reconciling reads the cores' real state again.
+  for (const int core : state.options.engine.cores) state.enforcer.load(core).set_online(false);
+  if (!was_sound) return;
+  state.events.Publish(
+      {.kind = v1::Event::KIND_PROMISE_BROKEN,
+       .message = absl::StrCat("no promise is in force: ", state.engine_trouble.message())});
 }
 
 }  // namespace
@@ -137,17 +146,14 @@ void CatchUp(NodeState& state) {
   TakeEngineEvents(state);
   TellDueBreaches(state);
   ExpireVms(state);
-  if (state.needs_reconciling) ReconcileNow(state);
+  if (state.needs_reconciling || !state.engine_trouble.ok()) ReconcileNow(state);
 }
 
 absl::Duration DoUpkeep(NodeState& state) {
   const absl::Duration now = ReadClock(CLOCK_MONOTONIC);
-  const auto troubled = [&] {
-    return HasUnrestored(state) || state.problems.contains("reconcile");
-  };
   if (now >= state.next_check_monotonic) {
     state.next_check_monotonic = now + kCheckPeriod;
-    if (troubled()) ReconcileNow(state);
+    if (HasUnrestored(state)) ReconcileNow(state);
   }
   if (std::exchange(state.needs_rebalancing, false)) Rebalance(state);
   if (now >= state.next_sample_monotonic) {
@@ -162,7 +168,8 @@ absl::Duration DoUpkeep(NodeState& state) {
   };
   // Expiry goes by the wall clock, which may be stepped.
   within(wait != absl::InfiniteDuration(), absl::Minutes(1));
-  within(troubled() || !state.ledger.saved(), state.next_check_monotonic - now);
+  within(HasUnrestored(state) || !state.engine_trouble.ok() || !state.ledger.saved(),
+         state.next_check_monotonic - now);
   within(!state.rapl.packages().empty(), state.next_sample_monotonic - now);
   within(!state.breaches.empty(), kBreachPeriod);
   within(state.needs_rebalancing, absl::Milliseconds(100));

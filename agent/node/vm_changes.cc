@@ -27,7 +27,7 @@ absl::Status ReplaceVm(NodeState& state, const std::string& name, const VmRecord
   absl::Status status = saving == Saving::kFirst ? state.ledger.Save() : absl::OkStatus();
   if (status.ok()) {
     status = state.enforcer.Apply(before, after);
-    // A VM whose promise is not in force would be tried again for ever; its retry has a timer.
+    // Reconciling itself must not ask for more of it: what it cannot restore is retried by a timer.
     if (!status.ok() && !state.enforcer.Apply(after, before).ok() && saving == Saving::kFirst) {
       state.needs_reconciling = true;
     }
