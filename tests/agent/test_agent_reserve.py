@@ -111,7 +111,8 @@ def test_a_vm_is_resized_in_place_or_left_as_it_was(agent):
     agent.admit("a", periodic(600_000, core=1), periodic(200_000, core=1))
     swapped = agent.admit("a", periodic(200_000, core=1), periodic(600_000, core=1))
     assert [vcpu.reserved_ppm for vcpu in swapped.vcpus] == [200_000, 600_000]
-    assert agent.reserve("a", periodic(400_000, core=1), periodic(600_000, core=1)).HasField("refusal")
+    assert agent.reserve("a", periodic(400_000, core=1),
+                         periodic(600_000, core=1)).HasField("refusal")
     assert [vcpu.reserved_ppm for vcpu in agent.vms()["a"].vcpus] == [200_000, 600_000]
 
     agent.admit("a", periodic(800_000, id=2, core=1), of_class("best-effort", id=0))

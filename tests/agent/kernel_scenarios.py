@@ -1,0 +1,179 @@
+"""Runs in the lab node, for test_agent_lab.py: the agent on engines that really enforce."""
+
+import json
+import os
+import subprocess
+import time
+import traceback
+from pathlib import Path
+
+import grpc
+import pytest
+
+from support import wait
+from support.agent import Agent, StartFailed, of_class, pb, periodic, table
+from support.qemu import Qemu
+
+SHARE = periodic(200_000, 100_000)
+
+
+def module(action):
+    subprocess.run(["lab-service", action, "module"], check=True)
+
+
+def kernel_agent():
+    return Agent(engine="kernel", cores="1-2")
+
+
+def start_vm(agent, qemu, *vcpus):
+    agent.admit("a", *vcpus)
+    return agent.bind("a", qemu.vcpu_threads()).vm
+
+
+def is_enforced(thread, core):
+    policy = os.sched_getscheduler(thread) & ~os.SCHED_RESET_ON_FORK
+    return policy == os.SCHED_FIFO and os.sched_getaffinity(thread) == {core}
+
+
+def promise(vcpu):
+    return vcpu.core, vcpu.budget_slots, vcpu.period_slots, vcpu.start_slot, vcpu.thread_id
+
+
+def restart():
+    with kernel_agent() as agent, Qemu("a") as qemu:
+        vcpu, = start_vm(agent, qemu, periodic(1_000, 5_000_000)).vcpus
+        assert time.time_ns() >= vcpu.start_time.ToNanoseconds()
+        assert os.sched_getaffinity(qemu.process.pid) == {0}
+        assert os.sched_getaffinity(agent.process.pid) == {0}
+        with pytest.raises(StartFailed, match="another agent"):
+            kernel_agent().start()
+
+        agent.kill()
+        assert is_enforced(vcpu.thread_id, vcpu.core)
+        assert promise(agent.start().vms()["a"].vcpus[0]) == promise(vcpu)
+
+        assert agent.restart(margin="1s").vms()["a"].vcpus[0].longest_wait_us <= 5_000_000
+        assert not agent.call("GetStatus").problems
+
+
+def lost_store():
+    with kernel_agent() as agent, Qemu("a") as qemu:
+        vcpu, = start_vm(agent, qemu, SHARE).vcpus
+        agent.admit("planned", SHARE)
+        assert agent.stop() == 0
+        (agent.flags["state_dir"] / "state.db").unlink()
+        vms = agent.start().vms()
+        assert set(vms) == {"a"} and promise(vms["a"].vcpus[0]) == promise(vcpu)
+        assert sum(agent.reserved_ppm().values()) == 200_000
+
+
+def reloaded_module():
+    with kernel_agent() as agent, Qemu("a", vcpus=2) as qemu:
+        agent.load_table(2, table(20, ("plc", 0, 4, 2)))
+        agent.call("SetPolicy", cores=[2], policy=dict(policy=pb.POLICY_DPM))
+        vcpu = start_vm(agent, qemu, SHARE, of_class("aperiodic")).vcpus[0]
+        job = agent.call("SubmitJob", vm="a", vcpu=1, wcet_us=1_000, release_us=1_000_000_000,
+                         deadline_us=1_100_000_000).job
+        before = agent.call("GetCapacity")
+
+        module("stop")
+        with pytest.raises(grpc.RpcError, match="UNAVAILABLE"):
+            agent.reserve("a", SHARE, of_class("aperiodic"))
+        assert agent.call("GetCapacity").free_ppm == 0
+        assert "not loaded" in agent.await_event("PROMISE_BROKEN", vm="").message
+        module("start")
+        wait.until(lambda: is_enforced(vcpu.thread_id, vcpu.core), "the agent to bind again")
+        wait.until(lambda: not agent.call("GetStatus").problems, "all to be restored")
+        assert agent.call("GetCapacity") == before
+        assert agent.call("GetStatus").cores[1].effective_policy == pb.POLICY_DPM
+        assert [pending.id for pending in agent.call("List").jobs] == [job.id]
+
+
+def reused_thread_id():
+    with kernel_agent() as agent:
+        with Qemu("a") as qemu:
+            thread = start_vm(agent, qemu, SHARE).vcpus[0].thread_id
+            agent.kill()
+        Path("/proc/sys/kernel/ns_last_pid").write_text(str(thread - 1))
+        with subprocess.Popen(["cat"], stdin=subprocess.PIPE) as heir:
+            assert heir.pid == thread
+            assert not agent.start().vms()
+            assert os.sched_getscheduler(thread) == os.SCHED_OTHER
+
+
+def broken_promise():
+    with kernel_agent() as agent, Qemu("a") as qemu:
+        vcpu, = start_vm(agent, qemu, SHARE).vcpus
+        events = agent.watch(vm="a")
+        # Far more than the emulator's own noise could lose.
+        Path(f"/sys/kernel/debug/slotshift/cpu{vcpu.core}/inject_late_us").write_text("1000000")
+        lost_slots = 0
+        while lost_slots < 150:
+            event = next(events)
+            assert (event.kind, event.vcpu) == (pb.Event.KIND_PROMISE_BROKEN, 0)
+            lost_slots += event.lost_slots
+        events.cancel()
+        delivery = agent.vms()["a"].vcpus[0].delivery
+        assert delivery.lost_slots >= lost_slots
+        wait.until(lambda: agent.vms()["a"].vcpus[0].delivery.granted_slots
+                   > delivery.granted_slots + 100, "the schedule to recover")
+
+
+def offline_core():
+    with kernel_agent() as agent, Qemu("a", vcpus=2) as qemu:
+        agent.admit("filler", periodic(900_000, 100_000, core=1))
+        moving, pinned = start_vm(agent, qemu, SHARE, {**SHARE, "core": 2}).vcpus
+        agent.call("Release", name="filler")
+        online = Path("/sys/devices/system/cpu/cpu2/online")
+        online.write_text("0")
+        try:
+            wait.until(lambda: "offline" in agent.vms()["a"].vcpus[1].problem, "the problem")
+            wait.until(lambda: is_enforced(moving.thread_id, 1), "the free vCPU to move")
+            assert not agent.vms()["a"].vcpus[0].problem
+        finally:
+            online.write_text("1")
+        wait.until(lambda: not agent.call("GetStatus").problems, "the core to be back")
+        wait.until(lambda: is_enforced(pinned.thread_id, 2), "the pinned vCPU to be back")
+
+
+def policy_without_platform():
+    with kernel_agent() as agent:
+        with pytest.raises(grpc.RpcError, match="FAILED_PRECONDITION"):
+            agent.call("SetPolicy", policy=dict(policy=pb.POLICY_COMBINED))
+        for core in agent.call("GetStatus").cores:
+            assert core.effective_policy == pb.POLICY_BSS and core.frequency_obstacle
+        with pytest.raises(StartFailed, match="the configured policy"):
+            agent.restart(policy="dvfs")
+
+
+def deadline_engine():
+    with Agent(engine="deadline", cores="1-2") as agent, Qemu("a") as qemu:
+        vcpu, = start_vm(agent, qemu, SHARE).vcpus
+        sched_deadline = 6
+        for _ in range(2):
+            wait.until(lambda: os.sched_getscheduler(vcpu.thread_id) & ~os.SCHED_RESET_ON_FORK
+                       == sched_deadline, "SCHED_DEADLINE")
+            assert not agent.restart().call("GetStatus").problems
+        refusal = agent.reserve("b", of_class("aperiodic")).refusal
+        assert refusal.reason == pb.Refusal.REASON_NOT_SUPPORTED
+        for rpc, fields in (("LoadTable", dict(core=2, table=table(20, ("plc", 0, 4, 2)))),
+                            ("SetPolicy", dict(policy=dict(policy=pb.POLICY_DPM)))):
+            with pytest.raises(grpc.RpcError, match="UNIMPLEMENTED"):
+                agent.call(rpc, **fields)
+
+
+def main():
+    failures = {}
+    for scenario in (restart, lost_store, reloaded_module, reused_thread_id, broken_promise,
+                     offline_core, policy_without_platform, deadline_engine):
+        try:
+            scenario()
+            failures[scenario.__name__] = ""
+        except (Exception, pytest.fail.Exception):
+            failures[scenario.__name__] = traceback.format_exc()
+        subprocess.run(["lab-service", "restart", "module"], check=True)
+    Path(os.environ["LAB_OUT"], "failures.json").write_text(json.dumps(failures))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,93 @@
+"""Who may call: the socket's group, and mutual TLS with its two roles."""
+
+import grp
+import os
+import stat
+
+import grpc
+import pytest
+
+from support.agent import Agent, Client, StartFailed, free_port, pb, periodic, table, vm_request
+from support.certificates import Certificates
+
+SHARE = periodic(200_000)
+
+
+@pytest.fixture(scope="module")
+def certificates(tmp_path_factory):
+    return Certificates(tmp_path_factory.mktemp("tls"))
+
+
+@pytest.fixture(scope="module")
+def address(certificates):
+    tcp = f"127.0.0.1:{free_port()}"
+    with Agent(listen=[f"unix:{certificates.folder}/agent.sock", tcp], **certificates.flags()):
+        yield tcp
+
+
+def test_the_socket_is_for_its_owner_and_one_group_and_the_store_for_its_owner():
+    with Agent(socket_group="daemon") as agent:
+        socket = (agent.folder / "agent.sock").stat()
+        assert (stat.S_IMODE(socket.st_mode), socket.st_gid) == (0o660,
+                                                                 grp.getgrnam("daemon").gr_gid)
+        assert stat.S_IMODE(agent.flags["state_dir"].stat().st_mode) == 0o700
+
+
+def test_an_unknown_group_is_an_error():
+    with pytest.raises(StartFailed, match='no group "no-such-group"'):
+        Agent(socket_group="no-such-group").start()
+
+
+@pytest.mark.parametrize("name", ["orchestrator", "by-dns-name"])
+def test_an_admitter_may_change_the_node(certificates, address, name):
+    client = Client(address, certificates.credentials(name))
+    client.admit(name, SHARE)
+    assert client.call("Release", name=name).released
+
+
+def test_a_reader_cannot_change_the_node(certificates, address):
+    reader = Client(address, certificates.credentials("dashboard"))
+    reader.admit("a", SHARE, dry_run=True)
+    assert reader.call("GetStatus").engine.name == "sim"
+    reader.watch().cancel()
+    for rpc, fields in (("Reserve", dict(vm=vm_request("a", SHARE))), ("Release", dict(name="a")),
+                        ("LoadTable", dict(core=1, table=table(8))), ("Bind", {}), ("Attach", {}),
+                        ("SubmitJob", {}), ("CancelJob", {}), ("CompleteJob", {}),
+                        ("SetPolicy", {})):
+        with pytest.raises(grpc.RpcError, match="PERMISSION_DENIED"):
+            reader.call(rpc, **fields)
+    assert not reader.vms()
+
+
+def test_some_calls_are_for_the_node_alone(certificates, address):
+    client = Client(address, certificates.credentials("orchestrator"))
+    for call in (lambda: client.reserve("a", SHARE, owner=pb.OWNER_LIBVIRT),
+                 lambda: client.call("Attach")):
+        with pytest.raises(grpc.RpcError, match="(?s)PERMISSION_DENIED.*own socket"):
+            call()
+
+
+def test_a_remote_caller_cannot_bind_just_any_thread(certificates, address):
+    client = Client(address, certificates.credentials("orchestrator"))
+    client.admit("a", SHARE)
+    with pytest.raises(grpc.RpcError, match="PERMISSION_DENIED"):
+        client.bind("a", {0: os.getpid()})
+    client.call("Release", name="a")
+
+
+def test_tcp_takes_no_call_without_a_certificate_of_its_authority(certificates, address):
+    for credentials in (None, certificates.credentials(), certificates.credentials("foreign")):
+        with pytest.raises(grpc.RpcError, match="UNAVAILABLE"):
+            Client(address, credentials).call("GetCapacity")
+
+
+def test_tcp_is_not_served_without_sound_tls_or_on_a_port_in_use(certificates, address, tmp_path):
+    free = f"127.0.0.1:{free_port()}"
+    tls = certificates.flags()
+    for tcp, flags, words in (
+            (free, {}, "needs mutual TLS"),
+            (free, {**tls, "tls_key": __file__.replace(".py", ".absent")}, "absent"),
+            (free, {**tls, "tls_key": certificates.folder / "ca.key"}, "belongs to tls-cert"),
+            (address, tls, "address is free")):
+        with pytest.raises(StartFailed, match=words):
+            Agent(listen=[f"unix:{tmp_path}/agent.sock", tcp], **flags).start()

@@ -1,0 +1,48 @@
+"""The agent with the real module, in one boot of the lab. The steps are in kernel_scenarios.py."""
+
+from pathlib import Path
+
+import pytest
+
+from support import lab
+
+pytestmark = pytest.mark.lab
+
+
+@pytest.fixture(scope="module")
+def failures(tmp_path_factory):
+    return lab.run_python(Path(__file__).with_name("kernel_scenarios.py"),
+                          tmp_path_factory.mktemp("lab"), start="module", cpus=3,
+                          hardware=["cpufreq=0"]).json("failures.json")
+
+
+def test_bind_awaits_the_promise_and_a_restart_leaves_it_undisturbed(failures):
+    assert not failures["restart"]
+
+
+def test_running_vms_outlive_a_lost_store(failures):
+    assert not failures["lost_store"]
+
+
+def test_a_reloaded_module_gets_everything_back(failures):
+    assert not failures["reloaded_module"]
+
+
+def test_a_reused_thread_id_is_never_bound(failures):
+    assert not failures["reused_thread_id"]
+
+
+def test_lost_slots_are_counted_and_raise_an_event(failures):
+    assert not failures["broken_promise"]
+
+
+def test_vcpus_leave_a_core_that_goes_offline_or_are_reported(failures):
+    assert not failures["offline_core"]
+
+
+def test_a_policy_needs_its_platform(failures):
+    assert not failures["policy_without_platform"]
+
+
+def test_the_deadline_engine_says_what_it_lacks(failures):
+    assert not failures["deadline_engine"]
