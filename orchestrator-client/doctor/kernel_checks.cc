@@ -86,9 +86,10 @@ Finding CheckFairServer(const HostFiles& host, const Intent& intent) {
   }
   if (served.empty()) return {Verdict::kOk, "the fair server is off on the managed cores"};
   const std::string cores = FormatCpuList(served);
-  return LeftToTheAgent(intent,
-                        absl::StrCat("the fair server can stall real-time work on CPU ", cores),
-                        absl::StrCat("echo 0 > ", folder, "/cpuN/runtime, for N in ", cores));
+  return LeftToTheAgent(
+      intent, absl::StrCat("the fair server can stall real-time work on CPU ", cores),
+      // Linux 6.12 warns if the change comes from another CPU while the server is idle.
+      absl::StrCat("taskset -c N sh -c 'echo 0 > ", folder, "/cpuN/runtime', for N in ", cores));
 }
 
 Finding CheckRtGroups(const HostFiles& host, const Intent& intent) {

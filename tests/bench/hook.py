@@ -14,16 +14,27 @@ DISK = """<disk type="file" device="disk"><driver name="qemu" type="qcow2" cache
 <address type="pci" domain="0x0000" bus="0x00" slot="0x05" function="0x0"/></disk>"""
 
 
-def measure(rounds=100):
-    """Times whole runs of the program, from fork to exit, on XML as large as a big VM's."""
+def run_ms(program, call, xml):
+    start = time.perf_counter()
+    subprocess.run([program, "plain", *call, "-"], input=xml, env={}, check=True)
+    return 1000 * (time.perf_counter() - start)
+
+
+def measure(rounds=50):
+    """The median of the slowest kind of call, from fork to exit, on XML as large as a big VM's.
+
+    The peer is a hook that does nothing: /bin/true, run in turn with ours.
+    """
     xml = libvirtd.domain_xml("plain", extra="".join(map(DISK.format, range(64)))).encode()
-    times_ms = {call: [] for call in CALLS}
+    ours = {call: [] for call in CALLS}
+    empty = []
     for _ in range(rounds):
         for call in CALLS:
-            start = time.perf_counter()
-            subprocess.run([paths.HOOK, "plain", *call, "-"], input=xml, env={}, check=True)
-            times_ms[call].append(1000 * (time.perf_counter() - start))
-    return {"hook_ms": round(max(map(statistics.median, times_ms.values())), 2)}
+            ours[call].append(run_ms(paths.HOOK, call, xml))
+            empty.append(run_ms("/bin/true", call, xml))
+    hook_ms = max(map(statistics.median, ours.values()))
+    return {"hook_ms": round(hook_ms, 2),
+            "hook_vs_empty_program": round(hook_ms / statistics.median(empty), 2)}
 
 
 if __name__ == "__main__":
