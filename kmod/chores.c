@@ -6,6 +6,7 @@
 
 #include "energy.h"
 #include "events.h"
+#include "governor.h"
 #include "node.h"
 #include "thread.h"
 #include "vcpu.h"
@@ -93,6 +94,7 @@ static void do_chores(struct work_struct *work)
 	}
 	for_each_cpu(id, &ss_managed)
 		ss_energy_follow_governor(ss_cpu_of(id));
+	ss_governor_tidy();
 	mutex_unlock(&ss_node_mutex);
 }
 

@@ -67,7 +67,8 @@ struct ss_cpu {
 
 	struct hrtimer timer;
 	call_single_data_t rearm;
-	/* How long before the next decision the timer must fire, now and at most. */
+	/* How long before the next decision the timer must fire, now and at most under its policy.
+	 */
 	u64 lead_ns;
 	u64 longest_lead_ns;
 	u64 inject_late_ns;

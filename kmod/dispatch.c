@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 #include "dispatch.h"
 
+#include <linux/version.h>
 #include <uapi/linux/sched/types.h>
 
 #include "chores.h"
@@ -9,20 +10,39 @@
 #include "schedule.h"
 #include "worker.h"
 
-void ss_dispatch_set_policy(struct task_struct *task, int policy)
+/*
+ * Before Linux 6.6, a thread that was next in line when it became real-time comes back level with
+ * the others of its cgroup, and loses the tie. In stretches of slack that are shorter than a time
+ * slice it would never run. Winning the tie makes them take turns.
+ */
+static void keep_place_in_line(struct task_struct *task)
+{
+	if (LINUX_VERSION_CODE < KERNEL_VERSION(6, 6, 0) && task->policy == SCHED_FIFO)
+		cmpxchg(&task->se.vruntime, 0, U64_MAX);
+}
+
+static void set_policy(struct task_struct *task, int policy, unsigned int priority)
 {
 	/* Threads that a vCPU thread starts are not to be real-time. */
 	const struct sched_attr attr = {
 		.sched_policy = policy,
 		.sched_flags = policy == SCHED_NORMAL ? 0 : SCHED_FLAG_RESET_ON_FORK,
-		.sched_priority = policy == SCHED_FIFO ? SLOTSHIFT_FIFO_PRIORITY : 0,
+		.sched_priority = priority,
 		.sched_nice = task_nice(task),
 	};
-	const int error = sched_setattr_nocheck(task, &attr);
+	int error;
 
+	if (policy == SCHED_NORMAL)
+		keep_place_in_line(task);
+	error = sched_setattr_nocheck(task, &attr);
 	if (error)
 		pr_err_ratelimited("slotshift: cannot give thread %d policy %d: error %d\n",
 				   task->pid, policy, error);
+}
+
+void ss_dispatch_demote(struct task_struct *task)
+{
+	set_policy(task, SCHED_NORMAL, 0);
 }
 
 void ss_dispatch_apply(struct ss_cpu *cpu)
@@ -33,23 +53,18 @@ void ss_dispatch_apply(struct ss_cpu *cpu)
 	rt_mutex_lock(&cpu->worker_mutex);
 	raw_spin_lock_irq(&cpu->lock);
 	while ((thread = list_first_entry_or_null(&cpu->stale, struct ss_thread, stale))) {
+		const unsigned int priority = thread->priority;
 		const int policy = thread->policy;
 
 		list_del_init(&thread->stale);
 		raw_spin_unlock_irq(&cpu->lock);
-		ss_dispatch_set_policy(thread->task, policy);
+		set_policy(thread->task, policy, priority);
 		raw_spin_lock_irq(&cpu->lock);
 		if (thread->due_ns && policy == SCHED_FIFO)
 			WRITE_ONCE(thread->resumed_ns, ktime_get_ns());
 	}
 	raw_spin_unlock_irq(&cpu->lock);
 	rt_mutex_unlock(&cpu->worker_mutex);
-}
-
-static bool has_policy(const struct task_struct *task, int policy)
-{
-	return task->policy == policy &&
-	       (policy != SCHED_FIFO || task->rt_priority == SLOTSHIFT_FIFO_PRIORITY);
 }
 
 /* Brings a thread in line with its state. True if it has yet to wake or to get its policy. */
@@ -59,15 +74,20 @@ static bool update(struct ss_thread *thread)
 	const bool reserved = cpu->running == thread && !thread->strayed;
 	const bool held = !reserved && !thread->shares && !thread->strayed;
 	int policy = reserved ? SCHED_FIFO : SCHED_NORMAL;
+	unsigned int priority = 0;
 	bool under_way;
 
 	if (held && !thread->straggles)
 		policy = ss_held_policy;
+	if (policy == SCHED_FIFO)
+		priority = SLOTSHIFT_FIFO_PRIORITY + (reserved && thread->overtakes);
 	under_way = ss_hold_set(thread, held);
-	/* The second test also undoes what chrt did. */
-	if (policy == thread->policy && has_policy(thread->task, policy))
+	/* Looking at the task as well undoes what chrt did. */
+	if (policy == thread->policy && priority == thread->priority &&
+	    policy == thread->task->policy && priority == thread->task->rt_priority)
 		return under_way;
 	thread->policy = policy;
+	thread->priority = priority;
 	list_move_tail(&thread->stale, &cpu->stale);
 	ss_worker_wake(cpu);
 	return under_way || task_is_running(thread->task);
@@ -174,6 +194,7 @@ void ss_dispatch_switch(struct ss_cpu *cpu, u64 now_ns, u64 late_ns)
 		return;
 
 	next->straggles = false;
+	next->overtakes = ss_hold_queue_is_long(cpu);
 	next->counted_late = late_ns > ss_grid.margin_ns;
 	if (next->counted_late)
 		ss_schedule_broke_promise(next->vcpu, late_ns, 0);

@@ -22,8 +22,11 @@ void ss_dispatch_evacuate(struct ss_cpu *cpu);
 void ss_dispatch_switch(struct ss_cpu *cpu, u64 now_ns, u64 late_ns);
 bool ss_dispatch_best_effort_waits(const struct ss_cpu *cpu);
 
-/* Changes the policy of each thread in cpu->stale. These two may sleep. */
+/* These two may sleep. */
+
+/* Changes the policy of each thread in cpu->stale. */
 void ss_dispatch_apply(struct ss_cpu *cpu);
-void ss_dispatch_set_policy(struct task_struct *task, int policy);
+/* Makes an ordinary thread of it. */
+void ss_dispatch_demote(struct task_struct *task);
 
 #endif

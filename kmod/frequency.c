@@ -73,7 +73,7 @@ static void note_frequency(struct ss_domain *domain, u32 khz, u64 now_ns)
 static void update_target(struct ss_domain *domain)
 {
 	unsigned int id;
-	u32 highest = 0;
+	u32 highest = domain->stopping ? U32_MAX : 0;
 
 	for_each_cpu(id, domain->policy->cpus)
 		highest = max(highest, READ_ONCE(ss_cpu_of(id)->wanted_khz));
@@ -175,6 +175,9 @@ void ss_frequency_repeat(struct ss_domain *domain)
 
 void ss_frequency_control(struct ss_domain *domain, struct cpufreq_policy *policy)
 {
+	WRITE_ONCE(domain->stopping, !policy);
+	ss_frequency_repeat(domain);
+
 	rt_mutex_lock(&domain->switch_mutex);
 	raw_spin_lock_irq(&domain->lock);
 	count_work(domain, ktime_get_ns());

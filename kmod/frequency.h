@@ -14,6 +14,8 @@ struct ss_domain {
 	struct rt_mutex switch_mutex;
 	/* Set while our governor runs. Changes under both locks. */
 	struct cpufreq_policy *policy;
+	/* Our governor leaves the domain at full speed. */
+	bool stopping;
 
 	/* The frequencies that can be counted on, rising. */
 	u32 count;

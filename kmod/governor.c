@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 #include "governor.h"
 
+#include <linux/cpu.h>
 #include <linux/sort.h>
 #ifdef CONFIG_X86
 #include <asm/tsc.h>
@@ -216,27 +217,38 @@ static struct cpufreq_policy *get_policy(const struct ss_domain *domain)
 	return NULL;
 }
 
+/* A domain that is offline comes back under our governor, and ss_governor_tidy() tries again. */
 void ss_governor_release(struct ss_domain *domain)
 {
 	struct cpufreq_policy *policy = get_policy(domain);
+	char former[CPUFREQ_NAME_LEN];
 
-	if (policy) {
+	if (!policy)
+		return;
+	if (is_claimed(domain)) {
 		down_read(&policy->rwsem);
 		ss_frequency_repeat(domain);
 		up_read(&policy->rwsem);
-	}
-	if (!is_claimed(domain)) {
-		char former[CPUFREQ_NAME_LEN];
-
+	} else {
 		strscpy(former, domain->former_governor, sizeof(former));
 		WRITE_ONCE(domain->former_governor[0], 0);
 		/* The former governor may have been unloaded since. */
-		if (policy && READ_ONCE(policy->governor) == &governor &&
-		    set_governor(policy, former))
+		if (READ_ONCE(policy->governor) == &governor && set_governor(policy, former))
 			set_governor(policy, "performance");
 	}
-	if (policy)
-		cpufreq_cpu_put(policy);
+	cpufreq_cpu_put(policy);
+}
+
+void ss_governor_tidy(void)
+{
+	unsigned int id;
+
+	for_each_possible_cpu(id) {
+		struct ss_domain *domain = per_cpu_ptr(&domains, id);
+
+		if (domain->former_governor[0] && !is_claimed(domain))
+			ss_governor_release(domain);
+	}
 }
 
 int ss_governor_init(void)
@@ -260,8 +272,11 @@ void ss_governor_exit(void)
 
 	if (!registered)
 		return;
+	/* No CPU is half online with our governor in hand. */
+	cpus_read_lock();
 	cpufreq_unregister_governor(&governor);
-	/* Wait for a write to scaling_governor that has found ours, and is about to be refused. */
+	cpus_read_unlock();
+	/* Wait for a write to scaling_governor that has found ours already. */
 	for_each_possible_cpu(id) {
 		struct cpufreq_policy *policy = cpufreq_cpu_get(id);
 
@@ -271,4 +286,7 @@ void ss_governor_exit(void)
 		up_write(&policy->rwsem);
 		cpufreq_cpu_put(policy);
 	}
+	mutex_lock(&ss_node_mutex);
+	ss_governor_tidy();
+	mutex_unlock(&ss_node_mutex);
 }

@@ -16,5 +16,7 @@ enum slotshift_obstacle ss_governor_obstacle(const struct ss_cpu *cpu);
 struct ss_domain *ss_governor_claim(const struct ss_cpu *cpu);
 /* After a CPU has cleared its pointer to it. The last to do so restores the former governor. */
 void ss_governor_release(struct ss_domain *domain);
+/* Releases the domains that were offline when their last CPU let go. */
+void ss_governor_tidy(void);
 
 #endif

@@ -25,6 +25,8 @@ bool ss_hold_set(struct ss_thread *thread, bool held);
 
 /* True if holding this thread now might not stop it at once. */
 bool ss_hold_may_linger(const struct ss_thread *thread);
+/* True if so many held threads have woken that the next thread must not wait behind them. */
+bool ss_hold_queue_is_long(const struct ss_cpu *cpu);
 /* Updates cpu->others_wait from what the timer has interrupted. */
 void ss_hold_observe(struct ss_cpu *cpu);
 /* Keeps held threads off the core during a planned sleep. */

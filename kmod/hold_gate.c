@@ -17,6 +17,8 @@
 
 /* Seen once, a second runnable thread is often just a vCPU on the way to its gate. */
 #define CROWDED_DECISIONS 2
+/* Letting this many threads pass to their gates costs about as much as overtaking them. */
+#define LONGEST_QUEUE 4
 
 struct gate {
 	struct ss_thread thread;
@@ -64,7 +66,7 @@ static void wait_at_gate(struct callback_head *work)
 	if (unlikely(gate->closed)) {
 		/* Tearing a VM down takes long, and these slots are not its own. */
 		raw_spin_unlock_irq(&gate->lock);
-		ss_dispatch_set_policy(current, SCHED_NORMAL);
+		ss_dispatch_demote(current);
 		raw_spin_lock_irq(&gate->lock);
 	}
 	gate->queued = false;
@@ -99,7 +101,24 @@ bool ss_hold_may_linger(const struct ss_thread *thread)
 
 	if (thread->task == current && (current->flags & PF_VCPU || (regs && user_mode(regs))))
 		return false;
-	return task_is_running(thread->task) && !READ_ONCE(gate_of(thread)->waiting);
+	/* From an interruptible sleep, a halt above all, the way to the gate is short. */
+	return !(READ_ONCE(thread->task->__state) & TASK_INTERRUPTIBLE) &&
+	       !READ_ONCE(gate_of(thread)->waiting);
+}
+
+bool ss_hold_queue_is_long(const struct ss_cpu *cpu)
+{
+	const struct ss_thread *thread;
+	unsigned int queued = 0;
+
+	if (single_task_running())
+		return false;
+	list_for_each_entry(thread, &cpu->held, on_cpu) {
+		queued += task_is_running(thread->task) && thread->task->rt_priority;
+		if (queued > LONGEST_QUEUE)
+			return true;
+	}
+	return false;
 }
 
 void ss_hold_observe(struct ss_cpu *cpu)

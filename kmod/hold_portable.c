@@ -43,6 +43,11 @@ bool ss_hold_may_linger(const struct ss_thread *thread)
 	return false;
 }
 
+bool ss_hold_queue_is_long(const struct ss_cpu *cpu)
+{
+	return false;
+}
+
 void ss_hold_observe(struct ss_cpu *cpu)
 {
 	const u64 slot = cpu->core->now;

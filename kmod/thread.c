@@ -47,7 +47,7 @@ void ss_thread_lift(struct ss_thread *thread)
 	raw_spin_lock_irq(&cpu->lock);
 	ss_dispatch_detach(thread);
 	raw_spin_unlock_irq(&cpu->lock);
-	ss_dispatch_set_policy(thread->task, SCHED_NORMAL);
+	ss_dispatch_demote(thread->task);
 	rt_mutex_unlock(&cpu->worker_mutex);
 }
 
@@ -124,7 +124,7 @@ int ss_thread_bind(struct ss_vcpu *vcpu, u64 thread_id)
 	INIT_LIST_HEAD(&thread->stale);
 	cpumask_copy(&thread->former_affinity, &task->cpus_mask);
 	/* It must not arrive on the core as a real-time thread that nothing holds back. */
-	ss_dispatch_set_policy(task, SCHED_NORMAL);
+	ss_dispatch_demote(task);
 	hash_add_rcu(threads, &thread->by_task, (unsigned long)task);
 	ss_thread_place(thread);
 

@@ -17,8 +17,9 @@ struct ss_thread {
 	/* In cpu->sharing or cpu->held while attached, and in cpu->stale. */
 	struct list_head on_cpu;
 	struct list_head stale;
-	/* The scheduling policy that it should have. */
+	/* The scheduling policy and real-time priority that it should have. */
 	int policy;
+	unsigned int priority;
 	/* Outside its slots it is an ordinary thread; otherwise it is held back. */
 	bool shares;
 	/* It is not pinned to its core, so it has no slots and nothing holds it back. */
@@ -29,6 +30,8 @@ struct ss_thread {
 	bool moved;
 	/* Its slots ended in the kernel, where it could delay the next thread. */
 	bool straggles;
+	/* For these slots it runs one priority higher, to get past others of its own. */
+	bool overtakes;
 	bool runs_guest;
 
 	/* When it was to start running, or 0 if that is not being timed; and when it did. */

@@ -24,7 +24,7 @@ u64 ss_first_open_slot(const struct ss_cpu *cpu, u64 delay_ns)
 {
 	const u64 from_ns = max(ktime_get_ns() + delay_ns, ss_start_ns(cpu->core->now));
 
-	return ss_slot_at(from_ns + cpu->longest_lead_ns + REARM_NS) + 1;
+	return ss_slot_at(from_ns + max(cpu->lead_ns, cpu->longest_lead_ns) + REARM_NS) + 1;
 }
 
 /* KTIME_MAX if nothing is to come. */
@@ -85,11 +85,12 @@ static void take_step(struct ss_cpu *cpu, u64 now_ns)
 static enum hrtimer_restart fire(struct hrtimer *timer)
 {
 	struct ss_cpu *cpu = container_of(timer, struct ss_cpu, timer);
-	const u64 now_ns = ktime_get_ns();
 	u64 next_ns = KTIME_MAX;
 
 	raw_spin_lock(&cpu->lock);
 	if (likely(cpu->active)) {
+		const u64 now_ns = ktime_get_ns();
+
 		cpu->counters.timers++;
 		cpu->inject_late_ns = 0;
 		if (now_ns >= next_step_ns(cpu))
