@@ -1,0 +1,199 @@
+// The energy policies on the lab's drivers, where a low frequency and a deep sleep are real.
+#include "absl/strings/str_cat.h"
+#include "tests/kmod/module_fixture.h"
+
+namespace slotshift::agent {
+namespace {
+
+constexpr uint32_t kFullKhz = 2'300'000;
+
+std::string CpuFile(const std::string& name, int core = kCore) {
+  return absl::StrCat("/sys/devices/system/cpu/cpu", core, "/", name);
+}
+
+std::string Governor(int core = kCore) {
+  return ReadFile(CpuFile("cpufreq/scaling_governor", core));
+}
+uint64_t Khz() { return std::stoull(ReadFile(CpuFile("cpufreq/scaling_cur_freq"))); }
+uint64_t DeepSleeps() { return std::stoull(ReadFile(CpuFile("cpuidle/state2/usage"))); }
+
+class EnergyTest : public ModuleTest {
+ protected:
+  void SetPolicy(ss_policy policy, int core = kCore) {
+    ASSERT_OK(engine_->SetPolicy(core, {.policy = policy}));
+  }
+
+  absl::Duration TimeBelowFullSpeed() {
+    absl::Duration total;
+    for (const auto& [khz, time] : std::map(engine_->Report(kCore)->time_at_khz)) {
+      if (khz < kFullKhz) total += time;
+    }
+    return total;
+  }
+};
+
+TEST_F(EnergyTest, ThreadsKeepTheirWorkAndLatencyUnderEveryPolicy) {
+  Guest& a = Start(Periodic(1, 1, 4));
+  Guest& b = Start(Periodic(2, 3, 10));
+  Measure({&a, &b}, 40);
+  const double whole_core = a.Result().work / a.Result().share;
+
+  for (const ss_policy policy : {SS_DPM, SS_DVFS, SS_COMBINED, SS_BSS}) {
+    SCOPED_TRACE(policy);
+    SetPolicy(policy);
+    const uint64_t sleeps = DeepSleeps();
+    const absl::Duration slow = TimeBelowFullSpeed();
+    Measure({&a, &b}, 60);
+    EXPECT_GE(a.Result().work, whole_core * 0.25 * 0.9);
+    EXPECT_GE(b.Result().work, whole_core * 0.3 * 0.9);
+    EXPECT_LE(a.Result().longest_gap, absl::Milliseconds(6) + options_.margin);
+    EXPECT_LE(b.Result().longest_gap, absl::Milliseconds(14) + options_.margin);
+    if (policy != SS_COMBINED) {
+      EXPECT_EQ(DeepSleeps() > sleeps + 2, policy == SS_DPM);
+    }
+    EXPECT_EQ(TimeBelowFullSpeed() - slow > absl::Milliseconds(30),
+              policy == SS_DVFS || policy == SS_COMBINED);
+    EXPECT_EQ(engine_->Report(kCore)->effective_policy, policy);
+    EXPECT_EQ(Governor(), policy == SS_BSS ? "performance" : "slotshift");
+  }
+  EXPECT_EQ(engine_->Report(kCore)->missed_jobs, 0);
+}
+
+TEST_F(EnergyTest, NoTimerFiresDuringASleepAndTheCoreWakesInTime) {
+  SetPolicy(SS_DPM);
+  Guest& guest = Start(Periodic(1, 2, 20));
+  Measure({&guest}, 40);
+  const CoreReport before = engine_->Report(kCore).value();
+  const uint64_t timers = Statistic("timers");
+  Measure({&guest}, 200);
+  CoreReport after = engine_->Report(kCore).value();
+
+  // Two jobs run back to back after each sleep: a wake-up and three switches.
+  const uint64_t sleeps = after.sleeps - before.sleeps;
+  EXPECT_GE(sleeps, 5);
+  EXPECT_LE(Statistic("timers") - timers, 4 * (sleeps + 1));
+  EXPECT_GE(after.time_asleep - before.time_asleep, absl::Milliseconds(190));
+  EXPECT_GE(after.overheads["switch_after_sleep"].count, 5);
+  ExpectPromiseKept(1, guest);
+}
+
+TEST_F(EnergyTest, AJobThatIsAdmittedToASleepingCoreStartsOnTime) {
+  SetPolicy(SS_COMBINED);
+  Start(OfClass(1, VcpuClass::kAperiodic));
+  for (JobId id = 10; id < 20; ++id) {
+    SleepUntil(Now() + 5);
+    usleep(id % 10 * 97);
+    const uint64_t deadline = Now() + 4;
+    ASSERT_EQ(engine_->AddJob({id, 1, kCore, 2, 0, deadline}, Mode::kCommit)->verdict, SS_OK);
+    SleepUntil(deadline + 1);
+    EXPECT_EQ(Await(EngineEvent::Kind::kJobFinished).job, id);
+  }
+  EXPECT_GE(DeepSleeps(), 10);
+  EXPECT_EQ(Held(1)->late_dispatches, 0);
+}
+
+TEST_F(EnergyTest, NoJobIsStretchedWhileBestEffortWorkWaits) {
+  SetPolicy(SS_DVFS);
+  Guest& reserved = Start(Periodic(1, 5, 10));
+  Guest& best_effort = Start(OfClass(2, VcpuClass::kBestEffort));
+  const uint64_t from = Measure({&reserved, &best_effort}, 40);
+  for (Fields& slot : Slots(from + 10, from + 40)) EXPECT_EQ(slot["khz"], "2300000");
+  EXPECT_GE(best_effort.Result().share, 0.5 * SlackForBestEffort());
+}
+
+TEST_F(EnergyTest, AThreadThatIsNotOursIsNotStarvedByStretching) {
+  SetPolicy(SS_DVFS);
+  Start(Periodic(1, 7, 10)).SetMode(Guest::Mode::kSpin);
+  Guest& other = guests_.emplace_back();
+  other.PinTo(kCore);
+  other.SetMode(Guest::Mode::kSpin);
+  const uint64_t loops = other.loops();
+  EXPECT_TRUE(Eventually([&] { return other.loops() > loops + 100; }));
+}
+
+TEST_F(EnergyTest, WorkIsChargedAtTheFrequencyThatWasInForce) {
+  SetPolicy(SS_DPM);
+  ASSERT_EQ(WriteFile(CpuFile("cpufreq/scaling_max_freq"), "1000000"), 0);
+  Start(Periodic(1, 8, 10));
+  EXPECT_EQ(Await(EngineEvent::Kind::kPromiseBroken).vcpu, 1);
+  EXPECT_TRUE(Eventually([&] { return Held(1)->missed_jobs > 3; }));
+  const HeldVcpu held = Held(1).value();
+  EXPECT_NEAR(1.0 * held.granted_full_speed_slots / held.granted_slots, 1000.0 / 2300, 0.05);
+  ASSERT_EQ(WriteFile(CpuFile("cpufreq/scaling_max_freq"), std::to_string(kFullKhz)), 0);
+}
+
+TEST_F(EnergyTest, AReplacedGovernorIsReportedAndOursCannotBeChosenByHand) {
+  EXPECT_NE(WriteFile(CpuFile("cpufreq/scaling_governor"), "slotshift"), 0);
+  ASSERT_EQ(WriteFile("/sys/kernel/slotshift/cpu1/policy", "combined\n"), 0);
+  ASSERT_EQ(WriteFile(CpuFile("cpufreq/scaling_governor"), "performance"), 0);
+  EXPECT_TRUE(Eventually([&] { return engine_->Report(kCore)->effective_policy == SS_DPM; }));
+  EXPECT_THAT(engine_->Report(kCore)->frequency_obstacle, testing::HasSubstr("another governor"));
+  SetPolicy(SS_COMBINED);
+  EXPECT_EQ(ReadFile("/sys/kernel/slotshift/cpu1/effective_policy"), "combined");
+}
+
+TEST_F(EnergyTest, ACoreThatWasOfflineWhenThePolicyEndedGetsItsGovernorBack) {
+  SetPolicy(SS_DVFS);
+  ASSERT_EQ(WriteFile(CpuFile("online"), "0"), 0);
+  SetPolicy(SS_BSS);
+  ASSERT_EQ(WriteFile(CpuFile("online"), "1"), 0);
+  EXPECT_TRUE(Eventually([] { return Governor() == "performance"; }));
+}
+
+TEST_F(EnergyTest, UnloadingRestoresTheFormerGovernor) {
+  ASSERT_EQ(WriteFile(CpuFile("cpufreq/scaling_governor"), "schedutil"), 0);
+  SetPolicy(SS_DVFS);
+  Start(Periodic(1, 1, 4)).SetMode(Guest::Mode::kSpin);
+  SleepUntil(Now() + 20);
+  Shell("busybox rmmod slotshift");
+  guests_.clear();
+  EXPECT_EQ(Governor(), "schedutil");
+  WriteFile(CpuFile("cpufreq/scaling_governor"), "performance");
+  Shell("busybox insmod $LAB_MODULE");
+}
+
+// These need other hardware: see test_module.py.
+using SharedDomainTest = EnergyTest;
+using NoFrequencyTest = EnergyTest;
+
+TEST_F(SharedDomainTest, TheHighestRequestWins) {
+  SetPolicy(SS_DVFS);
+  SleepUntil(Now() + 5);
+  EXPECT_EQ(Khz(), kFullKhz);
+  SetPolicy(SS_DVFS, kOtherCore);
+  EXPECT_TRUE(Eventually([] { return Khz() == 1'000'000; }));
+
+  Guest& guest = Start(Periodic(1, 9, 10));
+  const uint64_t from = Measure({&guest}, 40);
+  for (Fields& slot : Slots(from, from + 40)) EXPECT_GE(std::stoul(slot["khz"]), 2'000'000);
+  EXPECT_EQ(engine_->Report(kCore)->missed_jobs, 0);
+
+  SetPolicy(SS_BSS);
+  EXPECT_EQ(Governor(), "slotshift");
+  EXPECT_EQ(Khz(), kFullKhz);
+  SetPolicy(SS_BSS, kOtherCore);
+  EXPECT_EQ(Governor(), "performance");
+}
+
+TEST_F(SharedDomainTest, ADomainWithAnUnmanagedCpuIsRefused) {
+  options_.cores = {kCore};
+  Reopen();
+  EXPECT_THAT(std::string(engine_->SetPolicy(kCore, {.policy = SS_DVFS}).message()),
+              testing::HasSubstr("related_cpus"));
+}
+
+TEST_F(NoFrequencyTest, SlowingDownIsRefusedWithTheFixAndSleepingIsNot) {
+  const absl::Status refused = engine_->SetPolicy(kCore, {.policy = SS_COMBINED});
+  EXPECT_TRUE(absl::IsFailedPrecondition(refused));
+  EXPECT_THAT(std::string(refused.message()), testing::HasSubstr("no cpufreq driver"));
+  EXPECT_EQ(engine_->Report(kCore)->policy.policy, SS_BSS);
+  SetPolicy(SS_DPM);
+  const uint64_t sleeps = DeepSleeps();
+  Guest& guest = Start(Periodic(1, 2, 10));
+  Measure({&guest}, 40);
+  ExpectPromiseKept(1, guest);
+  EXPECT_GT(DeepSleeps(), sleeps);
+}
+
+}  // namespace
+}  // namespace slotshift::agent

@@ -1,0 +1,121 @@
+#include "tests/kmod/guest.h"
+
+#include <linux/futex.h>
+#include <sched.h>
+#include <sys/mman.h>
+#include <sys/prctl.h>
+#include <sys/syscall.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <csignal>
+#include <new>
+
+#include "gtest/gtest.h"
+
+namespace slotshift::agent {
+namespace {
+
+// A longer pause between two looks at the clock is time that it did not get.
+constexpr int64_t kLongestLoopNs = 20'000;
+constexpr int kStepsPerLoop = 200;
+constexpr size_t kKernelWorkBytes = size_t{16} << 20;
+
+int64_t NowNs() {
+  timespec now{};
+  clock_gettime(CLOCK_MONOTONIC, &now);
+  return now.tv_sec * 1'000'000'000 + now.tv_nsec;
+}
+
+}  // namespace
+
+Guest::Guest()
+    : shared_(new (mmap(nullptr, sizeof(Shared), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS,
+                        -1, 0)) Shared),
+      pid_(fork()) {
+  if (pid_ == 0) Run();
+  // It takes its page faults here, and not in a window.
+  SpinThrough({}, absl::Nanoseconds(1));
+  while (shared_->mode != Mode::kHalt) usleep(1000);
+}
+
+void Guest::Run() {
+  prctl(PR_SET_PDEATHSIG, SIGKILL);
+  for (;;) {
+    syscall(SYS_futex, &shared_->mode, FUTEX_WAIT, Mode::kHalt, nullptr);
+    Spin();
+    while (shared_->mode == Mode::kSpinInKernel) {
+      munmap(mmap(nullptr, kKernelWorkBytes, PROT_READ | PROT_WRITE,
+                  MAP_PRIVATE | MAP_ANONYMOUS | MAP_POPULATE, -1, 0),
+             kKernelWorkBytes);
+    }
+  }
+}
+
+void Guest::Spin() {
+  for (int64_t last = NowNs(); shared_->mode == Mode::kSpin; ++shared_->loops) {
+    for (int i = 0; i < kStepsPerLoop; ++i) asm volatile("");
+    const int64_t now = NowNs();
+    const int64_t inside =
+        std::min<int64_t>(now, shared_->to_ns) - std::max<int64_t>(last, shared_->from_ns);
+    last = now;
+    if (inside > kLongestLoopNs) {
+      shared_->longest_gap_ns = std::max<int64_t>(shared_->longest_gap_ns, inside);
+    } else if (inside > 0) {
+      shared_->ran_ns += inside;
+      ++shared_->window_loops;
+    }
+    if (shared_->to_ns != 0 && now >= shared_->to_ns) shared_->mode = Mode::kHalt;
+  }
+}
+
+void Guest::Order(Mode mode, int64_t to_ns) {
+  shared_->to_ns = to_ns;
+  shared_->mode = mode;
+  syscall(SYS_futex, &shared_->mode, FUTEX_WAKE, 1);
+}
+
+void Guest::SpinThrough(absl::Duration from, absl::Duration to) {
+  shared_->from_ns = absl::ToInt64Nanoseconds(from);
+  shared_->window_loops = 0;
+  shared_->ran_ns = 0;
+  shared_->longest_gap_ns = 0;
+  Order(Mode::kSpin, absl::ToInt64Nanoseconds(to));
+}
+
+Guest::Measured Guest::Result() const {
+  const auto window_ns = static_cast<double>(shared_->to_ns - shared_->from_ns);
+  // One that never ran has had no chance to note its gap.
+  const int64_t gap_ns =
+      shared_->ran_ns == 0 ? shared_->to_ns - shared_->from_ns : shared_->longest_gap_ns.load();
+  return {static_cast<double>(shared_->ran_ns) / window_ns,
+          static_cast<double>(shared_->window_loops) * 1000 / window_ns, absl::Nanoseconds(gap_ns)};
+}
+
+void Guest::Kill() {
+  if (pid_ == 0) return;
+  kill(pid_, SIGKILL);
+  waitpid(pid_, nullptr, 0);
+  munmap(shared_, sizeof(Shared));
+  pid_ = 0;
+}
+
+int Guest::Policy() const { return sched_getscheduler(pid_) & ~SCHED_RESET_ON_FORK; }
+
+int Guest::PinnedCpu() const {
+  cpu_set_t cpus;
+  sched_getaffinity(pid_, sizeof cpus, &cpus);
+  for (int cpu = 0; CPU_COUNT(&cpus) == 1 && cpu < CPU_SETSIZE; ++cpu) {
+    if (CPU_ISSET(cpu, &cpus)) return cpu;
+  }
+  return -1;
+}
+
+void Guest::PinTo(int cpu) const {
+  cpu_set_t cpus{};
+  CPU_SET(cpu, &cpus);
+  EXPECT_EQ(sched_setaffinity(pid_, sizeof cpus, &cpus), 0);
+}
+
+}  // namespace slotshift::agent

@@ -1,0 +1,194 @@
+#include "tests/kmod/module_fixture.h"
+
+#include <fcntl.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <fstream>
+#include <sstream>
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_split.h"
+#include "agent/host/descriptor.h"
+
+namespace slotshift::agent {
+namespace {
+
+// Of a vCPU's share, switching and the emulator's interrupts may take this much.
+constexpr double kSwitchingCost = 0.05;
+constexpr uint64_t kWindowStep = 20;
+
+std::string DebugFile(int core, const std::string& name) {
+  return absl::StrCat("/sys/kernel/debug/slotshift/cpu", core, "/", name);
+}
+
+Fields FieldsOf(const std::string& text) {
+  Fields fields;
+  std::istringstream words(text);
+  for (std::string word; words >> word;) {
+    const size_t equals = word.find('=');
+    fields[word.substr(0, equals)] = word.substr(equals + 1);
+  }
+  return fields;
+}
+
+}  // namespace
+
+std::string ReadFile(const std::string& path) {
+  std::stringstream text;
+  text << std::ifstream(path).rdbuf();
+  return std::string(absl::StripTrailingAsciiWhitespace(text.str()));
+}
+
+int WriteFile(const std::string& path, const std::string& text) {
+  const Descriptor file(open(path.c_str(), O_WRONLY));
+  return file.get() >= 0 && write(file.get(), text.data(), text.size()) >= 0 ? 0 : errno;
+}
+
+void Shell(const std::string& command) {
+  // NOLINTNEXTLINE(cert-env33-c,concurrency-mt-unsafe): the tests' own commands, on one thread.
+  ASSERT_EQ(std::system(command.c_str()), 0) << command;
+}
+
+bool Eventually(const std::function<bool()>& condition) {
+  const absl::Duration end = ReadClock(CLOCK_MONOTONIC) + absl::Seconds(10);
+  while (!condition()) {
+    if (ReadClock(CLOCK_MONOTONIC) > end) return false;
+    usleep(2000);
+  }
+  return true;
+}
+
+bool IsPortable() { return ReadFile("/sys/kernel/slotshift/dispatch") == "portable"; }
+
+double SlackForBestEffort() { return IsPortable() ? 0.25 : 1 - kSwitchingCost; }
+
+VcpuSpec OfClass(VcpuId id, VcpuClass vcpu_class, int core) {
+  return {.id = id,
+          .label = absl::StrCat("vm", id),
+          .core = core,
+          .vcpu_class = vcpu_class,
+          .table_key = vcpu_class == VcpuClass::kTable ? id : 0};
+}
+
+VcpuSpec Periodic(VcpuId id, uint32_t budget, uint32_t period, int core) {
+  VcpuSpec vcpu = OfClass(id, VcpuClass::kPeriodic, core);
+  vcpu.budget_slots = budget;
+  vcpu.period_slots = period;
+  return vcpu;
+}
+
+void ModuleTest::Reopen() {
+  engine_.reset();
+  engine_ = OpenKernelEngine(options_).value();
+}
+
+void ModuleTest::TearDown() {
+  if (!engine_) Reopen();
+  for (const HeldVcpu& held : std::vector(engine_->Vcpus().value())) {
+    ASSERT_OK(engine_->RemoveVcpu(held.spec.id));
+  }
+  guests_.clear();
+  engine_->TakeEvents();
+  // A slot length that no test uses, so the next one starts afresh.
+  options_ = {.cores = {kCore}, .slot = absl::Milliseconds(7)};
+  Reopen();
+}
+
+void ModuleTest::SleepUntil(uint64_t slot) const {
+  const timespec time = absl::ToTimespec(engine_->Info().grid.StartOf(slot));
+  clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &time, nullptr);
+}
+
+Offer ModuleTest::Add(const VcpuSpec& vcpu) {
+  return engine_->AddVcpu(vcpu, Mode::kCommit).value();
+}
+
+Guest& ModuleTest::Start(const VcpuSpec& vcpu) {
+  Guest& guest = guests_.emplace_back();
+  EXPECT_EQ(Add(vcpu).verdict, SS_OK);
+  EXPECT_EQ(engine_->Bind(vcpu.id, guest.pid()), absl::OkStatus());
+  return guest;
+}
+
+std::optional<HeldVcpu> ModuleTest::Held(VcpuId id) {
+  for (const HeldVcpu& held : std::vector(engine_->Vcpus().value())) {
+    if (held.spec.id == id) return held;
+  }
+  return std::nullopt;
+}
+
+EngineEvent ModuleTest::Await(EngineEvent::Kind kind) {
+  const absl::Duration end = ReadClock(CLOCK_MONOTONIC) + absl::Seconds(10);
+  for (;;) {
+    const auto found = std::ranges::find(events_, kind, &EngineEvent::kind);
+    if (found != events_.end()) {
+      const EngineEvent event = *found;
+      events_.erase(found);
+      return event;
+    }
+    const absl::Duration left = end - ReadClock(CLOCK_MONOTONIC);
+    if (left <= absl::ZeroDuration() || AwaitReadable({engine_->EventFd()}, left) < 0) {
+      ADD_FAILURE() << "no event of kind " << static_cast<int>(kind);
+      return {};
+    }
+    for (const EngineEvent& event : engine_->TakeEvents()) events_.push_back(event);
+  }
+}
+
+uint64_t ModuleTest::Measure(const std::vector<Guest*>& guests, uint64_t slots) {
+  const SlotGrid& grid = engine_->Info().grid;
+  uint64_t from = Now();
+  for (const HeldVcpu& held : std::vector(engine_->Vcpus().value())) {
+    from = std::max(from, held.start_slot);
+  }
+  SleepUntil(from);
+  from = (Now() + absl::Milliseconds(10) / grid.slot) / kWindowStep * kWindowStep + kWindowStep;
+  for (Guest* guest : guests) guest->SpinThrough(grid.StartOf(from), grid.StartOf(from + slots));
+  SleepUntil(from + slots + kWindowStep);
+  return from;
+}
+
+std::vector<Fields> ModuleTest::Slots(uint64_t from, uint64_t to, int core) {
+  std::vector<Fields> slots(to - from);
+  std::ifstream log(DebugFile(core, "log"));
+  for (std::string line; std::getline(log, line);) {
+    if (std::stoull(line.substr(line.find("end=") + 4)) <= from) continue;
+    const Fields span = FieldsOf(line);
+    const uint64_t start = std::max<uint64_t>(from, std::stoull(span.at("start")));
+    const uint64_t end = std::min<uint64_t>(to, std::stoull(span.at("end")));
+    for (uint64_t slot = start; slot < end; ++slot) slots[slot - from] = span;
+    if (end == to) break;
+  }
+  return slots;
+}
+
+void ModuleTest::ExpectEveryBudget(VcpuId id, uint64_t from, uint64_t to) {
+  const HeldVcpu held = Held(id).value();
+  const uint64_t period = held.spec.period_slots;
+  from = (std::max(from, held.start_slot) + period - 1) / period * period;
+  ASSERT_LT(from + period, to);
+  SleepUntil(to + 2 * period);
+  std::vector<Fields> slots = Slots(from, to, held.spec.core);
+  for (uint64_t release = 0; release + period <= slots.size(); release += period) {
+    uint64_t got = 0;
+    for (uint64_t i = 0; i < period; ++i) got += slots[release + i]["vcpu"] == absl::StrCat(id);
+    ASSERT_EQ(got, held.spec.budget_slots) << "vCPU " << id << " at slot " << from + release;
+  }
+}
+
+void ModuleTest::ExpectPromiseKept(VcpuId id, const Guest& guest) {
+  const VcpuSpec spec = Held(id).value().spec;
+  const double promised = static_cast<double>(spec.budget_slots) / spec.period_slots;
+  EXPECT_GE(guest.Result().share, promised * (1 - kSwitchingCost)) << "vCPU " << id;
+  EXPECT_LE(guest.Result().longest_gap,
+            2 * (spec.period_slots - spec.budget_slots) * options_.slot + options_.margin)
+      << "vCPU " << id;
+}
+
+uint64_t ModuleTest::Statistic(const std::string& name, int core) {
+  return std::stoull(FieldsOf(ReadFile(DebugFile(core, "stats"))).at(name));
+}
+
+}  // namespace slotshift::agent

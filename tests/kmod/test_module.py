@@ -1,0 +1,69 @@
+"""Runs module_test in the lab node: on both kernels, in both dispatch forms, on other hardware."""
+
+import json
+import subprocess
+from pathlib import Path
+
+import pytest
+from support import lab, paths
+
+pytestmark = pytest.mark.lab
+
+OTHER_HARDWARE = "SharedDomainTest.*:NoFrequencyTest.*"
+COSTLY = "KvmTest.*:*AFullCore*"
+slow = pytest.mark.slow
+
+
+def run_tests(out, pattern, **options):
+    result = lab.run([paths.BUILD / "tests/bin/module_test", f"--gtest_filter={pattern}"], out,
+                     start="module", exact=True, cpus=3, **options)
+    assert " 0 tests" not in result.stdout
+    return result
+
+
+@pytest.fixture(scope="module")
+def everything(tmp_path_factory):
+    return run_tests(tmp_path_factory.mktemp("module"), f"-{OTHER_HARDWARE}")
+
+
+def test_the_gate_on_6_12(everything):
+    assert "[  PASSED  ]" in everything.stdout
+
+
+@pytest.mark.parametrize("trace", ["bss", "bss.module-core", "combined", "combined.module-core"])
+def test_the_trace_equals_the_simulators(everything, trace, tmp_path):
+    policy = trace.partition(".")[0]
+    scenario = json.loads(Path(__file__).with_name("scenario.json").read_text())
+    file = tmp_path / "scenario.json"
+    file.write_text(json.dumps({**scenario, "policy": policy}))
+    simulated = json.loads(subprocess.check_output([paths.SLOTSIM, "run", file, "--json"]))
+    assert [arrival["accepted"] for arrival in simulated["arrivals"]] == [True, False, True]
+
+    # Under bss the module leaves the frequency alone, and logs 0.
+    expected = [f"{slot['job'] or 0} {slot['mhz'] * 1000 * (policy != 'bss')}"
+                for slot in simulated["cores"][0]["trace"]]
+    assert everything.text(f"{trace}.trace").splitlines() == expected
+
+
+def test_the_gate_on_6_1_with_a_driver_that_cannot_switch_fast(tmp_path):
+    run_tests(tmp_path, f"-{OTHER_HARDWARE}:{COSTLY}", kernel="6.1", hardware=["fast=0"])
+
+
+def test_the_portable_dispatch(tmp_path):
+    run_tests(tmp_path, f"-{OTHER_HARDWARE}:{COSTLY}", **lab.PORTABLE)
+
+
+@slow
+@pytest.mark.parametrize("kernel, form", [("6.1", {}), ("6.1", lab.PORTABLE),
+                                          ("6.12", lab.PORTABLE)])
+def test_everything_in_every_other_build(tmp_path, kernel, form):
+    run_tests(tmp_path, f"-{OTHER_HARDWARE}", kernel=kernel, **form)
+
+
+@pytest.mark.parametrize("fast", [1, pytest.param(0, marks=slow)])
+def test_cores_that_share_a_frequency(tmp_path, fast):
+    run_tests(tmp_path, "SharedDomainTest.*", hardware=["shared=1", f"fast={fast}"])
+
+
+def test_a_host_without_frequency_control(tmp_path):
+    run_tests(tmp_path, "NoFrequencyTest.*", hardware=["cpufreq=0"])
