@@ -21,31 +21,37 @@ namespace {
 
 constexpr std::array kTimeFields = {"release", "deadline", "wcet", "cycle", "slot"};
 constexpr std::array kTitleUnits = {"ns", "us", "µs", "μs", "ms", "s"};
-// For the planner's own use.
-constexpr std::array kRemarks = {"name",    "job",  "task",  "id",
-                                 "comment", "note", "notes", "description"};
+// Columns that would change what a table means, so that ignoring them would misread it.
+constexpr std::array kUnsupported = {"core", "cpu", "offset", "period", "phase", "repeat", "unit"};
 constexpr size_t kMostTitleLines = 1000;
 
-// What a key or a column title stands for. The name is empty for a remark.
+// What a key or a column title stands for. The name is empty for the planner's own.
 struct Field {
   std::string name;
   std::string unit{};
 };
 
+std::vector<std::string> KnownFields() {
+  return {"domain", "vcpu", "release", "deadline", "wcet", "cycle", "slot"};
+}
+
+// None for a title that can be neither used nor ignored.
 std::optional<Field> FieldOf(absl::string_view title) {
   const std::string key = FieldName(title);
   if (key == "domain" || key == "domain_name" || key == "vm") return Field{"domain"};
   if (key == "vcpu" || key == "vcpu_id") return Field{"vcpu"};
-  if (absl::c_linear_search(kRemarks, key)) return Field{""};
   for (const char* name : kTimeFields) {
     absl::string_view unit = key;
     if (!absl::ConsumePrefix(&unit, name)) continue;
-    absl::ConsumePrefix(&unit, "_time");
-    absl::ConsumePrefix(&unit, "_");
+    for (const char* filler : {"_time", "_length", "_"}) absl::ConsumePrefix(&unit, filler);
     if (unit.empty() || unit == "slot" || unit == "slots") return Field{name};
     if (absl::c_linear_search(kTitleUnits, unit)) return Field{name, std::string(unit)};
+    return std::nullopt;
   }
-  return std::nullopt;
+  const bool unsupported =
+      absl::c_any_of(kUnsupported, [&](const char* word) { return absl::StartsWith(key, word); });
+  if (unsupported || ClosestWord(key, KnownFields()) != nullptr) return std::nullopt;
+  return Field{""};
 }
 
 bool IsSetting(const std::optional<Field>& field) {
@@ -69,7 +75,7 @@ class LayoutReader {
       } else if (IsSetting(field)) {
         SS_RETURN_IF_ERROR(PutJson(*field, member));
       } else if (!field || !field->name.empty()) {
-        return Unknown("key", member.key, member.line, {"cycle", "slot", "entries", "comment"});
+        return Unknown("key", member.key, member.line, {"cycle", "slot", "entries"});
       }
     }
     return std::move(layout_);
@@ -93,10 +99,6 @@ class LayoutReader {
   }
 
  private:
-  static std::vector<std::string> EntryKeys() {
-    return {"domain", "vcpu", "release", "deadline", "wcet", "cycle", "slot", "comment"};
-  }
-
   absl::Status Unknown(absl::string_view kind, absl::string_view title, size_t line,
                        const std::vector<std::string>& known) const {
     return ErrorAt(
@@ -143,7 +145,7 @@ class LayoutReader {
       SS_RETURN_IF_ERROR(StartRow(entry.line));
       for (const JsonValue& member : entry.items) {
         const std::optional<Field> field = FieldOf(member.key);
-        if (!field) return Unknown("key", member.key, member.line, EntryKeys());
+        if (!field) return Unknown("key", member.key, member.line, KnownFields());
         SS_RETURN_IF_ERROR(PutJson(*field, member));
       }
     }
@@ -177,9 +179,8 @@ class LayoutReader {
     SS_ASSIGN_OR_RETURN(const std::vector<std::string> titles, reader.Next());
     std::vector<Field> columns;
     for (const std::string& title : titles) {
-      // A column with no title holds row numbers, or nothing.
-      const std::optional<Field> field = title.empty() ? Field{""} : FieldOf(title);
-      if (!field) return Unknown("column", title, header_line, EntryKeys());
+      const std::optional<Field> field = FieldOf(title);
+      if (!field) return Unknown("column", title, header_line, KnownFields());
       columns.push_back(*field);
     }
     while (reader.HasNext()) {

@@ -2,10 +2,13 @@
 
 #include <algorithm>
 #include <array>
+#include <cstdlib>
+#include <optional>
 
 #include "absl/numeric/int128.h"
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
+#include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_replace.h"
 #include "absl/strings/strip.h"
@@ -42,16 +45,29 @@ struct Quantity {
   absl::uint128 digits = 0;
   absl::uint128 scale = 1;
   std::string unit;
+  // Written like 5.000, which some locales read as five thousand.
+  bool point_may_group = false;
 };
 
 absl::Status BadValue(absl::string_view text, absl::string_view problem) {
-  return absl::InvalidArgumentError(absl::StrCat(Quoted(text), " ", problem));
+  return absl::InvalidArgumentError(absl::StrCat(Quoted(text), " ", Printable(problem)));
 }
 
 absl::string_view TakeDigits(absl::string_view& rest) {
   const absl::string_view digits = rest.substr(0, rest.find_first_not_of("0123456789"));
   rest.remove_prefix(digits.size());
   return digits;
+}
+
+// The power of ten in "e-3", as programs and spreadsheets print it.
+std::optional<int> TakeExponent(absl::string_view& rest) {
+  absl::string_view after = rest;
+  if (!absl::ConsumePrefix(&after, "e")) return std::nullopt;
+  const bool negative = !absl::ConsumePrefix(&after, "+") && absl::ConsumePrefix(&after, "-");
+  int power = 0;
+  if (!absl::SimpleAtoi(TakeDigits(after), &power)) return std::nullopt;
+  rest = after;
+  return negative ? -power : power;
 }
 
 absl::StatusOr<Quantity> ParseQuantity(absl::string_view text, absl::string_view fix) {
@@ -65,16 +81,24 @@ absl::StatusOr<Quantity> ParseQuantity(absl::string_view text, absl::string_view
       comma || absl::ConsumePrefix(&rest, ".") ? TakeDigits(rest) : "";
   const size_t count = whole.size() + fraction.size();
   if (count == 0) return BadValue(text, absl::StrCat("is not a number; ", fix));
-  if (count > kMostDigits) return BadValue(text, absl::StrCat("has too many digits; ", fix));
-  if (comma && fraction.size() == 3 && !whole.empty() && whole.size() <= 3 && whole[0] != '0') {
+  const std::optional<int> exponent = TakeExponent(rest);
+  if (count + std::abs(exponent.value_or(0)) > kMostDigits) {
+    return BadValue(text, absl::StrCat("has too many digits; ", fix));
+  }
+  const bool may_group =
+      !exponent && fraction.size() == 3 && !whole.empty() && whole.size() <= 3 && whole[0] != '0';
+  if (comma && may_group) {
     return BadValue(text, absl::StrCat("is ambiguous, since its comma may group thousands; write ",
                                        whole, fraction, rest, " or ", whole, ".", fraction, rest));
   }
   Quantity quantity;
+  quantity.point_may_group = may_group;
   for (const char digit : absl::StrCat(whole, fraction)) {
     quantity.digits = quantity.digits * 10 + (digit - '0');
   }
   for (size_t i = 0; i < fraction.size(); ++i) quantity.scale *= 10;
+  for (int power = exponent.value_or(0); power > 0; --power) quantity.digits *= 10;
+  for (int power = exponent.value_or(0); power < 0; ++power) quantity.scale *= 10;
   quantity.unit = absl::StrReplaceAll(absl::StripAsciiWhitespace(rest), {{"µ", "u"}, {"μ", "u"}});
   return quantity;
 }
@@ -137,7 +161,7 @@ absl::StatusOr<int64_t> ParseInteger(absl::string_view text, int64_t least, int6
   if (!number.unit.empty() || number.digits % number.scale != 0) {
     return BadValue(text, absl::StrCat("is not a whole number; ", fix));
   }
-  if (number.scale == 1000 && number.digits != 0) {
+  if (number.point_may_group) {
     return BadValue(text, absl::StrCat("is ambiguous, since its point may group thousands; ", fix));
   }
   const auto value = static_cast<absl::int128>(number.digits / number.scale) * (negative ? -1 : 1);

@@ -15,8 +15,8 @@
 namespace slotshift {
 namespace {
 
-constexpr std::array<const char*, 10> kSpaces = {" ",      "\t",     "\n",     "\r",     "\u00a0",
-                                                 "\u2009", "\u200b", "\u202f", "\u3000", "\ufeff"};
+constexpr std::array kSpaces = {" ",      "\f",     "\v",     "\t",     "\n",     "\r",
+                                "\u00a0", "\u2009", "\u200b", "\u202f", "\u3000", "\ufeff"};
 constexpr size_t kLongestQuote = 80;
 
 // The code point of one whole UTF-8 character.
@@ -116,13 +116,20 @@ std::string Quoted(absl::string_view text) {
   return absl::StrCat("\"", Printable(text.substr(0, end)), end < text.size() ? "...\"" : "\"");
 }
 
-std::string SuggestWord(absl::string_view word, const std::vector<std::string>& known) {
+const std::string* ClosestWord(absl::string_view word, const std::vector<std::string>& known) {
   const std::string folded = Folded(word.substr(0, kLongestQuote));
   for (const std::string& candidate : known) {
     const bool shortened = folded.size() >= 3 && absl::StartsWith(candidate, folded);
     if (shortened || EditDistance(folded, candidate) <= (candidate.size() > 4 ? 2 : 1)) {
-      return absl::StrCat("did you mean \"", candidate, "\"?");
+      return &candidate;
     }
+  }
+  return nullptr;
+}
+
+std::string SuggestWord(absl::string_view word, const std::vector<std::string>& known) {
+  if (const std::string* closest = ClosestWord(word, known)) {
+    return absl::StrCat("did you mean \"", *closest, "\"?");
   }
   if (known.size() < 2) return absl::StrCat("use ", absl::StrJoin(known, ""));
   return absl::StrCat("use ", absl::StrJoin(known.begin(), known.end() - 1, ", "), " or ",

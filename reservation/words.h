@@ -25,6 +25,9 @@ std::string Printable(absl::string_view text);
 // For messages: printable, in double quotes, and cut short if it is long.
 std::string Quoted(absl::string_view text);
 
+// The known word that this one is probably a typo of, or null.
+const std::string* ClosestWord(absl::string_view word, const std::vector<std::string>& known);
+
 // The fix for a word that is not among the known ones: `did you mean "latency"?` if one is close,
 // and else `use a, b or c`.
 std::string SuggestWord(absl::string_view word, const std::vector<std::string>& known);

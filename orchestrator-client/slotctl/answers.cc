@@ -79,6 +79,14 @@ std::string PolicyText(const v1::CoreStatus& core) {
   return text;
 }
 
+std::string EnergyText(const v1::Energy& energy) {
+  return absl::StrFormat(
+      "%s: %.1f J in %s, %.2f W on average (%s)", energy.zone(), energy.joules(),
+      RoughTime(absl::Seconds(energy.seconds())),
+      energy.seconds() > 0 ? energy.joules() / energy.seconds() : 0,
+      energy.source() == v1::Energy::SOURCE_RAPL ? "measured by RAPL" : "modelled, not measured");
+}
+
 std::string ClassText(const v1::VcpuRequest& vcpu) {
   return absl::StrCat(ClassName(vcpu.vcpu_class()), vcpu.extra() ? "+extra" : "",
                       vcpu.reclaim() == v1::RECLAIM_HALT ? "+reclaim" : "");

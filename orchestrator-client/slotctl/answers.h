@@ -22,6 +22,9 @@ std::string ClockText(const google::protobuf::Timestamp& time);
 // "dpm", "combined (reserve 15)"; and what the core does instead, if that differs.
 std::string PolicyText(const v1::CoreStatus& core);
 
+// "package-0: 300.0 J in 20s, 15.00 W on average (measured by RAPL)".
+std::string EnergyText(const v1::Energy& energy);
+
 // "periodic+extra", and "20%, 10ms" or nothing.
 std::string ClassText(const v1::VcpuRequest& vcpu);
 std::string AskedText(const v1::VcpuRequest& vcpu);

@@ -55,9 +55,9 @@ std::string RoughShare(uint64_t ppm) {
 }
 
 std::string RoughTime(absl::Duration duration) {
-  if (duration >= absl::Minutes(10)) {
-    return absl::FormatDuration(absl::Trunc(duration, absl::Minutes(1)));
-  }
+  if (duration < absl::ZeroDuration()) return "-" + RoughTime(-duration);
+  if (duration >= absl::Minutes(2))
+    return absl::FormatDuration(absl::Trunc(duration, absl::Seconds(1)));
   absl::Duration step = absl::Nanoseconds(1);
   while (duration >= 1000 * step) step *= 10;
   return FormatTimeSpan(absl::Floor(duration + step / 2, step));

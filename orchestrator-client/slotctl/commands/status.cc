@@ -89,13 +89,7 @@ void PrintPowerStates(const v1::GetStatusResponse& status) {
 
 void PrintEnergy(const v1::GetStatusResponse& status) {
   Say("");
-  for (const v1::Energy& energy : status.energy()) {
-    Say(absl::StrFormat("Energy  %s: %.1f J in %s, %.2f W on average (%s)", energy.zone(),
-                        energy.joules(), RoughTime(absl::Seconds(energy.seconds())),
-                        energy.seconds() > 0 ? energy.joules() / energy.seconds() : 0,
-                        energy.source() == v1::Energy::SOURCE_RAPL ? "measured by RAPL"
-                                                                   : "modelled, not measured"));
-  }
+  for (const v1::Energy& energy : status.energy()) Say("Energy  " + EnergyText(energy));
   std::map<std::string, std::vector<int>> cores_by_obstacle;
   for (const v1::CoreStatus& core : status.cores()) {
     cores_by_obstacle[core.frequency_obstacle()].push_back(
