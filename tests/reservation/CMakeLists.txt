@@ -1,0 +1,20 @@
+slotshift_test(reservation_test
+  SOURCES domain_test.cc mapping_test.cc table_file_test.cc text_file_test.cc units_test.cc
+  LINK slotshift_domain slotshift_table_file)
+set_target_properties(reservation_test PROPERTIES UNITY_BUILD ON)
+
+# The parsers are compiled again with the sanitizers, as one file because that is quickest.
+add_executable(fuzz_parsers fuzz_parsers.cc)
+foreach(library units json_file xml domain table_file)
+  get_target_property(sources slotshift_${library} SOURCES)
+  list(TRANSFORM sources PREPEND ${PROJECT_SOURCE_DIR}/reservation/)
+  target_sources(fuzz_parsers PRIVATE ${sources})
+endforeach()
+set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
+target_compile_options(fuzz_parsers PRIVATE -O0 -D_GLIBCXX_ASSERTIONS ${sanitizers})
+target_link_options(fuzz_parsers PRIVATE ${sanitizers})
+target_link_libraries(fuzz_parsers PRIVATE
+  slotshift_core slotshift_proto absl::statusor absl::strings absl::time LibXml2::LibXml2)
+set_target_properties(fuzz_parsers PROPERTIES
+  UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0 RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests/bin)
+add_test(NAME fuzz_parsers COMMAND fuzz_parsers WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
