@@ -4,29 +4,28 @@ import shutil
 from pathlib import Path
 
 from deploy.lab.trial import mix, node
-from deploy.lab.trial.window import measure
+from deploy.lab.trial.window import aligned_start_ns, measure
 from deploy.lab.trial.witness import Witness
 from recording import OUT, record, with_activity
 
+ORIGIN_NS = node.slot_origin_ns()
 SPEED_LIMIT = Path("/sys/module/labhw/parameters/limit_mhz")
 
 
 def observe(spinning, halting=()):
-    measured = measure({**{w: {} for w in spinning}, **{w: {"mode": "halt"} for w in halting}})
-    return with_activity(measured, mix.CORE)
+    orders = {**{w: {} for w in spinning}, **{w: {"mode": "halt"} for w in halting}}
+    return with_activity(measure(orders, start_ns=aligned_start_ns(ORIGIN_NS)), mix.CORE)
 
 
 def churn(residents, visitor):
-    """Starts and stops a VM, and has one refused, while the others keep the core busy."""
+    """Starts and stops a VM while the others keep the core busy."""
     for witness in residents:
         witness.order(mode="load")
         witness.read()
     first = node.slotctl("status")
     visitor.start()
     with_visitor = node.slotctl("list")
-    refusal = mix.refusal(mix.TOO_BIG)
     visitor.destroy()
-    without_visitor = node.slotctl("list")
     visitor.start()
     last = node.slotctl("status")
     for witness in residents:
@@ -34,8 +33,7 @@ def churn(residents, visitor):
     for witness in residents:
         witness.read()
     shutil.copyfile(f"/sys/kernel/debug/slotshift/cpu{mix.CORE}/log", OUT / "decisions.txt")
-    return {"first": first, "last": last, "refusal": refusal, "with_visitor": with_visitor,
-            "without_visitor": without_visitor}
+    return {"first": first, "last": last, "with_visitor": with_visitor}
 
 
 def steps():
@@ -50,6 +48,7 @@ def steps():
     yield "extra", observe([*reserved, visitor])
     yield "extra, contested", observe([*everyone, visitor])
     visitor.destroy()
+    yield "refused", {"reason": mix.refusal(mix.TOO_BIG), **node.slotctl("list")}
 
     for policy in mix.POLICIES:
         node.slotctl("policy", policy)

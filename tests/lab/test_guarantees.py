@@ -64,10 +64,9 @@ def test_the_same_check_fails_without_slotshift(trial):
 
 
 def test_a_vm_that_does_not_fit_is_refused_through_virsh_and_leaves_nothing(trial):
-    churn = trial["churn"]
-    assert mix.TOO_BIG.domain in churn["refusal"] and "would fit" in churn["refusal"]
-    assert [vm["name"] for vm in churn["without_visitor"]["vms"]] == [
-        "batch", "drive", "logger", "relay"]
+    refused = trial["refused"]
+    assert mix.TOO_BIG.domain in refused["reason"] and "would fit" in refused["reason"]
+    assert [vm["name"] for vm in refused["vms"]] == ["batch", "drive", "logger", "relay"]
 
 
 def test_no_job_loses_a_slot_while_vms_start_and_stop(trial):

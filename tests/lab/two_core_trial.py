@@ -3,10 +3,9 @@
 import json
 import os
 import subprocess
-from datetime import datetime
 
 from deploy.lab.trial import node
-from deploy.lab.trial.window import MS_NS, measure, sleep_until
+from deploy.lab.trial.window import MS_NS, aligned_start_ns, measure, sleep_until
 from deploy.lab.trial.witness import Witness
 from recording import OUT, record
 
@@ -20,10 +19,6 @@ absent,0,13,20,6
 """
 
 
-def nanoseconds(timestamp):
-    return round(datetime.fromisoformat(timestamp).timestamp() * 1e6) * 1000
-
-
 def vcpu_of(name):
     return next(vm for vm in node.slotctl("list")["vms"] if vm["name"] == name)["vcpus"][0]
 
@@ -32,14 +27,12 @@ def load_table(core):
     (OUT / "table.csv").write_text(TABLE)
     loaded = node.slotctl("table", "--core", str(core), "--load", str(OUT / "table.csv"),
                           "--cycle", str(CYCLE))["loaded"]
-    sleep_until(nanoseconds(loaded["start_time"]))
+    sleep_until(node.nanoseconds(loaded["start_time"]))
 
 
-def watch_table(core, witness):
+def watch_table(witness):
     """The window opens with a cycle, so the witness's times are times in the cycle too."""
-    schedule = node.slotctl("table", "--core", str(core))["cores"][0]
-    wait_slots = 100 * CYCLE - schedule["now_slot"] % CYCLE
-    start_ns = nanoseconds(schedule["now_time"]) + wait_slots * MS_NS
+    start_ns = aligned_start_ns(node.slot_origin_ns(), CYCLE)
     return measure({witness: {"split_us": 300}}, 10 * CYCLE, start_ns).reports[witness.name]
 
 
@@ -63,7 +56,7 @@ def steps():
     away = 3 - home
     load_table(home)
     timed = Witness("timed", {"class": "table"}).start()
-    yield "table", watch_table(home, timed)
+    yield "table", watch_table(timed)
 
     # Against these two, the job's VM would get only a quarter of the other core as best effort.
     rivals = [Witness("rival", {"utilization": "50%", "latency": "5ms", "core": str(away)}).start(),
@@ -72,8 +65,8 @@ def steps():
     yield "nowhere", {"before": before, "answer": submit(60), "after": holdings()}
 
     answer = submit(40)
-    release_ns = nanoseconds(answer["job"]["release_time"])
-    window_ms = (nanoseconds(answer["job"]["finish_time"]) - release_ns) // MS_NS
+    release_ns = node.nanoseconds(answer["job"]["release_time"])
+    window_ms = (node.nanoseconds(answer["job"]["finish_time"]) - release_ns) // MS_NS
     cpus = list(os.sched_getaffinity(vcpu_of("sporadic")["thread_id"]))
     everyone = {witness: {} for witness in (sporadic, *rivals)}
     yield "job", {"home": home, "answer": answer, "allowed_cpus": cpus,

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from deploy.lab.trial import mix, node, power, verdict
-from deploy.lab.trial.window import WINDOW_MS, measure
+from deploy.lab.trial.window import WINDOW_MS, Measurement, Orders, aligned_start_ns, measure
 from deploy.lab.trial.witness import Report, Witness
 
 PROMISED = {promise.domain: promise for promise in mix.PROMISES}
@@ -59,8 +59,12 @@ def show(reports: dict[str, Report]) -> list[dict[str, Any]]:
 class Demo:
     def __init__(self) -> None:
         self.witnesses = mix.witnesses()
+        self.origin_ns = node.slot_origin_ns()
         self.result: dict[str, Any] = {}
         self.faults: list[str] = []
+
+    def measure(self, orders: Orders) -> Measurement:
+        return measure(orders, start_ns=aligned_start_ns(self.origin_ns))
 
     def check(self, reports: dict[str, Report]) -> list[dict[str, Any]]:
         self.faults += verdict.broken(mix.PROMISES, reports)
@@ -83,10 +87,11 @@ class Demo:
     def guarantee(self) -> None:
         greedy: dict[Witness, dict[str, str]] = {witness: {} for witness in self.witnesses}
         heading(f"Every VM tries to take the whole core for {WINDOW_MS} ms, and measures itself")
-        self.result["vcpus"] = self.check(measure(greedy).reports)
+        self.result["vcpus"] = self.check(self.measure(greedy).reports)
         halting = self.witnesses[1]
         heading(f"Now {halting.name} halts and wakes on its timer, as real guests do")
-        self.result["halting"] = self.check(measure({**greedy, halting: {"mode": "halt"}}).reports)
+        measured = self.measure({**greedy, halting: {"mode": "halt"}})
+        self.result["halting"] = self.check(measured.reports)
 
     def energy(self, policies: Sequence[str]) -> None:
         self.result["energy"] = []
@@ -94,7 +99,7 @@ class Demo:
         for policy in policies:
             heading(f"With {mix.GREEDY} idle, under the energy policy {policy}")
             node.slotctl("policy", policy)
-            measured = measure({w: {} for w in self.witnesses if w.name in PROMISED})
+            measured = self.measure({w: {} for w in self.witnesses if w.name in PROMISED})
             activities.append(power.activity(measured.before[mix.CORE], measured.after[mix.CORE]))
             self.result["energy"].append({"policy": policy, "vcpus": self.check(measured.reports),
                                           **dataclasses.asdict(activities[-1])})
@@ -108,7 +113,7 @@ class Demo:
     def unmanaged(self) -> None:
         heading("For contrast: the same VMs on the same core, without slotshift")
         mix.leave_to_linux(self.witnesses)
-        reports = measure({witness: {} for witness in self.witnesses}).reports
+        reports = self.measure({witness: {} for witness in self.witnesses}).reports
         self.result["unmanaged"] = show(reports)
         if not verdict.broken(mix.PROMISES, reports):
             self.faults.append("the check passes without slotshift too, so it shows nothing")

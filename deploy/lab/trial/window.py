@@ -53,6 +53,15 @@ def daemons_stopped() -> Iterator[None]:
             os.kill(pid, signal.SIGCONT)
 
 
+def aligned_start_ns(origin_ns: int, window_ms: int = WINDOW_MS) -> int:
+    """The next time that suits a window and is a whole number of windows from `origin_ns`.
+
+    A job may run anywhere in its period, so only a window of whole periods is owed all of U.
+    """
+    earliest_ns = time.time_ns() + NOTICE_MS * MS_NS
+    return earliest_ns + (origin_ns - earliest_ns) % (window_ms * MS_NS)
+
+
 def measure(orders: Orders, window_ms: int = WINDOW_MS, start_ns: int | None = None,
             probe: Callable[[], Any] = hardware_counters) -> Measurement:
     """Gives every witness the same window, which opens at `start_ns` (CLOCK_REALTIME) or soon."""
