@@ -76,11 +76,21 @@ upgrade() {
   kill "$(</tmp/loose.pid)"
 }
 
+try_the_deadline_engine() {
+  say 'The deadline engine'
+  virsh destroy witness
+  echo 'engine = deadline' >>/etc/slotshift/slotshiftd.conf
+  systemctl restart slotshiftd
+  record deadline.status slotctl status
+  record deadline.features cat /sys/kernel/debug/sched/features
+  record deadline.latency cat /sys/devices/system/cpu/cpu1/power/pm_qos_resume_latency_us
+  sed -i '$d' /etc/slotshift/slotshiftd.conf
+}
+
 # As at boot: nothing runs or is loaded, and systemd starts both services in one transaction.
 boot_again() {
   say 'Boot again'
   virsh autostart witness
-  virsh destroy witness
   systemctl stop slotshiftd 'libvirtd*.socket' libvirtd
   rmmod slotshift
   rm /run/libvirt/qemu/autostarted
@@ -121,6 +131,7 @@ cd /
 prepare
 install_and_use
 upgrade
+try_the_deadline_engine
 boot_again
 move_the_hook
 remove

@@ -76,6 +76,11 @@ def test_the_sandbox_hides_nothing_that_the_agent_needs(seen):
                          "\n".join(re.findall(r"slotshiftd\[.*", seen("journal"))))
 
 
+def test_the_sandbox_lets_the_deadline_engine_set_the_host_up(seen):
+    assert "HRTICK_DL" in seen("deadline.features").split()
+    assert seen("deadline.latency") != "0"
+
+
 def test_the_socket_is_for_root_and_the_group(seen):
     assert "witness" in seen("member")
     assert "witness" not in seen("stranger") and seen("stranger").endswith("status 1")
