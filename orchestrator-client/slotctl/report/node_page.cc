@@ -1,0 +1,159 @@
+#include <algorithm>
+#include <map>
+
+#include "absl/strings/str_format.h"
+#include "absl/strings/str_join.h"
+#include "absl/time/clock.h"
+#include "orchestrator-client/slotctl/answers.h"
+#include "orchestrator-client/slotctl/report/pages.h"
+#include "orchestrator-client/slotctl/timelines.h"
+#include "reservation/status_macros.h"
+#include "reservation/units.h"
+#include "reservation/words.h"
+
+namespace slotshift::client {
+namespace {
+
+using Schedules = std::map<uint32_t, v1::GetScheduleResponse>;
+
+std::vector<std::string> NodeNotes(const v1::GetStatusResponse& status) {
+  const v1::EngineInfo& engine = status.engine();
+  std::vector<std::string> notes = {absl::StrFormat(
+      "Read at %s from slotshiftd %s, engine %s%s. A slot is %s. Counters run from the moment at "
+      "which the engine took the core or the vCPU.",
+      absl::FormatTime("%F %T %z", absl::Now(), absl::LocalTimeZone()), status.version(),
+      engine.name(), engine.enforces() ? "" : ", which enforces nothing",
+      FormatTimeSpan(absl::Microseconds(engine.slot_us())))};
+  notes.insert(notes.end(), engine.notes().begin(), engine.notes().end());
+  for (const v1::Energy& energy : status.energy())
+    notes.push_back("Energy of " + EnergyText(energy));
+  for (const std::string& problem : status.problems()) notes.push_back("Problem: " + problem);
+  return notes;
+}
+
+// What the vCPU is due in every period, or for a table in every cycle.
+struct Quota {
+  uint64_t slots = 0;
+  uint64_t every = 0;
+};
+
+Quota QuotaOf(const std::string& vm, const v1::Vcpu& vcpu, const v1::Table& table) {
+  if (vcpu.request().vcpu_class() != v1::VCPU_CLASS_TABLE) {
+    return {vcpu.budget_slots(), vcpu.period_slots()};
+  }
+  Quota quota = {0, table.cycle_slots()};
+  for (const v1::TableEntry& entry : table.entries()) {
+    if (entry.domain() == vm && entry.vcpu() == vcpu.request().id()) {
+      quota.slots += entry.wcet_slots();
+    }
+  }
+  return quota;
+}
+
+// Only whole periods have fallen due.
+double SlotsDue(const v1::Vcpu& vcpu, const Quota& quota) {
+  const uint64_t first = (vcpu.start_slot() + quota.every - 1) / quota.every;
+  const uint64_t end = (vcpu.start_slot() + vcpu.delivery().elapsed_slots()) / quota.every;
+  return static_cast<double>((std::max(first, end) - first) * quota.slots);
+}
+
+std::vector<std::string> Faults(const v1::Vcpu& vcpu) {
+  const v1::Delivery& delivery = vcpu.delivery();
+  std::vector<std::string> faults;
+  if (!vcpu.problem().empty()) faults.push_back(vcpu.problem());
+  for (const auto& [count, what] : {std::pair(delivery.late_dispatches(), "late start"),
+                                    std::pair(delivery.lost_slots(), "lost slot"),
+                                    std::pair(delivery.missed_jobs(), "missed job")}) {
+    if (count > 0) faults.push_back(Counted(count, what));
+  }
+  return faults;
+}
+
+report::Promise VcpuPromise(const v1::Vm& vm, const v1::Vcpu& vcpu, const v1::Table& table,
+                            bool counted) {
+  using Verdict = report::Promise::Verdict;
+  report::Promise promise;
+  promise.name = absl::StrCat(Printable(vm.name()), "/", vcpu.request().id());
+  promise.core = static_cast<int>(vcpu.core());
+  promise.terms = ClassText(vcpu.request());
+  if (const std::string asked = AskedText(vcpu.request()); !asked.empty()) {
+    absl::StrAppend(&promise.terms, " ", asked);
+  }
+  if (const Quota quota = QuotaOf(vm.name(), vcpu, table); quota.every > 0) {
+    absl::StrAppend(&promise.terms, ": ", quota.slots, " of every ", Counted(quota.every, "slot"));
+    promise.promised_slots = SlotsDue(vcpu, quota);
+  }
+
+  std::vector<std::string> remarks = Faults(vcpu);
+  if (!remarks.empty()) promise.verdict = Verdict::kBroken;
+  if (vcpu.thread_id() == 0) {
+    remarks.emplace_back("not running");
+  } else if (!counted) {
+    remarks.emplace_back("this engine counts no slots");
+  } else if (vcpu.request().vcpu_class() != v1::VCPU_CLASS_BEST_EFFORT) {
+    promise.delivered_slots = vcpu.delivery().granted_full_speed_slots();
+    if (remarks.empty()) promise.verdict = Verdict::kKept;
+  }
+  if (vcpu.request().reclaim() == v1::RECLAIM_HALT) remarks.emplace_back("returns what it halts");
+  if (vm.paused()) remarks.emplace_back("paused");
+  if (!vm.drift().empty()) remarks.push_back(vm.drift());
+  promise.remarks = absl::StrJoin(remarks, "; ");
+  return promise;
+}
+
+report::CoreSection NodeCoreSection(const v1::CoreStatus& core,
+                                    const v1::GetScheduleResponse& schedule, uint32_t slots) {
+  report::CoreSection section;
+  for (const v1::FrequencyTime& at : core.frequencies()) {
+    section.time_at_mhz[at.frequency_khz() / 1000] += static_cast<double>(at.time_us());
+  }
+  section.time_asleep = static_cast<double>(core.asleep_us());
+  section.sleeps = core.sleeps();
+
+  const uint64_t now = schedule.now_slot();
+  report::Timeline past = TimelineOf(schedule, schedule.history());
+  report::Crop(past, now - std::min<uint64_t>(now, slots), now);
+  past.title += ": what it did";
+  report::Timeline plan = TimelineOf(schedule, schedule.forecast());
+  absl::StrAppend(&plan.title, ": what it plans (", PolicyText(core), ", ",
+                  RoughShare(core.capacity().reserved_ppm()), " reserved, ",
+                  RoughShare(core.capacity().free_ppm()), " free",
+                  core.capacity().online() ? "" : ", OFFLINE", ")");
+  if (!past.spans.empty()) section.timelines.push_back(std::move(past));
+  section.timelines.push_back(std::move(plan));
+  if (!section.time_at_mhz.empty()) {
+    for (report::Timeline& timeline : section.timelines) {
+      timeline.full_mhz = std::max(timeline.full_mhz, section.time_at_mhz.rbegin()->first);
+    }
+  }
+  return section;
+}
+
+}  // namespace
+
+absl::StatusOr<report::Page> NodePage(const Client& agent, uint32_t slots) {
+  SS_ASSIGN_OR_RETURN(const v1::GetStatusResponse status, agent.GetStatus());
+  report::Page page;
+  page.title = "slotshift on " + Printable(status.node());
+  page.notes = NodeNotes(status);
+
+  Schedules schedules;
+  for (const v1::CoreStatus& core : status.cores()) {
+    v1::GetScheduleRequest request;
+    request.set_core(core.capacity().core());
+    request.set_forecast_slots(slots);
+    SS_ASSIGN_OR_RETURN(schedules[request.core()], agent.GetSchedule(request));
+    page.cores.push_back(NodeCoreSection(core, schedules[request.core()], slots));
+  }
+
+  SS_ASSIGN_OR_RETURN(const v1::ListResponse list, agent.List());
+  const bool counted = status.engine().name() == "kernel";
+  for (const v1::Vm& vm : list.vms()) {
+    for (const v1::Vcpu& vcpu : vm.vcpus()) {
+      page.promises.push_back(VcpuPromise(vm, vcpu, schedules[vcpu.core()].table(), counted));
+    }
+  }
+  return page;
+}
+
+}  // namespace slotshift::client
