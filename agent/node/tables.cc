@@ -143,7 +143,8 @@ std::optional<std::string> CycleAdvice(const NodeState& state, uint32_t cycle_sl
     };
     if (cost(timing) < worst * cost(usual)) continue;
     worst = cost(timing) / cost(usual);
-    advice = RoundingAdvice(demand, timing);
+    advice = "periodic vCPUs will be costly on this core: " +
+             RoundingAdvice(demand, timing).value_or("");
   }
   return advice;
 }
@@ -193,12 +194,14 @@ absl::Status CommitTable(NodeState& state, v1::Table table,
   state.enforcer.load(core).set_table(loaded);
   state.needs_rebalancing = true;
   response.mutable_loaded()->set_start_slot(offer->start_slot);
-  state.events.Publish(
-      {.kind = v1::Event::KIND_TABLE_LOADED,
-       .core = core,
-       .message = absl::StrCat("core ", core, " runs a table of ",
-                               Counted(loaded->spec.entries.size(), "job"), " in ",
-                               loaded->spec.cycle_slots, " slots from slot ", offer->start_slot)});
+  // A table from the configuration has no caller to warn, but the event is logged.
+  const std::optional<std::string> advice = CycleAdvice(state, loaded->spec.cycle_slots);
+  state.events.Publish({.kind = v1::Event::KIND_TABLE_LOADED,
+                        .core = core,
+                        .message = absl::StrCat("core ", core, " runs a table of ",
+                                                Counted(loaded->spec.entries.size(), "job"), " in ",
+                                                loaded->spec.cycle_slots, " slots from slot ",
+                                                offer->start_slot, advice ? "; " + *advice : "")});
   return absl::OkStatus();
 }
 
@@ -237,7 +240,7 @@ absl::StatusOr<v1::LoadTableResponse> LoadCoreTable(NodeState& state,
     *loaded.mutable_start_time() = ToTimestamp(state.grid().WallTimeOf(loaded.start_slot()));
   }
   if (const auto advice = CycleAdvice(state, wanted->spec.cycle_slots)) {
-    response.add_warnings("periodic vCPUs will be costly on this core: " + *advice);
+    response.add_warnings(*advice);
   }
   return response;
 }

@@ -4,6 +4,7 @@
 #include <utility>
 #include <vector>
 
+#include "agent/host/descriptor.h"
 #include "agent/node/jobs.h"
 #include "agent/node/rebalance.h"
 #include "agent/node/recovery.h"
@@ -143,7 +144,10 @@ void TakeEngineEvents(NodeState& state) {
 }
 
 void CatchUp(NodeState& state) {
-  TakeEngineEvents(state);
+  // An engine that enforces is always asked, because that shows whether it is still there.
+  if (state.enforces || AwaitReadable({state.engine->EventFd()}, absl::ZeroDuration()) >= 0) {
+    TakeEngineEvents(state);
+  }
   TellDueBreaches(state);
   ExpireVms(state);
   if (state.needs_reconciling || !state.engine_trouble.ok()) ReconcileNow(state);

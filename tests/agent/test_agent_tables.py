@@ -100,6 +100,7 @@ def test_a_cycle_with_few_divisors_is_called_costly(agent):
     assert not agent.load_table(2, table(100, ("b", 0, 50, 1))).warnings
     warning, = agent.load_table(1, table(101, ("a", 0, 50, 1))).warnings
     assert "few periods divide" in warning
+    assert warning in agent.await_event("TABLE_LOADED", core=1).message
     answer = agent.reserve("c", periodic(100_000, 100_000, core=1))
     assert "cycle of 101 slots" in answer.warnings[0]
 
