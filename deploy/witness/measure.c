@@ -21,6 +21,9 @@ struct Run {
 
 struct Spin {
   uint64_t loops;
+  // The loops that nothing interrupted.
+  uint32_t smooth_loops;
+  uint64_t smooth_ns;
   int64_t longest_gap_ns;
   uint32_t run_count;  // may exceed kMostRuns
   struct Run runs[kMostRuns];
@@ -60,6 +63,7 @@ static void NoteRun(struct Spin* spin, int64_t now_ns, bool after_gap) {
 __attribute__((noinline)) static void SpinUntil(int64_t start_ns, int64_t end_ns, int64_t split_ns,
                                                 struct Spin* spin) {
   spin->loops = spin->longest_gap_ns = spin->run_count = 0;
+  spin->smooth_ns = spin->smooth_loops = 0;
   for (int64_t last_ns = start_ns;;) {
     Work();
     const int64_t now_ns = NowNs();
@@ -68,9 +72,19 @@ __attribute__((noinline)) static void SpinUntil(int64_t start_ns, int64_t end_ns
     NotePace(now_ns);
     if (now_ns >= end_ns) return;
     ++spin->loops;
+    if (gap_ns * 1000 < 2LL * fastest_loop_ps) {
+      ++spin->smooth_loops;
+      spin->smooth_ns += gap_ns;
+    }
     NoteRun(spin, now_ns, gap_ns >= split_ns);
     last_ns = now_ns;
   }
+}
+
+// CPU time rather than work: every loop at the mean time of those that nothing interrupted.
+static uint64_t PresentUs(const struct Spin* spin) {
+  if (spin->smooth_loops == 0) return 0;
+  return Divide(spin->loops * Divide(spin->smooth_ns * 1000, spin->smooth_loops), 1000000);
 }
 
 static void PrintRuns(const struct Spin* spin, int64_t start_ns) {
@@ -94,6 +108,7 @@ static void MeasureSpinning(const struct Order* order, struct Window window) {
 
   const uint64_t work_us = WorkUs(inside.loops);
   PrintNumber("{\"mode\":\"spin\",\"work_ppm\":", Divide(work_us * 1000, order->window_ms));
+  PrintNumber(",\"present_ppm\":", Divide(PresentUs(&inside) * 1000, order->window_ms));
   PrintNumber(",\"longest_gap_us\":", CeilUs(inside.longest_gap_ns));
   PrintNumber(",\"loop_ps\":", fastest_loop_ps);
   if (order->split_us) PrintRuns(&inside, window.start_ns);

@@ -9,11 +9,14 @@ from support import lab
 
 TRIAL = Path(__file__).with_name("dispatch_trial.py")
 PEER = "deadline"
+WITHOUT_MODULE = {"engine": "deadline", "start": "agent,libvirt"}
 SCHEDULERS = {
-    PEER: {"engine": "deadline", "start": "agent,libvirt"},
+    PEER: WITHOUT_MODULE,
     "gate": {},
     "portable": lab.PORTABLE,
     "module_core": {"agent_flag": "--decide=module-core"},
+    f"{PEER}_nohz_full": {**WITHOUT_MODULE, "append": "nohz_full=1"},
+    "gate_nohz_full": {"append": "nohz_full=1"},
 }
 
 
@@ -31,13 +34,18 @@ def against_peer(mixes, peer):
             "timer_irqs_vs_deadline": worse_ratio("timer_irqs_per_s")}
 
 
+def peer_of(scheduler):
+    return f"{PEER}_nohz_full" if scheduler.endswith("_nohz_full") else PEER
+
+
 def measure():
     """The two ratios are those of the gate, which Debian's kernels get."""
     # Virtual time does not depend on the host's load, so nodes may run side by side.
     with concurrent.futures.ThreadPoolExecutor(2) as pool:
         results = dict(zip(SCHEDULERS, pool.map(run_one, SCHEDULERS)))
     mixes = {name: figures for name, (figures, _) in results.items()}
-    ratios = {name: against_peer(mixes[name], mixes[PEER]) for name in mixes if name != PEER}
+    ratios = {name: against_peer(mixes[name], mixes[peer_of(name)])
+              for name in mixes if not name.startswith(PEER)}
     memory_bytes = int(re.search(r"memory_bytes=(\d+)", results["gate"][1])[1])
     return {**ratios["gate"], "dispatch_by_form": ratios, "dispatch_mixes": mixes,
             "kernel_kib_per_core": round(memory_bytes / 1024)}

@@ -55,7 +55,7 @@ def trial(name, tasks):
     span_ns, idle_ns, irqs = (measured.after[key] - measured.before[key]
                               for key in ("time_ns", "idle_ns", "timer_irqs"))
     reports = [measured.reports[promise.domain] for promise in promises]
-    guests_ppm = sum(report["work_ppm"] for report in reports)
+    guests_ppm = sum(report["present_ppm"] for report in reports)
     return {"overhead_ppm": round(1e6 - guests_ppm - 1e6 * idle_ns / span_ns),
             "timer_irqs_per_s": round(1e9 * irqs / span_ns, 1),
             "work_ppm": [report["work_ppm"] for report in reports],
