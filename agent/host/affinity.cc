@@ -23,6 +23,12 @@ absl::Status ThreadGone(pid_t thread) {
   return absl::NotFoundError(absl::StrCat("thread ", thread, " does not exist"));
 }
 
+// Recent kernels start this from a vCPU's thread, so it has that vCPU's core and cpuset. It hardly
+// runs and nothing waits for it, so where it is, is no news.
+bool IsKvmPageWorker(pid_t thread) {
+  return ThreadName(thread).value_or("").starts_with("kvm-nx-lpage");
+}
+
 // Returns whether the thread had to be moved.
 absl::StatusOr<bool> MoveOffCores(pid_t thread, const std::vector<int>& cores) {
   std::vector<int> cpus = AllowedCpus(thread).value_or(std::vector<int>());
@@ -76,6 +82,7 @@ absl::StatusOr<int> KeepOffManagedCores(pid_t process, const std::vector<pid_t>&
     for (const pid_t thread : threads) {
       if (!seen.insert(thread).second) continue;
       const auto changed = MoveOffCores(thread, managed_cores);
+      if (changed.value_or(true) && IsKvmPageWorker(thread)) continue;
       first_error.Update(changed.status());
       moved += changed.value_or(false) ? 1 : 0;
     }

@@ -25,6 +25,18 @@ std::string Granted(const v1::Vm& vm) {
   return Wanted(request);
 }
 
+// libvirt still lists a vCPU for a while after its thread has exited.
+void ForgetExitedVcpus(RunningVm& vm, const std::optional<HeldVm>& held) {
+  // The agent itself watches the threads that are bound.
+  if (!held || held->threads != vm.threads) {
+    std::erase_if(vm.threads, [](const auto& item) { return !IsAlive(item.second); });
+  }
+  auto& vcpus = *vm.request.mutable_vcpus();
+  vcpus.erase(std::remove_if(vcpus.begin(), vcpus.end(),
+                             [&](const auto& vcpu) { return !vm.threads.contains(vcpu.id()); }),
+              vcpus.end());
+}
+
 // Such as "vCPU 0 was moved from core 1 to CPU 0-3".
 std::vector<std::string> Strays(const HeldVm& held) {
   std::vector<std::string> strays;
@@ -47,10 +59,12 @@ bool HasLiveThread(const HeldVm& held) {
                      [](const auto& item) { return IsAlive(item.second); });
 }
 
-std::string Alignment::Align(const RunningVm& vm, const std::optional<HeldVm>& held) {
+std::string Alignment::Align(RunningVm vm, const std::optional<HeldVm>& held) {
+  ForgetExitedVcpus(vm, held);
+  if (vm.threads.empty()) return "";
   const std::string& name = vm.request.name();
   const absl::Status reserved = Reserve(vm, held);
-  // What we saw of the VM or of its reservation is out of date.
+  // Someone else changed it meanwhile, so what we saw of the VM may be out of date too.
   if (absl::IsAborted(reserved)) return "";
   const std::optional<HeldVm> now = node_.FindVm(name);
   if (!now) {
@@ -79,9 +93,6 @@ absl::Status Alignment::Reserve(const RunningVm& vm, const std::optional<HeldVm>
       refused_.clear();
       return absl::OkStatus();
     }
-  }
-  for (const auto& [id, identity] : vm.threads) {
-    if (!IsAlive(identity)) return absl::AbortedError("the VM or a vCPU is ending");
   }
   v1::ReserveRequest request;
   *request.mutable_vm() = vm.request;

@@ -11,7 +11,7 @@ namespace slotshift::agent {
 struct RunningVm {
   // What it asks for now.
   v1::VmRequest request;
-  // Verified, and not empty.
+  // Verified.
   VcpuThreads threads;
   bool paused = false;
   // Set for a VM that is followed over QMP, and not through libvirt.
@@ -27,7 +27,7 @@ class Alignment {
   // Admits or resizes, binds new threads and restores those that were moved. `held` must have been
   // read no later than `vm`. Returns the difference that remains, or "", and sets it as the VM's
   // drift. It changes nothing and raises no event while nothing has changed.
-  std::string Align(const RunningVm& vm, const std::optional<HeldVm>& held);
+  std::string Align(RunningVm vm, const std::optional<HeldVm>& held);
 
  private:
   absl::Status Reserve(const RunningVm& vm, const std::optional<HeldVm>& held);

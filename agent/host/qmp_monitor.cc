@@ -12,8 +12,10 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/time/clock.h"
+#include "agent/host/proc.h"
 #include "agent/host/vcpu_thread.h"
 #include "nlohmann/json.hpp"
+#include "reservation/domain_status.h"
 #include "reservation/status_macros.h"
 #include "reservation/words.h"
 
@@ -42,6 +44,19 @@ absl::StatusOr<Descriptor> OpenSocket(const std::string& path) {
         absl::StrCat(std::strerror(errno), "; start QEMU with -qmp unix:PATH,server=on,wait=off"));
   }
   return fd;
+}
+
+absl::Status CheckPeer(pid_t process) {
+  if (const absl::Status qemu = VerifyQemu(process); !qemu.ok()) {
+    return absl::FailedPreconditionError(
+        absl::StrCat(qemu.message(), "; give a socket that QEMU itself made with -qmp"));
+  }
+  // While libvirtd restarts its monitor is free, and taking it would lock libvirtd out.
+  const auto name = GuestName(ReadTaskFile(process, "cmdline").value_or(""));
+  if (name && ReadDomainStatus(*name).value_or(DomainStatus()).process == process) {
+    return absl::FailedPreconditionError("libvirt manages this QEMU; add metadata instead");
+  }
+  return absl::OkStatus();
 }
 
 // The length of the first whole message, or 0. Under -qmp-pretty its inner lines are indented.
@@ -80,11 +95,7 @@ absl::StatusOr<QmpMonitor> QmpMonitor::Connect(const std::string& path, int stop
   ucred peer = {};
   socklen_t size = sizeof peer;
   getsockopt(socket.get(), SOL_SOCKET, SO_PEERCRED, &peer, &size);
-  if (const absl::Status qemu = VerifyQemu(peer.pid); !qemu.ok()) {
-    return absl::FailedPreconditionError(
-        absl::StrCat(qemu.message(), "; give a socket that QEMU itself made with -qmp, or for a ",
-                     "libvirt domain, add metadata instead"));
-  }
+  SS_RETURN_IF_ERROR(CheckPeer(peer.pid));
   QmpMonitor monitor(std::move(socket), peer.pid, stop_fd);
   const auto greeting = monitor.Receive(absl::Now() + kReplyTime);
   if (!greeting.ok() || !greeting->contains("QMP")) {

@@ -39,7 +39,7 @@ def reservation(attributes='utilization="20%" latency="10ms"', children=""):
 
 
 def domain_xml(name, metadata="", vcpus=1, most_vcpus=None, extra="", boot="", kind="qemu"):
-    """A minimal domain. `boot` goes into <os>; without it the firmware finds nothing to boot, and halts."""
+    """A minimal domain. `boot` goes into <os>; without it the firmware halts."""
     return f"""<domain type="{kind}">
   <name>{escape(name)}</name>
   <metadata>{metadata}</metadata>
@@ -149,7 +149,9 @@ class Libvirtd:
         for folder in folders:
             self.path(folder).mkdir(parents=True)
             os.makedirs(folder, exist_ok=True)
-        for file, entry in ACCOUNTS.items():
+        # libvirtd also looks its host name up, which must not reach a name server.
+        additions = {**ACCOUNTS, "/etc/hosts": f"127.0.1.1 {hostname}\n"}
+        for file, entry in additions.items():
             self.path(file).write_text(Path(file).read_text() + entry)
         script = """root=$1; hostname "$2"; shift 2
             for path; do mount --bind "$root$path" "$path"; done
@@ -157,7 +159,7 @@ class Libvirtd:
         join = ["nsenter", f"--net=/run/netns/{network}"] if network else ["unshare", "--net"]
         self._holder = subprocess.Popen(
             [*join, "unshare", "--mount", "--uts", "sh", "-ec", script, "sh", self.root, hostname,
-             *folders, *ACCOUNTS], stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+             *folders, *additions], stdin=subprocess.PIPE, stdout=subprocess.PIPE)
         assert self._holder.stdout.readline() == b"ready\n", "cannot make namespaces: are you root?"
         # While this is open, no other namespace can be given the same number.
         self._namespace = open(f"/proc/{self._holder.pid}/ns/mnt")

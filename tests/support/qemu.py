@@ -8,6 +8,13 @@ from pathlib import Path
 
 from support import wait
 
+# Monitor commands that stand in for a guest's ACPI driver. This one needs the firmware's set-up.
+POWER_OFF = "o /h 0x604 0x2000"
+
+
+def eject_vcpu(vcpu):
+    return ["o /w 0xaf00 0", f"o /w 0xaf00 {vcpu}", "o /b 0xaf04 8"]
+
 
 class Qemu:
     """A context manager. `qmp_socket` is a free monitor; `execute` uses another."""
@@ -39,12 +46,16 @@ class Qemu:
         self.kill()
 
     def execute(self, command, arguments=None):
-        self._socket.sendall(json.dumps({"execute": command, "arguments": arguments or {}}).encode())
+        request = {"execute": command, "arguments": arguments or {}}
+        self._socket.sendall(json.dumps(request).encode())
         for reply in map(json.loads, self._replies):
             assert "error" not in reply, reply
             if "return" in reply:
                 return reply["return"]
         raise AssertionError(f"QEMU left during {command}")
+
+    def human_command(self, line):
+        self.execute("human-monitor-command", {"command-line": line})
 
     def vcpu_threads(self):
         """Thread ids by vCPU id."""

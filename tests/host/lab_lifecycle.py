@@ -1,0 +1,204 @@
+"""Runs inside the lab node: one story in steps, with KVM, libvirtd and the module.
+
+Witness `a` goes through every step, and `b` stands by on the same core. The outcome of each step
+goes to $LAB_OUT/steps.json: null, or its traceback.
+"""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+import traceback
+from pathlib import Path
+
+from deploy.lab.trial.witness import Witness, virsh
+from host.lab_node import (CORE, agent, assert_promises_hold, await_managed, held_by_module,
+                           kvm_domain, pid_of)
+from host.observer import vcpu_threads
+from support import wait
+from support.libvirtd import reservation
+from support.qemu import Qemu, eject_vcpu
+
+a = Witness("a", {"utilization": "20%", "latency": "10ms"})
+b = Witness("b", {"utilization": "20%", "latency": "10ms"})
+
+
+def service(*arguments):
+    subprocess.run(["lab-service", *arguments], check=True)
+
+
+def await_drift_event(name, seen_before):
+    wait.until(lambda: len(drift_events(name)) > seen_before, "a drift event")
+
+
+def drift_events(name):
+    return [event for event in agent.events(name) if event["kind"] == "drift"]
+
+
+def lost_slots():
+    return {vcpu["label"]: int(vcpu["lost_slots"]) for vcpu in held_by_module()}
+
+
+def step_doctor_measures_a_free_core():
+    report = json.loads(agent.slotctl("doctor", "--measure", "200ms", "--json", check=False).stdout)
+    verdicts = {each["check"]: each["verdict"] for each in report["checks"]}
+    for check in ("preempt_rt", "module", "kvm", "agent", "hook", "cores", "isolcpus", "smt",
+                  "irqaffinity", "cpusets", "rt_throttling", "fair_server", "cpufreq",
+                  "idle_states"):
+        assert verdicts[check] == "ok", report
+    assert verdicts["nohz_full"] == "advice", report
+    (latency,) = report["timer_latency"]
+    assert latency["wakeups"] > 100 and latency["longest_ns"] >= latency["mean_ns"] > 0, report
+    assert report["proposed_margin_us"] * 1000 >= 2 * latency["longest_ns"], report
+
+
+def step_start_binds_vcpus_and_moves_other_threads_away():
+    for witness in a, b:
+        witness.start()
+        await_managed(witness.name)
+        assert drift_events(witness.name) == []
+    assert "would disturb" in agent.slotctl("doctor", "--measure", "1s", check=False).stderr
+
+
+def step_suspend_resume_and_reboot():
+    virsh("suspend", "a")
+    agent.await_vm("a", lambda vm: vm["paused"])
+    virsh("resume a; reset a")
+    a.read()
+    await_managed("a")
+    assert_promises_hold(a, b)
+
+
+def step_a_wider_vcpupin_is_undone_and_reported():
+    seen = len(drift_events("a"))
+    virsh("vcpupin a 0 0-1 --live")
+    await_drift_event("a", seen)
+    await_managed("a")
+
+
+def step_a_vcpupin_off_the_core_is_overruled_and_shown_until_it_is_mended():
+    virsh("vcpupin a 0 0 --live")
+    agent.await_vm("a", lambda vm: "keeps its old reservation" in vm["drift"])
+    assert_promises_hold(a, b)
+    virsh("vcpupin a 0 1 --live")
+    await_managed("a")
+
+
+def step_a_change_of_cpuset_is_overruled_and_reported():
+    seen = len(drift_events("a"))
+    group = Path(f"/proc/{vcpu_threads(pid_of('a'))[0]}/cpuset").read_text().strip()
+    Path(f"/sys/fs/cgroup{group}/cpuset.cpus").write_text("0")
+    await_drift_event("a", seen)
+    await_managed("a")
+
+
+def step_emulator_and_new_io_threads_stay_off_the_core():
+    seen = len(drift_events("a"))
+    virsh("emulatorpin a 0-1 --live; iothreadadd a 1 --live")
+    await_drift_event("a", seen)
+    await_managed("a")
+    assert_promises_hold(a, b)
+
+
+def step_a_live_resize_is_delivered():
+    virsh("""metadata a urn:slotshift:v1 --live --key ss \
+             --set '<reservation utilization="50%" latency="10ms"/>'""")
+    a.reservation = {"utilization": "50%", "latency": "10ms"}
+    agent.await_vm("a", lambda vm: vm["vcpus"][0]["reserved_ppm"] == 500000)
+    assert_promises_hold(a, b)
+
+
+def step_save_restore_hot_plug_unplug_and_a_killed_qemu():
+    small = reservation('utilization="10%" latency="20ms"')
+    pin = f'<cputune><vcpupin vcpu="0" cpuset="{CORE}"/></cputune>'
+    Path("/run/c.xml").write_text(kvm_domain("c", small, most_vcpus=2, extra=pin))
+    virsh("create /run/c.xml; save c /run/c.saved")
+    assert "c" not in agent.vms() and len(held_by_module()) == 2
+    virsh("restore /run/c.saved; setvcpus c 2 --live")
+    await_managed("c")
+    assert len(held_by_module()) == 4
+    virsh("; ".join(f"qemu-monitor-command c --hmp '{command}'" for command in eject_vcpu(1)))
+    wait.until(lambda: virsh("vcpucount c --live --active").strip() == "1", "the ejection")
+    await_managed("c")
+    assert len(held_by_module()) == 3
+    os.kill(pid_of("c"), signal.SIGKILL)
+    agent.await_gone("c")
+    assert len(held_by_module()) == 2
+
+
+def step_an_attached_qemu_is_dispatched():
+    with Qemu("q", accel="kvm") as qemu:
+        agent.attach(qemu.qmp_socket)
+        await_managed("q", qemu.process.pid)
+    agent.await_gone("q")
+
+
+def step_a_restart_of_libvirtd_keeps_the_pinning():
+    service("restart", "libvirt")
+    assert virsh("list", "--name").split() in (["a", "b"], ["b", "a"])
+    for name in "ab":
+        await_managed(name)
+
+
+def step_vms_lose_no_slot_while_the_agent_is_down():
+    before = lost_slots()
+    service("kill", "agent")
+    try:
+        assert_promises_hold(a, b)
+    finally:
+        service("start", "agent")
+    for name in "ab":
+        await_managed(name)
+    assert lost_slots() == before
+
+
+def step_a_core_that_goes_offline_is_reported_and_taken_back():
+    online = Path(f"/sys/devices/system/cpu/cpu{CORE}/online")
+    online.write_text("0")
+    try:
+        agent.await_vm("a", lambda vm: "offline" in vm["vcpus"][0]["problem"])
+        agent.await_problem("offline")
+        # The VMs run on, with no promise.
+        virsh("suspend a; resume a")
+    finally:
+        online.write_text("1")
+    for name in "ab":
+        await_managed(name)
+    assert_promises_hold(a, b)
+
+
+def step_a_reloaded_module_gets_the_vms_back():
+    service("stop", "module")
+    virsh("suspend a; resume a")
+    service("start", "module")
+    for name in "ab":
+        await_managed(name)
+    assert_promises_hold(a, b)
+
+
+def step_destroy_leaves_nothing():
+    a.destroy()
+    b.destroy()
+    assert agent.vms() == {} and held_by_module() == [] and agent.problems() == ""
+
+
+STEPS = {name.removeprefix("step_"): step for name, step in globals().items()
+         if name.startswith("step_")}
+
+
+def main(names):
+    outcomes = {}
+    for name in names or STEPS:
+        start = time.monotonic()
+        try:
+            outcomes[name] = STEPS[name]()
+        except Exception:
+            outcomes[name] = traceback.format_exc()
+        print(f"{name}, {time.monotonic() - start:.0f} s: {outcomes[name] or 'ok'}")
+        Path(os.environ["LAB_OUT"], "steps.json").write_text(json.dumps(outcomes))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,72 @@
+"""Runs inside the lab node: 1,000 admissions and releases beside two VMs that keep running.
+
+Each admission binds a KVM vCPU thread. Every hundredth is a whole `virsh create` and `destroy`; the
+others reuse one QEMU, because starting one takes seconds here. Writes $LAB_OUT/soak.json.
+"""
+
+import json
+import os
+import random
+import re
+from pathlib import Path
+
+from deploy.lab.trial.witness import Witness, virsh
+from host.lab_node import CORE, agent, held_by_module, kvm_domain
+from support.agent import Client, periodic
+from support.libvirtd import reservation
+from support.qemu import Qemu
+
+ADMISSIONS = 1000
+BATCH = 100
+
+
+def number_after(name, path):
+    return int(re.search(rf"{name}\W+(\d+)", Path(path).read_text())[1])
+
+
+def sample():
+    process = Path("/proc", Path("/run/lab-agent.pid").read_text().strip())
+    return {"agent_kib": number_after("RssAnon", process / "status"),
+            "agent_threads": number_after("Threads", process / "status"),
+            "agent_descriptors": len(os.listdir(process / "fd")),
+            "module_bytes": number_after("memory_bytes",
+                                         f"/sys/kernel/debug/slotshift/cpu{CORE}/stats"),
+            "slab_kib": number_after("SUnreclaim", "/proc/meminfo")}
+
+
+def delivered(vm):
+    (vcpu,) = vm.vcpus
+    periods = vcpu.delivery.elapsed_slots // vcpu.period_slots
+    return {"promised_slots": periods * vcpu.budget_slots,
+            "granted_slots": vcpu.delivery.granted_slots, "lost_slots": vcpu.delivery.lost_slots}
+
+
+def main():
+    Witness("halting", {"utilization": "30%", "latency": "10ms"}).start()
+    Witness("spinning", {"utilization": "5%", "latency": "40ms"}).start().order(
+        mode="load")
+    Path("/run/whole.xml").write_text(kvm_domain("whole", reservation()))
+    client = Client(agent.address)
+    choices = random.Random(1)
+    admissions = 0
+    samples = []
+    with Qemu("churn", accel="kvm") as qemu:
+        threads = qemu.vcpu_threads()
+        while admissions < ADMISSIONS:
+            for _ in range(BATCH - 1):
+                client.admit("churn", periodic(choices.randrange(50_000, 400_000),
+                                               choices.randrange(10_000, 40_000)))
+                client.bind("churn", threads)
+                admissions += client.call("Release", name="churn").released
+            virsh("create /run/whole.xml; destroy whole")
+            admissions += 1
+            samples.append(sample())
+            print(admissions, samples[-1])
+    vms = client.vms()
+    Path(os.environ["LAB_OUT"], "soak.json").write_text(json.dumps({
+        "admissions": admissions, "samples": samples, "held_by_agent": list(vms),
+        "held_by_module": len(held_by_module()), "bystanders": list(map(delivered, vms.values()))}))
+
+
+if __name__ == "__main__":
+    main()
