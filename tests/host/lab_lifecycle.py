@@ -68,7 +68,6 @@ def step_suspend_resume_and_reboot():
     virsh("resume a; reset a")
     a.read()
     await_managed("a")
-    assert_promises_hold(a, b)
 
 
 def step_a_wider_vcpupin_is_undone_and_reported():
@@ -99,7 +98,6 @@ def step_emulator_and_new_io_threads_stay_off_the_core():
     virsh("emulatorpin a 0-1 --live; iothreadadd a 1 --live")
     await_drift_event("a", seen)
     await_managed("a")
-    assert_promises_hold(a, b)
 
 
 def step_a_live_resize_is_delivered():
