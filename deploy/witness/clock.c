@@ -22,10 +22,12 @@ static volatile struct {
 
 static int64_t origin_ns;
 
-void SetClock(void) {
+int64_t SetClock(void) {
+  const int64_t old_ns = origin_ns;
   WriteMsr(kSystemTimeMsr, (uintptr_t)&scale | 1);
   WriteMsr(kWallClockMsr, (uintptr_t)&wall_clock);
   origin_ns = (int64_t)wall_clock.seconds * kSecondNs + wall_clock.nanoseconds;
+  return origin_ns > old_ns ? origin_ns - old_ns : old_ns - origin_ns;
 }
 
 int64_t NowNs(void) {

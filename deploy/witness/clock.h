@@ -4,8 +4,8 @@
 
 #include <stdint.h>
 
-// Starts the clock, or aligns it with the host's again.
-void SetClock(void);
+// Starts the clock, or aligns it with the host's again. Returns how far off it had been.
+int64_t SetClock(void);
 
 int64_t NowNs(void);
 

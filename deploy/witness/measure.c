@@ -140,6 +140,7 @@ void MeasureWindow(const struct Order* order, int64_t start_ns) {
   } else {
     MeasureHalting(order, window);
   }
+  PrintNumber(",\"clock_error_us\":", CeilUs(SetClock()));
   PrintNumber(",\"start_ns\":", start_ns);
   PrintNumber(",\"window_ms\":", order->window_ms);
   Print("}\r\n");

@@ -1,11 +1,13 @@
 """The lab itself: its command line, its drivers and the witness. Every other lab result rests on
 these, so they are checked without any part of slotshift."""
 
+import json
 import subprocess
 from pathlib import Path
 
 import pytest
 
+from deploy.lab.trial.verdict import Promise
 from support import lab, paths
 
 pytestmark = pytest.mark.lab
@@ -92,3 +94,14 @@ def test_the_energy_counter_wraps_and_follows_the_model(hardware):
     assert energy["after_uj"] < energy["before_uj"]
     used_uj = (energy["after_uj"] - energy["before_uj"]) % (energy["range_uj"] + 1)
     assert used_uj / 1e6 / energy["seconds"] == pytest.approx(3 * 1.15, rel=0.02)
+
+
+@pytest.mark.slow
+def test_the_shipped_witness_domain_reports_on_its_console(tmp_path):
+    script = """mkdir -p /usr/share/slotshift
+                cp build/witness.elf deploy/witness/witness.xml /usr/share/slotshift
+                virsh --quiet create /usr/share/slotshift/witness.xml >&2
+                grep -m 3 work_ppm "$(virsh ttyconsole witness)" | tail -n 1"""
+    report = json.loads(lab.run_shell(script, tmp_path, exact=True).stdout)
+    assert Promise("witness", 200_000, 10_000).faults(report) == []
+    assert report["work_ppm"] < 210_000

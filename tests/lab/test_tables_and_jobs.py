@@ -53,7 +53,10 @@ def test_a_job_refused_at_home_runs_on_the_other_core_before_its_deadline(trial)
 
 
 def test_the_other_cores_vm_keeps_its_promise_beside_the_job(trial):
-    assert Promise("rival", 500_000, 5000).faults(trial["job"]["reports"]["rival"]) == []
+    report = trial["job"]["reports"]["rival"]
+    # It has 2 of every 4 slots, and the job's window may cut a period at each end.
+    owed_ms = 2 * ((report["window_ms"] - 3) // 4)
+    assert Promise("rival", owed_ms * 1_000_000 // report["window_ms"], 5000).faults(report) == []
 
 
 def test_a_job_that_fits_nowhere_is_refused_and_changes_nothing(trial):

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* For the lab only: the hardware that an emulated machine lacks. */
+#include <linux/cpuhotplug.h>
 #include <linux/module.h>
 #include <linux/timekeeping.h>
 
@@ -18,17 +19,30 @@ void lab_spin_until(u64 time_ns)
 		;
 }
 
+static int declare_constant_tsc(unsigned int cpu)
+{
+	set_cpu_cap(&boot_cpu_data, X86_FEATURE_CONSTANT_TSC);
+	return 0;
+}
+
+/*
+ * The emulated TSC is constant, but lacks the flag. Without it KVM refuses to load on PREEMPT_RT,
+ * and takes cpufreq's frequency for the TSC's. Each CPU that comes online clears it, so it is set
+ * again in a hotplug state that x86 does not use and that comes before KVM's.
+ */
+static int constant_tsc_init(void)
+{
+	return cpuhp_setup_state(CPUHP_AP_PERF_S390_CF_ONLINE, "labhw", declare_constant_tsc, NULL);
+}
+
 /* There is no way to unload or to recover: the node is thrown away instead. */
 static int __init labhw_init(void)
 {
 	static int (*const parts[])(void) = {
-		lab_counters_init, lab_slowdown_init, lab_cpufreq_init,
+		constant_tsc_init, lab_counters_init, lab_slowdown_init, lab_cpufreq_init,
 		lab_cpuidle_init,  lab_powercap_init, lab_turns_init,
 	};
 	unsigned int i;
-
-	/* On PREEMPT_RT, KVM refuses a CPU without this flag. The emulated TSC is constant. */
-	set_cpu_cap(&boot_cpu_data, X86_FEATURE_CONSTANT_TSC);
 
 	for (i = 0; i < ARRAY_SIZE(parts); i++) {
 		int error = parts[i]();

@@ -31,20 +31,27 @@ digest() { sha256sum | cut -c1-16; }
 
 kernel_packages() { apt-cache depends "$1" | awk '/Depends: linux-(headers|kbuild)/ { print $2 }'; }
 
+download_kernel() {
+  local meta=linux-headers-$1-rt-amd64 headers
+  [[ $1 != 6.1 ]] || meta=linux-headers-rt-amd64
+  headers=$(kernel_packages "$meta") && [[ -n $headers ]] || return 1
+  rm -f ./*.deb
+  kernel_packages "$headers" | xargs apt-get -qq -o Acquire::Retries=3 \
+    -o APT::Sandbox::User="$(id -un)" download "$headers" "${headers/headers/image}" &&
+    echo "${headers#linux-headers-}" >release
+}
+
 # The kernel is unpacked, not installed: installing it would change how the host boots.
 unpack_kernel() {
-  local meta=linux-headers-$1-rt-amd64 headers release package offset
-  [[ $1 != 6.1 ]] || meta=linux-headers-rt-amd64
+  local headers release package offset
   echo "lab: fetching Debian's PREEMPT_RT kernel $1"
-  apt_update
-  headers=$(kernel_packages "$meta")
-  if [[ -z $headers ]]; then
-    echo "lab: apt does not know $meta; enable Debian 12's main and security archives"
+  # Updating the package lists needs root, so it is done only if they are missing or stale.
+  if ! download_kernel "$1" 2>/dev/null && ! { apt_update && download_kernel "$1"; }; then
+    echo "lab: cannot download it; apt needs Debian 12's main and security archives"
     return 1
   fi
-  release=${headers#linux-headers-}
-  kernel_packages "$headers" | xargs apt-get -qq -o Acquire::Retries=3 \
-    -o APT::Sandbox::User="$(id -un)" download "$headers" "linux-image-$release"
+  release=$(<release)
+  headers=linux-headers-$release
   mkdir -p usr/lib
   ln -s usr/lib lib
   for package in *.deb; do
@@ -56,7 +63,6 @@ unpack_kernel() {
   ln -sfn "$PWD/usr/src/$headers" "lib/modules/$release/build"
   ln -sfn "$PWD"/usr/src/linux-headers-*-common-rt "lib/modules/$release/source"
   /sbin/depmod -b . "$release"
-  echo "$release" >release
 
   # Decompressing under emulation takes seconds at each boot, so QEMU gets the plain ELF file.
   # The numbers are the offsets of setup_sects, payload_offset and payload_length in a bzImage.

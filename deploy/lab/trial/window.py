@@ -19,6 +19,7 @@ WINDOW_MS = 840
 LEAD_MS = 100
 # Time for a slow witness to read its order, which costs an exit to QEMU for each byte.
 NOTICE_MS = 1500
+MOST_CLOCK_ERROR_US = 2000
 
 Orders = Mapping[Witness, Mapping[str, int | str]]
 
@@ -77,4 +78,9 @@ def measure(orders: Orders, window_ms: int = WINDOW_MS, start_ns: int | None = N
         before = probe()
         sleep_until(start_ns + (window_ms + 1) * MS_NS)
         after = probe()
-    return Measurement({witness.name: witness.read() for witness in orders}, before, after)
+    reports = {witness.name: witness.read() for witness in orders}
+    for name, report in reports.items():
+        # A slow clock would make every wait look short.
+        if report["clock_error_us"] > MOST_CLOCK_ERROR_US:
+            raise RuntimeError(f"the clock of {name} is {report['clock_error_us']} us off")
+    return Measurement(reports, before, after)
