@@ -13,8 +13,8 @@
  */
 #include "acceptance.h"
 
-#include "arithmetic.h"
 #include "demand.h"
+#include "jobs.h"
 
 static uint64_t gain_per_hyperperiod(const struct ss_demand *scan)
 {
@@ -23,8 +23,35 @@ static uint64_t gain_per_hyperperiod(const struct ss_demand *scan)
 	return (uint64_t)(core->cycle - core->reserved_slots) * scan->hyperperiod / core->cycle;
 }
 
+/* The work in hand and a cycle of the table, or SS_NEVER while the reserved share may change. */
+static uint64_t backlog_of(const struct ss_core *core)
+{
+	const struct ss_table *table = ss_settled_table(core);
+	uint64_t slots = table ? table->demand : 0;
+
+	if (core->settles_at > core->now || core->swap_at != SS_NEVER)
+		return SS_NEVER;
+	for (uint32_t i = 0; i < ss_job_count(core); i++)
+		slots += ss_demand_of(core, ss_job_at(core, i));
+	return slots;
+}
+
+/*
+ * A slot from which the laxity is never below this, or SS_NEVER. It often ends a scan long before
+ * the hyperperiod does: laxity(d) >= (d - now) x (1 - reserved share) - backlog.
+ */
+static uint64_t always_has_from(const struct ss_core *core, uint64_t backlog, uint64_t laxity)
+{
+	const uint64_t unreserved = core->cycle - core->reserved_slots;
+
+	if (!unreserved || backlog == SS_NEVER)
+		return SS_NEVER;
+	return core->now + ss_divide_up((backlog + laxity) * core->cycle, unreserved);
+}
+
 uint64_t ss_most_wcet(struct ss_core *core, uint64_t deadline)
 {
+	const uint64_t backlog = backlog_of(core);
 	struct ss_demand scan;
 	struct ss_due due;
 	uint64_t repeats = 0;
@@ -41,6 +68,7 @@ uint64_t ss_most_wcet(struct ss_core *core, uint64_t deadline)
 	while (ss_demand_next(&scan, deadline, &due))
 		busy_until += due.slots;
 	least = (int64_t)deadline - (int64_t)busy_until;
+	end = ss_min(end, always_has_from(core, backlog, least > 0 ? (uint64_t)least : 0));
 	while (ss_demand_next(&scan, end, &due)) {
 		busy_until += due.slots;
 		least = ss_min_signed(least, (int64_t)due.deadline - (int64_t)busy_until);
@@ -65,6 +93,7 @@ static uint64_t push_past_overruns(struct ss_demand *scan, uint64_t end, uint64_
 
 uint64_t ss_earliest_deadline(struct ss_core *core, uint64_t wcet)
 {
+	const uint64_t fits_from = always_has_from(core, backlog_of(core), wcet);
 	uint64_t finish = core->now + wcet;
 	struct ss_demand scan;
 	uint64_t repeats;
@@ -72,7 +101,7 @@ uint64_t ss_earliest_deadline(struct ss_core *core, uint64_t wcet)
 	uint64_t gain;
 
 	ss_demand_begin(&scan, core);
-	answer = push_past_overruns(&scan, scan.steady_from, &finish);
+	answer = push_past_overruns(&scan, ss_min(scan.steady_from, fits_from), &finish);
 	if (finish <= scan.steady_from)
 		return answer;
 	gain = gain_per_hyperperiod(&scan);
