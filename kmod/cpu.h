@@ -3,7 +3,7 @@
  * What the module keeps for each CPU and each vCPU.
  *
  * Locks, outermost first: ss_node_mutex (every request and chore), the CPU hotplug lock,
- * ss_cpu.worker_mutex, ss_cpu.lock, then the leaf locks of gates, frequency domains and events.
+ * ss_cpu.worker_mutex, ss_cpu.lock, then the leaf locks of frequency domains and events.
  * Timers take only raw locks, and hotplug callbacks never take ss_node_mutex.
  */
 #ifndef SLOTSHIFT_CPU_H

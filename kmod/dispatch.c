@@ -68,7 +68,7 @@ void ss_dispatch_apply(struct ss_cpu *cpu)
 }
 
 /* Brings a thread in line with its state. True if it has yet to wake or to get its policy. */
-static bool update(struct ss_thread *thread)
+static __always_inline bool update(struct ss_thread *thread)
 {
 	struct ss_cpu *cpu = thread->cpu;
 	const bool reserved = cpu->running == thread && !thread->strayed;

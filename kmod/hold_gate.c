@@ -2,7 +2,7 @@
 /*
  * The gate: a held thread is given task work that sleeps until its next slot. Linux runs task work
  * before a thread returns to user mode, and KVM before it enters the guest, so the thread stops
- * within microseconds and holds no kernel lock that others need. It stays SCHED_FIFO throughout.
+ * within microseconds. It stays SCHED_FIFO throughout.
  */
 #include <asm/irq_regs.h>
 #include <linux/delay.h>
@@ -20,16 +20,20 @@
 /* Letting this many threads pass to their gates costs about as much as overtaking them. */
 #define LONGEST_QUEUE 4
 
+enum {
+	GATE_CLOSED = 1,
+	/* From task_work_add() until wait_at_gate() is done. */
+	GATE_QUEUED = 2,
+	/* The thread is in wait_at_gate(). */
+	GATE_REACHED = 4,
+	/* The thread was unbound while queued, so wait_at_gate() frees the gate. */
+	GATE_ABANDONED = 8,
+};
+
 struct gate {
 	struct ss_thread thread;
 	struct callback_head work;
-	raw_spinlock_t lock;
-	bool closed;
-	/* From task_work_add() until wait_at_gate() is done. */
-	bool queued;
-	bool waiting;
-	/* Its thread was unbound while queued, so wait_at_gate() frees it. */
-	bool abandoned;
+	atomic_t state;
 };
 
 const bool ss_hold_is_portable;
@@ -47,52 +51,57 @@ static bool dying(void)
 	return fatal_signal_pending(current) || current->flags & PF_EXITING;
 }
 
+static void free_abandoned(struct gate *gate)
+{
+	kfree_rcu(gate, thread.rcu);
+	atomic_dec(&abandoned_gates);
+}
+
 static void wait_at_gate(struct callback_head *work)
 {
 	struct gate *gate = container_of(work, struct gate, work);
-	bool abandoned;
+	int state;
 
-	raw_spin_lock_irq(&gate->lock);
-	while (gate->closed && !dying()) {
-		gate->waiting = true;
+	for (;;) {
 		__set_current_state(TASK_KILLABLE | TASK_NOLOAD | TASK_FREEZABLE);
-		raw_spin_unlock_irq(&gate->lock);
-		schedule();
-		raw_spin_lock_irq(&gate->lock);
-	}
-	if (gate->waiting)
+		/* A full barrier: either we see the gate open, or whoever opens it wakes us. */
+		state = atomic_fetch_or(GATE_REACHED, &gate->state) | GATE_REACHED;
+		if (state & GATE_CLOSED && !dying()) {
+			schedule();
+			state = atomic_read(&gate->state);
+			if (state & GATE_CLOSED)
+				continue;
+		}
+		__set_current_state(TASK_RUNNING);
+		/* It is dying. Tearing a VM down takes long, and these slots are not its own. */
+		if (unlikely(state & GATE_CLOSED))
+			ss_dispatch_demote(current);
 		WRITE_ONCE(gate->thread.resumed_ns, ktime_get_ns());
-	gate->waiting = false;
-	if (unlikely(gate->closed)) {
-		/* Tearing a VM down takes long, and these slots are not its own. */
-		raw_spin_unlock_irq(&gate->lock);
-		ss_dispatch_demote(current);
-		raw_spin_lock_irq(&gate->lock);
+		/* If this fails, the gate may have closed again. */
+		if (atomic_try_cmpxchg(&gate->state, &state, state & GATE_CLOSED))
+			break;
 	}
-	gate->queued = false;
-	abandoned = gate->abandoned;
-	raw_spin_unlock_irq(&gate->lock);
-
-	if (unlikely(abandoned)) {
-		kfree_rcu(gate, thread.rcu);
-		atomic_dec(&abandoned_gates);
-	}
+	if (unlikely(state & GATE_ABANDONED))
+		free_abandoned(gate);
 }
 
 bool ss_hold_set(struct ss_thread *thread, bool held)
 {
 	struct gate *gate = gate_of(thread);
-	bool wake;
+	int state;
 
-	raw_spin_lock(&gate->lock);
-	wake = !held && gate->closed && gate->waiting;
-	gate->closed = held;
-	if (wake)
-		wake_up_process(thread->task);
-	else if (held && !gate->queued)
-		gate->queued = !task_work_add(thread->task, &gate->work, TWA_RESUME);
-	raw_spin_unlock(&gate->lock);
-	return wake;
+	if (held) {
+		state = atomic_fetch_or(GATE_CLOSED | GATE_QUEUED, &gate->state);
+		/* It fails for a thread that has all but exited. */
+		if (!(state & GATE_QUEUED) && task_work_add(thread->task, &gate->work, TWA_RESUME))
+			atomic_andnot(GATE_QUEUED, &gate->state);
+		return false;
+	}
+	state = atomic_fetch_andnot(GATE_CLOSED, &gate->state);
+	if (!(state & GATE_CLOSED && state & GATE_REACHED))
+		return false;
+	wake_up_process(thread->task);
+	return true;
 }
 
 bool ss_hold_may_linger(const struct ss_thread *thread)
@@ -103,7 +112,7 @@ bool ss_hold_may_linger(const struct ss_thread *thread)
 		return false;
 	/* From an interruptible sleep, a halt above all, the way to the gate is short. */
 	return !(READ_ONCE(thread->task->__state) & TASK_INTERRUPTIBLE) &&
-	       !READ_ONCE(gate_of(thread)->waiting);
+	       !(atomic_read(&gate_of(thread)->state) & GATE_REACHED);
 }
 
 bool ss_hold_queue_is_long(const struct ss_cpu *cpu)
@@ -141,7 +150,6 @@ struct ss_thread *ss_hold_alloc(void)
 
 	if (!gate)
 		return NULL;
-	raw_spin_lock_init(&gate->lock);
 	init_task_work(&gate->work, wait_at_gate);
 	return &gate->thread;
 }
@@ -169,17 +177,11 @@ static bool withdraw_work(struct task_struct *task, struct callback_head *work)
 void ss_hold_free(struct ss_thread *thread)
 {
 	struct gate *gate = gate_of(thread);
-	const bool withdrawn = withdraw_work(thread->task, &gate->work);
-	bool abandoned;
 
-	raw_spin_lock_irq(&gate->lock);
-	abandoned = gate->queued && !withdrawn;
-	gate->abandoned = abandoned;
-	if (abandoned)
-		atomic_inc(&abandoned_gates);
-	raw_spin_unlock_irq(&gate->lock);
-	if (!abandoned)
-		kfree_rcu(gate, thread.rcu);
+	atomic_inc(&abandoned_gates);
+	if (withdraw_work(thread->task, &gate->work) ||
+	    !(atomic_fetch_or(GATE_ABANDONED, &gate->state) & GATE_QUEUED))
+		free_abandoned(gate);
 }
 
 int ss_hold_init(void)

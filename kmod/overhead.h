@@ -7,6 +7,18 @@
 
 #include "cpu.h"
 
+/*
+ * Every switch is timed, but its parts only now and then, to spare the timer two readings of the
+ * clock. The count is a prime, so it seldom keeps step with a schedule.
+ */
+#define TIMED_EVERY 11
+
+/* True if the decision that is to come, and the timers that carry it out, are timed. */
+static inline bool ss_overhead_is_timed(const struct ss_cpu *cpu)
+{
+	return cpu->after_sleep || (u32)(cpu->counters.decisions - cpu->decided) % TIMED_EVERY == 0;
+}
+
 /* The caller holds the CPU's lock. */
 static inline void ss_overhead_record(struct ss_cpu *cpu, enum slotshift_overhead which,
 				      bool after_sleep, u64 duration_ns)

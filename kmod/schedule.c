@@ -164,5 +164,7 @@ void ss_schedule_decide(struct ss_cpu *cpu, u64 slot, u64 now_ns)
 	cpu->decided = true;
 	cpu->prepared = false;
 	cpu->counters.decisions++;
-	ss_overhead_record(cpu, SLOTSHIFT_DECISION, cpu->after_sleep, ktime_get_ns() - now_ns);
+	if (ss_overhead_is_timed(cpu))
+		ss_overhead_record(cpu, SLOTSHIFT_DECISION, cpu->after_sleep,
+				   ktime_get_ns() - now_ns);
 }

@@ -89,6 +89,7 @@ static enum hrtimer_restart fire(struct hrtimer *timer)
 
 	raw_spin_lock(&cpu->lock);
 	if (likely(cpu->active)) {
+		const bool timed = ss_overhead_is_timed(cpu);
 		const u64 now_ns = ktime_get_ns();
 
 		cpu->counters.timers++;
@@ -97,8 +98,9 @@ static enum hrtimer_restart fire(struct hrtimer *timer)
 			take_step(cpu, now_ns);
 		next_ns = next_step_ns(cpu);
 		hrtimer_set_expires(timer, next_ns);
-		ss_overhead_record(cpu, SLOTSHIFT_HANDLER, cpu->after_sleep,
-				   ktime_get_ns() - now_ns);
+		if (timed)
+			ss_overhead_record(cpu, SLOTSHIFT_HANDLER, cpu->after_sleep,
+					   ktime_get_ns() - now_ns);
 		if (!cpu->decided)
 			cpu->after_sleep = cpu->span.action == SS_SLEEP;
 	}

@@ -123,8 +123,9 @@ TEST_F(LifecycleTest, AThreadThatACpusetMovesComesBack) {
       "mkdir -p /run/cpusets && busybox mount -t cgroup2 none /run/cpusets && cd /run/cpusets &&"
       "echo +cpuset >cgroup.subtree_control && mkdir -p moved && echo 0 >moved/cpuset.cpus &&"
       "echo " +
-      std::to_string(guest.pid()) + " >moved/cgroup.procs");
+      std::to_string(guest.pid()) + " >moved/cgroup.procs && cd / && busybox umount /run/cpusets");
   EXPECT_EQ(Await(EngineEvent::Kind::kThreadStrayed).vcpu, 1);
+  AwaitQuietHousekeeping();
   Measure({&guest}, 20);
   ExpectPromiseKept(1, guest);
 }

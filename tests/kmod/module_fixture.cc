@@ -33,6 +33,16 @@ Fields FieldsOf(const std::string& text) {
   return fields;
 }
 
+// How long all threads have run on the housekeeping CPU.
+absl::Duration HousekeepingTime() {
+  constexpr int kRunTimeField = 7;
+  std::istringstream words(ReadFile("/proc/schedstat"));
+  std::string word;
+  while (words >> word && word != "cpu0") continue;
+  for (int i = 0; i < kRunTimeField; ++i) words >> word;
+  return absl::Nanoseconds(std::stoll(word));
+}
+
 }  // namespace
 
 std::string ReadFile(const std::string& path) {
@@ -58,6 +68,14 @@ bool Eventually(const std::function<bool()>& condition) {
     usleep(2000);
   }
   return true;
+}
+
+void AwaitQuietHousekeeping() {
+  EXPECT_TRUE(Eventually([] {
+    const absl::Duration before = HousekeepingTime();
+    usleep(100'000);
+    return HousekeepingTime() - before < absl::Milliseconds(3);
+  }));
 }
 
 bool IsPortable() { return ReadFile("/sys/kernel/slotshift/dispatch") == "portable"; }

@@ -31,6 +31,9 @@ int WriteFile(const std::string& path, const std::string& text);
 void Shell(const std::string& command);
 // False if it has not come true within ten seconds.
 bool Eventually(const std::function<bool()>& condition);
+// The emulator runs the housekeeping CPU at a managed core's expense, so work that QEMU or the
+// kernel has put off must be over before a window.
+void AwaitQuietHousekeeping();
 bool IsPortable();
 // The least part of the slack that a best-effort thread gets beside greedy reserved ones. In the
 // portable form those stay runnable, and Linux gives each a turn whenever it has been demoted.

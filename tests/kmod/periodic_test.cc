@@ -161,10 +161,10 @@ TEST_F(PeriodicTest, TheForecastComesTrue) {
 
 TEST_F(PeriodicTest, OverheadsAndMemoryAreReported) {
   Guest& guest = Start(Periodic(1, 1, 2));
-  Measure({&guest}, 40);
+  Measure({&guest}, 60);
   CoreReport report = engine_->Report(kCore).value();
   for (const char* name : {"switch", "handler", "decision"}) {
-    EXPECT_GE(report.overheads[name].count, 20) << name;
+    EXPECT_GE(report.overheads[name].count, 5) << name;
     EXPECT_GT(report.overheads[name].total, report.overheads[name].longest) << name;
   }
   EXPECT_EQ(report.overheads["switch_after_sleep"].count, 0);
