@@ -17,4 +17,6 @@ add_custom_command(OUTPUT ${image}
   COMMAND_EXPAND_LISTS VERBATIM)
 add_custom_target(witness ALL DEPENDS ${image})
 
-install(FILES ${image} witness.xml DESTINATION ${CMAKE_INSTALL_DATADIR}/slotshift)
+# libvirt's AppArmor helper refuses a kernel under /usr/share.
+install(FILES ${image} DESTINATION /boot RENAME slotshift-witness.elf)
+install(FILES witness.xml DESTINATION ${CMAKE_INSTALL_DATADIR}/slotshift)

@@ -8,7 +8,7 @@
   <vcpu>1</vcpu>
   <os>
     <type arch="x86_64" machine="pc">hvm</type>
-    <kernel>/usr/share/slotshift/witness.elf</kernel>
+    <kernel>/boot/slotshift-witness.elf</kernel>
     <cmdline>mode=spin window_ms=1000</cmdline>
   </os>
   <devices>

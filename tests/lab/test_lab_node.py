@@ -98,9 +98,8 @@ def test_the_energy_counter_wraps_and_follows_the_model(hardware):
 
 @pytest.mark.slow
 def test_the_shipped_witness_domain_reports_on_its_console(tmp_path):
-    script = """mkdir -p /usr/share/slotshift
-                cp build/witness.elf deploy/witness/witness.xml /usr/share/slotshift
-                virsh --quiet create /usr/share/slotshift/witness.xml >&2
+    script = """install -D build/witness.elf /boot/slotshift-witness.elf
+                virsh --quiet create deploy/witness/witness.xml >&2
                 grep -m 3 work_ppm "$(virsh ttyconsole witness)" | tail -n 1"""
     report = json.loads(lab.run_shell(script, tmp_path, exact=True).stdout)
     assert Promise("witness", 200_000, 10_000).faults(report) == []
