@@ -1,11 +1,11 @@
 #!/usr/bin/python3
 """Reserves for a VM on the first node that takes it, runs a job there, and cleans up.
 
-Generate the stubs, then name some agents (the .proto files are also in /usr/include):
+Generate the stubs, then name some agents (once installed, the .proto files are in /usr/include):
 
-    mkdir stubs
-    /usr/bin/python3 -m grpc_tools.protoc -I proto --python_out=stubs --grpc_python_out=stubs \\
-        proto/slotshift/v1/*.proto
+    mkdir stubs && protoc -I proto --python_out=stubs --grpc_out=stubs \\
+        --plugin=protoc-gen-grpc="$(which grpc_python_plugin)" proto/slotshift/v1/*.proto
+
     PYTHONPATH=stubs examples/orchestrator.py unix:/run/slotshift/agent.sock
 """
 

@@ -2,6 +2,7 @@
 
 #include <grpcpp/create_channel.h>
 #include <grpcpp/security/credentials.h>
+#include <sys/un.h>
 #include <unistd.h>
 
 #include <cerrno>
@@ -23,6 +24,7 @@ namespace {
 using Stub = v1::Agent::Stub;
 
 constexpr absl::string_view kUnixScheme = "unix:";
+constexpr size_t kLongestSocketPath = sizeof(sockaddr_un::sun_path) - 1;
 constexpr int kMostResponseBytes = 256 << 20;
 
 absl::StatusOr<std::string> ReadPem(const std::string& path, absl::string_view kind) {
@@ -33,7 +35,12 @@ absl::StatusOr<std::string> ReadPem(const std::string& path, absl::string_view k
 
 absl::StatusOr<std::shared_ptr<grpc::ChannelCredentials>> CredentialsFor(
     const ClientOptions& options) {
-  if (absl::StartsWith(options.address, kUnixScheme)) return grpc::InsecureChannelCredentials();
+  if (absl::string_view path = options.address; absl::ConsumePrefix(&path, kUnixScheme)) {
+    if (!path.empty() && path.size() <= kLongestSocketPath)
+      return grpc::InsecureChannelCredentials();
+    return absl::InvalidArgumentError(absl::StrCat(
+        Quoted(path), " cannot be a socket's path, which has 1 to ", kLongestSocketPath, " bytes"));
+  }
   if (!absl::StrContains(options.address, ':')) {
     return absl::InvalidArgumentError(absl::StrCat(
         Quoted(options.address), " is not an agent's address; write unix:PATH or HOST:PORT"));

@@ -16,12 +16,10 @@
 #define SS_ASSIGN_OR_RETURN(target, expression) \
   SS_ASSIGN_OR_RETURN_VIA(SS_JOIN(ss_result_, __LINE__), target, expression)
 
-// NOLINTBEGIN(bugprone-macro-parentheses): the arguments are declarations.
 #define SS_ASSIGN_OR_RETURN_VIA(result, target, expression) \
   auto result = (expression);                               \
   if (!result.ok()) return std::move(result).status();      \
   target = *std::move(result)
-// NOLINTEND(bugprone-macro-parentheses)
 #define SS_JOIN(a, b) SS_JOIN_EXPANDED(a, b)
 #define SS_JOIN_EXPANDED(a, b) a##b
 

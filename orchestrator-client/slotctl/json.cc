@@ -19,7 +19,7 @@ using Tree = nlohmann::ordered_json;
 
 Tree MessageTree(const Message& message);
 
-// NOLINTBEGIN(misc-no-recursion): as deep as the API's messages, none of which contains itself.
+// The recursion is as deep as the API's messages, none of which contains itself.
 
 // The field's value, or the item at `index` if it is repeated.
 Tree FieldTree(const Message& message, const FieldDescriptor* field, int index) {
@@ -80,8 +80,6 @@ Tree MessageTree(const Message& message) {
   vcpu.update(tree);
   return vcpu;
 }
-
-// NOLINTEND(misc-no-recursion)
 
 }  // namespace
 

@@ -1,7 +1,9 @@
 // slotctl table: shows a core's schedule, or checks, loads or clears its offline table.
+#include <algorithm>
 #include <iostream>
 
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
 #include "orchestrator-client/client.h"
 #include "orchestrator-client/slotctl/answers.h"
 #include "orchestrator-client/slotctl/json.h"
@@ -46,6 +48,25 @@ void PrintEntries(const v1::Table& table) {
   }
 }
 
+// A run of intervals of the same length and spare capacity takes one row.
+void PrintIntervals(const std::vector<report::Interval>& intervals) {
+  TextTable rows({"INTERVAL", ">SPARE", ""});
+  for (auto first = intervals.begin(); first != intervals.end();) {
+    const auto after = std::find_if(first, intervals.end(), [&](const report::Interval& other) {
+      return other.spare != first->spare || other.end - other.start != first->end - first->start;
+    });
+    std::vector<std::string> notes;
+    if (first->spare < 0) notes.emplace_back("borrows from earlier intervals");
+    if (after - first > 1)
+      notes.push_back(absl::StrCat("and ", after - first - 1, " more like it"));
+    rows.Add(
+        {Slots(first->start, first->end), absl::StrCat(first->spare), absl::StrJoin(notes, ", ")});
+    first = after;
+  }
+  Say("");
+  rows.Print();
+}
+
 // Slots count from the start of the present cycle, as the table's own do.
 void PrintSchedule(const v1::GetScheduleResponse& schedule) {
   const uint64_t origin =
@@ -63,17 +84,14 @@ void PrintSchedule(const v1::GetScheduleResponse& schedule) {
     span.start -= origin;
     span.end -= origin;
   }
-  TextTable intervals({"INTERVAL", ">SPARE", ""});
+  std::erase_if(timeline.intervals, [&](const report::Interval& interval) {
+    return interval.start >= timeline.spans.back().end + origin;
+  });
   for (report::Interval& interval : timeline.intervals) {
     interval.start -= std::min(origin, interval.start);
     interval.end -= origin;
-    if (interval.start >= timeline.spans.back().end) continue;
-    intervals.Add({Slots(interval.start, interval.end), absl::StrCat(interval.spare),
-                   interval.spare < 0 ? "borrows from earlier intervals" : ""});
   }
-  Say("");
-  intervals.Print();
-  timeline.title = "Forecast";
+  PrintIntervals(timeline.intervals);
   std::cout << "\n" << report::TimelineText(timeline);
 }
 

@@ -1,0 +1,99 @@
+"""The commands that need no agent."""
+
+import pytest
+
+from support.libvirtd import Libvirtd, domain_xml
+from support.slotctl import EXAMPLES, periodic_domain, rows, slotctl, slotctl_json
+
+FIFTH = ("--utilization", "20%", "--latency", "10ms")
+
+
+def test_map_prints_the_contract():
+    assert slotctl("map", *FIFTH, "--json").stdout == '{"budget_slots":1,"period_slots":5}\n'
+    assert slotctl_json("map", *FIFTH, "--slot", "500us", "--margin", "2ms") == {
+        "budget_slots": 2, "period_slots": 10}
+
+
+def test_map_says_which_slot_would_help():
+    done = slotctl("map", "--utilization", "0,2", "--latency", "2 ms")
+    assert "100% of a core" in done.stdout
+    assert "with 250us slots it would take 25%" in done.stderr
+
+
+@pytest.mark.parametrize("arguments, status, words", [
+    ([], 2, "Usage"),
+    (["lst"], 2, 'did you mean "list"?'),
+    (["map", "--latency", "1ms"], 2, "--utilization is required"),
+    (["map", *FIFTH, "--bogus"], 2, "--bogus"),
+    (["map", *FIFTH, "--slot", "1s"], 2, "100us to 10ms"),
+    (["map", "--utilization", "20", "--latency", "1ms", "--json"], 2, "write 20%"),
+    (["map", "--utilization", "20%", "--latency", "50us"], 1, "below the margin"),
+    (["check", "absent.xml", "--json"], 2, "absent.xml: cannot read it"),
+    (["annotate", EXAMPLES / "table.xml", "--utilization", "20%"], 2, "--latency is required"),
+    (["list", "--json"], 1, "there is no such socket"),
+    (["list", "--agent", "unix:"], 2, "cannot be a socket's path"),
+    (["policy", "dvsf"], 2, "bss, dpm, dvfs or combined"),
+    (["policy", "dpm", "--reserve", "3"], 2, "only with the policy combined"),
+    (["job", "a", "--wcet", "5"], 2, "--deadline is required"),
+    (["job", "--cancel", "1", "--dry-run"], 2, "do not go together"),
+    (["table", "--load", "a", "--clear"], 2, "do not go together"),
+    (["place", EXAMPLES / "table.xml"], 2, "give --node or --nodes"),
+])
+def test_errors_go_to_stderr_with_their_exit_status(arguments, status, words):
+    done = slotctl(*arguments, status=status)
+    assert words in done.stderr
+    assert done.stdout == ""
+
+
+def test_check_prints_the_contract():
+    checked = slotctl_json("check", EXAMPLES / "periodic.xml")
+    fields = ("id", "class", "utilization_ppm", "latency_us", "budget_slots", "period_slots")
+    assert checked["domain"] == "plc"
+    assert [[vcpu[field] for field in fields] for vcpu in checked["vcpus"]] == [
+        [0, "periodic", 200000, 10000, 1, 5], [1, "periodic", 500000, 4000, 1, 2]]
+    assert "1 periodic 50%, 4ms 1 in 2 50% 2.1ms" in rows(
+        slotctl("check", EXAMPLES / "periodic.xml").stdout)
+
+
+@pytest.mark.parametrize("name", ["periodic", "table", "aperiodic", "best-effort"])
+def test_there_is_an_example_of_each_class(name):
+    vcpus = slotctl_json("check", EXAMPLES / f"{name}.xml")["vcpus"]
+    assert {vcpu["class"] for vcpu in vcpus} == {name}
+
+
+def test_a_domain_without_metadata_is_fine_to_check_but_not_to_admit():
+    plain = "<domain><name>a</name></domain>"
+    assert slotctl_json("check", "-", stdin=plain)["vcpus"] == []
+    assert "slotctl annotate" in slotctl("admit", "-", stdin=plain, status=2).stderr
+
+
+@pytest.mark.parametrize("encoding, declared, flags", [
+    ("utf-8-sig", "UTF-8", []), ("utf-16", "UTF-16", []), ("utf-16", "UTF-8", []),
+    ("cp1252", "windows-1252", []), ("cp1252", "UTF-8", ["--encoding", "cp1252"]),
+])
+def test_files_as_windows_saves_them(tmp_path, encoding, declared, flags):
+    text = f'<?xml version="1.0" encoding="{declared}"?>\r\n{periodic_domain("Süd€", "5%")}\r\n'
+    (tmp_path / "d.xml").write_bytes(text.encode(encoding))
+    annotated = slotctl("annotate", tmp_path / "d.xml", *FIFTH, *flags).stdout
+    checked = slotctl_json("check", "-", stdin=annotated)
+    assert (checked["domain"], checked["vcpus"][0]["utilization_ppm"]) == ("Süd€", 200000)
+
+
+def test_libvirt_keeps_what_annotate_writes_and_takes_the_examples(tmp_path):
+    with Libvirtd() as node:
+        def round_trip(xml, name):
+            (tmp_path / "d.xml").write_text(xml.replace('type="kvm"', 'type="qemu"'))
+            node.virsh("define", tmp_path / "d.xml")
+            dumped = node.virsh("dumpxml", name).stdout
+            assert slotctl_json("check", "-", stdin=dumped) == slotctl_json("check", "-", stdin=xml)
+
+        round_trip(slotctl("annotate", "-", *FIFTH, "--extra", stdin=domain_xml("a")).stdout, "a")
+        for example in EXAMPLES.glob("*.xml"):
+            round_trip(example.read_text(), slotctl_json("check", example)["domain"])
+
+
+def test_table_check_names_the_overloaded_window():
+    assert slotctl_json("table", "--check", EXAMPLES / "table.csv")["cycle_slots"] == 20
+    overloaded = "domain;vcpu;release;deadline;wcet\na;0;1;2;1\nb;0;1;2;1\n"
+    done = slotctl("table", "--check", "-", "--cycle", "4", stdin=overloaded, status=2)
+    assert "standard input:2: the table is infeasible: the window [1, 2)" in done.stderr
