@@ -87,10 +87,14 @@ absl::Status ApplyPins(const DomainXml& domain, v1::VmRequest& vm) {
       pins.emplace(id, pin);
     }
   }
+  std::map<const XmlElement*, std::vector<int>> parsed;
   for (v1::VcpuRequest& vcpu : *vm.mutable_vcpus()) {
     const XmlElement* pin = pins.contains(vcpu.id()) ? pins[vcpu.id()] : inherited;
     if (pin == nullptr) continue;
-    SS_ASSIGN_OR_RETURN(const std::vector<int> cores, domain.CpuList(*pin, "cpuset"));
+    std::vector<int>& cores = parsed[pin];
+    if (cores.empty()) {
+      SS_ASSIGN_OR_RETURN(cores, domain.CpuList(*pin, "cpuset"));
+    }
     if (cores.empty()) {
       return domain.Error(*pin, absl::StrCat("<", pin->name, "> has an empty cpuset; name a CPU"));
     }

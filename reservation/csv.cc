@@ -12,6 +12,9 @@
 namespace slotshift {
 namespace {
 
+// As many as a spreadsheet has columns.
+constexpr size_t kMostCells = 16384;
+
 // Removes and returns what stands before the first of the stops.
 absl::string_view TakeUntil(absl::string_view& text, absl::string_view stops) {
   const absl::string_view taken = text.substr(0, text.find_first_of(stops));
@@ -32,6 +35,9 @@ bool CsvReader::HasNext() {
 absl::StatusOr<std::vector<std::string>> CsvReader::Next() {
   std::vector<std::string> cells;
   do {
+    if (cells.size() == kMostCells) {
+      return ErrorAt(source_, line_, absl::StrCat("this row has more than ", kMostCells, " cells"));
+    }
     SS_ASSIGN_OR_RETURN(cells.emplace_back(), NextCell());
   } while (absl::ConsumePrefix(&rest_, {&separator_, 1}));
   if (absl::ConsumePrefix(&rest_, "\n")) ++line_;

@@ -14,6 +14,8 @@ namespace {
 
 constexpr size_t kDeepestNesting = 32;
 constexpr size_t kMostKeys = 256;
+// Bounds the memory: ten for each entry of the longest table.
+constexpr size_t kMostValues = 2000000;
 
 class JsonTreeBuilder final : public nlohmann::json_sax<nlohmann::json> {
  public:
@@ -89,6 +91,8 @@ class JsonTreeBuilder final : public nlohmann::json_sax<nlohmann::json> {
   JsonValue& Newest() { return open_.empty() ? root_ : open_.back()->items.back(); }
 
   bool Add(Kind kind, std::string text) {
+    if (++values_ > kMostValues)
+      return Fail(absl::StrCat("it has more than ", kMostValues, " values"));
     if (!open_.empty()) open_.back()->items.emplace_back();
     Newest() = {.kind = kind, .line = Line(), .key = std::move(key_), .text = std::move(text)};
     key_.clear();
@@ -99,7 +103,7 @@ class JsonTreeBuilder final : public nlohmann::json_sax<nlohmann::json> {
     if (open_.size() == kDeepestNesting) {
       return Fail(absl::StrCat("it is nested more than ", kDeepestNesting, " deep"));
     }
-    Add(kind, "");
+    if (!Add(kind, "")) return false;
     open_.push_back(&Newest());
     return true;
   }
@@ -117,6 +121,7 @@ class JsonTreeBuilder final : public nlohmann::json_sax<nlohmann::json> {
   absl::string_view text_;
   absl::string_view source_;
   std::istringstream stream_;
+  size_t values_ = 0;
   size_t counted_ = 0;
   size_t line_ = 1;
   JsonValue root_;

@@ -18,10 +18,12 @@ bool AsksForShare(const XmlElement& element) {
   });
 }
 
-// Another tool's <reservation> is left alone, unless it has our attributes.
+// Ours, or a failed attempt at it. Another tool's namespace is left alone, whatever it holds.
 bool LooksLikeOurs(const XmlElement& element) {
-  return absl::StrContains(Folded(element.uri), "slotshift") ||
-         (Folded(element.name) == "reservation" && AsksForShare(element));
+  if (absl::StrContains(Folded(element.uri), "slotshift")) return true;
+  if (Folded(element.name) != "reservation") return false;
+  return element.uri.empty() ? AsksForShare(element)
+                             : ClosestWord(element.uri, {kMetadataUri}) != nullptr;
 }
 
 void CollectLookalikes(const XmlElement& parent, std::vector<const XmlElement*>& found) {

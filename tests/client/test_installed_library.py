@@ -23,5 +23,6 @@ def test_an_outside_program_builds_against_the_installed_library(tmp_path):
     run("cmake", "--build", build)
     assert f"{paths.ROOT}/" not in (build / "build.ninja").read_text()
     with Agent() as agent:
-        assert run(build / "place", EXAMPLES / "periodic.xml", agent.address) == agent.address + "\n"
+        chosen = run(build / "place", EXAMPLES / "periodic.xml", agent.address)
+        assert chosen == agent.address + "\n"
         assert list(agent.vms()) == ["plc"]

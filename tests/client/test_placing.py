@@ -160,8 +160,10 @@ def test_fifty_nodes_are_not_overbooked_by_racing_orchestrators_while_nodes_die(
         assert seen["skipped"] > 0
 
         # An orchestrator fills the gaps and vanishes, and then the nodes that it used crash.
-        used = {place(f"orphan{number}", "5%", nodes, "--expires", "2s")["agent"] for number in range(5)}
+        used = {place(f"orphan{number}", "5%", nodes, "--expires", "2s")["agent"]
+                for number in range(5)}
         for node in nodes:
             if node.address in used:
                 node.restart()
-        wait.until(lambda: names(nodes) == [list(vms) for vms in held.values()], "orphans to expire")
+        wait.until(lambda: names(nodes) == [list(vms) for vms in held.values()],
+                   "the orphans to expire")

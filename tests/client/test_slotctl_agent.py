@@ -21,7 +21,8 @@ def agent():
 
 
 def test_admit_list_release(agent):
-    assert "would fit" in slotctl("admit", EXAMPLES / "periodic.xml", "--dry-run", agent=agent).stdout
+    asked = slotctl("admit", EXAMPLES / "periodic.xml", "--dry-run", agent=agent)
+    assert "would fit" in asked.stdout
     assert agent.vms() == {}
     slotctl("--agent", agent.address, "admit", EXAMPLES / "periodic.xml", "--keep")
     (vm,) = slotctl_json("list", "--agent", agent.address.removeprefix("unix:"))["vms"]
@@ -39,7 +40,8 @@ def test_admit_list_release(agent):
 
 def test_a_refusal_exits_1_and_says_what_would_fit(agent):
     agent.admit("full", periodic(800_000), periodic(800_000))
-    done = slotctl("admit", "-", "--json", stdin=periodic_domain("late", "50%"), agent=agent, status=1)
+    done = slotctl("admit", "-", "--json", stdin=periodic_domain("late", "50%"), agent=agent,
+                   status=1)
     refusal = json.loads(done.stdout)["refusal"]
     assert (refusal["reason"], refusal["fitting_utilization_ppm"]) == ("no-capacity", 150000)
     assert refusal["message"] in done.stderr

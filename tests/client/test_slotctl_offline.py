@@ -1,8 +1,10 @@
 """The commands that need no agent."""
 
+from xml.etree import ElementTree
+
 import pytest
 
-from support.libvirtd import Libvirtd, domain_xml
+from support.libvirtd import Libvirtd, domain_xml, reservation
 from support.slotctl import EXAMPLES, periodic_domain, rows, slotctl, slotctl_json
 
 FIFTH = ("--utilization", "20%", "--latency", "10ms")
@@ -79,17 +81,30 @@ def test_files_as_windows_saves_them(tmp_path, encoding, declared, flags):
     assert (checked["domain"], checked["vcpus"][0]["utilization_ppm"]) == ("Süd€", 200000)
 
 
-def test_libvirt_keeps_what_annotate_writes_and_takes_the_examples(tmp_path):
+@pytest.fixture(scope="module")
+def libvirtd():
     with Libvirtd() as node:
-        def round_trip(xml, name):
-            (tmp_path / "d.xml").write_text(xml.replace('type="kvm"', 'type="qemu"'))
-            node.virsh("define", tmp_path / "d.xml")
-            dumped = node.virsh("dumpxml", name).stdout
-            assert slotctl_json("check", "-", stdin=dumped) == slotctl_json("check", "-", stdin=xml)
+        yield node
 
-        round_trip(slotctl("annotate", "-", *FIFTH, "--extra", stdin=domain_xml("a")).stdout, "a")
-        for example in EXAMPLES.glob("*.xml"):
-            round_trip(example.read_text(), slotctl_json("check", example)["domain"])
+
+def as_libvirt_keeps(libvirtd, xml):
+    libvirtd.define(xml.replace('type="kvm"', 'type="qemu"'))
+    return libvirtd.virsh("dumpxml", ElementTree.fromstring(xml).findtext("name")).stdout
+
+
+def test_libvirt_keeps_what_annotate_writes_and_takes_the_examples(libvirtd):
+    annotated = slotctl("annotate", "-", *FIFTH, "--extra", stdin=domain_xml("a")).stdout
+    for xml in [annotated, *(example.read_text() for example in EXAMPLES.glob("*.xml"))]:
+        kept = as_libvirt_keeps(libvirtd, xml)
+        assert slotctl_json("check", "-", stdin=kept) == slotctl_json("check", "-", stdin=xml)
+
+
+def test_check_finds_what_libvirt_would_drop_without_a_word(libvirtd):
+    ours = reservation()
+    for xml, kept in [(domain_xml("b", ours + ours), 1), (domain_xml("c", extra=ours), 0),
+                      (domain_xml("d", '<reservation utilization="20%" latency="10ms"/>'), 0)]:
+        slotctl("check", "-", stdin=xml, status=2)
+        assert as_libvirt_keeps(libvirtd, xml).count("utilization") == kept
 
 
 def test_table_check_names_the_overloaded_window():

@@ -67,7 +67,8 @@ def test_list_shows_broken_promises_and_keeps_names_as_text(tmp_path):
     held = pb.ListResponse(vms=[dict(name="a\x1b[2J", drift="resize refused", vcpus=[dict(
         request=dict(utilization_ppm=200000, latency_us=10000), core=1, budget_slots=1,
         period_slots=5, reserved_ppm=200000, longest_wait_us=8100, thread_id=42,
-        delivery=dict(elapsed_slots=1000, delivered_ppm=197000, late_dispatches=1, lost_slots=3))])])
+        delivery=dict(elapsed_slots=1000, delivered_ppm=197000, late_dispatches=1,
+                      lost_slots=3))])])
     lines = shown(tmp_path, held, "list")
     assert lines[1] == (r"a\x1b[2J 0 periodic 1 20%, 10ms 1 in 5 20% 8.1ms 19.7% "
                         "1 late, 3 lost slots thread 42")

@@ -21,8 +21,9 @@ def address(folder):
 
 @pytest.fixture
 def as_client(folder, address):
-    return lambda name, ca="ca": ("--agent", address, "--tls-ca", folder / f"{ca}.pem", "--tls-cert",
-                                  folder / f"{name}.pem", "--tls-key", folder / f"{name}.key")
+    return lambda name, ca="ca": (
+        "--agent", address, "--tls-ca", folder / f"{ca}.pem",
+        "--tls-cert", folder / f"{name}.pem", "--tls-key", folder / f"{name}.key")
 
 
 def test_each_role_gets_its_rights(as_client, address):

@@ -67,7 +67,7 @@ TEST(Metadata, IsMatchedByUriWhereverThatIsDeclared) {
 }
 
 TEST(Metadata, OthersAreLeftAlone) {
-  const Domain domain = ParseDomain(DomainWith(R"(<ss:reservation xmlns:ss="urn:hotel" room="1">
+  const Domain domain = ParseDomain(DomainWith(R"(<ss:reservation xmlns:ss="urn:other" latency="1">
       <ss:name>x</ss:name></ss:reservation><undeclared:x/>)",
                                                "<vcpu>many</vcpu><uuid> AB </uuid>"))
                             .value();

@@ -76,6 +76,7 @@ TEST(TableFile, ErrorsNameLineAndCause) {
       {"domain,vcpu,release,dealine,wcet",
        R"(f:1: the column "dealine" is unknown; did you mean "deadline"?)"},
       {"domain,vcpu,release,deadline,wcet,period", R"(f:1: the column "period" is unknown)"},
+      {Csv(std::string(20000, ',')), "f:3: this row has more than 16384 cells"},
       {Csv("a,0,0,5"), "f:3: this entry has no wcet"},
       {Csv("a,0,0,5,1,5"), "f:3: this row has 6 cells under 5 titles"},
       {Csv("a,0,0,5,1.5"), R"(f:3: wcet "1.5" is not a whole number)"},
