@@ -18,6 +18,7 @@ from support.qemu import Qemu
 
 ADMISSIONS = 1000
 BATCH = 100
+KEPT_EVENTS = 4096
 
 
 def number_after(name, path):
@@ -41,12 +42,20 @@ def delivered(vm):
             "granted_slots": vcpu.delivery.granted_slots, "lost_slots": vcpu.delivery.lost_slots}
 
 
+def fill_event_history(client):
+    """The agent grows until this is full, which would hide a leak or pass for one."""
+    for _ in range(KEPT_EVENTS // 2):
+        client.admit("churn", periodic(200_000))
+        client.call("Release", name="churn")
+
+
 def main():
+    client = Client(agent.address)
+    fill_event_history(client)
     Witness("halting", {"utilization": "30%", "latency": "10ms"}).start()
     Witness("spinning", {"utilization": "5%", "latency": "40ms"}).start().order(
         mode="load")
     Path("/run/whole.xml").write_text(kvm_domain("whole", reservation()))
-    client = Client(agent.address)
     choices = random.Random(1)
     admissions = 0
     samples = []

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from support import paths, wait
 from support.libvirtd import domain_xml, reservation
+from support.slotctl import slotctl
 
 
 def qemu_pid(run_folder, domain):
@@ -47,11 +48,8 @@ class Observer:
     def __init__(self, address):
         self.address = address
 
-    def slotctl(self, *arguments, check=True, stdin=None):
-        done = subprocess.run([paths.SLOTCTL, "--agent", self.address, *map(str, arguments)],
-                              input=stdin, capture_output=True, text=True)
-        assert not (check and done.returncode), f"slotctl {arguments}: {done.stderr}"
-        return done
+    def slotctl(self, *arguments, check=True, stdin=""):
+        return slotctl(*arguments, agent=self, status=0 if check else None, stdin=stdin)
 
     def json(self, *arguments):
         return json.loads(self.slotctl(*arguments, "--json").stdout)

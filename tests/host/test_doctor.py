@@ -1,10 +1,9 @@
 """`slotctl doctor` on a well set-up host's files, with one thing wrong at a time."""
 
 import json
-import subprocess
 
 import pytest
-from support import paths
+from support.slotctl import slotctl
 
 CPU = "sys/devices/system/cpu"
 RT_RUNTIME = "proc/sys/kernel/sched_rt_runtime_us"
@@ -54,8 +53,7 @@ def make_host(root, changes):
 
 
 def doctor(root, *flags):
-    return subprocess.run([paths.SLOTCTL, "doctor", "--agent", f"unix:{root.parent}/none", "--root",
-                           root, *flags], capture_output=True, text=True)
+    return slotctl("doctor", "--root", root, *flags, status=None)
 
 
 def complaints(done):

@@ -34,5 +34,6 @@ def test_a_thousand_admissions_lose_no_slot_leak_nothing_and_keep_memory_flat(tm
     warm, end = soak["samples"][2], soak["samples"][-1]
     for fixed in "agent_threads", "agent_descriptors", "module_bytes":
         assert end[fixed] <= warm[fixed], fixed
-    # A leak of 1 KiB for each admission would show.
-    assert end["agent_kib"] - warm["agent_kib"] < 700
+    # A leak of half a KiB for each admission would show.
+    for memory in "agent_kib", "slab_kib":
+        assert end[memory] - warm[memory] < 350, memory
