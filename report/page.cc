@@ -22,6 +22,7 @@ th, td { text-align: left; padding: .25em .6em; border-bottom: 1px solid #ddd }
 .number { text-align: right; white-space: nowrap }
 .kept { color: #00684a; white-space: nowrap }
 .broken { color: #fff; background: #b3261e; font-weight: bold; white-space: nowrap }
+p.broken { padding: .4em .6em }
 .states { margin: 0 0 1.5em 8px; color: #555 }
 </style>
 )";
@@ -82,7 +83,11 @@ std::string PageHtml(const Page& page) {
       std::ranges::count(page.promises, Promise::Verdict::kBroken, &Promise::verdict);
   if (broken > 0) body.Add("p", {{"class", "broken"}}, absl::StrCat("Broken promises: ", broken));
   body.Add("h2", {}, "Promised and delivered").Add(PromiseTable(page.promises));
-  body.Add("h2", {}, "Cores");
+  body.Add("h2", {}, "Cores")
+      .Add("p", {},
+           "The height of the grey band is the frequency, and dark blocks are sleep. An interval "
+           "with negative spare capacity borrows from earlier ones. Point at a block for its "
+           "slots.");
   for (const CoreSection& core : page.cores) {
     body.Add("section", {},
              TimelineSvg(core.timelines).Add("p", {{"class", "states"}}, TimeByState(core)));

@@ -14,7 +14,8 @@ HOSTILE = "\"'><script>document.title=1</script><img src=x onerror=alert(1)>&amp
 # A domain's name cannot hold a slash.
 LIVE_NAME = HOSTILE.replace("/", "")
 HARMLESS_TAGS = set(
-    "html head meta style title body h1 h2 p table tbody tr th td section svg rect text path".split()
+    "html head meta style title body h1 h2 p table tbody tr th td section".split()
+    + "svg rect text path".split()
 )
 
 

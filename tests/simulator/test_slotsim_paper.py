@@ -41,10 +41,11 @@ def test_every_policy_load_and_slot_length_has_its_figures(tmp_path):
 
 
 def test_the_power_model_is_an_input(tmp_path):
-    flags = ["--static-watts", 3, "--dynamic-watts", 1, "--asleep-watts", 2, "--wake-latency", "0us"]
-    rows = figures(tmp_path, *flags)
+    flags = ["--static-watts", 3, "--dynamic-watts", 1, "--asleep-watts", 2]
+    rows = figures(tmp_path, *flags, "--wake-latency", "0us")
     assert rows[40, 0, "bss", 0, 1000]["watts_per_core"] == pytest.approx(4)
-    assert rows[40, 0, "dpm", 0, 1000]["watts_per_core"] == pytest.approx(0.4 * 4 + 0.6 * 2, abs=0.01)
+    dpm = rows[40, 0, "dpm", 0, 1000]
+    assert dpm["watts_per_core"] == pytest.approx(0.4 * 4 + 0.6 * 2, abs=0.01)
 
 
 def test_a_printed_workload_is_the_experiment_s_own(tmp_path):

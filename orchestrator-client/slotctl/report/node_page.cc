@@ -115,10 +115,10 @@ report::CoreSection NodeCoreSection(const v1::CoreStatus& core,
   report::Crop(past, now - std::min<uint64_t>(now, slots), now);
   past.title += ": what it did";
   report::Timeline plan = TimelineOf(schedule, schedule.forecast());
-  absl::StrAppend(&plan.title, ": what it plans (", PolicyText(core), ", ",
+  absl::StrAppend(&plan.title, ": what it plans under ", PolicyText(core), "; ",
                   RoughShare(core.capacity().reserved_ppm()), " reserved, ",
                   RoughShare(core.capacity().free_ppm()), " free",
-                  core.capacity().online() ? "" : ", OFFLINE", ")");
+                  core.capacity().online() ? "" : ", OFFLINE");
   if (!past.spans.empty()) section.timelines.push_back(std::move(past));
   section.timelines.push_back(std::move(plan));
   if (!section.time_at_mhz.empty()) {
