@@ -23,8 +23,8 @@ constexpr uint32_t kDefaultReserveSlots = 15;
 
 template <typename Value, typename Parsed>
 absl::Status Set(Value& field, absl::StatusOr<Parsed> parsed) {
-  if (parsed.ok()) field = *std::move(parsed);
-  return parsed.status();
+  SS_ASSIGN_OR_RETURN(field, std::move(parsed));
+  return absl::OkStatus();
 }
 
 template <typename Value>

@@ -199,8 +199,9 @@ absl::Status Reconcile(NodeState& state) {
 
   // If the node has shrunk, VMs that run come before those that may never start.
   std::vector<std::string> names = VmNames(state.ledger);
-  std::ranges::stable_partition(
-      names, [&](const std::string& name) { return IsBound(*state.ledger.FindVm(name)); });
+  std::stable_partition(names.begin(), names.end(), [&](const std::string& name) {
+    return IsBound(*state.ledger.FindVm(name));
+  });
   for (const std::string& name : names) {
     if (RevisionOf(state, name) == 0) state.notes[name].revision = ++state.last_revision;
     RestoreVm(state, name);

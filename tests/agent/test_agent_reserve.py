@@ -156,6 +156,13 @@ def test_a_core_takes_256_periodic_vcpus():
                 == pb.Refusal.REASON_LIMIT_REACHED)
 
 
+def test_a_node_takes_65536_vcpus(agent):
+    for number in range(64):
+        agent.admit(f"vm{number}", *[of_class("best-effort")] * 1024)
+    assert (agent.reserve("one more", of_class("best-effort")).refusal.reason
+            == pb.Refusal.REASON_LIMIT_REACHED)
+
+
 def test_best_effort_vcpus_are_spread_and_follow_the_slack(agent):
     def spread():
         return sorted(vm.vcpus[0].core for name, vm in agent.vms().items() if name != "heavy")
