@@ -86,14 +86,15 @@ absl::Status RunPolicy(const Invocation& call) {
 }
 
 Command DescribePolicy() {
-  return {.name = "policy",
-          .summary = "Show or set the cores' energy policy",
-          .examples = "  slotctl policy\n  slotctl policy combined --reserve 15 --core 2-3\n",
-          .options = {{"POLICY", "", "bss, dpm, dvfs or combined; without one, show them"},
-                      CoresOption(),
-                      {"--reserve", "SLOTS", "combined: slack to keep for new jobs (default 0)"},
-                      {"--critical-mhz", "MHZ", "combined: never run slower (default: estimated)"}},
-          .run = RunPolicy};
+  return {
+      .name = "policy",
+      .summary = "Show or set the cores' energy policy",
+      .examples = "  slotctl policy\n  slotctl policy combined --reserve 15 --core 2-3\n",
+      .options = {{"POLICY", "", "bss, dpm, dvfs or combined; without one, show them"},
+                  CoresOption(),
+                  {"--reserve", "SLOTS", "combined: slack to keep for new jobs (default 0)"},
+                  {"--critical-mhz", "MHZ", "combined: its pace at low load (default: estimated)"}},
+      .run = RunPolicy};
 }
 
 const Registration kPolicy(DescribePolicy);
