@@ -20,6 +20,8 @@ prepare() {
   # Under emulation depmod takes minutes over the stock modules, and mandb over the stock pages.
   mount -t tmpfs none "/lib/modules/$(uname -r)/kernel"
   rm -f /var/lib/man-db/auto-update
+  # The hooks and proxies of the machine that runs the lab.
+  rm -f /etc/apt/apt.conf.d/*
   # The upgrade's module is the same source, so ccache spares its compile.
   cat >/etc/apt/apt.conf.d/99test <<'END'
 APT::Get::Assume-Yes "true";
