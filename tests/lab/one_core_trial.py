@@ -52,9 +52,13 @@ def steps():
 
     for policy in mix.POLICIES:
         node.slotctl("policy", policy)
+        yield f"{policy}, greedy", observe(everyone)
+    # The portable form forces no sleep on a core that has a best-effort VM, even an idle one.
+    greedy.destroy()
+    for policy in mix.POLICIES:
+        node.slotctl("policy", policy)
         yield policy, observe(reserved)
         yield f"{policy}, halting", observe([drive, logger], [relay])
-        yield f"{policy}, greedy", observe(everyone)
     SPEED_LIMIT.write_text("1000")
     node.slotctl("policy", "bss")
     node.slotctl("policy", "dvfs")
@@ -65,7 +69,9 @@ def steps():
     drive.destroy()
     node.slotctl("policy", "combined")
     yield "combined, light", observe([relay, logger])
+    node.slotctl("policy", "bss")
     drive.start()
+    greedy.start()
 
     mix.leave_to_linux(everyone)
     yield "unmanaged", observe(everyone)
