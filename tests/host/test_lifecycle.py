@@ -137,6 +137,13 @@ def test_changes_are_followed_at_once_and_not_only_each_period(node):
     node.await_vm("a", lambda vm: shares(vm) == [(1, 4), (1, 4)])
 
 
+def test_a_resize_by_hand_gives_way_to_the_metadata(node):
+    node.create(OURS)
+    node.slotctl("admit", "-", stdin=OURS.replace("20%", "25%"))
+    node.await_vm("a", lambda vm: shares(vm) == [(1, 5)])
+    assert [event["kind"] for event in node.events("a")].count("changed") == 2
+
+
 def test_a_release_by_hand_stands_and_is_shown(node):
     node.create(OURS)
     wait.until(lambda: node.virsh("suspend", "a") and node.vms()["a"]["paused"], "the follower")

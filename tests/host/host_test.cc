@@ -1,0 +1,90 @@
+// The small readers on the host's side, on odd and mutated input.
+#include <gtest/gtest.h>
+#include <pthread.h>
+#include <unistd.h>
+
+#include <random>
+#include <string>
+#include <thread>
+
+#include "agent/host/thread_identity.h"
+#include "agent/host/vcpu_thread.h"
+#include "libvirt-hooks/mention.h"
+#include "reservation/domain.h"
+#include "reservation/domain_status.h"
+
+namespace slotshift {
+namespace {
+
+constexpr char kStatus[] = R"(<!-- virsh edit a--b -->
+<domstatus state='paused' reason='user' pid='70'>
+<vcpus><vcpu id='0' pid='71'/><vcpu id='2' pid='73'/><vcpu id='3' pid='0'/></vcpus>
+<domain type='kvm'><name>a--b</name><metadata>
+<ss:reservation xmlns:ss="urn:slotshift:v1" utilization="20%" latency="10ms"/>
+</metadata></domain></domstatus>)";
+
+TEST(DomainStatus, GivesTheThreadsAndTheLiveDomain) {
+  const DomainStatus status = ParseDomainStatus(kStatus, "f").value();
+  EXPECT_EQ(status.process, 70);
+  EXPECT_TRUE(status.paused);
+  EXPECT_FALSE(status.starting);
+  EXPECT_EQ(status.threads, (std::map<uint32_t, pid_t>{{0, 71}, {2, 73}}));
+  EXPECT_EQ(ParseDomain(status.xml).value().vm.name(), "a--b");
+}
+
+TEST(DomainStatus, MutationsAreReadOrRefusedAndTheHookSkipsNoReservation) {
+  std::seed_seq seed = {1};
+  std::mt19937 random(seed);
+  const std::string original = kStatus;
+  int refused = 0;
+  int reserved = 0;
+  for (int round = 0; round < 20000; ++round) {
+    std::string text = original;
+    text.replace(random() % text.size(), random() % 4,
+                 original.substr(random() % original.size(), random() % 4));
+    const auto status = ParseDomainStatus(text, "f");
+    if (!status.ok()) {
+      ++refused;
+      continue;
+    }
+    for (const auto& [id, thread] : status->threads) ASSERT_GT(thread, 0) << text;
+    if (!ParseDomain(status->xml).value_or(Domain()).HasReservation()) continue;
+    ++reserved;
+    ASSERT_TRUE(hook::MentionsReservation(status->xml)) << text;
+  }
+  EXPECT_GT(refused, 1000);
+  EXPECT_GT(reserved, 1000);
+}
+
+TEST(GuestName, FollowsQemusOptionSyntax) {
+  using std::string_literals::operator""s;
+  EXPECT_EQ(agent::GuestName("qemu\0-name\0a\0"s), "a");
+  EXPECT_EQ(agent::GuestName("qemu\0--name\0debug-threads=on,guest=a,,b=c\0"s), "a,b=c");
+  EXPECT_EQ(agent::GuestName("qemu\0-name\0a\0-name\0guest=b\0"s), "b");
+  EXPECT_EQ(agent::GuestName("qemu\0-name\0process=a\0"s), std::nullopt);
+  EXPECT_EQ(agent::GuestName("qemu\0-name"s), std::nullopt);
+  EXPECT_EQ(agent::GuestName(""), std::nullopt);
+}
+
+TEST(ThreadIdentity, AReusedIdOrAnotherBootIsAnotherThread) {
+  const agent::ThreadIdentity self = agent::IdentifyThread(gettid()).value();
+  EXPECT_TRUE(agent::IsAlive(self));
+  agent::ThreadIdentity earlier = self;
+  --earlier.start_ticks;
+  EXPECT_FALSE(agent::IsAlive(earlier));
+  agent::ThreadIdentity last_boot = self;
+  last_boot.boot_id = "another";
+  EXPECT_FALSE(agent::IsAlive(last_boot));
+}
+
+TEST(ThreadIdentity, AThreadCannotChangeItByItsName) {
+  std::thread([] {
+    const agent::ThreadIdentity before = agent::IdentifyThread(gettid()).value();
+    EXPECT_EQ(before.process, getpid());
+    pthread_setname_np(pthread_self(), ") Z 1\nTgid: 1");
+    EXPECT_TRUE(agent::IsAlive(before));
+  }).join();
+}
+
+}  // namespace
+}  // namespace slotshift
