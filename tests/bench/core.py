@@ -1,26 +1,26 @@
 """The scheduler core's native benchmarks, as the figures of tests/bench/run.
 
-native/replay_timer.h says how one repetition keeps a busy machine out of its figures. Repetitions
-run in random order, so that slow phases of the machine fall on both sides of a ratio alike, and
-each figure is the median of its repetitions.
+native/replay_timer.h says how one repetition keeps a busy machine out of its figures. The two
+sides of a ratio take turns within a repetition, so that slow phases of the machine fall on both
+alike. Each figure, ratios too, is the median of its repetitions.
 """
 
 import json
-import statistics
 import subprocess
 from collections import defaultdict
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 PROGRAM = Path(__file__).resolve().parents[2] / "build/tests/bin/core_benchmark"
 MIXES = ("fine", "paper")
 POLICIES = ("bss", "dpm", "dvfs", "combined")
 
-# By policy, mix, workload and counter.
-Nanoseconds = dict[str, dict[str, dict[str, dict[str, float]]]]
+# Each repetition's counters, by workload, mix and policy.
+Runs = dict[tuple[str, ...], list[dict[str, float]]]
 
 
-def _run(repetitions: int, policies: tuple[str, ...]) -> Nanoseconds:
+def _run(repetitions: int, policies: tuple[str, ...]) -> Runs:
     output = subprocess.run(
         [
             str(PROGRAM),
@@ -32,27 +32,27 @@ def _run(repetitions: int, policies: tuple[str, ...]) -> Nanoseconds:
         check=True,
         stdout=subprocess.PIPE,
     ).stdout
-    samples: dict[tuple[str, ...], list[float]] = defaultdict(list)
+    runs: Runs = defaultdict(list)
     for run in json.loads(output)["benchmarks"]:
-        if run.get("error_occurred"):
-            raise RuntimeError(f"{run['name']}: {run['error_message']}")
-        for counter, value in run.items():
-            if run["run_type"] == "iteration" and counter.endswith("_ns"):
-                samples[(*run["name"].split("/")[:3], counter)].append(value)
-    ns: Nanoseconds = {policy: {mix: {} for mix in MIXES} for policy in policies}
-    for (workload, mix, policy, counter), values in sorted(samples.items()):
-        ns[policy][mix].setdefault(workload, {})[counter] = round(statistics.median(values), 1)
-    return ns
+        if run["run_type"] == "iteration":
+            counters = {name: value for name, value in run.items() if name.endswith("_ns")}
+            runs[tuple(run["name"].split("/")[:3])].append(counters)
+    return runs
 
 
-def _worse_of_the_mixes(mixes: dict[str, dict[str, dict[str, float]]]) -> dict[str, float]:
-    def ratio(large: str, small: str, counter: str) -> float:
-        return round(max(ns[large][counter] / ns[small][counter] for ns in mixes.values()), 3)
+def _medians(repetitions: list[dict[str, float]]) -> dict[str, float]:
+    return {name: round(median(run[name] for run in repetitions), 1) for name in repetitions[0]}
 
-    locked_ns = max(max(ns["locked"].values()) for ns in mixes.values())
+
+def _worse_of_the_mixes(runs: Runs, policy: str) -> dict[str, float]:
+    def ratio(workload: str, counter: str) -> float:
+        return max(median(run[f"large_{counter}"] / run[f"small_{counter}"]
+                          for run in runs[workload, mix, policy]) for mix in MIXES)
+
+    locked_ns = max(max(_medians(runs["locked", mix, policy]).values()) for mix in MIXES)
     return {
-        "decision_64_vs_4_vcpus": ratio("64_vcpus", "4_vcpus", "median_ns"),
-        "decision_long_vs_short_table": ratio("long_table", "short_table", "p999_ns"),
+        "decision_64_vs_4_vcpus": round(ratio("vcpus", "median_ns"), 3),
+        "decision_long_vs_short_table": round(ratio("table", "p999_ns"), 3),
         "locked_us_max": round(locked_ns / 1000, 2),
     }
 
@@ -62,13 +62,13 @@ def measure(repetitions: int = 5, policies: tuple[str, ...] = POLICIES) -> dict[
 
     The two ratios are those of bss, the default. locked_us_max is the worst of all policies, as
     only the others have an index to install. "core_by_policy" has all three for each policy, and
-    "core_ns" what they come from.
+    "core_ns" the times by "WORKLOAD/MIX/POLICY": "small" is 4 vCPUs or the short table.
     """
-    ns = _run(repetitions, policies)
-    by_policy = {policy: _worse_of_the_mixes(mixes) for policy, mixes in ns.items()}
+    runs = _run(repetitions, policies)
+    by_policy = {policy: _worse_of_the_mixes(runs, policy) for policy in policies}
     return {
         **by_policy["bss"],
         "locked_us_max": max(figures["locked_us_max"] for figures in by_policy.values()),
         "core_by_policy": by_policy,
-        "core_ns": ns,
+        "core_ns": {"/".join(key): _medians(runs[key]) for key in sorted(runs)},
     }

@@ -7,10 +7,14 @@ from bench import core
 @pytest.mark.slow
 def test_each_key_is_the_worse_of_the_two_mixes():
     figures = core.measure(repetitions=1, policies=("bss",))
-    mixes = figures["core_ns"]["bss"].values()
-    ratios = [ns["64_vcpus"]["median_ns"] / ns["4_vcpus"]["median_ns"] for ns in mixes]
-    assert len(ratios) == 2
-    assert figures["decision_64_vs_4_vcpus"] == pytest.approx(max(ratios), abs=0.001)
-    assert figures["decision_long_vs_short_table"] > 0
-    for step in ("snapshot_ns", "commit_ns", "install_ns", "timer_ns"):
-        assert all(1000 * figures["locked_us_max"] + 10 >= ns["locked"][step] for ns in mixes)
+
+    def of_both_mixes(workload):
+        return [figures["core_ns"][f"{workload}/{mix}/bss"] for mix in ("fine", "paper")]
+
+    for key, workload, counter in [("decision_64_vs_4_vcpus", "vcpus", "median_ns"),
+                                   ("decision_long_vs_short_table", "table", "p999_ns")]:
+        ratios = [ns[f"large_{counter}"] / ns[f"small_{counter}"] for ns in of_both_mixes(workload)]
+        assert figures[key] == pytest.approx(max(ratios), rel=0.02)
+    steps = ("snapshot_ns", "commit_ns", "install_ns", "timer_ns")
+    longest_ns = max(ns[step] for ns in of_both_mixes("locked") for step in steps)
+    assert figures["locked_us_max"] == pytest.approx(longest_ns / 1000, abs=0.01)

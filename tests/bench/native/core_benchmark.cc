@@ -2,8 +2,9 @@
 // are the counters. tests/bench/core.py turns them into ratios.
 #include <benchmark/benchmark.h>
 
-#include <functional>
+#include <array>
 #include <map>
+#include <memory>
 #include <stdexcept>
 #include <string>
 
@@ -18,10 +19,13 @@ namespace {
 constexpr int kReplays = 9;
 // Enough to pass the end of the longest cycle.
 constexpr int kDecisions = 60000;
+constexpr int kDecisionsInATurn = 5000;
 constexpr uint32_t kCriticalMhz = 1300;
 constexpr int kAdmissions = 24;
 constexpr uint64_t kAddedId = SS_MAX_JOBS;
 constexpr Share kAddedShare = {1, 120};
+
+using Cores = std::vector<agent::LocalCore>;
 
 // A copy of a core under a policy, and the memory that the module would have for it.
 class Rig {
@@ -68,18 +72,28 @@ void AdvanceAndDecide(ss_core* core) {
   ss_decide(core, false);
 }
 
-void Decisions(benchmark::State& state, const agent::LocalCore& original, ss_policy policy) {
-  ReplayTimer timer;
-  while (state.KeepRunning()) {
-    Rig rig(original.state(), policy);
-    timer.StartReplay();
-    for (int i = 0; i < kDecisions; ++i) timer.Time([&] { AdvanceAndDecide(rig.core()); });
-    if (rig.core()->missed > 0) state.SkipWithError("a deadline was missed");
-  }
+void CountDecisions(benchmark::State& state, const std::string& side, const ReplayTimer& timer) {
   const std::vector<double> costs = timer.SortedCostsNs();
-  state.counters["median_ns"] = costs[costs.size() / 2];
-  state.counters["p999_ns"] = costs[costs.size() * 999 / 1000];
-  state.counters["longest_ns"] = costs.back();
+  state.counters[side + "_median_ns"] = costs[costs.size() / 2];
+  state.counters[side + "_p999_ns"] = costs[costs.size() * 999 / 1000];
+  state.counters[side + "_longest_ns"] = costs.back();
+}
+
+// A shared machine's speed changes by the millisecond, so the two cores take short turns.
+void Decisions(benchmark::State& state, const Cores& cores, ss_policy policy) {
+  std::array<ReplayTimer, 2> timers;
+  while (state.KeepRunning()) {
+    for (ReplayTimer& timer : timers) timer.StartReplay(kDecisions);
+    std::array<Rig, 2> rigs = {Rig(cores.at(0).state(), policy), Rig(cores.at(1).state(), policy)};
+    for (int turn = 0; turn < 2 * kDecisions / kDecisionsInATurn; ++turn) {
+      ss_core* core = rigs.at(turn % 2).core();
+      ReplayTimer& timer = timers.at(turn % 2);
+      for (int i = 0; i < kDecisionsInATurn; ++i) timer.Time([&] { AdvanceAndDecide(core); });
+      if (core->missed > 0) throw std::logic_error("a deadline was missed");
+    }
+  }
+  CountDecisions(state, "small", timers[0]);
+  CountDecisions(state, "large", timers[1]);
 }
 
 using StepTimers = std::map<std::string, ReplayTimer>;
@@ -109,13 +123,14 @@ void AddAndRemove(Rig& rig, StepTimers& timers) {
   Reindex(rig, timers);
 }
 
-void LockedSteps(benchmark::State& state, const agent::LocalCore& original, ss_policy policy) {
+void LockedSteps(benchmark::State& state, const Cores& cores, ss_policy policy) {
   StepTimers timers = {{"snapshot", {}}, {"commit", {}}, {"install", {}}, {"timer", {}}};
   while (state.KeepRunning()) {
-    Rig rig(original.state(), policy);
-    for (auto& [step, timer] : timers) timer.StartReplay();
+    Rig rig(cores.front().state(), policy);
+    for (auto& [step, timer] : timers)
+      timer.StartReplay(size_t{2} * kAdmissions * kAddedShare.period);
     for (int i = 0; i < kAdmissions; ++i) AddAndRemove(rig, timers);
-    if (rig.core()->missed > 0) state.SkipWithError("a deadline was missed");
+    if (rig.core()->missed > 0) throw std::logic_error("a deadline was missed");
   }
   for (const auto& [step, timer] : timers) {
     state.counters[step + "_ns"] = timer.SortedCostsNs().back();
@@ -123,9 +138,11 @@ void LockedSteps(benchmark::State& state, const agent::LocalCore& original, ss_p
 }
 
 // As WORKLOAD/MIX/POLICY.
-void Register(const std::string& workload, const Mix& mix, agent::LocalCore core,
-              void (*run)(benchmark::State&, const agent::LocalCore&, ss_policy)) {
-  const auto shared = std::make_shared<agent::LocalCore>(std::move(core));
+template <typename... Core>
+void Register(const std::string& workload, const Mix& mix,
+              void (*run)(benchmark::State&, const Cores&, ss_policy), Core... cores) {
+  const auto shared = std::make_shared<Cores>();
+  (shared->push_back(std::move(cores)), ...);
   for (const ss_policy policy : {SS_BSS, SS_DPM, SS_DVFS, SS_COMBINED}) {
     const std::string name = workload + "/" + mix.name + "/" + sim::kPolicyNames[policy];
     // NOLINTNEXTLINE(clang-analyzer-cplusplus.NewDeleteLeaks): the library owns it.
@@ -137,11 +154,10 @@ void Register(const std::string& workload, const Mix& mix, agent::LocalCore core
 
 void RegisterAll() {
   for (const Mix& mix : kMixes) {
-    Register("4_vcpus", mix, CoreWithVcpus(mix, 4), Decisions);
-    Register("64_vcpus", mix, CoreWithVcpus(mix, 64), Decisions);
-    Register("short_table", mix, CoreWithTable(mix, SS_DEFAULT_CYCLE), Decisions);
-    Register("long_table", mix, CoreWithTable(mix, 10 * SS_DEFAULT_CYCLE), Decisions);
-    Register("locked", mix, FullCore(mix), LockedSteps);
+    Register("vcpus", mix, Decisions, CoreWithVcpus(mix, 4), CoreWithVcpus(mix, 64));
+    Register("table", mix, Decisions, CoreWithTable(mix, SS_DEFAULT_CYCLE),
+             CoreWithTable(mix, 10 * SS_DEFAULT_CYCLE));
+    Register("locked", mix, LockedSteps, FullCore(mix));
   }
 }
 

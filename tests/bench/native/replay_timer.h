@@ -13,7 +13,9 @@ namespace slotshift::bench {
 
 class ReplayTimer {
  public:
-  void StartReplay() { replays_.emplace_back(); }
+  // Touches the memory for this many steps now. A page fault would slow the step after it, and
+  // the same one in every replay.
+  void StartReplay(size_t steps) { replays_.emplace_back(steps).clear(); }
 
   template <typename Step>
   void Time(const Step& step) {
