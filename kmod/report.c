@@ -5,6 +5,7 @@
 
 #include "admission.h"
 #include "core/intervals.h"
+#include "core/spare.h"
 #include "governor.h"
 #include "log.h"
 #include "node.h"
@@ -90,6 +91,7 @@ int ss_report_forecast(struct ss_cpu *cpu, struct slotshift_forecast *forecast)
 {
 	struct ss_core *scratch;
 	struct ss_core *core = ss_snapshot(cpu, &scratch);
+	struct ss_spare *spare = NULL;
 	u64 end;
 	int error;
 
@@ -97,6 +99,14 @@ int ss_report_forecast(struct ss_cpu *cpu, struct slotshift_forecast *forecast)
 		return -EINVAL;
 	if (!READ_ONCE(cpu->active))
 		return -EHOSTDOWN;
+	/* A copy saves no energy without an index of its own. */
+	if (cpu->core->spare) {
+		spare = kvmalloc(ss_spare_size(core), GFP_KERNEL);
+		if (!spare)
+			return -ENOMEM;
+		ss_spare_build(spare, core);
+		ss_spare_install(core, spare, SS_NEVER);
+	}
 	forecast->intervals.count = 0;
 	forecast->spans.count = 0;
 	ss_run_until(core, ss_slot_now());
@@ -112,6 +122,7 @@ int ss_report_forecast(struct ss_cpu *cpu, struct slotshift_forecast *forecast)
 		ss_advance(core, span.end, speed);
 		cond_resched();
 	}
+	kvfree(spare);
 	return error;
 }
 
