@@ -92,6 +92,13 @@ TEST_F(EnergyTest, AJobThatIsAdmittedToASleepingCoreStartsOnTime) {
   EXPECT_EQ(Held(1)->late_dispatches, 0);
 }
 
+TEST_F(EnergyTest, TheForecastShowsThePolicy) {
+  SetPolicy(SS_DPM);
+  SleepUntil(Add(Periodic(1, 2, 10)).start_slot);
+  EXPECT_THAT(engine_->Forecast(kCore, 40)->spans,
+              testing::Contains(testing::Field(&Span::action, SS_SLEEP)));
+}
+
 TEST_F(EnergyTest, NoJobIsStretchedWhileBestEffortWorkWaits) {
   SetPolicy(SS_DVFS);
   Guest& reserved = Start(Periodic(1, 5, 10));

@@ -1,6 +1,7 @@
 #include "tests/kmod/module_fixture.h"
 
 #include <fcntl.h>
+#include <sys/mman.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -96,6 +97,9 @@ VcpuSpec Periodic(VcpuId id, uint32_t budget, uint32_t period, int core) {
   vcpu.period_slots = period;
   return vcpu;
 }
+
+// Many slots would pass while a page of this program came in from the host.
+void ModuleTest::SetUpTestSuite() { ASSERT_EQ(mlockall(MCL_CURRENT), 0); }
 
 void ModuleTest::Reopen() {
   engine_.reset();

@@ -44,6 +44,7 @@ VcpuSpec OfClass(VcpuId id, VcpuClass vcpu_class, int core = kCore);
 
 class ModuleTest : public testing::Test {
  protected:
+  static void SetUpTestSuite();
   void SetUp() override { Reopen(); }
   void TearDown() override;
 

@@ -130,9 +130,11 @@ TEST_F(PeriodicTest, AFullCoreIsNotStalledForAnOrdinaryThread) {
   Reopen();
   Guest& full = Start(Periodic(1, 10, 10));
   Guest& waiting = Start(OfClass(2, VcpuClass::kBestEffort));
-  // Both of Linux's safety nets strike within a second.
+  // Either of Linux's safety nets would take 50 slots within a second. In so long a window the
+  // emulator takes parts of a slot, for the housekeeping CPU's timers.
   Measure({&full, &waiting}, 1040);
-  ExpectPromiseKept(1, full);
+  EXPECT_LT(full.Result().longest_gap, options_.slot);
+  EXPECT_GT(full.Result().share, 0.98);
 }
 
 TEST_F(PeriodicTest, TheTimerFiresOnlyWhenTheDecisionChanges) {

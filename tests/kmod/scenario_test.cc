@@ -21,7 +21,6 @@ class ScenarioTest : public ModuleTest {
     Add(Periodic(1, 1, 5));
     const uint64_t zero = (std::max(Add(Periodic(2, 2, 10)).start_slot, Now()) / 20 + 3) * 20;
 
-    std::ofstream trace(absl::StrCat(secure_getenv("LAB_OUT"), "/", name, ".trace"));
     for (JobSpec job : std::vector<JobSpec>{
              {5, 9, kCore, 3, 4, 18}, {6, 9, kCore, 9, 23, 33}, {7, 9, kCore, 4, 31, 55}}) {
       job.release_slot += zero;
@@ -31,6 +30,7 @@ class ScenarioTest : public ModuleTest {
       ASSERT_EQ(offer.start_slot, job.release_slot);
     }
     SleepUntil(zero + kScenarioSlots + 20);
+    std::ofstream trace(absl::StrCat(secure_getenv("LAB_OUT"), "/", name, ".trace"));
     for (Fields& slot : Slots(zero, zero + kScenarioSlots)) {
       trace << slot[slot["kind"] == "job" ? "job" : "vcpu"] << " " << slot["khz"] << "\n";
     }

@@ -9,21 +9,22 @@ from support import lab, paths
 
 pytestmark = pytest.mark.lab
 
-OTHER_HARDWARE = "SharedDomainTest.*:NoFrequencyTest.*"
+OTHER_NODES = "SharedDomainTest.*:NoFrequencyTest.*:StressTest.*"
 COSTLY = "KvmTest.*:*AFullCore*"
 slow = pytest.mark.slow
 
 
-def run_tests(out, pattern, **options):
-    result = lab.run([paths.BUILD / "tests/bin/module_test", f"--gtest_filter={pattern}"], out,
-                     start="module", exact=True, cpus=3, **options)
+def run_tests(out, pattern, seed=1, exact=True, **options):
+    command = [paths.BUILD / "tests/bin/module_test", f"--gtest_filter={pattern}",
+               f"--gtest_random_seed={seed}"]
+    result = lab.run(command, out, start="module", exact=exact, cpus=3, **options)
     assert " 0 tests" not in result.stdout
     return result
 
 
 @pytest.fixture(scope="module")
 def everything(tmp_path_factory):
-    return run_tests(tmp_path_factory.mktemp("module"), f"-{OTHER_HARDWARE}")
+    return run_tests(tmp_path_factory.mktemp("module"), f"-{OTHER_NODES}")
 
 
 def test_the_gate_on_6_12(everything):
@@ -46,18 +47,18 @@ def test_the_trace_equals_the_simulators(everything, trace, tmp_path):
 
 
 def test_the_gate_on_6_1_with_a_driver_that_cannot_switch_fast(tmp_path):
-    run_tests(tmp_path, f"-{OTHER_HARDWARE}:{COSTLY}", kernel="6.1", hardware=["fast=0"])
+    run_tests(tmp_path, f"-{OTHER_NODES}:{COSTLY}", kernel="6.1", hardware=["fast=0"])
 
 
 def test_the_portable_dispatch(tmp_path):
-    run_tests(tmp_path, f"-{OTHER_HARDWARE}:{COSTLY}", **lab.PORTABLE)
+    run_tests(tmp_path, f"-{OTHER_NODES}:{COSTLY}", **lab.PORTABLE)
 
 
 @slow
 @pytest.mark.parametrize("kernel, form", [("6.1", {}), ("6.1", lab.PORTABLE),
                                           ("6.12", lab.PORTABLE)])
 def test_everything_in_every_other_build(tmp_path, kernel, form):
-    run_tests(tmp_path, f"-{OTHER_HARDWARE}", kernel=kernel, **form)
+    run_tests(tmp_path, f"-{OTHER_NODES}", kernel=kernel, **form)
 
 
 @pytest.mark.parametrize("fast", [1, pytest.param(0, marks=slow)])
@@ -67,3 +68,12 @@ def test_cores_that_share_a_frequency(tmp_path, fast):
 
 def test_a_host_without_frequency_control(tmp_path):
     run_tests(tmp_path, "NoFrequencyTest.*", hardware=["cpufreq=0"])
+
+
+@pytest.mark.parametrize("seed, node", [
+    (1, {}),
+    pytest.param(2, {"kernel": "6.1", "hardware": ["shared=1", "fast=0"]}, marks=slow),
+    pytest.param(3, {**lab.PORTABLE, "hardware": ["shared=1"]}, marks=slow),
+])
+def test_requests_exits_hotplug_and_unloading_all_at_once(tmp_path, seed, node):
+    run_tests(tmp_path, "StressTest.*", seed, exact=False, **node)
