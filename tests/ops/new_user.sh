@@ -52,7 +52,7 @@ install_and_use() {
   step Configure
   step 'Start a real-time VM'
   record confinement ps -C libvirtd,qemu-system-x86 -o label=
-  record threads ps -L -C qemu-system-x86 -o tid=,cls=,rtprio=,psr=
+  record threads ps -L -p "$(</run/libvirt/qemu/witness.pid)" -o tid=,cls=,rtprio=,psr=
   record rt-limits cat /proc/sys/kernel/sched_rt_runtime_us \
     /sys/kernel/debug/sched/fair_server/cpu1/runtime
   record refused virsh create "$LAB_OUT/greedy.xml"
