@@ -36,6 +36,8 @@ END
   chmod 660 /dev/kvm
   systemctl start libvirtd
   virsh define "$LAB_OUT/plain.xml"
+  # It also keeps libvirtd from exiting, so that only a reload can show it the hook.
+  virsh start plain --paused
 }
 
 snapshot() {
@@ -51,6 +53,7 @@ install_and_use() {
   record installed.dkms dkms status slotshift
   step Configure
   step 'Start a real-time VM'
+  record bystander virsh destroy plain
   record confinement ps -C libvirtd,qemu-system-x86 -o label=
   record threads ps -L -p "$(</run/libvirt/qemu/witness.pid)" -o tid=,cls=,rtprio=,psr=
   record rt-limits cat /proc/sys/kernel/sched_rt_runtime_us \

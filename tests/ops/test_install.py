@@ -1,6 +1,7 @@
 """A new user installs, upgrades and removes the packages in a lab node with systemd.
 
-new_user.sh does that in one boot, and these tests judge what it recorded.
+new_user.sh does that in one boot, and these tests judge what it recorded. The node does not run in
+virtual time, so its lateness means nothing here; tests/lab checks the guarantees.
 """
 
 import json
@@ -55,6 +56,10 @@ def vcpus(seen, moment):
 
 def test_dkms_builds_the_module(seen):
     assert seen("installed.dkms").endswith(": installed")
+
+
+def test_installing_leaves_a_running_vm_alone(seen):
+    assert seen("bystander") == "Domain 'plain' destroyed"
 
 
 def test_virsh_starts_a_real_time_vm(seen):
