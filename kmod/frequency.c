@@ -6,6 +6,7 @@
  */
 #include "frequency.h"
 
+#include "grid.h"
 #include "worker.h"
 
 /* For the timer, and the worker where the driver has no fast switch. */
@@ -182,6 +183,7 @@ void ss_frequency_control(struct ss_domain *domain, struct cpufreq_policy *polic
 	raw_spin_lock_irq(&domain->lock);
 	count_work(domain, ktime_get_ns());
 	domain->policy = policy;
+	WRITE_ONCE(domain->switched_by_worker, policy && !policy->fast_switch_enabled);
 	/* What another governor does is unknown, as it is under the policy bss. */
 	domain->current_khz = policy ? policy->cur : full_khz(domain);
 	domain->coming_khz = domain->current_khz;
@@ -213,11 +215,24 @@ void ss_frequency_mark(struct ss_cpu *cpu, u64 now_ns)
 	cpu->span_began_work = ss_frequency_count(cpu, now_ns);
 }
 
+u32 ss_frequency_for_span(const struct ss_cpu *cpu)
+{
+	const struct ss_domain *domain = cpu->domain;
+	const struct slotshift_span *span = &cpu->span;
+	/* A decision from before the governor was claimed names no frequency. */
+	const u32 khz = span->khz ?: full_khz(domain);
+
+	if (span->action != SS_RUN || !READ_ONCE(domain->switched_by_worker))
+		return khz;
+	/* The worker takes its time from the job, so the job runs faster by at least that much. */
+	return khz + DIV64_U64_ROUND_UP((u64)full_khz(domain) * SWITCH_WORK_NS,
+					max(span->end - span->start, 1ULL) * ss_grid.slot_ns);
+}
+
 u64 ss_frequency_begin_span(struct ss_cpu *cpu, u64 now_ns)
 {
 	const struct ss_domain *domain = cpu->domain;
-	/* A decision from before the governor was claimed names no frequency. */
-	const u32 khz = cpu->span.khz ?: full_khz(domain);
+	const u32 khz = ss_frequency_for_span(cpu);
 
 	ss_frequency_request(cpu, khz, now_ns);
 	ss_frequency_mark(cpu, now_ns);

@@ -16,6 +16,8 @@ struct ss_domain {
 	struct cpufreq_policy *policy;
 	/* Our governor leaves the domain at full speed. */
 	bool stopping;
+	/* The driver has no fast switch. */
+	bool switched_by_worker;
 
 	/* The frequencies that can be counted on, rising. */
 	u32 count;
@@ -49,6 +51,8 @@ void ss_frequency_apply(struct ss_cpu *cpu);
 
 /* The caller of the rest holds the lock of a CPU that has a domain. */
 
+/* The frequency to ask for while cpu->span lasts. */
+u32 ss_frequency_for_span(const struct ss_cpu *cpu);
 /* On that CPU only. */
 void ss_frequency_request(struct ss_cpu *cpu, u32 khz, u64 now_ns);
 /* On that CPU only: sets the frequency of cpu->span. Returns the lead that the next one needs. */

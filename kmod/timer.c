@@ -43,7 +43,7 @@ static void prepare(struct ss_cpu *cpu, u64 now_ns)
 	if (cpu->span.action != SS_SLEEP)
 		ss_sleep_end(cpu, now_ns);
 	if (cpu->domain)
-		ss_frequency_request(cpu, max(cpu->wanted_khz, cpu->span.khz), now_ns);
+		ss_frequency_request(cpu, max(cpu->wanted_khz, ss_frequency_for_span(cpu)), now_ns);
 }
 
 static void switch_over(struct ss_cpu *cpu, u64 now_ns)
