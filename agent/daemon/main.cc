@@ -1,3 +1,5 @@
+#include <malloc.h>
+
 #include <iostream>
 #include <variant>
 
@@ -5,6 +7,8 @@
 #include "agent/daemon/daemon.h"
 
 int main(int argc, char** argv) {
+  // With a heap for each thread, memory creeps up as events are made on one and freed on another.
+  mallopt(M_ARENA_MAX, 1);  // NOLINT(concurrency-mt-unsafe): no other thread runs yet.
   const auto parsed = slotshift::agent::ParseCommandLine(argc, argv);
   if (const int* exit_status = std::get_if<int>(&parsed)) return *exit_status;
   const absl::Status status = slotshift::agent::RunDaemon(std::get<0>(parsed));
