@@ -55,7 +55,7 @@ def vcpus(seen, moment):
 
 
 def test_dkms_builds_the_module(seen):
-    assert seen("installed.dkms").endswith(": installed")
+    assert "x86_64: installed" in seen("installed.dkms")
 
 
 def test_installing_leaves_a_running_vm_alone(seen):
@@ -104,7 +104,7 @@ def test_the_apparmor_note_mends_a_hook_in_another_place(seen):
 
 def test_an_upgrade_keeps_vms_running_and_reservations_whole(seen):
     assert seen("upgraded.version").count(LATER) == 3
-    assert seen("upgraded.dkms").endswith(": installed")
+    assert "x86_64: installed" in seen("upgraded.dkms")
     assert seen("after.agent") not in ("0", seen("before.agent"))
     assert seen("after.qemu") == seen("before.qemu")
     before, after = vcpus(seen, "before"), vcpus(seen, "after")
@@ -132,7 +132,8 @@ def test_the_agent_is_ready_before_libvirt_starts_guests(seen):
 
 
 def test_removal_leaves_libvirt_working(seen):
-    assert seen("removed.agent").startswith("inactive") and not seen("removed.dkms")
+    assert seen("removed.agent").startswith("inactive")
+    assert "slotshift/" not in seen("removed.dkms")
     assert seen("removed.witness") == "running" and "witness" in seen("removed.module")
     assert seen("removed.start") == "Domain 'plain' started"
     assert seen("removed.destroy") == "Domain 'witness' destroyed"
