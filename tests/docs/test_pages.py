@@ -1,0 +1,35 @@
+"""What the pages point to exists."""
+
+import re
+
+import pytest
+
+from support import paths
+
+PAGES = [paths.ROOT / "README.md", *sorted((paths.ROOT / "docs").glob("*.md"))]
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)$", page.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        assert not anchor or anchor in anchors(target), f"{file}#{anchor}"
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text()
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
+def test_each_promise_names_a_test_that_exists():
+    rows = re.findall(r"\| `(\S+/\S+)` \| (?:`(\w+)`|all) \|$",
+                      (paths.ROOT / "docs/promises.md").read_text(), re.MULTILINE)
+    assert len(rows) > 40
+    for file, test in rows:
+        assert re.search(rf"\b{test}\b", (paths.ROOT / "tests" / file).read_text()), (file, test)
