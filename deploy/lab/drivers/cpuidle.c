@@ -34,6 +34,7 @@ static void on_interrupt(void *unused, int vector)
 
 static int enter(struct cpuidle_device *device, struct cpuidle_driver *driver, int index)
 {
+	lab_pause_slowdown();
 	lab_count_idle_entry(index);
 	this_cpu_write(halted_in, &driver->states[index]);
 	native_safe_halt();

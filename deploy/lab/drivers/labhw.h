@@ -27,6 +27,7 @@ int lab_trace(const char *name, void *probe);
 
 /* These act on the calling CPU, which has interrupts off. */
 void lab_slow_down(unsigned int step);
+void lab_pause_slowdown(void);
 void lab_count_step(unsigned int step, bool fast);
 void lab_count_idle_entry(enum lab_idle_state state);
 void lab_count_idle_exit(void);

@@ -98,6 +98,15 @@ void lab_slow_down(unsigned int step)
 		update(this_cpu_ptr(&slowdowns), !is_idle_task(current), TOP_MHZ - LAB_MHZ(step));
 }
 
+/* Forced idling happens in a thread of its own, so no switch to the idle task announces it. */
+void lab_pause_slowdown(void)
+{
+	struct slowdown *s = this_cpu_ptr(&slowdowns);
+
+	if (s->owing)
+		update(s, false, s->lost_mhz);
+}
+
 static void on_switch(void *unused, bool preempt, struct task_struct *from, struct task_struct *to,
 		      unsigned int from_state)
 {
