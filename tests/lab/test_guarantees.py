@@ -47,6 +47,11 @@ def least_slack_ppm(trial):
     return SLACK_PPM * (0.5 if trial["portable"] else 1 - TOLERANCE)
 
 
+def slowed_mhz(trial):
+    """Where a thread switches frequency, jobs run one step faster to pay for its time."""
+    return 1600 if trial["fast"] else 1700
+
+
 def test_each_vm_gets_its_share_and_latency_while_all_are_greedy(trial):
     assert broken(mix.PROMISES, trial["greedy"]["reports"]) == []
 
@@ -140,16 +145,16 @@ def test_dpm_sleeps_deeply_through_the_slack(trial):
 
 def test_dvfs_slows_down_and_stays_shallow(trial):
     dvfs = trial["dvfs"]
-    assert dvfs["running_mhz"] < 1600
+    assert dvfs["running_mhz"] < slowed_mhz(trial)
     assert dvfs["asleep_ppm"] == 0
     assert (dvfs["fast_switches"] > 0, dvfs["slow_switches"] > 0) == (
         trial["fast"], not trial["fast"])
 
 
 def test_combined_slows_down_and_sleeps(trial):
-    assert trial["combined"]["running_mhz"] < 1600
+    assert trial["combined"]["running_mhz"] < slowed_mhz(trial)
     light = trial["combined, light"]
-    assert light["running_mhz"] < 1600
+    assert light["running_mhz"] < slowed_mhz(trial)
     assert light["asleep_ppm"] > 300_000 and light["mean_sleep_us"] > 1500
 
 
