@@ -92,14 +92,15 @@ try_the_deadline_engine() {
   sed -i '$d' /etc/slotshift/slotshiftd.conf
 }
 
-# As at boot: nothing runs or is loaded, and systemd starts both services in one transaction.
+# As at boot: nothing runs or is loaded, and both services are queued before either is up.
 boot_again() {
   say 'Boot again'
   virsh autostart witness
   systemctl stop slotshiftd 'libvirtd*.socket' libvirtd
   rmmod slotshift
   rm /run/libvirt/qemu/autostarted
-  systemctl start libvirtd slotshiftd
+  # systemctl queues them one by one, and an order holds only against a job that is queued.
+  systemctl start slotshiftd libvirtd
   record booted.state virsh domstate witness
   snapshot booted
   record booted.ready systemctl show --property ActiveEnterTimestampMonotonic --value slotshiftd
