@@ -1,5 +1,6 @@
 """The agent with the real module, in one boot of the lab. The steps are in kernel_scenarios.py."""
 
+import re
 from pathlib import Path
 
 import pytest
@@ -46,3 +47,11 @@ def test_a_policy_needs_its_platform(failures):
 
 def test_the_deadline_engine_says_what_it_lacks(failures):
     assert not failures["deadline_engine"]
+
+
+def test_time_at_each_frequency_is_served_once_the_module_governs(tmp_path):
+    metrics = lab.run_shell(
+        "slotctl policy dvfs >&2; sleep 1; busybox wget -qO- http://127.0.0.1:9743/metrics",
+        tmp_path, start="module,agent", agent_flag="--metrics-listen=127.0.0.1:9743").stdout
+    lowest = re.search(r'core_frequency_seconds_total\{core="1",hertz="1000000000"\} (.*)', metrics)
+    assert float(lowest[1]) > 0.5

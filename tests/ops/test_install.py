@@ -121,7 +121,6 @@ def test_the_kernel_engines_metrics_pass_promtool(seen):
                    check=True)
     assert "\nslotshift_engine_enforces 1" in seen("metrics")
     assert "\nslotshift_core_overhead_seconds_bucket{" in seen("metrics")
-    assert "\nslotshift_core_frequency_seconds_total{" in seen("metrics")
     assert '\nslotshift_energy_joules_total{source="rapl"' in seen("metrics")
 
 
