@@ -34,6 +34,12 @@ def against_peer(mixes, peer):
             "timer_irqs_vs_deadline": worse_ratio("timer_irqs_per_s")}
 
 
+def mean_overheads_us(stats):
+    """From the module's own histograms."""
+    rows = re.findall(r"overhead=(\w+) count=([1-9]\d*) total_ns=(\d+)", stats)
+    return {stage: round(int(total_ns) / int(count) / 1000, 2) for stage, count, total_ns in rows}
+
+
 def peer_of(scheduler):
     return f"{PEER}_nohz_full" if scheduler.endswith("_nohz_full") else PEER
 
@@ -48,4 +54,5 @@ def measure():
               for name in mixes if not name.startswith(PEER)}
     memory_bytes = int(re.search(r"memory_bytes=(\d+)", results["gate"][1])[1])
     return {**ratios["gate"], "dispatch_by_form": ratios, "dispatch_mixes": mixes,
+            "gate_mean_us": mean_overheads_us(results["gate"][1]),
             "kernel_kib_per_core": round(memory_bytes / 1024)}
