@@ -20,7 +20,7 @@ def observe(witness, **order):
 
 def at_frequency(witness, mhz):
     (CPU / "cpufreq/scaling_max_freq").write_text(str(mhz * 1000))
-    return observe(witness)
+    return observe(witness, split_us=100)
 
 
 def with_core_taken(witness):
