@@ -7,6 +7,7 @@
 #include "frequency.h"
 
 #include "grid.h"
+#include "hold.h"
 #include "worker.h"
 
 /* For the timer, and the worker where the driver has no fast switch. */
@@ -221,11 +222,13 @@ u32 ss_frequency_for_span(const struct ss_cpu *cpu)
 	const struct slotshift_span *span = &cpu->span;
 	/* A decision from before the governor was claimed names no frequency. */
 	const u32 khz = span->khz ?: full_khz(domain);
+	/* Switching the frequency, and in the portable form the thread. */
+	const u32 worker_tasks = READ_ONCE(domain->switched_by_worker) + ss_hold_is_portable;
 
-	if (span->action != SS_RUN || !READ_ONCE(domain->switched_by_worker))
+	if (span->action != SS_RUN || !worker_tasks)
 		return khz;
 	/* The worker takes its time from the job, so the job runs faster by at least that much. */
-	return khz + DIV64_U64_ROUND_UP((u64)full_khz(domain) * SWITCH_WORK_NS,
+	return khz + DIV64_U64_ROUND_UP((u64)full_khz(domain) * SWITCH_WORK_NS * worker_tasks,
 					max(span->end - span->start, 1ULL) * ss_grid.slot_ns);
 }
 
