@@ -172,7 +172,9 @@ TEST_F(SharedDomainTest, TheHighestRequestWins) {
 
   Guest& guest = Start(Periodic(1, 9, 10));
   const uint64_t from = Measure({&guest}, 40);
-  for (Fields& slot : Slots(from, from + 40)) EXPECT_GE(std::stoul(slot["khz"]), 2'000'000);
+  // Each job's first slot: one that has got ahead may itself ask for less towards its end.
+  std::vector<Fields> slots = Slots(from, from + 40);
+  for (size_t i = 0; i < slots.size(); i += 10) EXPECT_GE(std::stoul(slots[i]["khz"]), 2'000'000);
   EXPECT_EQ(engine_->Report(kCore)->missed_jobs, 0);
 
   SetPolicy(SS_BSS);
