@@ -41,18 +41,6 @@ def sleep_until(time_ns: int) -> None:
     time.sleep(max(0, time_ns - time.time_ns()) / 1e9)
 
 
-def next_common_release_ns() -> int:
-    """When, after due notice, every period starts; on CLOCK_REALTIME.
-
-    A share is promised for each period. An energy policy moves jobs within their periods, so a
-    window that opened in the middle of one could hold a job too few.
-    """
-    # Of several readings, the one that was least interrupted.
-    offset_ns = max(time.time_ns() - time.monotonic_ns() for _ in range(5))
-    step_ns = WINDOW_MS * MS_NS
-    return offset_ns + ((time.monotonic_ns() + NOTICE_MS * MS_NS) // step_ns + 1) * step_ns
-
-
 @contextlib.contextmanager
 def daemons_stopped() -> Iterator[None]:
     """The emulator runs one CPU at a time, so a daemon's work would be taken from the witnesses."""
@@ -78,7 +66,7 @@ def aligned_start_ns(origin_ns: int, window_ms: int = WINDOW_MS) -> int:
 def measure(orders: Orders, window_ms: int = WINDOW_MS, start_ns: int | None = None,
             probe: Callable[[], Any] = hardware_counters) -> Measurement:
     """Gives every witness the same window, which opens at `start_ns` (CLOCK_REALTIME) or soon."""
-    start_ns = start_ns or next_common_release_ns()
+    start_ns = start_ns or time.time_ns() + NOTICE_MS * MS_NS
     for witness, fields in orders.items():
         witness.order(start_ns=start_ns, window_ms=window_ms, lead_ms=LEAD_MS, **fields)
     for witness in orders:
