@@ -22,11 +22,26 @@ static volatile struct {
 
 static int64_t origin_ns;
 
+static int64_t ReadOriginNs(void) {
+  WriteMsr(kWallClockMsr, (uintptr_t)&wall_clock);
+  return (int64_t)wall_clock.seconds * kSecondNs + wall_clock.nanoseconds;
+}
+
+// KVM subtracts two clocks for the origin, and older kernels can be preempted between the two.
+static int64_t MedianOriginNs(void) {
+  const int64_t a = ReadOriginNs();
+  const int64_t b = ReadOriginNs();
+  const int64_t c = ReadOriginNs();
+  const int64_t low = a < b ? a : b;
+  const int64_t high = a < b ? b : a;
+  if (c < low) return low;
+  return c > high ? high : c;
+}
+
 int64_t SetClock(void) {
   const int64_t old_ns = origin_ns;
   WriteMsr(kSystemTimeMsr, (uintptr_t)&scale | 1);
-  WriteMsr(kWallClockMsr, (uintptr_t)&wall_clock);
-  origin_ns = (int64_t)wall_clock.seconds * kSecondNs + wall_clock.nanoseconds;
+  origin_ns = MedianOriginNs();
   return origin_ns > old_ns ? origin_ns - old_ns : old_ns - origin_ns;
 }
 
