@@ -1,6 +1,7 @@
 #include "reservation/csv.h"
 
 #include <algorithm>
+#include <array>
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
@@ -24,8 +25,15 @@ absl::string_view TakeUntil(absl::string_view& text, absl::string_view stops) {
 
 }  // namespace
 
+bool IsFormulaError(absl::string_view text) {
+  constexpr std::array kErrors = {"#N/A",    "#REF!", "#VALUE!", "#NAME?",
+                                  "#DIV/0!", "#NUM!", "#NULL!"};
+  return std::any_of(kErrors.begin(), kErrors.end(),
+                     [&](const char* error) { return absl::StartsWith(text, error); });
+}
+
 bool CsvReader::HasNext() {
-  while (absl::StartsWith(rest_, "#")) {
+  while (absl::StartsWith(rest_, "#") && !IsFormulaError(rest_)) {
     TakeUntil(rest_, "\n");
     if (absl::ConsumePrefix(&rest_, "\n")) ++line_;
   }

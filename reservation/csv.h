@@ -9,13 +9,16 @@
 
 namespace slotshift {
 
+// Whether the text starts as a failed formula does, such as "#N/A" or "#REF!".
+bool IsFormulaError(absl::string_view text);
+
 class CsvReader {
  public:
   // Takes text from ReadTextFile, which starts at `first_line` of its source.
   CsvReader(absl::string_view text, char separator, absl::string_view source, size_t first_line)
       : rest_(text), separator_(separator), source_(source), line_(first_line) {}
 
-  // Skips lines that start with "#", and tells whether a record follows.
+  // Skips comments, which are lines that start with "#", and tells whether a record follows.
   bool HasNext();
   // The line on which the next record starts.
   size_t line() const { return line_; }

@@ -22,7 +22,7 @@ namespace {
 constexpr std::array kTimeFields = {"release", "deadline", "wcet", "cycle", "slot"};
 constexpr std::array kTitleUnits = {"ns", "us", "µs", "μs", "ms", "s"};
 // Columns that would change what a table means, so that ignoring them would misread it.
-constexpr std::array kUnsupported = {"core", "cpu", "offset", "period", "phase", "repeat", "unit"};
+constexpr std::array kUnsupported = {"core", "cpu", "offset", "period", "phase", "repeat"};
 constexpr size_t kMostTitleLines = 1000;
 
 // What a key or a column title stands for. The name is empty for the planner's own.
@@ -35,6 +35,19 @@ std::vector<std::string> KnownFields() {
   return {"domain", "vcpu", "release", "deadline", "wcet", "cycle", "slot"};
 }
 
+// Such as "time unit", which would turn every bare number from slots into something else.
+bool NamesAUnit(absl::string_view title) {
+  const std::string key = FieldName(title);
+  return absl::StartsWith(key, "unit") || absl::EndsWith(key, "unit") ||
+         absl::EndsWith(key, "units");
+}
+
+bool IsTimeUnit(absl::string_view text) {
+  const std::string word = Folded(text);
+  return absl::c_linear_search(kTitleUnits, word) || absl::EndsWith(word, "sec") ||
+         absl::EndsWith(word, "seconds");
+}
+
 // None for a title that can be neither used nor ignored.
 std::optional<Field> FieldOf(absl::string_view title) {
   const std::string key = FieldName(title);
@@ -43,14 +56,16 @@ std::optional<Field> FieldOf(absl::string_view title) {
   for (const char* name : kTimeFields) {
     absl::string_view unit = key;
     if (!absl::ConsumePrefix(&unit, name)) continue;
-    for (const char* filler : {"_time", "_length", "_"}) absl::ConsumePrefix(&unit, filler);
+    for (const char* filler : {"_time", "_length", "_size", "_duration", "_"})
+      absl::ConsumePrefix(&unit, filler);
     if (unit.empty() || unit == "slot" || unit == "slots") return Field{name};
     if (absl::c_linear_search(kTitleUnits, unit)) return Field{name, std::string(unit)};
     return std::nullopt;
   }
   const bool unsupported =
       absl::c_any_of(kUnsupported, [&](const char* word) { return absl::StartsWith(key, word); });
-  if (unsupported || ClosestWord(key, KnownFields()) != nullptr) return std::nullopt;
+  if (unsupported || NamesAUnit(key) || ClosestWord(key, KnownFields()) != nullptr)
+    return std::nullopt;
   return Field{""};
 }
 
@@ -101,6 +116,12 @@ class LayoutReader {
  private:
   absl::Status Unknown(absl::string_view kind, absl::string_view title, size_t line,
                        const std::vector<std::string>& known) const {
+    if (NamesAUnit(title)) {
+      return ErrorAt(source_, line,
+                     absl::StrCat("the ", kind, " ", Quoted(title),
+                                  " would not be applied; put the unit in each time or its title, "
+                                  "such as 4ms or deadline_us"));
+    }
     return ErrorAt(
         source_, line,
         absl::StrCat("the ", kind, " ", Quoted(title), " is unknown; ", SuggestWord(title, known)));
@@ -170,8 +191,12 @@ class LayoutReader {
     };
     const std::pair<absl::string_view, absl::string_view> parts =
         absl::StrSplit(bare(text), absl::MaxSplits(absl::ByAnyChar(":=,;|\t"), 1));
-    const std::optional<Field> field = FieldOf(bare(parts.first));
-    return IsSetting(field) ? Put(*field, bare(parts.second), line) : absl::OkStatus();
+    const absl::string_view title = bare(parts.first);
+    const absl::string_view value = bare(parts.second);
+    // "Unit: boiler 2" is only a title.
+    if (NamesAUnit(title) && IsTimeUnit(value)) return Unknown("setting", title, line, {});
+    const std::optional<Field> field = FieldOf(title);
+    return IsSetting(field) ? Put(*field, value, line) : absl::OkStatus();
   }
 
   absl::Status AddCsvRows(CsvReader reader) {
@@ -193,7 +218,14 @@ class LayoutReader {
                                     " titles; put quotes round a cell that holds the separator"));
       }
       SS_RETURN_IF_ERROR(StartRow(line));
-      for (size_t i = 0; i < cells.size(); ++i) SS_RETURN_IF_ERROR(Put(columns[i], cells[i], line));
+      for (size_t i = 0; i < cells.size(); ++i) {
+        if (!columns[i].name.empty() && IsFormulaError(cells[i])) {
+          return ErrorAt(source_, line,
+                         absl::StrCat(columns[i].name, " ", Quoted(cells[i]),
+                                      " is a formula's error; mend the spreadsheet"));
+        }
+        SS_RETURN_IF_ERROR(Put(columns[i], cells[i], line));
+      }
     }
     return absl::OkStatus();
   }

@@ -31,7 +31,8 @@ TEST(TableFile, ReadsWhatPlannersAndSpreadsheetsWrite) {
   for (
       const char* text : {
           "cycle,10\ndomain,vcpu,release,deadline,wcet\n\"a,b\",1,2,8,3",
-          "sep=;\nPlan, revision 3;;\nCycle;10;;\n\n Domain ;VCPU;Release (ms);Deadline [ms];WCET "
+          "sep=;\nPlan, revision 3;;\nUnit;Boiler 2\nCycle;10;;\n\n Domain ;VCPU;Release "
+          "(ms);Deadline [ms];WCET "
           "ms;\na,b;1;2,0;8;2,5;\n;;;;\n",
           "# cycle = 10 ms\nwcet\tdeadline\trelease\tvcpu\tvm\tRemarks\n3E+00\t8\t2\t1\t a,b "
           "\t\"x\n\"\"y\"\"\"\n# off\n",
@@ -77,6 +78,12 @@ TEST(TableFile, ErrorsNameLineAndCause) {
        R"(f:1: the column "dealine" is unknown; did you mean "deadline"?)"},
       {"domain,vcpu,release,deadline,wcet,period", R"(f:1: the column "period" is unknown)"},
       {Csv(std::string(20000, ',')), "f:3: this row has more than 16384 cells"},
+      {Csv("a,0,0,5,1\n#N/A,0,5,9,1"), R"(f:4: domain "#N/A" is a formula's error)"},
+      {"Times;\n# Time unit: us\n" + Csv("a,0,0,5,1"), R"(f:2: the setting "Time unit" would not)"},
+      {"units,milliseconds\n" + Csv("a,0,0,5,1"), R"(f:1: the setting "units" would not)"},
+      {R"({"timeUnit": "us"})", R"(f:1: the key "timeunit" would not be applied; put the unit)"},
+      {"domain,vcpu,release,deadline,wcet,unit", R"(f:1: the column "unit" would not)"},
+      {"Slot size: 1s\n" + Csv("a,0,0,5,1"), "f:1: a slot of 1s is out of range"},
       {Csv("a,0,0,5"), "f:3: this entry has no wcet"},
       {Csv("a,0,0,5,1,5"), "f:3: this row has 6 cells under 5 titles"},
       {Csv("a,0,0,5,1.5"), R"(f:3: wcet "1.5" is not a whole number)"},
