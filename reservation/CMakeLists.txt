@@ -10,11 +10,11 @@ slotshift_library(slotshift_xml SOURCES xml.cc LINK slotshift_units LibXml2::Lib
 
 slotshift_library(slotshift_domain
   SOURCES annotate.cc attributes.cc cpu_tuning.cc domain.cc domain_status.cc domain_xml.cc
-          metadata.cc
+          metadata.cc vm_request.cc
   LINK slotshift_proto slotshift_xml)
 
 slotshift_library(slotshift_table_file
   SOURCES csv.cc table_file.cc table_layout.cc
   LINK slotshift_core slotshift_json_file slotshift_proto)
 
-include(power_model.cmake)
+slotshift_library(slotshift_power_model SOURCES power_model.cc)

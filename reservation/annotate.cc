@@ -3,9 +3,11 @@
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "reservation/attributes.h"
+#include "reservation/cpu_tuning.h"
 #include "reservation/domain_xml.h"
 #include "reservation/status_macros.h"
 #include "reservation/text_file.h"
+#include "reservation/vm_request.h"
 
 namespace slotshift {
 namespace {
@@ -88,6 +90,12 @@ class Annotator {
 absl::StatusOr<std::string> AnnotateDomain(absl::string_view xml, absl::string_view source,
                                            const v1::VcpuRequest& every_vcpu) {
   SS_ASSIGN_OR_RETURN(const DomainXml domain, DomainXml::Parse(xml, source));
+  // On the text as it was given, so that errors name its lines.
+  SS_ASSIGN_OR_RETURN(const VcpuIds ids, ReadVcpuIds(domain));
+  v1::VmRequest vm;
+  SS_RETURN_IF_ERROR(
+      AddVcpus(domain, ids, {.every_vcpu = {&domain.root, every_vcpu}, .overrides = {}}, vm));
+  SS_RETURN_IF_ERROR(ExplainTuning(domain, vm).status());
   return Annotator(xml, every_vcpu).Annotate(domain.root);
 }
 

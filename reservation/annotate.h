@@ -11,6 +11,7 @@ namespace slotshift {
 
 // The XML with a reservation for every vCPU in place of any that it had, overrides included. All
 // else is kept byte for byte, except that a declared encoding becomes UTF-8, which the text is.
+// It is an error if the domain's vCPUs, pins or tuning rule the reservation out.
 absl::StatusOr<std::string> AnnotateDomain(absl::string_view xml, absl::string_view source,
                                            const v1::VcpuRequest& every_vcpu);
 

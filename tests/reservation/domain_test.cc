@@ -210,6 +210,18 @@ TEST(Annotate, FindsItsPlaceFarIntoALongFile) {
               DomainWith(padding + Reservation(kFifth) + padding));
 }
 
+TEST(Annotate, NamesTheLineThatRulesTheReservationOut) {
+  v1::VcpuRequest vcpu;
+  vcpu.set_vcpu_class(v1::VCPU_CLASS_TABLE);
+  vcpu.set_core(2);
+  for (const char* third_line :
+       {"<vcpu cpuset='3'>1</vcpu>", "<vcpus><vcpu id='0' enabled='no'/></vcpus>",
+        "<cputune><vcpusched vcpus='0' scheduler='fifo' priority='95'/></cputune>"}) {
+    const std::string xml = absl::StrCat("<domain>\n <name>a</name>\n", third_line, "</domain>");
+    EXPECT_THAT(ErrorOf(AnnotateDomain(xml, "f", vcpu)), StartsWith("f:3: domain \"a\": "));
+  }
+}
+
 TEST(Annotate, DeclaresTheEncodingThatItWrites) {
   EXPECT_THAT(Annotated("<?xml version='1.0' encoding='UTF-16'?>" + DomainWith("")),
               StartsWith("<?xml version='1.0' encoding='UTF-8'?><domain>"));

@@ -98,8 +98,8 @@ class Fuzzer {
     if (!domain->HasReservation()) return absl::OkStatus();
     v1::VcpuRequest replacement;
     replacement.set_vcpu_class(v1::VCPU_CLASS_TABLE);
-    const std::string annotated = AnnotateDomain(text, "f", replacement).value();
-    const absl::StatusOr<Domain> again = ParseDomain(annotated);
+    const absl::StatusOr<Domain> again =
+        ParseDomain(AnnotateDomain(text, "f", replacement).value_or(""));
     Require(again.ok() && again->vm.name() == domain->vm.name() &&
                 again->vm.vcpus_size() == domain->vm.vcpus_size() &&
                 again->vm.vcpus(0).vcpu_class() == v1::VCPU_CLASS_TABLE,

@@ -21,14 +21,15 @@ absl::Status RunAnnotate(const Invocation& call) {
       const std::string xml,
       ReadTextFile(path, {.max_bytes = kMostXmlBytes, .encoding = call.Text("--encoding")}));
   SS_ASSIGN_OR_RETURN(const std::string annotated, AnnotateDomain(xml, SourceName(path), vcpu));
-  // Nothing is printed that the hook would reject.
-  SS_ASSIGN_OR_RETURN(const Domain domain, ParseDomain(annotated));
+  // Nothing is printed that the hook would reject, such as a mistyped reservation beside this one.
+  const absl::StatusOr<Domain> domain = ParseDomain(annotated);
+  SS_RETURN_IF_ERROR(WithContext(SourceName(path), domain.status()));
   if (call.json()) {
-    Json::Object().Set("domain", domain.vm.name()).Set("xml", annotated).Print();
+    Json::Object().Set("domain", domain->vm.name()).Set("xml", annotated).Print();
   } else {
     std::cout << annotated;
   }
-  WarnOfAll(domain.warnings);
+  WarnOfAll(domain->warnings);
   return absl::OkStatus();
 }
 

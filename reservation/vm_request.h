@@ -1,0 +1,25 @@
+// A domain's vCPUs, and the request that a reservation makes for them.
+#pragma once
+
+#include <set>
+
+#include "absl/status/statusor.h"
+#include "reservation/domain_xml.h"
+#include "reservation/metadata.h"
+#include "slotshift/v1/reservation.pb.h"
+
+namespace slotshift {
+
+struct VcpuIds {
+  int possible = 1;
+  std::set<int> online;
+};
+
+// libvirt's rule: the enabled entries of <vcpus>, or else the lowest `current` ids.
+absl::StatusOr<VcpuIds> ReadVcpuIds(const DomainXml& domain);
+
+// Adds each online vCPU, with what the metadata asks for it and the cores that its pin allows.
+absl::Status AddVcpus(const DomainXml& domain, const VcpuIds& ids, const Metadata& metadata,
+                      v1::VmRequest& vm);
+
+}  // namespace slotshift
