@@ -2,10 +2,12 @@
 
 #include <utility>
 
+#include "absl/algorithm/container.h"
 #include "absl/strings/str_cat.h"
 #include "reservation/status_macros.h"
 #include "reservation/text_file.h"
 #include "reservation/units.h"
+#include "reservation/words.h"
 
 namespace slotshift {
 
@@ -13,7 +15,16 @@ JsonFields::JsonFields(const JsonValue& value, absl::string_view source, std::st
     : value_(&value), source_(source), path_(std::move(path)) {}
 
 absl::Status JsonFields::Allow(const std::vector<std::string>& keys) const {
-  return CheckJsonKeys(*value_, keys, source_);
+  if (value_->kind != JsonValue::Kind::kObject) {
+    return ErrorAt(source_, value_->line, "an object in { } is expected here");
+  }
+  for (const JsonValue& member : value_->items) {
+    if (absl::c_linear_search(keys, member.key)) continue;
+    return ErrorAt(source_, member.line,
+                   absl::StrCat("the key ", Quoted(member.key), " is unknown; ",
+                                SuggestWord(member.key, keys)));
+  }
+  return absl::OkStatus();
 }
 
 absl::StatusOr<int64_t> JsonFields::Integer(const char* key, int64_t least, int64_t most,

@@ -14,13 +14,11 @@ namespace {
 
 constexpr size_t kDeepestNesting = 32;
 constexpr size_t kMostKeys = 256;
-// Bounds the memory: ten for each entry of the longest table.
-constexpr size_t kMostValues = 2000000;
 
 class JsonTreeBuilder final : public nlohmann::json_sax<nlohmann::json> {
  public:
-  JsonTreeBuilder(absl::string_view text, absl::string_view source)
-      : text_(text), source_(source), stream_(std::string(text)) {}
+  JsonTreeBuilder(absl::string_view text, absl::string_view source, size_t most_values)
+      : text_(text), source_(source), most_values_(most_values), stream_(std::string(text)) {}
 
   absl::StatusOr<JsonValue> Build() && {
     if (!nlohmann::json::sax_parse(stream_, this, nlohmann::json::input_format_t::json,
@@ -91,8 +89,9 @@ class JsonTreeBuilder final : public nlohmann::json_sax<nlohmann::json> {
   JsonValue& Newest() { return open_.empty() ? root_ : open_.back()->items.back(); }
 
   bool Add(Kind kind, std::string text) {
-    if (++values_ > kMostValues)
-      return Fail(absl::StrCat("it has more than ", kMostValues, " values"));
+    if (++values_ > most_values_) {
+      return Fail(absl::StrCat("it has more than ", most_values_, " values"));
+    }
     if (!open_.empty()) open_.back()->items.emplace_back();
     Newest() = {.kind = kind, .line = Line(), .key = std::move(key_), .text = std::move(text)};
     key_.clear();
@@ -120,6 +119,7 @@ class JsonTreeBuilder final : public nlohmann::json_sax<nlohmann::json> {
 
   absl::string_view text_;
   absl::string_view source_;
+  size_t most_values_;
   std::istringstream stream_;
   size_t values_ = 0;
   size_t counted_ = 0;
@@ -139,23 +139,10 @@ const JsonValue* JsonValue::Find(absl::string_view wanted) const {
   return nullptr;
 }
 
-absl::StatusOr<JsonValue> ParseJson(absl::string_view text, absl::string_view source) {
+absl::StatusOr<JsonValue> ParseJson(absl::string_view text, absl::string_view source,
+                                    size_t most_values) {
   if (Trimmed(text).empty()) return ErrorAt(source, 0, "it is empty");
-  return JsonTreeBuilder(text, source).Build();
-}
-
-absl::Status CheckJsonKeys(const JsonValue& object, const std::vector<std::string>& known,
-                           absl::string_view source) {
-  if (object.kind != JsonValue::Kind::kObject) {
-    return ErrorAt(source, object.line, "an object in { } is expected here");
-  }
-  for (const JsonValue& member : object.items) {
-    if (std::find(known.begin(), known.end(), member.key) != known.end()) continue;
-    return ErrorAt(source, member.line,
-                   absl::StrCat("the key ", Quoted(member.key), " is unknown; ",
-                                SuggestWord(member.key, known)));
-  }
-  return absl::OkStatus();
+  return JsonTreeBuilder(text, source, most_values).Build();
 }
 
 }  // namespace slotshift

@@ -26,10 +26,8 @@ struct JsonValue {
 };
 
 // Takes text from ReadTextFile. Comments are skipped. Errors read "source:line: cause".
-absl::StatusOr<JsonValue> ParseJson(absl::string_view text, absl::string_view source);
-
-// An error unless the value is an object whose keys are all known, so that no typo is ignored.
-absl::Status CheckJsonKeys(const JsonValue& object, const std::vector<std::string>& known,
-                           absl::string_view source);
+// `most_values` bounds the memory; the default is ten for each entry of the longest table.
+absl::StatusOr<JsonValue> ParseJson(absl::string_view text, absl::string_view source,
+                                    size_t most_values = 2000000);
 
 }  // namespace slotshift

@@ -60,6 +60,8 @@ TEST(JsonFile, NamesLineAndCause) {
   EXPECT_THAT(ErrorOf(ParseJson("[1,\n]", "f")), StartsWith("f:2: JSON allows no trailing comma"));
   EXPECT_THAT(ErrorOf(ParseJson("[\n\nnope]", "f")), StartsWith("f:3: this is not valid JSON"));
   EXPECT_THAT(ErrorOf(ParseJson(std::string(100000, '['), "f")), HasSubstr("nested more than 32"));
+  EXPECT_TRUE(ParseJson("[1, 2]", "f", 3).ok());
+  EXPECT_THAT(ErrorOf(ParseJson("[1, 2, 3]", "f", 3)), HasSubstr("more than 3 values"));
 }
 
 }  // namespace

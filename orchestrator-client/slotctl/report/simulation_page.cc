@@ -14,6 +14,7 @@ namespace {
 
 // About two million core-slots, and a gigabyte once parsed.
 constexpr size_t kLargestResultBytes = size_t{64} << 20;
+constexpr size_t kMostResultValues = 7000000;
 constexpr int64_t kLargestCount = std::numeric_limits<int32_t>::max();
 
 absl::StatusOr<int64_t> CountIn(const JsonFields& fields, const char* key) {
@@ -123,10 +124,11 @@ absl::StatusOr<report::Page> SimulationPage(const std::string& path, uint64_t fr
                                             uint32_t slots) {
   SS_ASSIGN_OR_RETURN(const std::string text,
                       ReadTextFile(path, {.max_bytes = kLargestResultBytes}));
-  SS_ASSIGN_OR_RETURN(const JsonValue root, ParseJson(text, path));
-  const JsonFields result(root, path);
+  const std::string source = SourceName(path);
+  SS_ASSIGN_OR_RETURN(const JsonValue root, ParseJson(text, source, kMostResultValues));
+  const JsonFields result(root, source);
   if (!result.Has("missed")) {
-    return ErrorAt(path, 0, "this is not a result; make one with `slotsim run SCENARIO --json`");
+    return ErrorAt(source, 0, "this is not a result; make one with `slotsim run SCENARIO --json`");
   }
   report::Page page;
   page.title = "slotshift simulation";
@@ -143,7 +145,7 @@ absl::StatusOr<report::Page> SimulationPage(const std::string& path, uint64_t fr
     SS_ASSIGN_OR_RETURN(timeline.full_mhz, CountIn(result, "full_mhz"));
     report::Crop(timeline, from, from + slots);
     if (timeline.spans.empty()) {
-      return ErrorAt(path, 0, absl::StrCat("the run has no slot ", from, "; lower --from"));
+      return ErrorAt(source, 0, absl::StrCat("the run has no slot ", from, "; lower --from"));
     }
   }
   return page;
