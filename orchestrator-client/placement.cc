@@ -116,16 +116,19 @@ class Placer {
 
   // The best first; on a tie, in the order given.
   std::vector<size_t> Candidates() {
-    const bool any_holds =
-        absl::c_any_of(probes_, [](const auto& p) { return p.ok() && p->holds_vm; });
     const bool any_enforces = absl::c_any_of(
         probes_, [](const auto& p) { return p.ok() && p->capacity.engine().enforces(); });
+    const auto outranked = [&](const Probe& probe) {
+      return any_enforces && !probe.capacity.engine().enforces();
+    };
+    const bool any_holds = absl::c_any_of(
+        probes_, [&](const auto& p) { return p.ok() && p->holds_vm && !outranked(*p); });
     std::vector<size_t> candidates;
     for (size_t node = 0; node < nodes_.size(); ++node) {
       if (placement_.nodes[node].state != State::kFits) continue;
       if (any_holds && !probes_[node]->holds_vm) {
         Record(node, State::kSkipped, "another node holds this VM already");
-      } else if (any_enforces && !probes_[node]->capacity.engine().enforces()) {
+      } else if (outranked(*probes_[node])) {
         Record(node, State::kSkipped, "its engine enforces nothing, unlike other nodes'");
       } else {
         candidates.push_back(node);

@@ -61,8 +61,8 @@ struct Placement {
 };
 
 // Safe to repeat: a node that holds the VM already is the only candidate. A node that enforces
-// nothing is a candidate only if no node that answered enforces. The request must be able to
-// expire, because that is what frees a reservation whose answer was lost.
+// nothing counts only if no node that answered enforces. The request must be able to expire,
+// because that is what frees a reservation whose answer was lost.
 // An error means that the request itself is wrong.
 absl::StatusOr<Placement> Place(const std::vector<Client>& nodes, const v1::ReserveRequest& request,
                                 const PlacementOptions& options = {});

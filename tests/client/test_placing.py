@@ -63,6 +63,18 @@ def test_placing_again_never_reserves_twice(nodes):
     assert names(nodes) == [[], [], ["a", "neighbour"]]
 
 
+def test_a_node_that_enforces_comes_before_a_sim_node_even_if_that_holds_the_vm(nodes, tmp_path):
+    def claims_to_enforce(method, request, _):
+        answer = getattr(nodes[2].stub, method)(request)
+        if method == "GetCapacity":
+            answer.engine.enforces = True
+        return answer
+
+    nodes[0].admit("a", periodic(500_000))
+    with stand_in(tmp_path / "real.sock", claims_to_enforce) as real:
+        assert states(place("a", "50%", [*nodes[:2], real])) == ["skipped", "skipped", "chosen"]
+
+
 def test_dry_runs_and_refusals_reserve_nothing(nodes, tmp_path):
     assert states(place("a", "50%", nodes, "--dry-run")) == ["chosen", "fits", "fits"]
     listed = "".join(f" {node.address} # Süd\r\n" for node in nodes)
