@@ -7,6 +7,7 @@
 
 #include "absl/time/time.h"
 #include "orchestrator-client/doctor/host_files.h"
+#include "reservation/mapping.h"
 
 namespace slotshift::doctor {
 
@@ -16,7 +17,7 @@ struct Intent {
   std::vector<int> cores;
   // Of the running agent, if there is one.
   std::optional<std::string> engine;
-  absl::Duration margin = absl::Microseconds(100);
+  absl::Duration margin = CoreTiming().margin;
 };
 
 enum class Verdict {

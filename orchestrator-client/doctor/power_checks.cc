@@ -69,19 +69,25 @@ Finding CheckSleepOf(const HostFiles& host, const Intent& intent, int core) {
       deepest = host.Text(folder + state + "/name").value_or(state);
     }
   }
-  const std::string cpupower = "cpupower -c " + FormatCpuList(intent.cores);
   const std::string found =
       absl::StrCat("the deepest state, ", deepest, ", takes ",
                    FormatTimeSpan(absl::Microseconds(deepest_us)), " to leave");
-  // The module itself keeps a core out of the states that it cannot leave in time.
-  if (intent.engine == "deadline" && absl::Microseconds(deepest_us) > intent.margin / 2) {
-    return {Verdict::kWarning, absl::StrCat(found, ", and the deadline engine does not prevent it"),
-            absl::StrCat(cpupower, " idle-set -D ", absl::ToInt64Microseconds(intent.margin / 2))};
+  // The module keeps a core out of the states that it cannot leave in time. The deadline engine
+  // sets a limit, in which 0 means any latency and "n/a" none.
+  const std::string limit = CpuFile(core, "power/pm_qos_resume_latency_us");
+  const int64_t limit_us = host.Number(limit).value_or(0);
+  const int64_t allowed_us = absl::ToInt64Microseconds(intent.margin / 2);
+  if (intent.engine == "deadline" && deepest_us > allowed_us) {
+    if (host.Text(limit) == "n/a" || (limit_us > 0 && limit_us <= allowed_us)) {
+      return {Verdict::kOk, "the deadline engine keeps its cores out of deep idle states"};
+    }
+    return {Verdict::kWarning, absl::StrCat(found, ", and ", limit, " allows it"),
+            "systemctl restart slotshiftd, which sets that limit"};
   }
   if (deepest_disabled_us > deepest_us && intent.engine != "deadline") {
     return {Verdict::kAdvice,
             absl::StrCat("deep idle states are disabled on CPU ", core, ", so sleep saves little"),
-            cpupower + " idle-set -E"};
+            absl::StrCat("cpupower -c ", FormatCpuList(intent.cores), " idle-set -E")};
   }
   if (deepest.empty() && deepest_disabled_us == 0) {
     return {Verdict::kAdvice,

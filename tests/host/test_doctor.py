@@ -3,7 +3,9 @@
 import json
 
 import pytest
+from support.agent import pb
 from support.slotctl import slotctl
+from support.stand_in import stand_in
 
 CPU = "sys/devices/system/cpu"
 RT_RUNTIME = "proc/sys/kernel/sched_rt_runtime_us"
@@ -130,6 +132,17 @@ def test_rt_group_scheduling_matters_only_under_throttling(tmp_path):
 def test_an_older_kernel_has_no_fair_server_to_check(tmp_path):
     host = make_host(tmp_path, {FAIR_SERVER: None, "proc/sys/kernel/osrelease": "6.1.0-9-rt-amd64"})
     assert complaints(doctor(host, "--json")) == {}
+
+
+@pytest.mark.parametrize("limit, verdict", [
+    ("50", "ok"), ("n/a", "ok"), ("0", "warning"), ("200", "warning")])
+def test_deep_idle_states_need_the_limit_that_the_deadline_engine_sets(tmp_path, limit, verdict):
+    make_host(tmp_path, {f"{CPU}/cpu2/power/pm_qos_resume_latency_us": limit})
+    node = pb.GetCapacityResponse(engine=dict(name="deadline", margin_us=100), cores=[dict(core=2)])
+    with stand_in(tmp_path / "agent.sock", lambda *_: node) as agent:
+        done = doctor(tmp_path, "--json", "--agent", agent.address)
+    assert {each["check"]: each["verdict"]
+            for each in json.loads(done.stdout)["checks"]}["idle_states"] == verdict
 
 
 def test_people_get_each_fix_under_its_finding(tmp_path):
