@@ -3,4 +3,5 @@ slotshift_library(slotshift_client
   LINK slotshift_grpc slotshift_units Threads::Threads)
 
 include(install.cmake)
+add_subdirectory(doctor)
 add_subdirectory(slotctl)

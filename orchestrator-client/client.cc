@@ -87,7 +87,9 @@ absl::Status Explained(const grpc::Status& status, const ClientOptions& options)
   if (code == absl::StatusCode::kDeadlineExceeded) {
     return {code, absl::StrCat(agent, " did not answer within ", FormatTimeSpan(options.timeout))};
   }
-  return {code, message};
+  // gRPC gives no message for a request that it cannot parse, such as one with broken UTF-8.
+  return {code, message.empty() ? absl::StrCat(agent, " answered ", absl::StatusCodeToString(code))
+                                : message};
 }
 
 template <typename Request, typename Response>

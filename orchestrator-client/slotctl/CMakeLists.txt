@@ -1,9 +1,9 @@
 file(GLOB commands CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} commands/*.cc)
 slotshift_joined_library(slotctl_commands
-  SOURCES answers.cc command.cc invocation.cc json.cc overheads.cc requests.cc text.cc timelines.cc
-          ${commands}
-  LINK slotshift_client slotshift_domain slotshift_report slotshift_table_file absl::str_format
-       nlohmann_json::nlohmann_json)
+  SOURCES answers.cc command.cc invocation.cc json.cc overheads.cc report/node_page.cc
+          report/simulation_page.cc requests.cc schedule_text.cc text.cc timelines.cc ${commands}
+  LINK slotshift_client slotshift_doctor slotshift_domain slotshift_report slotshift_table_file
+       absl::str_format nlohmann_json::nlohmann_json)
 
 add_executable(slotctl main.cc)
 # Commands register themselves, so nothing else would draw them in.
@@ -12,9 +12,3 @@ target_compile_definitions(slotctl PRIVATE SLOTSHIFT_VERSION="${PROJECT_VERSION}
 # It spends its time waiting for the agent, and optimising it would double the time to build it.
 target_compile_options(slotctl PRIVATE -O0)
 target_compile_options(slotctl_commands PRIVATE -O0)
-
-# A command that needs more adds it to slotctl from commands/NAME.cmake.
-file(GLOB additions CONFIGURE_DEPENDS commands/*.cmake)
-foreach(addition IN LISTS additions)
-  include(${addition})
-endforeach()

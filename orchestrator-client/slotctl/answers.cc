@@ -23,15 +23,6 @@ std::string StateOf(const v1::Vm& vm, const v1::Vcpu& vcpu) {
   return "expires in " + absl::FormatDuration(absl::Ceil(left, absl::Seconds(1)));
 }
 
-std::string BrokenPromises(const v1::Delivery& delivery) {
-  std::vector<std::string> parts;
-  if (delivery.late_dispatches() > 0)
-    parts.push_back(absl::StrCat(delivery.late_dispatches(), " late"));
-  if (delivery.lost_slots() > 0) parts.push_back(Counted(delivery.lost_slots(), "lost slot"));
-  if (delivery.missed_jobs() > 0) parts.push_back(Counted(delivery.missed_jobs(), "missed job"));
-  return absl::StrJoin(parts, ", ");
-}
-
 std::vector<std::string> VcpuRow(const v1::Vm& vm, const v1::Vcpu& vcpu, bool held) {
   const v1::VcpuRequest& asked = vcpu.request();
   const bool periodic = IsPeriodic(asked);
@@ -47,7 +38,7 @@ std::vector<std::string> VcpuRow(const v1::Vm& vm, const v1::Vcpu& vcpu, bool he
           reserved && vcpu.delivery().elapsed_slots() > 0
               ? RoughShare(vcpu.delivery().delivered_ppm())
               : "",
-          BrokenPromises(vcpu.delivery()),
+          absl::StrJoin(BrokenPromises(vcpu.delivery()), ", "),
           held ? StateOf(vm, vcpu) : ""};
 }
 
@@ -96,6 +87,16 @@ std::string AskedText(const v1::VcpuRequest& vcpu) {
   if (!IsPeriodic(vcpu)) return "";
   return absl::StrCat(FormatUtilization(vcpu.utilization_ppm()), ", ",
                       FormatTimeSpan(DemandOf(vcpu).latency));
+}
+
+std::vector<std::string> BrokenPromises(const v1::Delivery& delivery) {
+  std::vector<std::string> faults;
+  for (const auto& [count, what] : {std::pair(delivery.late_dispatches(), "late start"),
+                                    std::pair(delivery.lost_slots(), "lost slot"),
+                                    std::pair(delivery.missed_jobs(), "missed job")}) {
+    if (count > 0) faults.push_back(Counted(count, what));
+  }
+  return faults;
 }
 
 void PrintVms(const std::vector<v1::Vm>& vms) {

@@ -29,6 +29,9 @@ std::string EnergyText(const v1::Energy& energy);
 std::string ClassText(const v1::VcpuRequest& vcpu);
 std::string AskedText(const v1::VcpuRequest& vcpu);
 
+// Such as "1 late start" and "3 lost slots". Empty if the promise was kept.
+std::vector<std::string> BrokenPromises(const v1::Delivery& delivery);
+
 // A row for each vCPU, then whatever is wrong with any of them.
 void PrintVms(const std::vector<v1::Vm>& vms);
 

@@ -18,6 +18,20 @@ std::vector<std::string> Invocation::Texts(const std::string& option) const {
   return Has(option) ? values_.at(option) : std::vector<std::string>();
 }
 
+absl::StatusOr<std::string> Invocation::Name(const std::string& option) const {
+  std::string name = Text(option);
+  if (Has(option) && name.empty()) return absl::InvalidArgumentError(option + " is empty");
+  for (absl::string_view rest = name; !rest.empty();) {
+    const size_t length = Utf8CharacterLength(rest);
+    if (length == 0) {
+      return absl::InvalidArgumentError(
+          absl::StrCat(option, ": ", Quoted(name), " is not UTF-8; check the terminal's encoding"));
+    }
+    rest.remove_prefix(length);
+  }
+  return name;
+}
+
 absl::StatusOr<absl::Duration> Invocation::Duration(const std::string& option,
                                                     absl::Duration otherwise) const {
   if (!Has(option)) return otherwise;
@@ -34,17 +48,18 @@ absl::StatusOr<int64_t> Invocation::Integer(const std::string& option, int64_t l
   return number;
 }
 
-absl::StatusOr<uint32_t> Invocation::DurationIn(const std::string& option,
-                                                absl::Duration unit) const {
+absl::StatusOr<uint32_t> Invocation::DurationIn(const std::string& option, absl::Duration unit,
+                                                Round round) const {
+  if (!Has(option)) return 0;
   SS_ASSIGN_OR_RETURN(const absl::Duration duration, Duration(option, absl::ZeroDuration()));
   const absl::Duration longest =
       absl::Floor(unit * std::numeric_limits<uint32_t>::max(), absl::Seconds(1));
-  if (duration > longest || (duration < unit && duration != absl::ZeroDuration())) {
+  if (duration > longest || duration < unit) {
     return absl::InvalidArgumentError(absl::StrCat(option, ": ", Quoted(Text(option)),
                                                    " is out of range; write ", FormatTimeSpan(unit),
                                                    " to ", FormatTimeSpan(longest)));
   }
-  return duration / unit;
+  return (round == Round::kUp ? absl::Ceil(duration, unit) : duration) / unit;
 }
 
 absl::Status Invocation::AtMostOneOf(const std::vector<std::string>& options) const {

@@ -27,12 +27,16 @@ class Invocation {
   // Empty if it was not given.
   std::string Text(const std::string& option) const;
   std::vector<std::string> Texts(const std::string& option) const;
+  // Text for the API, which takes only UTF-8, and reads empty text as none.
+  absl::StatusOr<std::string> Name(const std::string& option) const;
   absl::StatusOr<absl::Duration> Duration(const std::string& option,
                                           absl::Duration otherwise) const;
   absl::StatusOr<int64_t> Integer(const std::string& option, int64_t least, int64_t most,
                                   int64_t otherwise) const;
-  // A duration in whole units, rounded down, for the API's 32-bit fields. 0 if it was not given.
-  absl::StatusOr<uint32_t> DurationIn(const std::string& option, absl::Duration unit) const;
+  // A duration in whole units, for the API's 32-bit fields. 0 only if it was not given.
+  enum class Round { kDown, kUp };
+  absl::StatusOr<uint32_t> DurationIn(const std::string& option, absl::Duration unit,
+                                      Round round) const;
 
   // An error if more than one of these was given.
   absl::Status AtMostOneOf(const std::vector<std::string>& options) const;

@@ -90,8 +90,6 @@ Json Json::From(const Message& message) {
 }
 
 Json::Json(const std::string& text) : value_(std::make_shared<Tree>(text)) {}
-Json::Json(bool value) : value_(std::make_shared<Tree>(value)) {}
-Json::Json(double value) : value_(std::make_shared<Tree>(value)) {}
 Json::Json(int64_t value) : value_(std::make_shared<Tree>(value)) {}
 
 Json& Json::Set(const std::string& key, const Json& value) {

@@ -25,12 +25,12 @@ class Json {
   // NOLINTBEGIN(google-explicit-constructor): values convert, so that calls stay short.
   Json(const std::string& text);
   Json(const char* text) : Json(std::string(text)) {}
-  Json(bool value);
-  Json(double value);
   Json(int64_t value);
   template <std::integral Integer>
   Json(Integer value) : Json(static_cast<int64_t>(value)) {}
   // NOLINTEND(google-explicit-constructor)
+  // It would become a number.
+  Json(bool value) = delete;
 
   Json& Set(const std::string& key, const Json& value);
   Json& Add(const Json& item);

@@ -18,7 +18,6 @@ void Declare(const Option& option, CLI::App& app) {
                                : app.add_option(option.name)->type_name(option.value);
   declared->description(option.help)->required(option.required);
   if (option.repeatable) declared->take_all();
-  if (option.repeatable && declared->get_positional()) declared->expected(-1)->allow_extra_args();
 }
 
 void DeclareCommonOptions(CLI::App& app) {

@@ -99,10 +99,7 @@ absl::StatusOr<v1::ReserveRequest> ReserveRequestFrom(const Invocation& call) {
   }
   WarnOfAll(domain.warnings);
   SS_ASSIGN_OR_RETURN(const uint32_t expiry_ms,
-                      call.DurationIn("--expires", absl::Milliseconds(1)));
-  if (call.Has("--expires") && expiry_ms == 0) {
-    return absl::InvalidArgumentError("--expires is zero; give a time such as 1min");
-  }
+                      call.DurationIn("--expires", absl::Milliseconds(1), Invocation::Round::kUp));
   v1::ReserveRequest request;
   *request.mutable_vm() = domain.vm;
   request.set_dry_run(call.Has("--dry-run"));

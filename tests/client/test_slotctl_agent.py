@@ -90,6 +90,13 @@ def test_jobs_are_accepted_ended_and_refused(agent):
         "job-completed"]
 
 
+def test_a_wcet_is_never_rounded_down(agent):
+    slotctl("admit", EXAMPLES / "aperiodic.xml", agent=agent)
+    asked = slotctl_json("job", "analytics", "--wcet", "1000400ns", "--release", "0s",
+                         "--deadline", "1min", "--dry-run", agent=agent)
+    assert asked["job"]["wcet_slots"] == 2
+
+
 def test_watch_streams_until_the_agent_stops(agent):
     with subprocess.Popen([paths.SLOTCTL, "--agent", agent.address, "watch", "--json"], text=True,
                           stdout=subprocess.PIPE, stderr=subprocess.PIPE) as watcher:

@@ -1,5 +1,6 @@
 """The commands that need no agent."""
 
+import os
 from xml.etree import ElementTree
 
 import pytest
@@ -8,6 +9,7 @@ from support.libvirtd import Libvirtd, domain_xml, reservation
 from support.slotctl import EXAMPLES, periodic_domain, rows, slotctl, slotctl_json
 
 FIFTH = ("--utilization", "20%", "--latency", "10ms")
+LATIN_1 = os.fsdecode(b"S\xfcd")
 
 
 def test_map_prints_the_contract():
@@ -37,6 +39,14 @@ def test_map_says_which_slot_would_help():
     (["policy", "dvsf"], 2, "bss, dpm, dvfs or combined"),
     (["policy", "dpm", "--reserve", "3"], 2, "only with the policy combined"),
     (["job", "a", "--wcet", "5"], 2, "--deadline is required"),
+    (["job", "a", "--wcet", "0ms", "--deadline", "1s"], 2, '--wcet: "0ms" is out of range'),
+    (["job", "a", "--wcet", "1ms", "--deadline", "1s", "--key", LATIN_1], 2, "is not UTF-8"),
+    (["admit", EXAMPLES / "table.xml", "--expires", "0s"], 2, '--expires: "0s" is out of range'),
+    (["list", ""], 2, "NAME is empty"),
+    *(([command, LATIN_1], 2, r'NAME: "S\xfcd" is not UTF-8')
+      for command in ("list", "release", "watch")),
+    (["attach", LATIN_1, "--qmp", "a", *FIFTH], 2, "is not UTF-8"),
+    (["report", "--simulation", "-"], 2, "standard input: it is empty"),
     (["job", "--cancel", "1", "--dry-run"], 2, "do not go together"),
     (["table", "--load", "a", "--clear"], 2, "do not go together"),
     (["place", EXAMPLES / "table.xml"], 2, "give --node or --nodes"),

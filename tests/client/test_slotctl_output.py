@@ -71,5 +71,5 @@ def test_list_shows_broken_promises_and_keeps_names_as_text(tmp_path):
                       lost_slots=3))])])
     lines = shown(tmp_path, held, "list")
     assert lines[1] == (r"a\x1b[2J 0 periodic 1 20%, 10ms 1 in 5 20% 8.1ms 19.7% "
-                        "1 late, 3 lost slots thread 42")
+                        "1 late start, 3 lost slots thread 42")
     assert lines[-1] == r"! a\x1b[2J: resize refused"

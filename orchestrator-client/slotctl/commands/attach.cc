@@ -11,10 +11,11 @@ namespace {
 
 absl::Status RunAttach(const Invocation& call) {
   v1::AttachRequest request;
-  request.mutable_vm()->set_name(call.Text("NAME"));
+  SS_ASSIGN_OR_RETURN(*request.mutable_vm()->mutable_name(), call.Name("NAME"));
+  SS_ASSIGN_OR_RETURN(const std::string socket, call.Name("--qmp"));
   // The agent opens it, from another working directory.
   std::error_code unresolved;
-  request.set_qmp_socket(std::filesystem::absolute(call.Text("--qmp"), unresolved));
+  request.set_qmp_socket(std::filesystem::absolute(socket, unresolved));
   SS_ASSIGN_OR_RETURN(*request.mutable_every_vcpu(), VcpuFrom(call));
   SS_ASSIGN_OR_RETURN(const Client agent, call.Connect());
   SS_ASSIGN_OR_RETURN(const v1::AttachResponse answer, agent.Attach(request));

@@ -136,7 +136,7 @@ Command DescribeDoctor() {
           .examples = "  slotctl doctor\n  slotctl doctor --cores 2-7 --measure 10min\n",
           .options = {{"--cores", "LIST", "The cores to check (default: the agent's, or isolcpus)"},
                       {"--measure", "DURATION", "Measure timer latency, and propose a margin"},
-                      {"--root", "DIR", "Read sys/, proc/, dev/ and etc/ under this folder"}},
+                      {"--root", "DIR", "Read the host's files from a copy under this folder"}},
           .run = RunDoctor};
 }
 

@@ -46,16 +46,22 @@ absl::StatusOr<v1::SubmitJobRequest> JobFrom(const Invocation& call) {
   }
   const absl::Duration unit = absl::Microseconds(1);
   SS_ASSIGN_OR_RETURN(const int64_t vcpu, call.Integer("--vcpu", 0, kHighestCpu, 0));
-  SS_ASSIGN_OR_RETURN(const uint32_t wcet_us, call.DurationIn("--wcet", unit));
-  SS_ASSIGN_OR_RETURN(const uint32_t deadline_us, call.DurationIn("--deadline", unit));
-  SS_ASSIGN_OR_RETURN(const uint32_t release_us, call.DurationIn("--release", unit));
+  // Rounding never promises less than was asked for.
+  using Round = Invocation::Round;
+  SS_ASSIGN_OR_RETURN(const uint32_t wcet_us, call.DurationIn("--wcet", unit, Round::kUp));
+  SS_ASSIGN_OR_RETURN(const uint32_t deadline_us,
+                      call.DurationIn("--deadline", unit, Round::kDown));
   v1::SubmitJobRequest request;
-  request.set_vm(call.Text("NAME"));
+  SS_ASSIGN_OR_RETURN(*request.mutable_vm(), call.Name("NAME"));
   request.set_vcpu(vcpu);
   request.set_wcet_us(wcet_us);
   request.set_deadline_us(deadline_us);
-  if (release_us > 0) request.set_release_us(release_us);
-  request.set_key(call.Text("--key"));
+  SS_ASSIGN_OR_RETURN(const absl::Duration release, call.Duration("--release", {}));
+  if (release > absl::ZeroDuration()) {
+    SS_ASSIGN_OR_RETURN(const uint32_t release_us, call.DurationIn("--release", unit, Round::kUp));
+    request.set_release_us(release_us);
+  }
+  SS_ASSIGN_OR_RETURN(*request.mutable_key(), call.Name("--key"));
   request.set_dry_run(call.Has("--dry-run"));
   return request;
 }

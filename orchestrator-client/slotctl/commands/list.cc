@@ -23,7 +23,7 @@ void PrintJobs(const v1::ListResponse& held) {
 
 absl::Status RunList(const Invocation& call) {
   v1::ListRequest request;
-  request.set_name(call.Text("NAME"));
+  SS_ASSIGN_OR_RETURN(*request.mutable_name(), call.Name("NAME"));
   SS_ASSIGN_OR_RETURN(const Client agent, call.Connect());
   SS_ASSIGN_OR_RETURN(const v1::ListResponse held, agent.List(request));
   if (call.json()) {

@@ -10,7 +10,7 @@ namespace {
 
 absl::Status RunRelease(const Invocation& call) {
   v1::ReleaseRequest request;
-  request.set_name(call.Text("NAME"));
+  SS_ASSIGN_OR_RETURN(*request.mutable_name(), call.Name("NAME"));
   request.set_only_if_unclaimed(call.Has("--if-unclaimed"));
   SS_ASSIGN_OR_RETURN(const Client agent, call.Connect());
   SS_ASSIGN_OR_RETURN(const v1::ReleaseResponse answer, agent.Release(request));

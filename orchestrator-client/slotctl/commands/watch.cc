@@ -16,7 +16,7 @@ absl::Status RunWatch(const Invocation& call) {
   constexpr int64_t kEndless = std::numeric_limits<int64_t>::max();
   SS_ASSIGN_OR_RETURN(int64_t left, call.Integer("--count", 1, kEndless, kEndless));
   v1::WatchRequest request;
-  request.set_vm(call.Text("NAME"));
+  SS_ASSIGN_OR_RETURN(*request.mutable_vm(), call.Name("NAME"));
   if (call.Has("--history")) request.set_after_sequence(0);
   SS_ASSIGN_OR_RETURN(const Client agent, call.Connect());
   return agent.Watch(

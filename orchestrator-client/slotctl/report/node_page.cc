@@ -57,18 +57,6 @@ double SlotsDue(const v1::Vcpu& vcpu, const Quota& quota) {
   return static_cast<double>((std::max(first, end) - first) * quota.slots);
 }
 
-std::vector<std::string> Faults(const v1::Vcpu& vcpu) {
-  const v1::Delivery& delivery = vcpu.delivery();
-  std::vector<std::string> faults;
-  if (!vcpu.problem().empty()) faults.push_back(vcpu.problem());
-  for (const auto& [count, what] : {std::pair(delivery.late_dispatches(), "late start"),
-                                    std::pair(delivery.lost_slots(), "lost slot"),
-                                    std::pair(delivery.missed_jobs(), "missed job")}) {
-    if (count > 0) faults.push_back(Counted(count, what));
-  }
-  return faults;
-}
-
 report::Promise VcpuPromise(const v1::Vm& vm, const v1::Vcpu& vcpu, const v1::Table& table,
                             bool counted) {
   using Verdict = report::Promise::Verdict;
@@ -84,7 +72,8 @@ report::Promise VcpuPromise(const v1::Vm& vm, const v1::Vcpu& vcpu, const v1::Ta
     promise.promised_slots = SlotsDue(vcpu, quota);
   }
 
-  std::vector<std::string> remarks = Faults(vcpu);
+  std::vector<std::string> remarks = BrokenPromises(vcpu.delivery());
+  if (!vcpu.problem().empty()) remarks.insert(remarks.begin(), vcpu.problem());
   if (!remarks.empty()) promise.verdict = Verdict::kBroken;
   if (vcpu.thread_id() == 0) {
     remarks.emplace_back("not running");
