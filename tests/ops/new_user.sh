@@ -42,9 +42,18 @@ END
 
 snapshot() {
   record "$1.list" slotctl list --json
-  record "$1.module" cat /sys/kernel/debug/slotshift/vcpus
   record "$1.qemu" cat /run/libvirt/qemu/witness.pid
   record "$1.agent" systemctl show --property MainPID --value slotshiftd
+}
+
+# A vCPU whose slots end deep in the kernel is demoted until its next one, so one look may miss it.
+witness_threads() {
+  local threads
+  for _ in {1..100}; do
+    threads=$(ps -L -p "$(</run/libvirt/qemu/witness.pid)" -o tid=,cls=,rtprio=,psr=)
+    [[ ! $threads =~ FF\ +90 ]] || break
+  done
+  echo "$threads"
 }
 
 install_and_use() {
@@ -55,7 +64,7 @@ install_and_use() {
   step 'Start a real-time VM'
   record bystander virsh destroy plain
   record confinement ps -C libvirtd,qemu-system-x86 -o label=
-  record threads ps -L -p "$(</run/libvirt/qemu/witness.pid)" -o tid=,cls=,rtprio=,psr=
+  record threads witness_threads
   record rt-limits cat /proc/sys/kernel/sched_rt_runtime_us \
     /sys/kernel/debug/sched/fair_server/cpu1/runtime
   record refused virsh create "$LAB_OUT/greedy.xml"

@@ -82,8 +82,9 @@ def test_the_sandbox_hides_nothing_that_the_agent_needs(seen):
 
 
 def test_the_sandbox_lets_the_deadline_engine_set_the_host_up(seen):
+    assert re.search(r"(?m)^Engine +deadline$", seen("deadline.status"))
     assert "HRTICK_DL" in seen("deadline.features").split()
-    assert seen("deadline.latency") != "0"
+    assert seen("deadline.latency") == "50"
 
 
 def test_the_socket_is_for_root_and_the_group(seen):
