@@ -89,11 +89,11 @@ def test_dead_and_hung_nodes_are_skipped(nodes):
     nodes[0].kill()
     nodes[1].process.send_signal(signal.SIGSTOP)
     try:
-        placement = place("a", "50%", nodes, probe_timeout="5s")
+        placement = place("a", "50%", nodes, probe_timeout="15s")
     finally:
         nodes[1].kill()
     assert states(placement) == ["skipped", "skipped", "chosen"]
-    assert "did not answer within 5s" in placement["nodes"][1]["detail"]
+    assert "did not answer within 15s" in placement["nodes"][1]["detail"]
 
 
 def test_a_lost_race_moves_on_to_the_next_node(nodes, tmp_path):

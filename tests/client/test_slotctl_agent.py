@@ -69,7 +69,9 @@ def test_a_table_is_loaded_shown_and_cleared(agent):
     assert "INTERVAL SPARE" in rows(text)
     assert "refused" in slotctl("table", "--core", 2, "--clear", agent=agent, status=1).stderr
     slotctl("release", "interlocking", agent=agent)
-    slotctl("table", "--core", 2, "--clear", agent=agent)
+    # The timeline shows a table shortly before it starts, and until then the core is busy.
+    wait.until(lambda: slotctl("table", "--core", 2, "--clear", agent=agent,
+                               status=None).returncode == 0, "the table to be cleared")
     assert slotctl_json("table", "--core", 2, agent=agent)["cores"][0]["table"]["entries"] == []
 
 

@@ -35,9 +35,10 @@ class Prometheus:
 
     def values(self, expression, label):
         return {sample["metric"][label]: float(sample["value"][1])
-                for sample in self.query(expression)}
+                for sample in self.await_series(expression)}
 
     def await_series(self, expression):
+        """On a busy machine a scrape can time out, which hides every series until the next."""
         return wait.until(lambda: self.query(expression), expression)
 
 
@@ -95,7 +96,7 @@ def test_capacity_is_scraped_and_a_name_stays_text(prometheus):
 
 def test_the_page_and_the_rules_name_the_metrics_that_are_served(prometheus):
     served = {sample["metric"].pop("__name__"): set(sample["metric"]) - {"job", "instance"}
-              for sample in prometheus.query('{__name__=~"slotshift_.*"}')}
+              for sample in prometheus.await_series('{__name__=~"slotshift_.*"}')}
     documented = {"slotshift_" + name.strip("`"): set(re.findall(r"\w+", labels))
                   for name, labels, meaning in manual.table(PAGE, "Metrics")
                   if "`kernel` engine only" not in meaning}
@@ -119,6 +120,7 @@ def test_the_first_refusal_fires_an_alert_with_its_reason(prometheus, agent, tar
 
 def test_the_sim_engine_and_a_dead_agent_are_noticed(prometheus, agent):
     prometheus.await_series('ALERTS{alertname="SlotshiftNotEnforcing"}')
-    assert not prometheus.query('ALERTS{alertname="SlotshiftAgentDown"}')
+    down = 'ALERTS{alertname="SlotshiftAgentDown"}'
+    prometheus.await_series(f"absent({down})")
     agent.kill()
-    prometheus.await_series('ALERTS{alertname="SlotshiftAgentDown"}')
+    prometheus.await_series(down)
