@@ -1,4 +1,4 @@
-"""What docs/metadata.md, tables.md and slotctl.md show is true."""
+"""What the pages show of slotctl and the client library is true."""
 
 import os
 import subprocess
@@ -7,12 +7,16 @@ import pytest
 
 from support import manual, paths
 from support.agent import Agent
+from support.libvirtd import reservation
 from support.slotctl import EXAMPLES, slotctl, slotctl_json
 
 
-@pytest.mark.parametrize("page", ["metadata.md", "tables.md", "slotctl.md"])
-def test_the_commands_run(page, tmp_path):
-    script = "".join(manual.sections(page).values())
+@pytest.mark.parametrize("page, heading", [
+    ("metadata.md", None), ("tables.md", None), ("slotctl.md", None), ("energy.md", "Policies"),
+    ("performance.md", "On a real host")])
+def test_the_commands_run(page, heading, tmp_path):
+    sections = manual.sections(page)
+    script = sections[heading] if heading else "".join(sections.values())
     assert "slotctl" in script
     (tmp_path / "examples").symlink_to(EXAMPLES)
     with Agent(cores="1-2") as agent:
@@ -22,6 +26,33 @@ def test_the_commands_run(page, tmp_path):
         subprocess.run(["bash", "-e", "-o", "pipefail", "-c", script], cwd=tmp_path, check=True,
                        env={"PATH": f"{paths.BIN}:{os.defpath}", "SLOTSHIFT_AGENT": agent.address},
                        timeout=300)
+
+
+@pytest.mark.parametrize("page, shares_ppm", [
+    ("../README.md", [200_000, 200_000]), ("metadata.md", [200_000, 500_000])])
+def test_the_metadata_shown_reserves(page, shares_ppm):
+    (metadata,) = manual.sections(page, "xml").values()
+    checked = slotctl_json("check", "-",
+                           stdin=f"<domain><name>a</name><vcpu>2</vcpu>{metadata}</domain>")
+    assert [vcpu["utilization_ppm"] for vcpu in checked["vcpus"]] == shares_ppm
+
+
+@pytest.mark.parametrize("page, command, file, text", [
+    ("metadata.md", ["check"], "plc.xml", "<domain>\n<name>plc</name>\n\n<metadata>\n"
+     + reservation('utilisation="20%"') + "</metadata></domain>"),
+    ("tables.md", ["table", "--check"], "plan.csv",
+     "cycle,4\n\ndomain,vcpu,release,deadline,wcet\na,0,1,2,1\nb,0,1,2,1\n")])
+def test_the_errors_shown_are_printed(page, command, file, text, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / file).write_text(text)
+    (shown,) = manual.sections(page, "text").values()
+    assert slotctl(*command, file, status=2).stderr.split() == shown.split()
+
+
+def test_the_cmake_lines_are_those_of_the_example_that_is_built():
+    (shown,) = manual.sections("slotctl.md", "cmake").values()
+    example = (EXAMPLES / "cpp/CMakeLists.txt").read_text().replace("(place ", "(app ")
+    assert set(shown.splitlines()) <= set(example.splitlines())
 
 
 def test_the_costs_are_those_of_map():

@@ -1,0 +1,93 @@
+"""The commands of the pages that need the lab's kernel, the module or KVM, but not the packages."""
+
+import os
+import re
+import shutil
+import subprocess
+
+import pytest
+
+from support import lab, manual, paths
+
+pytestmark = [pytest.mark.slow, pytest.mark.lab]
+SETUP = "host-setup.md"
+
+
+def shown(page, start):
+    """The lines of a page that begin with this pattern."""
+    return re.findall(rf"(?m)^ *({start}.*)", (paths.ROOT / "docs" / page).read_text())
+
+
+def verdicts(printed):
+    return {check: verdict for verdict, check in re.findall(r"(?m)^(\w+) +(\w+) ", printed)}
+
+
+def record(name, commands):
+    return f'{{\n{commands}\n}} >"$LAB_OUT/{name}"'
+
+
+@pytest.fixture(scope="module")
+def node(tmp_path_factory):
+    """One boot, with the command line of the page. CPU 1 stands for its CPUs 2 to 7."""
+    (command_line,) = manual.sections(SETUP, "text").values()
+    words = command_line.replace("2-7", "1").replace("0-1", "0").split()
+    steps = manual.sections(SETUP)
+    measure = steps["6. Measure its timers"].replace("10min", "200ms").strip()
+    (load,) = shown("module.md", "insmod ")
+    attach = manual.sections("libvirt.md")["QEMU without libvirt"].replace(
+        "...", "-m 16 -nodefaults -display none -daemonize")
+    script = "\n".join([
+        "lab-service stop agent; lab-service stop module",
+        load.replace("kmod/slotshift.ko", '"$LAB_MODULE"'),
+        "lab-service start agent",
+        # Only modprobe passes kvm.halt_poll_ns on, and the lab uses insmod. So that fix is applied.
+        steps["5. Check the host"].strip() + r" | sed -n 's/.*fix: \(echo 0 [^,]*\).*/\1/p' | sh",
+        record("checked", steps["5. Check the host"]),
+        # An emulated timer may be later than the margin, which is a failure of that check.
+        record("measured", measure + " || (($? == 1))"),
+        attach,
+        record("held", "slotctl list --json"),
+        record("status", manual.sections("performance.md")["On a real host"])])
+    return lab.run_shell(script, tmp_path_factory.mktemp("lab"), append=words)
+
+
+def test_a_host_that_is_set_up_as_shown_passes_every_check(node):
+    found = verdicts(node.text("checked"))
+    assert len(found) == len(manual.table(SETUP, "The checks"))
+    assert set(found.values()) == {"ok"}, node.text("checked")
+
+
+def test_measuring_proposes_a_margin(node):
+    assert re.search(r"timer_latency .* is proposed", node.text("measured"))
+
+
+def test_a_qemu_without_libvirt_is_attached(node):
+    (vm,) = node.json("held")["vms"]
+    assert [(vcpu["core"], vcpu["thread_id"] > 0) for vcpu in vm["vcpus"]] == [(1, True)] * 2
+
+
+def test_the_status_draws_the_modules_overheads(node):
+    assert re.search(r"TIME +COUNT +timer handler", node.text("status"))
+
+
+def test_the_lab_runs_with_the_options_shown(tmp_path):
+    (tmp_path / "deploy").symlink_to(paths.ROOT / "deploy")
+    (command,) = shown("lab.md", "deploy/lab/run .*slotctl doctor")
+    done = subprocess.run(command, shell=True, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "Linux 6.1." in done.stdout and "CPU 1-2 for VMs" in done.stdout
+    assert (tmp_path / "results/kernel.log").exists()
+
+
+def test_the_module_builds_by_hand_in_both_forms(tmp_path):
+    shutil.copytree(paths.ROOT / "kmod", tmp_path / "kmod")
+    kernel = subprocess.check_output(
+        ["bash", "-euo", "pipefail", "-c", ". deploy/lab/host/cache.sh; lab_kernel 6.12"],
+        cwd=paths.ROOT, text=True).strip()
+    environment = {**os.environ, "KDIR": os.path.realpath(f"{kernel}/headers")}
+    gated = []
+    for command in shown("module.md", "make -C kmod"):
+        subprocess.run(command, shell=True, cwd=tmp_path, env=environment, check=True)
+        needs = subprocess.check_output(["nm", "--undefined-only", tmp_path / "kmod/slotshift.ko"])
+        gated.append(b"task_work_add" in needs)
+    assert gated == [True, False]
