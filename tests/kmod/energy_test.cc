@@ -85,7 +85,7 @@ TEST_F(EnergyTest, AJobThatIsAdmittedToASleepingCoreStartsOnTime) {
     usleep(id % 10 * 97);
     const uint64_t deadline = Now() + 4;
     ASSERT_EQ(engine_->AddJob({id, 1, kCore, 2, 0, deadline}, Mode::kCommit)->verdict, SS_OK);
-    SleepUntil(deadline + 1);
+    HushUntil(deadline + 1);
     EXPECT_EQ(Await(EngineEvent::Kind::kJobFinished).job, id);
   }
   EXPECT_GE(DeepSleeps(), 10);

@@ -22,6 +22,7 @@ TEST_F(JobTest, AJobGetsItsTimeBeforeItsDeadlineAgainstGreedyNeighbours) {
   for (Guest* guest : {&periodic, &worker, &best_effort}) {
     guest->SpinThrough(grid.StartOf(release), grid.StartOf(release + 20));
   }
+  HushUntil(release + 21);
 
   const EngineEvent finished = Await(EngineEvent::Kind::kJobFinished);
   EXPECT_EQ(finished.job, 10);
@@ -63,6 +64,7 @@ TEST_F(JobTest, TheThreadMovesWithAnAcceptedJobOnly) {
   EXPECT_TRUE(absl::IsFailedPrecondition(engine_->Move(1, kCore)));
   EXPECT_TRUE(absl::IsFailedPrecondition(
       engine_->AddJob({11, 1, kCore, 1, 0, release + 99}, Mode::kCommit).status()));
+  HushUntil(release + 11);
   EXPECT_EQ(Await(EngineEvent::Kind::kJobFinished).core, kOtherCore);
   EXPECT_GE(guest.Result().share, 0.95);
   ASSERT_OK(engine_->Move(1, kCore));

@@ -64,7 +64,6 @@ TEST_F(KvmTest, AGuestIsHeldSuspendedAndKilledAndOutlivesTheModule) {
   Add(Periodic(2, 4, 10));
   ASSERT_OK(engine_->Bind(2, vcpu));
   Guest& neighbour = Start(Periodic(3, 1, 2));
-  AwaitQuietHousekeeping();
   Measure({&neighbour}, 40);
   ExpectPromiseKept(3, neighbour);
   EXPECT_TRUE(SuspendsAndResumes());

@@ -125,7 +125,6 @@ TEST_F(LifecycleTest, AThreadThatACpusetMovesComesBack) {
       "echo " +
       std::to_string(guest.pid()) + " >moved/cgroup.procs && cd / && busybox umount /run/cpusets");
   EXPECT_EQ(Await(EngineEvent::Kind::kThreadStrayed).vcpu, 1);
-  AwaitQuietHousekeeping();
   Measure({&guest}, 20);
   ExpectPromiseKept(1, guest);
 }

@@ -1,6 +1,7 @@
 #include "tests/kmod/module_fixture.h"
 
 #include <fcntl.h>
+#include <sched.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
@@ -34,16 +35,6 @@ Fields FieldsOf(const std::string& text) {
   return fields;
 }
 
-// How long all threads have run on the housekeeping CPU.
-absl::Duration HousekeepingTime() {
-  constexpr int kRunTimeField = 7;
-  std::istringstream words(ReadFile("/proc/schedstat"));
-  std::string word;
-  while (words >> word && word != "cpu0") continue;
-  for (int i = 0; i < kRunTimeField; ++i) words >> word;
-  return absl::Nanoseconds(std::stoll(word));
-}
-
 }  // namespace
 
 std::string ReadFile(const std::string& path) {
@@ -71,14 +62,6 @@ bool Eventually(const std::function<bool()>& condition) {
   return true;
 }
 
-void AwaitQuietHousekeeping() {
-  EXPECT_TRUE(Eventually([] {
-    const absl::Duration before = HousekeepingTime();
-    usleep(100'000);
-    return HousekeepingTime() - before < absl::Milliseconds(3);
-  }));
-}
-
 bool IsPortable() { return ReadFile("/sys/kernel/slotshift/dispatch") == "portable"; }
 
 double SlackForBestEffort() { return IsPortable() ? 0.25 : 1 - kSwitchingCost; }
@@ -98,8 +81,13 @@ VcpuSpec Periodic(VcpuId id, uint32_t budget, uint32_t period, int core) {
   return vcpu;
 }
 
-// Many slots would pass while a page of this program came in from the host.
-void ModuleTest::SetUpTestSuite() { ASSERT_EQ(mlockall(MCL_CURRENT), 0); }
+// Many slots would pass while a page of this program came in from the host, or while it waited
+// behind another thread.
+void ModuleTest::SetUpTestSuite() {
+  ASSERT_EQ(mlockall(MCL_CURRENT), 0);
+  const sched_param priority{.sched_priority = 2};
+  ASSERT_EQ(sched_setscheduler(0, SCHED_FIFO | SCHED_RESET_ON_FORK, &priority), 0);
+}
 
 void ModuleTest::Reopen() {
   engine_.reset();
@@ -121,6 +109,13 @@ void ModuleTest::TearDown() {
 void ModuleTest::SleepUntil(uint64_t slot) const {
   const timespec time = absl::ToTimespec(engine_->Info().grid.StartOf(slot));
   clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &time, nullptr);
+}
+
+void ModuleTest::HushUntil(uint64_t slot) const {
+  const Descriptor hush(open("/sys/kernel/debug/labhw/hush", O_WRONLY));
+  const absl::Duration left = engine_->Info().grid.StartOf(slot) - ReadClock(CLOCK_MONOTONIC);
+  const std::string text = absl::StrCat(std::max<int64_t>(1, absl::ToInt64Nanoseconds(left)));
+  ASSERT_EQ(write(hush.get(), text.data(), text.size()), text.size());
 }
 
 Offer ModuleTest::Add(const VcpuSpec& vcpu) {
@@ -168,6 +163,8 @@ uint64_t ModuleTest::Measure(const std::vector<Guest*>& guests, uint64_t slots) 
   SleepUntil(from);
   from = (Now() + absl::Milliseconds(10) / grid.slot) / kWindowStep * kWindowStep + kWindowStep;
   for (Guest* guest : guests) guest->SpinThrough(grid.StartOf(from), grid.StartOf(from + slots));
+  SleepUntil(from - 2);
+  HushUntil(from + slots + 1);
   SleepUntil(from + slots + kWindowStep);
   return from;
 }

@@ -31,9 +31,6 @@ int WriteFile(const std::string& path, const std::string& text);
 void Shell(const std::string& command);
 // False if it has not come true within ten seconds.
 bool Eventually(const std::function<bool()>& condition);
-// The emulator runs the housekeeping CPU at a managed core's expense, so work that QEMU or the
-// kernel has put off must be over before a window.
-void AwaitQuietHousekeeping();
 bool IsPortable();
 // The least part of the slack that a best-effort thread gets beside greedy reserved ones. In the
 // portable form those stay runnable, and Linux gives each a turn whenever it has been demoted.
@@ -52,6 +49,9 @@ class ModuleTest : public testing::Test {
   void Reopen();
   uint64_t Now() const { return engine_->Info().grid.Now(); }
   void SleepUntil(uint64_t slot) const;
+  // For a time that is measured. No other thread runs on the housekeeping CPU either, which the
+  // emulator would run at a managed core's expense.
+  void HushUntil(uint64_t slot) const;
 
   Offer Add(const VcpuSpec& vcpu);
   // Adds a vCPU and binds a new, halted guest to it.

@@ -121,7 +121,7 @@ TEST_F(PeriodicTest, ManyThreadsThatWakeOutsideTheirSlotsDelayNobody) {
   }
   SleepUntil(from + 1);
   for (Guest* guest : crowd) guest->SpinThrough({}, absl::Nanoseconds(1));
-  SleepUntil(from + 40);
+  HushUntil(from + 40);
   EXPECT_LE(second.Result().longest_gap, 30 * options_.slot + options_.margin);
 }
 
@@ -130,10 +130,9 @@ TEST_F(PeriodicTest, AFullCoreIsNotStalledForAnOrdinaryThread) {
   Reopen();
   Guest& full = Start(Periodic(1, 10, 10));
   Guest& waiting = Start(OfClass(2, VcpuClass::kBestEffort));
-  // Either of Linux's safety nets would take 50 slots within a second. In so long a window the
-  // emulator takes parts of a slot, for the housekeeping CPU's timers.
+  // Either of Linux's safety nets would take 50 slots within a second.
   Measure({&full, &waiting}, 1040);
-  EXPECT_LT(full.Result().longest_gap, options_.slot);
+  EXPECT_LT(full.Result().longest_gap, options_.margin);
   EXPECT_GT(full.Result().share, 0.98);
 }
 

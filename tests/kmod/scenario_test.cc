@@ -25,11 +25,11 @@ class ScenarioTest : public ModuleTest {
              {5, 9, kCore, 3, 4, 18}, {6, 9, kCore, 9, 23, 33}, {7, 9, kCore, 4, 31, 55}}) {
       job.release_slot += zero;
       job.deadline_slot += zero;
-      SleepUntil(job.release_slot - 1);
+      HushUntil(job.release_slot - 1);
       const Offer offer = engine_->AddJob(job, Mode::kCommit).value();
       ASSERT_EQ(offer.start_slot, job.release_slot);
     }
-    SleepUntil(zero + kScenarioSlots + 20);
+    HushUntil(zero + kScenarioSlots + 20);
     std::ofstream trace(absl::StrCat(secure_getenv("LAB_OUT"), "/", name, ".trace"));
     for (Fields& slot : Slots(zero, zero + kScenarioSlots)) {
       trace << slot[slot["kind"] == "job" ? "job" : "vcpu"] << " " << slot["khz"] << "\n";

@@ -153,6 +153,6 @@ int lab_counters_init(void)
 							    .step = LAB_TOP_STEP,
 							    .state = RUNNING };
 	}
-	return PTR_ERR_OR_ZERO(debugfs_create_file(
-		"counters", 0444, debugfs_create_dir("labhw", NULL), NULL, &counters_fops));
+	return PTR_ERR_OR_ZERO(
+		debugfs_create_file("counters", 0444, lab_debugfs, NULL, &counters_fops));
 }

@@ -20,6 +20,8 @@ enum lab_idle_state {
 /* Whether time is virtual. Otherwise no delay of microseconds can be made, and none is tried. */
 extern bool lab_exact;
 
+extern struct dentry *lab_debugfs;
+
 void lab_spin_until(u64 time_ns);
 
 /* Attaches a probe to a tracepoint of the kernel or of a loaded module. */
@@ -38,6 +40,7 @@ u64 lab_energy_uj(void);
 int lab_counters_init(void);
 int lab_cpufreq_init(void);
 int lab_cpuidle_init(void);
+int lab_hush_init(void);
 int lab_powercap_init(void);
 int lab_slowdown_init(void);
 int lab_turns_init(void);

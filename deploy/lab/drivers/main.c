@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* For the lab only: the hardware that an emulated machine lacks. */
 #include <linux/cpuhotplug.h>
+#include <linux/debugfs.h>
 #include <linux/module.h>
 #include <linux/timekeeping.h>
 
@@ -11,6 +12,8 @@
 bool lab_exact;
 module_param_named(exact, lab_exact, bool, 0444);
 MODULE_PARM_DESC(exact, "Time is virtual, so frequencies and exit latencies take effect");
+
+struct dentry *lab_debugfs;
 
 void lab_spin_until(u64 time_ns)
 {
@@ -40,10 +43,11 @@ static int __init labhw_init(void)
 {
 	static int (*const parts[])(void) = {
 		constant_tsc_init, lab_counters_init, lab_slowdown_init, lab_cpufreq_init,
-		lab_cpuidle_init,  lab_powercap_init, lab_turns_init,
+		lab_cpuidle_init,  lab_powercap_init, lab_turns_init,	 lab_hush_init,
 	};
 	unsigned int i;
 
+	lab_debugfs = debugfs_create_dir("labhw", NULL);
 	for (i = 0; i < ARRAY_SIZE(parts); i++) {
 		int error = parts[i]();
 

@@ -41,9 +41,16 @@ def sleep_until(time_ns: int) -> None:
     time.sleep(max(0, time_ns - time.time_ns()) / 1e9)
 
 
+def hush_until(time_ns: int) -> None:
+    """Sleeps, and lets no other thread of the housekeeping CPU run either: the emulator runs one
+    CPU at a time, so their work would be taken from the witnesses."""
+    with open("/sys/kernel/debug/labhw/hush", "wb", buffering=0) as hush:
+        hush.write(b"%d" % max(1, time_ns - time.time_ns()))
+
+
 @contextlib.contextmanager
 def daemons_stopped() -> Iterator[None]:
-    """The emulator runs one CPU at a time, so a daemon's work would be taken from the witnesses."""
+    """So that the probes, on both sides of a window, do not wait for a daemon."""
     pids = [int(file.read_text()) for file in Path("/run").glob("lab-*.pid")]
     for pid in pids:
         os.kill(pid, signal.SIGSTOP)
@@ -76,7 +83,7 @@ def measure(orders: Orders, window_ms: int = WINDOW_MS, start_ns: int | None = N
             raise RuntimeError("the witnesses took too long to read their orders")
         sleep_until(start_ns - LEAD_MS * MS_NS // 4)
         before = probe()
-        sleep_until(start_ns + (window_ms + 1) * MS_NS)
+        hush_until(start_ns + (window_ms + 1) * MS_NS)
         after = probe()
     reports = {witness.name: witness.read() for witness in orders}
     for name, report in reports.items():
