@@ -54,16 +54,19 @@ void Guest::Run() {
 }
 
 void Guest::Spin() {
+  int64_t loop_ns = kLongestLoopNs;
   for (int64_t last = NowNs(); shared_->mode == Mode::kSpin; ++shared_->loops) {
     for (int i = 0; i < kStepsPerLoop; ++i) asm volatile("");
     const int64_t now = NowNs();
     const int64_t inside =
         std::min<int64_t>(now, shared_->to_ns) - std::max<int64_t>(last, shared_->from_ns);
+    loop_ns = std::min(loop_ns, now - last);
     last = now;
-    if (inside > kLongestLoopNs) {
-      shared_->longest_gap_ns = std::max<int64_t>(shared_->longest_gap_ns, inside);
-    } else if (inside > 0) {
-      shared_->ran_ns += inside;
+    if (inside > 0) {
+      const bool paused = inside > kLongestLoopNs;
+      if (paused) shared_->longest_gap_ns = std::max<int64_t>(shared_->longest_gap_ns, inside);
+      // A loop that a pause cut in two was run all the same, and a slowed core cuts one in thirty.
+      shared_->ran_ns += paused ? loop_ns : inside;
       ++shared_->window_loops;
     }
     if (shared_->to_ns != 0 && now >= shared_->to_ns) shared_->mode = Mode::kHalt;
