@@ -1,36 +1,8 @@
 // The energy policies on the lab's drivers, where a low frequency and a deep sleep are real.
-#include "absl/strings/str_cat.h"
-#include "tests/kmod/module_fixture.h"
+#include "tests/kmod/energy_fixture.h"
 
 namespace slotshift::agent {
 namespace {
-
-constexpr uint32_t kFullKhz = 2'300'000;
-
-std::string CpuFile(const std::string& name, int core = kCore) {
-  return absl::StrCat("/sys/devices/system/cpu/cpu", core, "/", name);
-}
-
-std::string Governor(int core = kCore) {
-  return ReadFile(CpuFile("cpufreq/scaling_governor", core));
-}
-uint64_t Khz() { return std::stoull(ReadFile(CpuFile("cpufreq/scaling_cur_freq"))); }
-uint64_t DeepSleeps() { return std::stoull(ReadFile(CpuFile("cpuidle/state2/usage"))); }
-
-class EnergyTest : public ModuleTest {
- protected:
-  void SetPolicy(ss_policy policy, int core = kCore) {
-    ASSERT_OK(engine_->SetPolicy(core, {.policy = policy}));
-  }
-
-  absl::Duration TimeBelowFullSpeed() {
-    absl::Duration total;
-    for (const auto& [khz, time] : std::map(engine_->Report(kCore)->time_at_khz)) {
-      if (khz < kFullKhz) total += time;
-    }
-    return total;
-  }
-};
 
 TEST_F(EnergyTest, ThreadsKeepTheirWorkAndLatencyUnderEveryPolicy) {
   Guest& a = Start(Periodic(1, 1, 4));
@@ -157,51 +129,6 @@ TEST_F(EnergyTest, UnloadingRestoresTheFormerGovernor) {
   EXPECT_EQ(Governor(), "schedutil");
   WriteFile(CpuFile("cpufreq/scaling_governor"), "performance");
   Shell("busybox insmod $LAB_MODULE");
-}
-
-// These need other hardware: see test_module.py.
-using SharedDomainTest = EnergyTest;
-using NoFrequencyTest = EnergyTest;
-
-TEST_F(SharedDomainTest, TheHighestRequestWins) {
-  SetPolicy(SS_DVFS);
-  SleepUntil(Now() + 5);
-  EXPECT_EQ(Khz(), kFullKhz);
-  SetPolicy(SS_DVFS, kOtherCore);
-  EXPECT_TRUE(Eventually([] { return Khz() == 1'000'000; }));
-
-  Guest& guest = Start(Periodic(1, 9, 10));
-  const uint64_t from = Measure({&guest}, 40);
-  // Each job's first slot: one that has got ahead may itself ask for less towards its end.
-  std::vector<Fields> slots = Slots(from, from + 40);
-  for (size_t i = 0; i < slots.size(); i += 10) EXPECT_GE(std::stoul(slots[i]["khz"]), 2'000'000);
-  EXPECT_EQ(engine_->Report(kCore)->missed_jobs, 0);
-
-  SetPolicy(SS_BSS);
-  EXPECT_EQ(Governor(), "slotshift");
-  EXPECT_EQ(Khz(), kFullKhz);
-  SetPolicy(SS_BSS, kOtherCore);
-  EXPECT_EQ(Governor(), "performance");
-}
-
-TEST_F(SharedDomainTest, ADomainWithAnUnmanagedCpuIsRefused) {
-  options_.cores = {kCore};
-  Reopen();
-  EXPECT_THAT(std::string(engine_->SetPolicy(kCore, {.policy = SS_DVFS}).message()),
-              testing::HasSubstr("related_cpus"));
-}
-
-TEST_F(NoFrequencyTest, SlowingDownIsRefusedWithTheFixAndSleepingIsNot) {
-  const absl::Status refused = engine_->SetPolicy(kCore, {.policy = SS_COMBINED});
-  EXPECT_TRUE(absl::IsFailedPrecondition(refused));
-  EXPECT_THAT(std::string(refused.message()), testing::HasSubstr("no cpufreq driver"));
-  EXPECT_EQ(engine_->Report(kCore)->policy.policy, SS_BSS);
-  SetPolicy(SS_DPM);
-  const uint64_t sleeps = DeepSleeps();
-  Guest& guest = Start(Periodic(1, 2, 10));
-  Measure({&guest}, 40);
-  ExpectPromiseKept(1, guest);
-  EXPECT_GT(DeepSleeps(), sleeps);
 }
 
 }  // namespace

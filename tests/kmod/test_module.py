@@ -9,7 +9,7 @@ from support import lab, paths
 
 pytestmark = pytest.mark.lab
 
-OTHER_NODES = "SharedDomainTest.*:NoFrequencyTest.*:StressTest.*"
+OTHER_NODES = "SharedDomainTest.*:NoFrequencyTest.*:OtherDriverTest.*:StressTest.*"
 COSTLY = "KvmTest.*:*AFullCore*"
 slow = pytest.mark.slow
 
@@ -66,8 +66,10 @@ def test_cores_that_share_a_frequency(tmp_path, fast):
     run_tests(tmp_path, "SharedDomainTest.*", hardware=["shared=1", f"fast={fast}"])
 
 
-def test_a_host_without_frequency_control(tmp_path):
-    run_tests(tmp_path, "NoFrequencyTest.*", hardware=["cpufreq=0"])
+@pytest.mark.parametrize("kernel", ["6.12", pytest.param("6.1", marks=slow)])
+def test_hosts_with_no_cpufreq_driver_and_with_other_kinds(tmp_path, kernel):
+    run_tests(tmp_path, "NoFrequencyTest.*:OtherDriverTest.*", kernel=kernel,
+              hardware=["cpufreq=0"])
 
 
 @pytest.mark.parametrize("seed, node", [

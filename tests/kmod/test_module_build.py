@@ -1,0 +1,45 @@
+"""The module's build picks its form of dispatch from the kernel's exports."""
+
+import shutil
+import subprocess
+
+import pytest
+
+from support import paths
+
+
+@pytest.fixture
+def headers(tmp_path):
+    """A copy of the lab's 6.12 headers, with the links that lead out of it kept alive."""
+    kernel = subprocess.check_output(
+        ["bash", "-c", ". deploy/lab/host/cache.sh; readlink -f $(lab_kernel 6.12)/headers"],
+        cwd=paths.ROOT, text=True).strip()
+    subprocess.run(["cp", "--recursive", "--symbolic-link", kernel, tmp_path / "headers"],
+                   check=True)
+    return tmp_path / "headers"
+
+
+def make(tmp_path, headers, *variables):
+    source = shutil.copytree(paths.ROOT / "kmod", tmp_path / "kmod")
+    return subprocess.run(["make", "-s", "-C", source, f"KDIR={headers}", "CC=gcc-12",
+                           "CONFIG_DEBUG_INFO_BTF_MODULES=", *variables],
+                          capture_output=True, text=True)
+
+
+def test_a_kernel_without_task_work_add_gets_the_portable_form(tmp_path, headers):
+    exports = headers / "Module.symvers"
+    lines = exports.read_text().splitlines(keepends=True)
+    kept = [line for line in lines if "\ttask_work_add\t" not in line]
+    assert len(kept) == len(lines) - 1
+    exports.unlink()
+    exports.write_text("".join(kept))
+
+    done = make(tmp_path, headers)
+    assert done.returncode == 0, done.stderr
+    needed = subprocess.check_output(["nm", "-u", tmp_path / "kmod/slotshift.ko"], text=True)
+    assert "play_idle_precise" in needed and "task_work_add" not in needed
+
+
+def test_an_unknown_form_names_the_known_ones(tmp_path, headers):
+    done = make(tmp_path, headers, "SLOTSHIFT_DISPATCH=gates")
+    assert done.returncode and "use gate or portable" in done.stderr
