@@ -82,7 +82,8 @@ static void take_step(struct ss_cpu *cpu, u64 now_ns)
 		switch_over(cpu, now_ns);
 }
 
-static enum hrtimer_restart fire(struct hrtimer *timer)
+/* Flat, as calls are a tenth of what a switch costs in this module. */
+static enum hrtimer_restart __attribute__((flatten)) fire(struct hrtimer *timer)
 {
 	struct ss_cpu *cpu = container_of(timer, struct ss_cpu, timer);
 	u64 next_ns = KTIME_MAX;
