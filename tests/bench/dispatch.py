@@ -10,13 +10,15 @@ from support import lab
 TRIAL = Path(__file__).with_name("dispatch_trial.py")
 PEER = "deadline"
 WITHOUT_MODULE = {"engine": "deadline", "start": "agent,libvirt"}
+# Both sides of a ratio boot with the same words.
+TUNINGS = {"_no_psi": ["psi=0"], "_no_psi_no_tick": ["psi=0", "nohz_full=1"]}
 SCHEDULERS = {
     PEER: WITHOUT_MODULE,
     "gate": {},
     "portable": lab.PORTABLE,
     "module_core": {"agent_flag": "--decide=module-core"},
-    f"{PEER}_nohz_full": {**WITHOUT_MODULE, "append": "nohz_full=1"},
-    "gate_nohz_full": {"append": "nohz_full=1"},
+    **{PEER + name: {**WITHOUT_MODULE, "append": words} for name, words in TUNINGS.items()},
+    **{"gate" + name: {"append": words} for name, words in TUNINGS.items()},
 }
 
 
@@ -41,11 +43,11 @@ def mean_overheads_us(stats):
 
 
 def peer_of(scheduler):
-    return f"{PEER}_nohz_full" if scheduler.endswith("_nohz_full") else PEER
+    return PEER + next((name for name in TUNINGS if scheduler.endswith(name)), "")
 
 
 def measure():
-    """The two ratios are those of the gate, which Debian's kernels get."""
+    """The two ratios are those of the gate, which Debian's kernels get, with no tuning."""
     # Virtual time does not depend on the host's load, so nodes may run side by side.
     with concurrent.futures.ThreadPoolExecutor(2) as pool:
         results = dict(zip(SCHEDULERS, pool.map(run_one, SCHEDULERS)))

@@ -42,12 +42,18 @@ def measure(witnesses):
     return window.measure({witness: {} for witness in witnesses}, WINDOW_MS, start_ns, probe)
 
 
-def trial(name, tasks):
-    promises = [promise_for(f"{name}{number}", *task) for number, task in enumerate(tasks)]
-    witnesses = [Witness(promise.domain, promise.metadata()).start() for promise in promises]
+def start_mix(name):
+    """The witnesses, by their promises."""
+    promises = [promise_for(f"{name}{number}", *task) for number, task in enumerate(MIXES[name])]
+    started = {promise: Witness(promise.domain, promise.metadata()).start() for promise in promises}
     granted = sorted((vcpu["budget_slots"], vcpu["period_slots"])
                      for vm in node.slotctl("list")["vms"] for vcpu in vm["vcpus"])
-    assert granted == sorted(tasks), granted
+    assert granted == sorted(MIXES[name]), granted
+    return started
+
+
+def trial(name):
+    promises, witnesses = zip(*start_mix(name).items())
     measured = measure(witnesses)
     for witness in witnesses:
         witness.destroy()
@@ -71,5 +77,5 @@ def module_statistics():
 
 if __name__ == "__main__":
     out = Path(os.environ["LAB_OUT"])
-    (out / "mixes.json").write_text(json.dumps({name: trial(name, MIXES[name]) for name in MIXES}))
+    (out / "mixes.json").write_text(json.dumps({name: trial(name) for name in MIXES}))
     (out / "stats.txt").write_text(module_statistics())

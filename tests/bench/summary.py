@@ -5,7 +5,7 @@ import importlib
 import json
 import sys
 
-PARTS = ("core", "admission", "hook", "density", "dispatch")
+PARTS = ("core", "admission", "hook", "density", "dispatch", "kernel_profile")
 # The key, the most that it may be, and where it is measured.
 TARGETS = (
     ("overhead_vs_deadline", 0.9, "lab (emulated)"),

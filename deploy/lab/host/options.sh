@@ -19,6 +19,7 @@ Boots the lab node, runs COMMAND in the checkout, and returns its output and sta
   --make-var K=V        a make variable for building slotshift.ko *
   --hardware K=V        a parameter of the lab's drivers (docs/lab.md) *
   --append WORD         one more word on the kernel's command line *
+  --qemu-arg WORD       one more argument for the emulator *
   --memory MIB          the node's memory (default 2048)
   --timeout SECONDS     real time after which the node is stopped (default 3600)
   --no-build            use the programs in build/ as they are
@@ -43,7 +44,7 @@ in_range() {
 parse_options() {
   version=6.12 cpus=2 exact='' out='' start=module,agent,libvirt systemd='' engine=kernel
   memory_mib=2048 timeout_s=3600 build=1
-  agent_flags=() module_params=() make_vars=() hardware=() append=()
+  agent_flags=() module_params=() make_vars=() hardware=() append=() qemu_args=()
   while (($#)) && [[ $1 == -* ]]; do
     [[ $1 != --*=* ]] || set -- "${1%%=*}" "${1#*=}" "${@:2}"
     local option=$1 taken=2
@@ -65,6 +66,7 @@ parse_options() {
       --make-var) make_vars+=("${2-}") ;;
       --hardware) hardware+=("${2-}") ;;
       --append) append+=("${2-}") ;;
+      --qemu-arg) qemu_args+=("${2-}") ;;
       *) bad_usage "unknown option $option" ;;
     esac
     shift "$taken" || bad_usage "$option needs a value"
