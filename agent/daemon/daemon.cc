@@ -11,11 +11,11 @@
 #include <vector>
 
 #include "agent/daemon/event_printer.h"
-#include "agent/engine/deadline_engine.h"
+#include "agent/deadline/deadline_engine.h"
 #include "agent/engine/sim_engine.h"
+#include "agent/followers/libvirt_follower.h"
+#include "agent/followers/qmp_follower.h"
 #include "agent/host/affinity.h"
-#include "agent/host/libvirt_follower.h"
-#include "agent/host/qmp_follower.h"
 #include "agent/kernel/kernel_engine.h"
 #include "agent/metrics/metrics_server.h"
 #include "agent/service/server.h"

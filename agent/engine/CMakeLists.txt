@@ -3,5 +3,3 @@ slotshift_library(slotshift_engine SOURCES slot_grid.cc
 slotshift_library(slotshift_sim_engine
   SOURCES local_engine.cc local_engine_plans.cc local_engine_vcpus.cc sim_engine.cc
   LINK slotshift_engine slotshift_negotiation slotshift_power_model slotshift_threads)
-slotshift_library(slotshift_deadline_engine SOURCES deadline_engine.cc
-  LINK slotshift_rt_limits slotshift_sim_engine)

@@ -1,9 +1,3 @@
 slotshift_library(slotshift_threads
   SOURCES affinity.cc descriptor.cc proc.cc thread_identity.cc vcpu_thread.cc
   LINK absl::cleanup absl::status absl::statusor absl::strings absl::time)
-
-slotshift_joined_library(slotshift_followers
-  SOURCES alignment.cc libvirt_events.cc libvirt_follower.cc libvirt_reconciler.cc
-          qmp_follower.cc qmp_monitor.cc qmp_session.cc running_domains.cc
-  LINK slotshift_domain slotshift_node slotshift_threads nlohmann_json::nlohmann_json
-       PkgConfig::libvirt Threads::Threads)

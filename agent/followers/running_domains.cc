@@ -1,4 +1,4 @@
-#include "agent/host/running_domains.h"
+#include "agent/followers/running_domains.h"
 
 #include <sys/stat.h>
 #include <unistd.h>

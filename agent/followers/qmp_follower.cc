@@ -1,9 +1,9 @@
-#include "agent/host/qmp_follower.h"
+#include "agent/followers/qmp_follower.h"
 
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "agent/host/qmp_session.h"
+#include "agent/followers/qmp_session.h"
 #include "reservation/status_macros.h"
 #include "reservation/words.h"
 

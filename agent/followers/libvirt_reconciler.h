@@ -6,8 +6,8 @@
 #include <optional>
 #include <string>
 
-#include "agent/host/alignment.h"
-#include "agent/host/running_domains.h"
+#include "agent/followers/alignment.h"
+#include "agent/followers/running_domains.h"
 #include "agent/node/node.h"
 
 namespace slotshift::agent {

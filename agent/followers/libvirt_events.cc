@@ -1,4 +1,4 @@
-#include "agent/host/libvirt_events.h"
+#include "agent/followers/libvirt_events.h"
 
 #include <libvirt/libvirt.h>
 #include <libvirt/virterror.h>

@@ -1,4 +1,4 @@
-#include "agent/host/qmp_monitor.h"
+#include "agent/followers/qmp_monitor.h"
 
 #include <sys/socket.h>
 #include <sys/un.h>

@@ -1,11 +1,11 @@
-#include "agent/host/libvirt_follower.h"
+#include "agent/followers/libvirt_follower.h"
 
 #include <sys/inotify.h>
 
 #include <utility>
 
-#include "agent/host/libvirt_events.h"
-#include "agent/host/libvirt_reconciler.h"
+#include "agent/followers/libvirt_events.h"
+#include "agent/followers/libvirt_reconciler.h"
 #include "reservation/domain_status.h"
 #include "reservation/status_macros.h"
 

@@ -1,6 +1,6 @@
 // Partitioned SCHED_DEADLINE: each thread is pinned, and Linux's own admission, which forbids
 // that, is switched off in favour of ours.
-#include "agent/engine/deadline_engine.h"
+#include "agent/deadline/deadline_engine.h"
 
 #include <linux/sched.h>
 #include <sched.h>

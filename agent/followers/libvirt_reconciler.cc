@@ -1,4 +1,4 @@
-#include "agent/host/libvirt_reconciler.h"
+#include "agent/followers/libvirt_reconciler.h"
 
 #include <utility>
 #include <vector>

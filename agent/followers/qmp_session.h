@@ -6,9 +6,9 @@
 #include <thread>
 
 #include "absl/time/time.h"
-#include "agent/host/alignment.h"
+#include "agent/followers/alignment.h"
+#include "agent/followers/qmp_monitor.h"
 #include "agent/host/descriptor.h"
-#include "agent/host/qmp_monitor.h"
 
 namespace slotshift::agent {
 

@@ -1,4 +1,4 @@
-#include "agent/host/qmp_session.h"
+#include "agent/followers/qmp_session.h"
 
 #include <algorithm>
 #include <utility>

@@ -9,7 +9,7 @@
 #include <tuple>
 
 #include "absl/status/statusor.h"
-#include "agent/host/alignment.h"
+#include "agent/followers/alignment.h"
 
 namespace slotshift::agent {
 

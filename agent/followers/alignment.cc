@@ -1,4 +1,4 @@
-#include "agent/host/alignment.h"
+#include "agent/followers/alignment.h"
 
 #include <algorithm>
 #include <vector>

@@ -1,0 +1,2 @@
+slotshift_library(slotshift_deadline_engine SOURCES deadline_engine.cc
+  LINK slotshift_rt_limits slotshift_sim_engine)
