@@ -16,6 +16,7 @@
 #include "agent/followers/libvirt_follower.h"
 #include "agent/followers/qmp_follower.h"
 #include "agent/host/affinity.h"
+#include "agent/host/file_lock.h"
 #include "agent/kernel/kernel_engine.h"
 #include "agent/metrics/metrics_server.h"
 #include "agent/service/server.h"
@@ -40,10 +41,10 @@ sigset_t BlockStopSignals() {
 }
 
 // gRPC would take a socket away from a running agent.
-absl::StatusOr<std::vector<std::unique_ptr<FileLock>>> LockSockets(const Config& config) {
-  std::vector<std::unique_ptr<FileLock>> locks;
+absl::StatusOr<std::vector<Descriptor>> LockSockets(const Config& config) {
+  std::vector<Descriptor> locks;
   for (const std::string& path : config.server.socket_paths) {
-    SS_ASSIGN_OR_RETURN(locks.emplace_back(), FileLock::Take(path + ".lock", "the socket " + path));
+    SS_ASSIGN_OR_RETURN(locks.emplace_back(), LockFile(path + ".lock", "the socket " + path));
   }
   return locks;
 }

@@ -2,7 +2,6 @@
 #include "agent/engine/local_engine.h"
 
 #include <sys/timerfd.h>
-#include <unistd.h>
 
 #include <algorithm>
 #include <set>
@@ -50,8 +49,6 @@ LocalEngine::LocalEngine(const EngineOptions& options, EngineInfo info)
   }
 }
 
-LocalEngine::~LocalEngine() { close(timer_); }
-
 absl::StatusOr<LocalEngine::Core*> LocalEngine::CurrentCore(int number) {
   const auto found = cores_.find(number);
   if (found == cores_.end()) {
@@ -94,7 +91,7 @@ void LocalEngine::WakeAt(uint64_t slot) {
   itimerspec when{};
   // A time of zero would stop the timer.
   when.it_value = absl::ToTimespec(std::max(info_.grid.StartOf(slot), absl::Nanoseconds(1)));
-  timerfd_settime(timer_, TFD_TIMER_ABSTIME, &when, nullptr);
+  timerfd_settime(timer_.get(), TFD_TIMER_ABSTIME, &when, nullptr);
 }
 
 std::vector<EngineEvent> LocalEngine::TakeEvents() {
@@ -104,7 +101,7 @@ std::vector<EngineEvent> LocalEngine::TakeEvents() {
   for (const int core : cores_with_jobs) CurrentCore(core).IgnoreError();
 
   const itimerspec stopped{};
-  timerfd_settime(timer_, 0, &stopped, nullptr);
+  timerfd_settime(timer_.get(), 0, &stopped, nullptr);
   wake_slot_ = SS_NEVER;
   for (const int core : cores_with_jobs) WakeForJobs(cores_.at(core).scheduler.state());
   for (const auto& [id, vcpu] : vcpus_) {

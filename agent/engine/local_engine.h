@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "agent/engine/engine.h"
+#include "agent/host/descriptor.h"
 #include "agent/host/thread_identity.h"
 #include "agent/negotiation/local_core.h"
 
@@ -17,7 +18,6 @@ class LocalEngine : public Engine {
   LocalEngine(const EngineOptions& options, EngineInfo info);
   LocalEngine(const LocalEngine&) = delete;
   LocalEngine& operator=(const LocalEngine&) = delete;
-  ~LocalEngine() override;
 
   const EngineInfo& Info() const override { return info_; }
   absl::StatusOr<Offer> AddVcpu(const VcpuSpec& vcpu, Mode mode) override;
@@ -34,7 +34,7 @@ class LocalEngine : public Engine {
   absl::StatusOr<CoreReport> Report(int core) override;
   absl::StatusOr<Plan> Forecast(int core, uint32_t slots) override;
   absl::StatusOr<std::vector<Span>> History(int core) override;
-  int EventFd() const override { return timer_; }
+  int EventFd() const override { return timer_.get(); }
   std::vector<EngineEvent> TakeEvents() override;
 
  protected:
@@ -77,7 +77,7 @@ class LocalEngine : public Engine {
   std::map<VcpuId, Vcpu> vcpus_;
   std::map<JobId, JobSpec> jobs_;
   std::vector<EngineEvent> events_;
-  int timer_;
+  Descriptor timer_;
   uint64_t wake_slot_ = SS_NEVER;
   uint64_t thread_check_slot_ = 0;
 };

@@ -1,3 +1,3 @@
 slotshift_library(slotshift_threads
-  SOURCES affinity.cc descriptor.cc proc.cc thread_identity.cc vcpu_thread.cc
-  LINK absl::cleanup absl::status absl::statusor absl::strings absl::time)
+  SOURCES affinity.cc descriptor.cc file_lock.cc proc.cc thread_identity.cc vcpu_thread.cc
+  LINK absl::status absl::statusor absl::strings absl::time)

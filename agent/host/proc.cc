@@ -8,10 +8,10 @@
 #include <filesystem>
 #include <system_error>
 
-#include "absl/cleanup/cleanup.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_split.h"
+#include "agent/host/descriptor.h"
 
 namespace slotshift::agent {
 namespace {
@@ -26,13 +26,12 @@ absl::Status TaskFileError(const std::string& path) {
 
 absl::StatusOr<std::string> ReadTaskFile(pid_t task, std::string_view file) {
   const std::string path = absl::StrCat("/proc/", task, "/", std::string(file));
-  const int fd = open(path.c_str(), O_RDONLY | O_CLOEXEC);
-  if (fd < 0) return TaskFileError(path);
-  const absl::Cleanup closer = [fd] { close(fd); };
+  const Descriptor fd(open(path.c_str(), O_RDONLY | O_CLOEXEC));
+  if (fd.get() < 0) return TaskFileError(path);
   std::string text;
   std::array<char, 4096> buffer{};
   for (;;) {
-    const ssize_t count = read(fd, buffer.data(), buffer.size());
+    const ssize_t count = read(fd.get(), buffer.data(), buffer.size());
     if (count < 0) return TaskFileError(path);
     if (count == 0) return text;
     text.append(buffer.data(), static_cast<size_t>(count));

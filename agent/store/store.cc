@@ -11,6 +11,7 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "agent/host/file_lock.h"
 #include "agent/store/fingerprint.h"
 #include "reservation/status_macros.h"
 
@@ -50,7 +51,7 @@ class Store::Statement {
 };
 
 absl::StatusOr<std::unique_ptr<Store>> Store::Open(const std::string& folder) {
-  SS_ASSIGN_OR_RETURN(auto lock, FileLock::Take(folder + "/lock", "the state folder " + folder));
+  SS_ASSIGN_OR_RETURN(auto lock, LockFile(folder + "/lock", "the state folder " + folder));
   std::unique_ptr<Store> store(new Store(folder + "/state.db", std::move(lock)));
   std::error_code error;
   const auto size = std::filesystem::file_size(store->path_, error);
@@ -65,8 +66,7 @@ absl::StatusOr<std::unique_ptr<Store>> Store::Open(const std::string& folder) {
   return store;
 }
 
-Store::Store(std::string path, std::unique_ptr<FileLock> lock)
-    : path_(std::move(path)), lock_(std::move(lock)) {}
+Store::Store(std::string path, Descriptor lock) : path_(std::move(path)), lock_(std::move(lock)) {}
 
 Store::~Store() { sqlite3_close(db_); }
 
@@ -87,10 +87,10 @@ absl::Status Store::Create() {
       rename(draft.c_str(), path_.c_str()) != 0) {
     return absl::ErrnoToStatus(errno, "cannot create the store " + path_);
   }
-  const int folder = open(std::filesystem::path(path_).parent_path().c_str(), O_RDONLY | O_CLOEXEC);
-  if (folder < 0) return absl::ErrnoToStatus(errno, "cannot open the folder of " + path_);
-  fsync(folder);
-  close(folder);
+  const Descriptor folder(
+      open(std::filesystem::path(path_).parent_path().c_str(), O_RDONLY | O_CLOEXEC));
+  if (folder.get() < 0) return absl::ErrnoToStatus(errno, "cannot open the folder of " + path_);
+  fsync(folder.get());
   return absl::OkStatus();
 }
 

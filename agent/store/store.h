@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "agent/store/file_lock.h"
+#include "agent/host/descriptor.h"
 
 struct sqlite3;
 
@@ -39,7 +39,7 @@ class Store {
  private:
   class Statement;
 
-  Store(std::string path, std::unique_ptr<FileLock> lock);
+  Store(std::string path, Descriptor lock);
 
   absl::Status Create();
   absl::Status Connect(const std::string& path, int flags);
@@ -50,7 +50,7 @@ class Store {
   absl::Status LastError() const;
 
   std::string path_;
-  std::unique_ptr<FileLock> lock_;
+  Descriptor lock_;
   sqlite3* db_ = nullptr;
 };
 
