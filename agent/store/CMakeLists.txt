@@ -10,5 +10,5 @@ target_include_directories(slotshift_records SYSTEM PUBLIC ${CMAKE_CURRENT_BINAR
 target_compile_options(slotshift_records PRIVATE -O1)
 
 slotshift_library(slotshift_store
-  SOURCES store.cc
+  SOURCES high_water_mark.cc store.cc
   LINK slotshift_threads SQLite::SQLite3 absl::statusor absl::strings)

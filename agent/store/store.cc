@@ -10,6 +10,7 @@
 #include <system_error>
 #include <utility>
 
+#include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
 #include "agent/host/file_lock.h"
 #include "agent/store/fingerprint.h"
@@ -22,6 +23,8 @@ namespace {
 constexpr int kApplicationId = 0x534c4f54;
 // Raise it only for a change that older agents would misread, and migrate in Verify().
 constexpr int kSchemaVersion = 1;
+// The row that counts commits.
+constexpr const char* kCommitsKind = "commits";
 
 // SQLite checks its own structure, but not what a row holds.
 sqlite3_int64 Checksum(const std::string& kind, const std::string& key, const std::string& body) {
@@ -52,7 +55,9 @@ class Store::Statement {
 
 absl::StatusOr<std::unique_ptr<Store>> Store::Open(const std::string& folder) {
   SS_ASSIGN_OR_RETURN(auto lock, LockFile(folder + "/lock", "the state folder " + folder));
-  std::unique_ptr<Store> store(new Store(folder + "/state.db", std::move(lock)));
+  SS_ASSIGN_OR_RETURN(auto acknowledged, HighWaterMark::Open(folder + "/acknowledged"));
+  std::unique_ptr<Store> store(
+      new Store(folder + "/state.db", std::move(lock), std::move(acknowledged)));
   std::error_code error;
   const auto size = std::filesystem::file_size(store->path_, error);
   if (error == std::errc::no_such_file_or_directory) {
@@ -66,7 +71,8 @@ absl::StatusOr<std::unique_ptr<Store>> Store::Open(const std::string& folder) {
   return store;
 }
 
-Store::Store(std::string path, Descriptor lock) : path_(std::move(path)), lock_(std::move(lock)) {}
+Store::Store(std::string path, Descriptor lock, HighWaterMark acknowledged)
+    : path_(std::move(path)), lock_(std::move(lock)), acknowledged_(std::move(acknowledged)) {}
 
 Store::~Store() { sqlite3_close(db_); }
 
@@ -80,6 +86,7 @@ absl::Status Store::Create() {
       "; CREATE TABLE records (kind TEXT NOT NULL, key TEXT NOT NULL, body BLOB NOT NULL,"
       " checksum INTEGER NOT NULL, PRIMARY KEY (kind, key)); COMMIT; PRAGMA journal_mode = WAL")));
   sqlite3_close(std::exchange(db_, nullptr));
+  SS_RETURN_IF_ERROR(acknowledged_.Write(0));
 
   // The log of a store that was moved away must not be replayed into this one.
   const std::string log = path_ + "-wal";
@@ -124,9 +131,17 @@ absl::StatusOr<std::vector<Store::Row>> Store::ReadAll() {
     if (sqlite3_column_int64(select.handle(), 3) != Checksum(row.kind, row.key, *row.body)) {
       return Damaged("a record does not match its checksum");
     }
-    rows.push_back(std::move(row));
+    if (row.kind != kCommitsKind) {
+      rows.push_back(std::move(row));
+    } else if (!absl::SimpleAtoi(*row.body, &commits_)) {
+      return Damaged("its count of commits cannot be read");
+    }
   }
   if (result != SQLITE_DONE) return LastError();
+  if (const uint64_t acknowledged = acknowledged_.Read(); commits_ < acknowledged) {
+    return Damaged(absl::StrCat("it lacks the last ", acknowledged - commits_, " of ", acknowledged,
+                                " changes; to do without them, delete ", acknowledged_.path()));
+  }
   sqlite3_db_config(db_, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 0, nullptr);
   return rows;
 }
@@ -135,11 +150,14 @@ absl::Status Store::Write(const std::vector<Row>& rows) {
   const auto transact = [&] {
     SS_RETURN_IF_ERROR(Execute("BEGIN"));
     for (const Row& row : rows) SS_RETURN_IF_ERROR(WriteRow(row));
+    SS_RETURN_IF_ERROR(WriteRow({kCommitsKind, "", absl::StrCat(commits_ + 1)}));
     return Execute("COMMIT");
   };
   absl::Status status = transact();
   // SQLite rolls back by itself after some errors.
   if (sqlite3_get_autocommit(db_) == 0) Execute("ROLLBACK").IgnoreError();
+  // The commit stands either way, and the next one tries the mark again.
+  if (status.ok()) acknowledged_.Write(++commits_).IgnoreError();
   return status;
 }
 

@@ -8,6 +8,7 @@
 
 #include "absl/status/statusor.h"
 #include "agent/host/descriptor.h"
+#include "agent/store/high_water_mark.h"
 
 struct sqlite3;
 
@@ -31,6 +32,7 @@ class Store {
   Store& operator=(const Store&) = delete;
   ~Store();
 
+  // Comes before any Write. DataLoss if a commit that was acknowledged is missing.
   absl::StatusOr<std::vector<Row>> ReadAll();
   // All rows or none, and on disk when it returns.
   absl::Status Write(const std::vector<Row>& rows);
@@ -39,7 +41,7 @@ class Store {
  private:
   class Statement;
 
-  Store(std::string path, Descriptor lock);
+  Store(std::string path, Descriptor lock, HighWaterMark acknowledged);
 
   absl::Status Create();
   absl::Status Connect(const std::string& path, int flags);
@@ -51,6 +53,8 @@ class Store {
 
   std::string path_;
   Descriptor lock_;
+  HighWaterMark acknowledged_;
+  uint64_t commits_ = 0;
   sqlite3* db_ = nullptr;
 };
 

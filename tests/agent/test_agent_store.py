@@ -141,6 +141,37 @@ def test_a_store_that_cannot_be_trusted_is_named_and_left_alone(harm, words):
         assert not agent.start().vms()
 
 
+@pytest.mark.parametrize("harm, left", [
+    (rewrite(lambda data: data[:-1] + bytes([data[-1] ^ 1])), {"a", "b"}),
+    (rewrite(lambda data: data[:-100]), {"a", "b"}),
+    (rewrite(lambda data: bytes(32) + data[32:]), {"a"}),
+], ids=["last byte", "cut", "header"])
+def test_a_damaged_log_never_drops_an_acknowledged_change_in_silence(harm, left):
+    with Agent() as agent:
+        agent.admit("a", SHARE)
+        assert agent.stop() == 0
+        agent.start().admit("b", SHARE)
+        agent.admit("c", SHARE)
+        agent.kill()
+        folder = agent.flags["state_dir"]
+        harm(folder / "state.db-wal")
+        files = {path: path.read_bytes() for path in folder.iterdir()}
+        with pytest.raises(StartFailed, match=f"damaged .it lacks the last {3 - len(left)} of 3"):
+            agent.start()
+        assert {path: path.read_bytes() for path in folder.iterdir()} == files
+
+        (folder / "acknowledged").unlink()
+        assert set(agent.start().vms()) == left
+
+
+def test_a_damaged_count_of_changes_does_not_condemn_a_sound_store():
+    with Agent() as agent:
+        agent.admit("a", SHARE)
+        agent.kill()
+        rewrite(lambda data: b"0009" + data[4:])(agent.flags["state_dir"] / "acknowledged")
+        assert set(agent.start().vms()) == {"a"}
+
+
 def test_the_log_of_a_store_that_was_moved_away_is_not_replayed():
     with Agent() as agent:
         agent.admit("a", SHARE)

@@ -1,0 +1,31 @@
+// How many commits the store has acknowledged, in a file beside it. SQLite takes a damaged end of
+// its log for one that a crash cut short, and drops it in silence. This count shows the loss.
+#pragma once
+
+#include <cstdint>
+#include <string>
+
+#include "absl/status/statusor.h"
+#include "agent/host/descriptor.h"
+
+namespace slotshift::agent {
+
+class HighWaterMark {
+ public:
+  // Creates the file if there is none.
+  static absl::StatusOr<HighWaterMark> Open(const std::string& path);
+
+  const std::string& path() const { return path_; }
+  // 0 if the file is new or damaged, since it then proves nothing about the store.
+  uint64_t Read() const;
+  // On disk when it returns.
+  absl::Status Write(uint64_t commits);
+
+ private:
+  HighWaterMark(std::string path, Descriptor file);
+
+  std::string path_;
+  Descriptor file_;
+};
+
+}  // namespace slotshift::agent
