@@ -40,7 +40,7 @@ sigset_t BlockStopSignals() {
   return signals;
 }
 
-// gRPC would take a socket away from a running agent.
+// Listening would take a socket away from a running agent.
 absl::StatusOr<std::vector<Descriptor>> LockSockets(const Config& config) {
   std::vector<Descriptor> locks;
   for (const std::string& path : config.server.socket_paths) {

@@ -58,7 +58,9 @@ const std::map<std::string, RunningDomain>& RunningDomains::Read() {
     if (entry->path().extension() != ".xml" || stat(entry->path().c_str(), &file) != 0) continue;
     const std::string name = entry->path().stem();
     const FileVersion version = {file.st_ino, file.st_mtim.tv_sec, file.st_mtim.tv_nsec};
-    if (!versions_.contains(name) || versions_.at(name) != version) {
+    // A failure to read it may have been the agent's own.
+    const bool understood = domains_.contains(name) && domains_.at(name).vm.ok();
+    if (!understood || versions_[name] != version) {
       domains_.erase(name);
       std::optional<RunningDomain> domain = ReadRunningDomain(name);
       // It was removed as we read it.
@@ -67,6 +69,8 @@ const std::map<std::string, RunningDomain>& RunningDomains::Read() {
     }
     versions[name] = version;
   }
+  // Domains that could not be listed have not ended.
+  if (error && error != std::errc::no_such_file_or_directory) return domains_;
   versions_ = std::move(versions);
   std::erase_if(domains_, [&](const auto& item) {
     const ThreadIdentity& process = item.second.process;

@@ -54,9 +54,12 @@ absl::StatusOr<ThreadIdentity> IdentifyThread(pid_t thread) {
   return identity;
 }
 
-bool IsAlive(const ThreadIdentity& identity) {
+absl::Status ConfirmAlive(const ThreadIdentity& identity) {
   const auto now = IdentifyThread(identity.thread);
-  return now.ok() && *now == identity;
+  if (now.ok() ? *now == identity : !absl::IsNotFound(now.status())) return now.status();
+  return absl::NotFoundError(absl::StrCat("thread ", identity.thread, " has exited"));
 }
+
+bool IsAlive(const ThreadIdentity& identity) { return !absl::IsNotFound(ConfirmAlive(identity)); }
 
 }  // namespace slotshift::agent

@@ -27,7 +27,11 @@ const std::string& BootId();
 // NotFound if no such thread runs.
 absl::StatusOr<ThreadIdentity> IdentifyThread(pid_t thread);
 
-// False once the thread has exited, even if another has its id now.
+// NotFound once the thread has exited, even if another has its id now. Any other error means that
+// /proc cannot tell, as when the agent has run out of descriptors.
+absl::Status ConfirmAlive(const ThreadIdentity& identity);
+
+// False only if it is known to have exited, so that doubt never costs a VM its reservation.
 bool IsAlive(const ThreadIdentity& identity);
 
 }  // namespace slotshift::agent

@@ -89,7 +89,7 @@ absl::StatusOr<ThreadIdentity> VerifyVcpuThread(const std::string& vm, uint32_t 
                                "' (QEMU names vCPU threads under -name debug-threads=on)"));
   }
   // What was read above was this thread's only if it is still the same one.
-  if (!IsAlive(*identity)) return absl::NotFoundError(absl::StrCat("thread ", thread, " exited"));
+  if (absl::Status alive = ConfirmAlive(*identity); !alive.ok()) return alive;
   return identity;
 }
 

@@ -96,14 +96,12 @@ absl::Status Enforcer::MatchThread(const VcpuRecord& vcpu) {
 
 absl::Status Enforcer::Bind(const VcpuRecord& vcpu) {
   const ThreadIdentity identity = IdentityOf(vcpu.thread());
-  absl::Status exited =
-      absl::NotFoundError(absl::StrCat("thread ", identity.thread, " has exited"));
-  if (!IsAlive(identity)) return exited;
+  SS_RETURN_IF_ERROR(ConfirmAlive(identity));
   SS_RETURN_IF_ERROR(engine_.Bind(vcpu.engine_id(), identity.thread));
   // Had it exited just before, the engine might have taken another thread with its id.
-  if (!IsAlive(identity)) {
+  if (absl::Status alive = ConfirmAlive(identity); absl::IsNotFound(alive)) {
     engine_.Unbind(vcpu.engine_id()).IgnoreError();
-    return exited;
+    return alive;
   }
   vcpus_.at(vcpu.engine_id()).thread = identity.thread;
   return absl::OkStatus();

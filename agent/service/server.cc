@@ -1,10 +1,8 @@
 #include "agent/service/server.h"
 
 #include <grp.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
-#include <cerrno>
 #include <chrono>
 #include <utility>
 
@@ -17,6 +15,7 @@
 #include "grpcpp/security/server_credentials.h"
 #include "grpcpp/server.h"
 #include "grpcpp/server_builder.h"
+#include "grpcpp/server_posix.h"
 #include "reservation/status_macros.h"
 #include "reservation/text_file.h"
 #include "reservation/words.h"
@@ -73,28 +72,23 @@ absl::StatusOr<std::unique_ptr<Server>> Server::Start(const ServerOptions& optio
   builder.SetResourceQuota(grpc::ResourceQuota().SetMaxThreads(kMostThreads));
   // By default two agents could share a port, and each get half of the calls.
   builder.AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0);
-  std::vector<std::string> addresses;
-  for (const std::string& path : options.socket_paths) {
-    addresses.push_back("unix:" + path);
-    builder.AddListeningPort(addresses.back(), grpc::InsecureServerCredentials());
-  }
   for (const std::string& address : options.tcp_addresses) {
     SS_ASSIGN_OR_RETURN(const auto credentials, MutualTls(options));
-    addresses.push_back(address);
     builder.AddListeningPort(address, credentials);
   }
   server->server_ = builder.BuildAndStart();
   if (server->server_ == nullptr) {
-    return absl::UnavailableError(absl::StrCat(
-        "cannot listen on ", absl::StrJoin(addresses, " and "), "; check that the address is free",
-        options.tcp_addresses.empty() ? "" : " and that tls-key belongs to tls-cert"));
-  }
-  for (const std::string& path : options.socket_paths) {
-    if (chown(path.c_str(), -1, group) != 0 || chmod(path.c_str(), 0660) != 0) {
-      return absl::ErrnoToStatus(errno, "cannot give the socket " + path + " to its group");
-    }
+    return absl::UnavailableError(
+        absl::StrCat("cannot listen on ", absl::StrJoin(options.tcp_addresses, " and "),
+                     "; check that the address is free and that tls-key belongs to tls-cert"));
   }
   server->server_->GetHealthCheckService()->SetServingStatus("slotshift.v1.Agent", true);
+  const auto serve = [to = server->server_.get()](int connection) {
+    grpc::AddInsecureChannelFromFd(to, connection);
+  };
+  for (const std::string& path : options.socket_paths) {
+    SS_ASSIGN_OR_RETURN(server->listeners_.emplace_back(), UnixListener::Start(path, group, serve));
+  }
   return server;
 }
 
@@ -102,6 +96,7 @@ Server::Server(Node& node) : node_(node) {}
 
 Server::~Server() {
   if (server_ == nullptr) return;
+  listeners_.clear();
   server_->GetHealthCheckService()->Shutdown();
   node_.events().Close();
   server_->Shutdown(std::chrono::system_clock::now() + kShutdownGrace);

@@ -2,10 +2,12 @@
 #pragma once
 
 #include <memory>
+#include <vector>
 
 #include "absl/status/statusor.h"
 #include "agent/service/server_options.h"
 #include "agent/service/service.h"
+#include "agent/service/unix_listener.h"
 
 namespace grpc {
 class Server;
@@ -15,7 +17,7 @@ namespace slotshift::agent {
 
 class Server {
  public:
-  // The caller holds the sockets' locks, and has set a umask that keeps others out.
+  // The caller holds the sockets' locks.
   static absl::StatusOr<std::unique_ptr<Server>> Start(const ServerOptions& options, Node& node,
                                                        AttachHandler attach);
   // Lets the calls in progress finish.
@@ -27,6 +29,7 @@ class Server {
   Node& node_;
   std::unique_ptr<grpc::Service> service_;
   std::unique_ptr<grpc::Server> server_;
+  std::vector<std::unique_ptr<UnixListener>> listeners_;
 };
 
 }  // namespace slotshift::agent

@@ -124,7 +124,8 @@ class AgentService final : public v1::Agent::Service {
 
   // The socket's mode has vetted a local caller, and the TLS handshake any other.
   Role RoleOf(const Context& context) const {
-    if (context.peer().starts_with("unix:")) return Role::kLocal;
+    // gRPC gives this name to a connection that a UnixListener has handed it.
+    if (context.peer().starts_with("fd:")) return Role::kLocal;
     const auto identity = context.auth_context();
     for (const char* property : {GRPC_X509_CN_PROPERTY_NAME, GRPC_PEER_DNS_PROPERTY_NAME}) {
       for (const grpc::string_ref& name : identity->FindPropertyValues(property)) {

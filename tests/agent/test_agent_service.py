@@ -1,12 +1,17 @@
-"""Health, reflection, the event stream, and requests made of random values."""
+"""The socket, health, reflection, the event stream, and requests made of random values."""
 
+import contextlib
+import os
 import random
+import socket
 
 import grpc
 import pytest
 from google.protobuf.descriptor import FieldDescriptor
 
-from support.agent import SERVICE, TIMEOUT_S, Agent, Client, pb, periodic
+from support import wait
+from support.agent import SERVICE, TIMEOUT_S, Agent, Client, StartFailed, pb, periodic
+from support.qemu import Qemu
 
 SHARE = periodic(200_000)
 
@@ -109,3 +114,26 @@ def test_random_requests_get_specified_answers_and_leave_the_node_sound(agent):
         agent.call("Release", name=name)
     for core in agent.restart().call("GetCapacity").cores:
         assert (core.reserved_ppm, core.pending_jobs) == (core.table_ppm, 0)
+
+
+def test_running_out_of_descriptors_frees_no_vm_and_passes():
+    limit = 64
+    with Agent(prefix=["prlimit", f"--nofile={limit}"]) as agent, Qemu("a") as qemu:
+        agent.admit("a", SHARE)
+        agent.bind("a", qemu.vcpu_threads())
+        with contextlib.ExitStack() as leaked:
+            for _ in range(limit):
+                leaked.enter_context(socket.socket(socket.AF_UNIX)).connect(
+                    str(agent.folder / "agent.sock"))
+            wait.until(lambda: len(os.listdir(f"/proc/{agent.process.pid}/fd")) == limit,
+                       "the descriptors to run out")
+            # Reserve first looks whether the VM's threads have exited.
+            assert not agent.reserve("a", SHARE).created
+        assert Client(agent.address).vms()["a"].vcpus[0].thread_id == qemu.vcpu_threads()[0]
+
+
+def test_a_file_at_the_sockets_path_is_named_and_kept(tmp_path):
+    (tmp_path / "notes").write_text("mine")
+    with pytest.raises(StartFailed, match="notes: it is not a socket"):
+        Agent(listen=f"unix:{tmp_path}/notes").start()
+    assert (tmp_path / "notes").read_text() == "mine"
