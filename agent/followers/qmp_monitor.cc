@@ -3,21 +3,19 @@
 #include <sys/socket.h>
 #include <sys/un.h>
 
-#include <algorithm>
 #include <array>
 #include <cerrno>
 #include <cstring>
-#include <set>
+#include <optional>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "absl/time/clock.h"
+#include "agent/engine/slot_grid.h"
 #include "agent/host/proc.h"
 #include "agent/host/vcpu_thread.h"
 #include "nlohmann/json.hpp"
 #include "reservation/domain_status.h"
 #include "reservation/status_macros.h"
-#include "reservation/words.h"
 
 namespace slotshift::agent {
 namespace {
@@ -25,11 +23,6 @@ namespace {
 using nlohmann::json;
 
 constexpr absl::Duration kReplyTime = absl::Seconds(10);
-// Ten times the list of the most vCPUs that QEMU allows.
-constexpr size_t kMostMessageBytes = size_t{16} << 20;
-// QEMU announces no new vCPU, but a guest that takes one into use causes ACPI_DEVICE_OST.
-constexpr std::array kChangeEvents = {"STOP",  "RESUME",         "SHUTDOWN",
-                                      "RESET", "DEVICE_DELETED", "ACPI_DEVICE_OST"};
 
 absl::StatusOr<Descriptor> OpenSocket(const std::string& path) {
   sockaddr_un address = {.sun_family = AF_UNIX, .sun_path = {}};
@@ -59,33 +52,12 @@ absl::Status CheckPeer(pid_t process) {
   return absl::OkStatus();
 }
 
-// The length of the first whole message, or 0. Under -qmp-pretty its inner lines are indented.
-size_t MessageLength(const std::string& text) {
-  for (size_t begin = 0, end = 0; (end = text.find("\r\n", begin)) != std::string::npos;
-       begin = end + 2) {
-    if (end > begin && text[begin] != ' ' && text[end - 1] == '}') return end + 2;
-  }
-  return 0;
-}
-
-absl::StatusOr<std::map<uint32_t, ThreadIdentity>> VerifyThreads(const json& cpus, pid_t process) {
-  std::map<uint32_t, ThreadIdentity> threads;
-  std::set<pid_t> seen;
-  for (const json& cpu : cpus) {
-    const auto thread = cpu.at("thread-id").get<pid_t>();
-    if (!seen.insert(thread).second) {
-      return absl::FailedPreconditionError("QEMU runs several vCPUs on one thread; use KVM");
-    }
-    const auto identity = IdentifyThread(thread);
-    if (!identity.ok() || identity->process != process || thread == process) {
-      return absl::FailedPreconditionError(
-          absl::StrCat("thread ", thread, " is not a vCPU thread of process ", process,
-                       "; QEMU has to be in the agent's PID namespace"));
-    }
-    threads[cpu.at("cpu-index").get<uint32_t>()] = *identity;
-  }
-  if (threads.empty()) return absl::FailedPreconditionError("this QEMU has no vCPUs");
-  return threads;
+absl::StatusOr<ThreadIdentity> VerifyThreadOf(pid_t process, pid_t thread) {
+  auto identity = IdentifyThread(thread);
+  if (identity.ok() && identity->process == process && thread != process) return identity;
+  return absl::FailedPreconditionError(
+      absl::StrCat("thread ", thread, " is not a vCPU thread of process ", process,
+                   "; QEMU has to be in the agent's PID namespace"));
 }
 
 }  // namespace
@@ -97,7 +69,7 @@ absl::StatusOr<QmpMonitor> QmpMonitor::Connect(const std::string& path, int stop
   getsockopt(socket.get(), SOL_SOCKET, SO_PEERCRED, &peer, &size);
   SS_RETURN_IF_ERROR(CheckPeer(peer.pid));
   QmpMonitor monitor(std::move(socket), peer.pid, stop_fd);
-  const auto greeting = monitor.Receive(absl::Now() + kReplyTime);
+  const auto greeting = monitor.Receive(ReadClock(CLOCK_MONOTONIC) + kReplyTime);
   if (!greeting.ok() || !greeting->contains("QMP")) {
     return absl::FailedPreconditionError(
         "it sent no QMP greeting; a monitor serves one client, so give QEMU one more -qmp socket");
@@ -113,19 +85,16 @@ absl::StatusOr<QemuState> QmpMonitor::Query() {
   changed_ = false;
   SS_ASSIGN_OR_RETURN(const json status, Execute("query-status"));
   SS_ASSIGN_OR_RETURN(const json cpus, Execute("query-cpus-fast"));
-  try {
-    QemuState state;
-    state.paused = !status.at("running").get<bool>();
-    state.shut_down = status.at("status").get<std::string>() == "shutdown";
-    SS_ASSIGN_OR_RETURN(state.threads, VerifyThreads(cpus, process_));
-    return state;
-  } catch (const json::exception& error) {
-    return absl::FailedPreconditionError(absl::StrCat("QEMU's answer is strange: ", error.what()));
+  SS_ASSIGN_OR_RETURN(const QemuReport report, ReadQemuReport(status, cpus));
+  QemuState state = {.threads = {}, .paused = report.paused, .shut_down = report.shut_down};
+  for (const auto& [id, thread] : report.threads) {
+    SS_ASSIGN_OR_RETURN(state.threads[id], VerifyThreadOf(process_, thread));
   }
+  return state;
 }
 
 absl::Status QmpMonitor::AwaitChange(absl::Duration timeout) {
-  const absl::Time deadline = absl::Now() + timeout;
+  const absl::Duration deadline = ReadClock(CLOCK_MONOTONIC) + timeout;
   while (!changed_) {
     absl::Status received = Receive(deadline).status();
     if (absl::IsDeadlineExceeded(received)) break;
@@ -139,36 +108,34 @@ absl::StatusOr<json> QmpMonitor::Execute(const std::string& command) {
   if (send(socket_.get(), line.data(), line.size(), MSG_NOSIGNAL) < 0) {
     return absl::UnavailableError("QEMU closed its monitor");
   }
-  const absl::Time deadline = absl::Now() + kReplyTime;
+  const absl::Duration deadline = ReadClock(CLOCK_MONOTONIC) + kReplyTime;
   for (;;) {
-    SS_ASSIGN_OR_RETURN(json reply, Receive(deadline));
-    if (reply.contains("return")) return std::move(reply["return"]);
-    if (reply.contains("error")) {
-      return absl::FailedPreconditionError(
-          absl::StrCat("QEMU refused ", command, ": ", Printable(reply["error"].dump())));
-    }
+    SS_ASSIGN_OR_RETURN(json message, Receive(deadline));
+    std::optional<absl::StatusOr<json>> reply = ReplyIn(std::move(message));
+    if (!reply) continue;
+    SS_RETURN_IF_ERROR(WithContext("QEMU refused " + command, reply->status()));
+    return *std::move(reply);
   }
 }
 
-absl::StatusOr<json> QmpMonitor::Receive(absl::Time deadline) {
-  size_t length = 0;
-  while ((length = MessageLength(received_)) == 0) {
-    const int ready = AwaitReadable({stop_fd_, socket_.get()}, deadline - absl::Now());
+absl::StatusOr<json> QmpMonitor::Receive(absl::Duration deadline) {
+  for (;;) {
+    SS_ASSIGN_OR_RETURN(std::optional<json> message, framing_.Next());
+    if (message) {
+      changed_ = changed_ || AnnouncesChange(*message);
+      return *std::move(message);
+    }
+    // A QEMU that keeps sending events must not put the deadline off.
+    const absl::Duration left = deadline - ReadClock(CLOCK_MONOTONIC);
+    const int ready =
+        left > absl::ZeroDuration() ? AwaitReadable({stop_fd_, socket_.get()}, left) : -1;
     if (ready < 0) return absl::DeadlineExceededError("QEMU does not answer on its monitor");
     if (ready == stop_fd_) return absl::CancelledError("the agent is stopping");
     std::array<char, 65536> buffer{};
     const ssize_t count = recv(socket_.get(), buffer.data(), buffer.size(), 0);
     if (count <= 0) return absl::UnavailableError("QEMU closed its monitor");
-    received_.append(buffer.data(), static_cast<size_t>(count));
-    if (received_.size() > kMostMessageBytes) return absl::UnavailableError("this is not QMP");
+    SS_RETURN_IF_ERROR(framing_.Append({buffer.data(), static_cast<size_t>(count)}));
   }
-  json message = json::parse(received_.substr(0, length), nullptr, /*allow_exceptions=*/false);
-  received_.erase(0, length);
-  if (!message.is_object()) return absl::UnavailableError("this is not QMP");
-  if (const auto event = message.find("event"); event != message.end()) {
-    changed_ = changed_ || std::count(kChangeEvents.begin(), kChangeEvents.end(), *event) > 0;
-  }
-  return message;
 }
 
 }  // namespace slotshift::agent

@@ -9,6 +9,7 @@
 
 #include "absl/status/statusor.h"
 #include "absl/time/time.h"
+#include "agent/followers/qmp_messages.h"
 #include "agent/host/descriptor.h"
 #include "agent/host/thread_identity.h"
 #include "nlohmann/json_fwd.hpp"
@@ -40,13 +41,13 @@ class QmpMonitor {
   QmpMonitor(Descriptor socket, pid_t process, int stop_fd);
 
   absl::StatusOr<nlohmann::json> Execute(const std::string& command);
-  // The next message. It notes events.
-  absl::StatusOr<nlohmann::json> Receive(absl::Time deadline);
+  // The next message, by a reading of CLOCK_MONOTONIC. It notes events.
+  absl::StatusOr<nlohmann::json> Receive(absl::Duration deadline);
 
   Descriptor socket_;
   pid_t process_;
   int stop_fd_;
-  std::string received_;
+  QmpFraming framing_;
   bool changed_ = false;
 };
 

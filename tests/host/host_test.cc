@@ -3,10 +3,12 @@
 #include <pthread.h>
 #include <unistd.h>
 
+#include <array>
 #include <random>
 #include <string>
 #include <thread>
 
+#include "absl/strings/str_replace.h"
 #include "agent/host/thread_identity.h"
 #include "agent/host/vcpu_thread.h"
 #include "libvirt-hooks/mention.h"
@@ -64,6 +66,21 @@ TEST(GuestName, FollowsQemusOptionSyntax) {
   EXPECT_EQ(agent::GuestName("qemu\0-name\0process=a\0"s), std::nullopt);
   EXPECT_EQ(agent::GuestName("qemu\0-name"s), std::nullopt);
   EXPECT_EQ(agent::GuestName(""), std::nullopt);
+}
+
+TEST(GuestName, AnyNameComesBackAndAnyCommandLineIsRead) {
+  using std::string_literals::operator""s;
+  const std::array pieces = {"a"s, ","s, "="s, "guest="s, "-name"s, "\xff"s, " "s, "\0"s};
+  std::seed_seq seed = {1};
+  std::mt19937 random(seed);
+  for (int round = 0; round < 5000; ++round) {
+    std::string text;
+    for (size_t count = random() % 8; count > 0; --count) text += pieces[random() % pieces.size()];
+    ASSERT_LE(agent::GuestName("qemu\0-name\0"s + text).value_or("").size(), text.size());
+    std::erase(text, '\0');
+    const std::string option = "guest=" + absl::StrReplaceAll(text, {{",", ",,"}});
+    ASSERT_EQ(agent::GuestName("qemu\0-name\0"s + option + ",debug-threads=on\0"s), text);
+  }
 }
 
 TEST(ThreadIdentity, AReusedIdOrAnotherBootIsAnotherThread) {
