@@ -5,6 +5,7 @@
 
 #include "absl/cleanup/cleanup.h"
 #include "agent/node/binding.h"
+#include "agent/node/configuration.h"
 #include "agent/node/housekeeper.h"
 #include "agent/node/jobs.h"
 #include "agent/node/limits.h"

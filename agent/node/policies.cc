@@ -38,10 +38,6 @@ PolicySpec ToEngine(const v1::EnergyPolicy& policy) {
           .critical_khz = policy.critical_khz()};
 }
 
-bool SamePolicy(const v1::EnergyPolicy& a, const v1::EnergyPolicy& b) {
-  return Same(ToApi(ToEngine(a)), ToApi(ToEngine(b)));
-}
-
 absl::StatusOr<std::vector<int>> CheckPolicyRequest(const NodeState& state,
                                                     const v1::SetPolicyRequest& request) {
   const v1::Policy policy = request.policy().policy();
@@ -84,6 +80,12 @@ v1::EnergyPolicy ToApi(const PolicySpec& policy) {
   return result;
 }
 
+v1::EnergyPolicy CanonicalPolicy(const v1::EnergyPolicy& policy) { return ToApi(ToEngine(policy)); }
+
+bool SamePolicy(const v1::EnergyPolicy& a, const v1::EnergyPolicy& b) {
+  return Same(CanonicalPolicy(a), CanonicalPolicy(b));
+}
+
 // Only the engine knows whether the platform can carry a policy, so it comes before the store.
 // Recovery takes back what a crash has kept from the store.
 absl::StatusOr<std::vector<int>> SetCorePolicies(NodeState& state,
@@ -119,22 +121,6 @@ absl::Status RestorePolicy(NodeState& state, int core, const CoreReport& report)
   const v1::EnergyPolicy& stored = state.ledger.Core(core).policy();
   if (SamePolicy(stored, ToApi(report.policy))) return absl::OkStatus();
   return state.engine->SetPolicy(core, ToEngine(stored));
-}
-
-absl::Status ApplyConfiguredPolicy(NodeState& state, int core) {
-  v1::SetPolicyRequest request;
-  request.add_cores(core);
-  const auto configured = state.options.policies.find(core);
-  *request.mutable_policy() = ToApi(
-      configured == state.options.policies.end() ? PolicySpec() : ToEngine(configured->second));
-  if (SamePolicy(request.policy(), state.ledger.Core(core).configured_policy())) {
-    return absl::OkStatus();
-  }
-  SS_RETURN_IF_ERROR(SetCorePolicies(state, request).status());
-  CoreRecord record = state.ledger.Core(core);
-  *record.mutable_configured_policy() = request.policy();
-  state.ledger.PutCore(core, std::move(record));
-  return absl::OkStatus();
 }
 
 }  // namespace slotshift::agent

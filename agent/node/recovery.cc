@@ -217,13 +217,4 @@ bool HasUnrestored(const NodeState& state) {
          (problem != state.problems.end() && problem->first.starts_with(kUnrestored));
 }
 
-absl::Status ApplyConfiguration(NodeState& state) {
-  for (const int core : state.options.engine.cores) {
-    SS_RETURN_IF_ERROR(WithContext(absl::StrCat("the configured table of core ", core),
-                                   ApplyConfiguredTable(state, core)));
-    SS_RETURN_IF_ERROR(WithContext("the configured policy", ApplyConfiguredPolicy(state, core)));
-  }
-  return absl::OkStatus();
-}
-
 }  // namespace slotshift::agent

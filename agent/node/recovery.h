@@ -14,7 +14,4 @@ absl::Status Reconcile(NodeState& state);
 // Whether an earlier Reconcile() left something to try again.
 bool HasUnrestored(const NodeState& state);
 
-// Applies the configuration's tables and policies, where they have changed since the last start.
-absl::Status ApplyConfiguration(NodeState& state);
-
 }  // namespace slotshift::agent

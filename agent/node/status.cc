@@ -109,7 +109,9 @@ void AddProblems(const NodeState& state, v1::GetStatusResponse& status) {
   }
   for (const auto& [core, record] : state.ledger.cores()) {
     if (record.table().entries().empty() || state.enforcer.loads().contains(core)) continue;
-    status.add_problems(absl::StrCat("core ", core, " has a stored table, but is not managed"));
+    status.add_problems(absl::StrCat(
+        "core ", core,
+        " has a stored table, but is not managed; add it to cores, and remove the table there"));
   }
   for (const auto& [source, problem] : state.problems) status.add_problems(problem);
   for (const auto& [name, problem] : state.unmet) status.add_problems(problem);

@@ -8,14 +8,17 @@
 
 namespace slotshift::agent {
 
+// Of a canonical table. 0 for no table, which is also what an engine starts with.
+uint64_t MarkOf(const v1::Table& table);
+
 absl::StatusOr<v1::LoadTableResponse> LoadCoreTable(NodeState& state,
                                                     const v1::LoadTableRequest& request);
 
+// The same for a canonical table that has passed CheckOneCoreEach().
+absl::StatusOr<v1::LoadTableResponse> ReplaceTable(NodeState& state, int core, v1::Table table,
+                                                   Mode mode);
+
 // Gives the engine the core's stored table, unless its mark shows that it has it.
 absl::Status RestoreTable(NodeState& state, int core, const CoreReport& report);
-
-// Loads or removes the configuration's table for the core, if that has changed since the last
-// start.
-absl::Status ApplyConfiguredTable(NodeState& state, int core);
 
 }  // namespace slotshift::agent

@@ -89,6 +89,17 @@ def reloaded_module():
         assert [pending.id for pending in agent.call("List").jobs] == [job.id]
 
 
+def edited_table():
+    with kernel_agent() as agent:
+        file = agent.folder / "plc.csv"
+        for wcet in (2, 3):
+            agent.kill()
+            module("restart")
+            file.write_text(f"cycle,20\ndomain,vcpu,release,deadline,wcet\nplc,0,0,4,{wcet}\n")
+            # In long slots, the edited table surely comes before the stored one has started.
+            assert agent.start(slot="10ms", table=f"1:{file}").reserved_ppm()[1] == wcet * 50_000
+
+
 def reused_thread_id():
     with kernel_agent() as agent:
         with Qemu("a") as qemu:
@@ -164,8 +175,8 @@ def deadline_engine():
 
 def main():
     failures = {}
-    for scenario in (restart, lost_store, reloaded_module, reused_thread_id, broken_promise,
-                     offline_core, policy_without_platform, deadline_engine):
+    for scenario in (restart, lost_store, reloaded_module, edited_table, reused_thread_id,
+                     broken_promise, offline_core, policy_without_platform, deadline_engine):
         try:
             scenario()
             failures[scenario.__name__] = ""

@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 from support import paths
-from support.agent import Agent, StartFailed, of_class, pb, table
+from support.agent import Agent, StartFailed, of_class, pb, periodic, table
 
 SHIPPED = paths.ROOT / "deploy/slotshiftd.conf"
 TABLE = "cycle,20\ndomain,vcpu,release,deadline,wcet\nplc,0,0,4,%d\n"
@@ -49,6 +49,27 @@ def test_a_configured_table_applies_when_it_changes(tmp_path):
             agent.restart(table=None)
         agent.start(table=f"1:{file}").call("Release", name="plc")
         assert agent.restart(table=None).reserved_ppm() == {1: 0}
+
+
+def test_a_configured_table_can_move_to_another_core_or_leave_with_its_own(tmp_path):
+    file = tmp_path / "plc.csv"
+    file.write_text(TABLE % 2)
+    with Agent(cores="1-2", table=f"2:{file}") as agent:
+        assert agent.restart(table=f"1:{file}").reserved_ppm() == {1: 100_000, 2: 0}
+        with pytest.raises(StartFailed, match="on one core only"):
+            agent.restart(table=[f"1:{file}", f"2:{file}"])
+        assert not agent.start(cores="2", table=None).call("GetStatus").problems
+
+
+def test_undoing_an_edit_that_failed_the_start_undoes_all_of_it(tmp_path):
+    (tmp_path / "plc.csv").write_text(TABLE % 2)
+    (tmp_path / "odd.csv").write_text(TABLE.replace("20", "7").replace("plc", "odd") % 2)
+    with Agent(cores="1-2") as agent:
+        agent.admit("a", periodic(200_000, core=2))
+        with pytest.raises(StartFailed, match="configured table of core 2.*does not divide"):
+            agent.restart(policy="dpm", table=[f"1:{tmp_path}/plc.csv", f"2:{tmp_path}/odd.csv"])
+        assert agent.start(policy=None, table=None).reserved_ppm() == {1: 0, 2: 200_000}
+        assert {core.effective_policy for core in agent.call("GetStatus").cores} == {pb.POLICY_BSS}
 
 
 @pytest.mark.parametrize("saved", [

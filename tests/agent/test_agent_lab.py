@@ -29,6 +29,10 @@ def test_a_reloaded_module_gets_everything_back(failures):
     assert not failures["reloaded_module"]
 
 
+def test_an_edited_table_is_loaded_into_a_fresh_module(failures):
+    assert not failures["edited_table"]
+
+
 def test_a_reused_thread_id_is_never_bound(failures):
     assert not failures["reused_thread_id"]
 

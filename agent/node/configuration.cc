@@ -1,0 +1,124 @@
+#include "agent/node/configuration.h"
+
+#include <map>
+#include <utility>
+
+#include "agent/node/limits.h"
+#include "agent/node/policies.h"
+#include "agent/node/table_checks.h"
+#include "agent/node/tables.h"
+#include "reservation/status_macros.h"
+
+namespace slotshift::agent {
+namespace {
+
+constexpr absl::Duration kTableRetryPause = absl::Milliseconds(10);
+
+// Blank for a core that has none.
+template <typename Value>
+Value ConfiguredFor(const std::map<int, Value>& by_core, int core) {
+  const auto found = by_core.find(core);
+  return found == by_core.end() ? Value() : found->second;
+}
+
+// Stored at once, because a later step may yet fail the start.
+template <typename Change>
+void NoteApplied(NodeState& state, int core, const Change& change) {
+  CoreRecord record = state.ledger.Core(core);
+  change(record);
+  state.ledger.PutCore(core, std::move(record));
+  // Upkeep tries again, and reports it.
+  state.ledger.Save().IgnoreError();
+}
+
+absl::Status ApplyConfiguredPolicy(NodeState& state, int core) {
+  v1::SetPolicyRequest request;
+  request.add_cores(core);
+  *request.mutable_policy() = CanonicalPolicy(ConfiguredFor(state.options.policies, core));
+  if (SamePolicy(request.policy(), state.ledger.Core(core).configured_policy())) {
+    return absl::OkStatus();
+  }
+  SS_RETURN_IF_ERROR(SetCorePolicies(state, request).status());
+  NoteApplied(state, core,
+              [&](CoreRecord& record) { *record.mutable_configured_policy() = request.policy(); });
+  return absl::OkStatus();
+}
+
+std::string ConfiguredTableName(int core) {
+  return absl::StrCat("the configured table of core ", core);
+}
+
+// Taking a table out of the configuration spares one that was loaded over the API since.
+bool HasItsConfiguredTable(const CoreRecord& record) {
+  return MarkOf(record.table()) == record.configured_table_mark();
+}
+
+// By core, the tables to load. A blank one removes the core's table.
+absl::StatusOr<std::map<int, v1::Table>> ChangedTables(NodeState& state) {
+  std::map<int, v1::Table> changed;
+  for (const int core : state.options.engine.cores) {
+    auto table = CanonicalTable(state, ConfiguredFor(state.options.tables, core));
+    SS_RETURN_IF_ERROR(WithContext(ConfiguredTableName(core), table.status()));
+    const CoreRecord& stored = state.ledger.Core(core);
+    if (MarkOf(*table) == stored.configured_table_mark()) continue;
+    if (MarkOf(*table) != 0 || HasItsConfiguredTable(stored)) {
+      changed[core] = *std::move(table);
+    } else {
+      NoteApplied(state, core, [](CoreRecord& record) { record.clear_configured_table_mark(); });
+    }
+  }
+  return changed;
+}
+
+// The table that recovery has just restored may still be waiting for its first slot.
+absl::Status OfferTable(NodeState& state, int core, const v1::Table& table, Mode mode) {
+  for (absl::Duration waited;; waited += kTableRetryPause) {
+    SS_ASSIGN_OR_RETURN(const v1::LoadTableResponse answer, ReplaceTable(state, core, table, mode));
+    if (!answer.has_refusal()) return absl::OkStatus();
+    if (answer.refusal().reason() != v1::Refusal::REASON_BUSY || waited >= kLongestStartWait) {
+      return absl::FailedPreconditionError(answer.refusal().message());
+    }
+    absl::SleepFor(kTableRetryPause);
+  }
+}
+
+// Together, so that a vCPU's entries can move from one core's table to another's.
+absl::Status ApplyConfiguredTables(NodeState& state) {
+  SS_ASSIGN_OR_RETURN(const auto changed, ChangedTables(state));
+  SS_RETURN_IF_ERROR(WithContext("the configured tables", CheckOneCoreEach(state, changed)));
+  for (const Mode mode : {Mode::kAsk, Mode::kCommit}) {
+    for (const auto& [core, table] : changed) {
+      SS_RETURN_IF_ERROR(
+          WithContext(ConfiguredTableName(core), OfferTable(state, core, table, mode)));
+      if (mode == Mode::kAsk) continue;
+      NoteApplied(state, core, [](CoreRecord& record) {
+        record.set_configured_table_mark(MarkOf(record.table()));
+      });
+    }
+  }
+  return absl::OkStatus();
+}
+
+// No call can reach a core that is not managed, so its table leaves the configuration with it.
+void ForgetTablesOfFormerCores(NodeState& state) {
+  for (const auto& [core, stored] : state.ledger.cores()) {
+    if (state.enforcer.loads().contains(core) || stored.configured_table_mark() == 0) continue;
+    NoteApplied(state, core, [](CoreRecord& record) {
+      if (HasItsConfiguredTable(record)) record.clear_table();
+      record.clear_configured_table_mark();
+    });
+  }
+}
+
+}  // namespace
+
+absl::Status ApplyConfiguration(NodeState& state) {
+  for (const int core : state.options.engine.cores) {
+    SS_RETURN_IF_ERROR(WithContext("the configured policy", ApplyConfiguredPolicy(state, core)));
+  }
+  SS_RETURN_IF_ERROR(ApplyConfiguredTables(state));
+  ForgetTablesOfFormerCores(state);
+  return absl::OkStatus();
+}
+
+}  // namespace slotshift::agent
