@@ -117,15 +117,26 @@ class Planner {
     return place->second;
   }
 
-  // The vCPU as it would be on this core. A budget that it holds there is kept if the request for
-  // it is the same, although a later table's cycle may offer a cheaper one.
+  uint32_t SlotUs() const { return absl::ToInt64Microseconds(state_.grid().slot); }
+
+  // Whether what a vCPU was granted still serves on its core. A later table's cycle may offer a
+  // cheaper budget, but only this one is known to fit beside the others.
+  bool StillServes(const VcpuRecord& granted) const {
+    if (state_.enforcer.InForce(held_.name(), granted)) return true;
+    const Budget budget = {granted.budget_slots(), granted.period_slots()};
+    const CoreTiming timing = state_.TimingOf(Load(granted.core()));
+    return budget.period_slots != 0 && granted.slot_us() == SlotUs() &&
+           timing.cycle_slots % budget.period_slots == 0 &&
+           budget.LongestWait(timing) <= DemandOf(granted.request()).latency;
+  }
+
+  // The vCPU as it would be on this core.
   std::optional<VcpuRecord> Propose(Seeker& seeker, int core) const {
     VcpuRecord record = seeker.record;
     const VcpuRecord* old = FindVcpu(held_, record.request().id());
-    if (seeker.held != nullptr && core == old->core() &&
-        state_.enforcer.InForce(held_.name(), *old) &&
+    if (old != nullptr && core == old->core() &&
         record.request().utilization_ppm() == old->request().utilization_ppm() &&
-        record.request().latency_us() == old->request().latency_us()) {
+        record.request().latency_us() == old->request().latency_us() && StillServes(*old)) {
       return record;
     }
     const std::optional<Budget> budget = BudgetOn(seeker, Load(core));
@@ -133,6 +144,7 @@ class Planner {
     record.set_core(core);
     record.set_budget_slots(budget->budget_slots);
     record.set_period_slots(budget->period_slots);
+    record.set_slot_us(SlotUs());
     return record;
   }
 

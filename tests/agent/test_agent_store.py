@@ -35,6 +35,14 @@ def test_a_restart_keeps_vms_tables_jobs_and_expiry():
         assert abs(restored.finish_time.ToMilliseconds() - job.finish_time.ToMilliseconds()) <= 2
 
 
+def test_a_restart_keeps_budgets_that_were_chosen_under_an_earlier_cycle():
+    with Agent() as agent:
+        agent.load_table(1, table(10))
+        agent.admit("a", periodic(150_000, 50_000))
+        agent.load_table(1, table(20))
+        assert placed(agent) == placed(agent.restart()) == {"a": [(1, 2, 10)]}
+
+
 def test_a_reboot_frees_what_ran_and_keeps_what_was_planned(tmp_path):
     (tmp_path / "boot_id").write_text(f"{uuid.uuid4()}\n")
     with Agent() as agent, Qemu("running") as qemu, \
