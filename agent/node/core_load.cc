@@ -26,6 +26,7 @@ void CoreLoad::Count(const VcpuSpec& vcpu, int change) {
   reserved_vcpus_ += change;
   if (vcpu.extra) extra_vcpus_ += change;
   if (vcpu.vcpu_class != VcpuClass::kPeriodic) return;
+  periodic_vcpus_ += change;
   if ((budget_by_period_[vcpu.period_slots] += change * vcpu.budget_slots) == 0) {
     budget_by_period_.erase(vcpu.period_slots);
   }

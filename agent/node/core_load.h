@@ -38,6 +38,7 @@ class CoreLoad {
   bool online() const { return online_; }
   uint32_t cycle_slots() const { return table_->spec.cycle_slots; }
   int reserved_vcpus() const { return reserved_vcpus_; }
+  int periodic_vcpus() const { return periodic_vcpus_; }
   int best_effort_vcpus() const { return best_effort_vcpus_; }
 
   // Slots per cycle as a share of the core, rounded up.
@@ -62,6 +63,7 @@ class CoreLoad {
   // Tasks of one period have the same windows, so only the sum of their budgets matters.
   std::map<uint32_t, uint32_t> budget_by_period_;
   int reserved_vcpus_ = 0;
+  int periodic_vcpus_ = 0;
   int best_effort_vcpus_ = 0;
   int extra_vcpus_ = 0;
 };

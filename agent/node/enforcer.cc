@@ -54,12 +54,36 @@ absl::Status Enforcer::Apply(const VmRecord& before, const VmRecord& after) {
     if (held != nullptr && SameTerms(held->spec, spec)) continue;
     specs.emplace(ShareOf(spec) - (held == nullptr ? 0 : ShareOf(held->spec)), spec);
   }
+  // Aperiodic vCPUs go once no core can refuse, because no undoing would bring their jobs back.
+  std::vector<VcpuId> leaving_last;
   for (const VcpuRecord& vcpu : before.vcpus()) {
-    if (!staying.contains(vcpu.engine_id())) SS_RETURN_IF_ERROR(Remove(vcpu.engine_id()));
+    if (staying.contains(vcpu.engine_id())) continue;
+    if (vcpu.request().vcpu_class() == v1::VCPU_CLASS_APERIODIC) {
+      leaving_last.push_back(vcpu.engine_id());
+    } else {
+      SS_RETURN_IF_ERROR(Remove(vcpu.engine_id()));
+    }
   }
-  for (const auto& [growth, spec] : specs) SS_RETURN_IF_ERROR(Install(spec));
+  SS_RETURN_IF_ERROR(InstallAll(std::move(specs)));
+  for (const VcpuId id : leaving_last) SS_RETURN_IF_ERROR(Remove(id));
   for (const VcpuRecord& vcpu : after.vcpus()) {
     SS_RETURN_IF_ERROR(WithContext(VcpuName(after.name(), vcpu.request().id()), MatchThread(vcpu)));
+  }
+  return absl::OkStatus();
+}
+
+// Beside a table, a vCPU may fit only after one that grows more has left its windows.
+absl::Status Enforcer::InstallAll(std::multimap<int64_t, VcpuSpec> by_growth) {
+  while (!by_growth.empty()) {
+    absl::Status refused;
+    const size_t waiting = by_growth.size();
+    for (auto next = by_growth.begin(); next != by_growth.end();) {
+      absl::Status status = Install(next->second);
+      if (!status.ok() && !absl::IsAborted(status)) return status;
+      refused.Update(status);
+      next = status.ok() ? by_growth.erase(next) : std::next(next);
+    }
+    if (by_growth.size() == waiting) return refused;
   }
   return absl::OkStatus();
 }

@@ -43,6 +43,7 @@ class Enforcer {
   CoreLoad& load(int core) { return loads_.at(core); }
 
  private:
+  absl::Status InstallAll(std::multimap<int64_t, VcpuSpec> by_growth);
   absl::Status Install(const VcpuSpec& spec);
   absl::Status MatchThread(const VcpuRecord& vcpu);
 

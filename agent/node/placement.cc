@@ -175,6 +175,9 @@ class Planner {
     const bool periodic = spec.vcpu_class == VcpuClass::kPeriodic;
     const bool drafted = drafts_.contains(spec.core);
     if (periodic && drafted && !Load(spec.core).Fits(budget)) return SS_OVERLOAD;
+    if (periodic && std::cmp_greater_equal(Load(spec.core).periodic_vcpus(), kCoreLimits.tasks)) {
+      return SS_FULL;
+    }
 
     SS_ASSIGN_OR_RETURN(Offer offer, state_.engine->AddVcpu(spec, Mode::kAsk));
     const uint64_t now = state_.grid().Now();

@@ -122,7 +122,8 @@ absl::StatusOr<v1::ReserveResponse> ReserveVm(NodeState& state, const v1::Reserv
     if (absl::IsAborted(status)) {
       return Refused(state, request,
                      MakeRefusal(v1::Refusal::REASON_BUSY,
-                                 absl::StrCat(status.message(), "; try again later")));
+                                 absl::StrCat(status.message(),
+                                              "; try again later, or change one vCPU at a time")));
     }
     SS_RETURN_IF_ERROR(status);
     Announce(state, before, after);

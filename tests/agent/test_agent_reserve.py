@@ -151,6 +151,9 @@ def test_concurrent_requests_never_overbook(agent):
 
 def test_a_core_takes_256_periodic_vcpus():
     with Agent() as agent:
+        for dry_run in (True, False):
+            too_many = agent.reserve("many", *[periodic(1_000, 5_000_000)] * 257, dry_run=dry_run)
+            assert too_many.refusal.reason == pb.Refusal.REASON_LIMIT_REACHED
         agent.admit("many", *[periodic(1_000, 5_000_000)] * 256)
         assert (agent.reserve("one more", periodic(1_000, 5_000_000)).refusal.reason
                 == pb.Refusal.REASON_LIMIT_REACHED)

@@ -70,6 +70,21 @@ def test_periodic_vcpus_get_a_tables_slack_by_a_demand_test(agent):
     agent.admit("more", periodic(200_000, refusal.fitting_latency_us, core=1))
 
 
+def test_vcpus_that_trade_the_one_free_window_do_so_in_turn_or_not_at_all():
+    tight, small, large = periodic(200_000), periodic(150_000, 35_000), periodic(400_000, 25_000)
+    with Agent() as agent:
+        agent.load_table(1, table(20, ("plc", 0, 4, 4)))
+        agent.admit("a", tight, small, of_class("aperiodic"))
+        agent.admit("a", large, tight, of_class("aperiodic"))
+        job = agent.call("SubmitJob", vm="a", vcpu=2, wcet_us=200_000_000,
+                         deadline_us=1_900_000_000).job
+
+        # Either change alone would overload the window or pass the cap.
+        assert agent.reserve("a", tight, large).refusal.reason == pb.Refusal.REASON_BUSY
+        assert agent.reserved_ppm() == {1: 800_000}
+        assert job.id in {span.job_id for span in agent.call("GetSchedule", core=1).forecast}
+
+
 def test_a_table_is_replaced_only_if_all_that_is_admitted_still_fits(agent):
     agent.load_table(1, PLC)
     agent.admit("plc", of_class("table"))
