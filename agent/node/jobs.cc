@@ -124,6 +124,11 @@ absl::StatusOr<v1::SubmitJobResponse> AcceptJob(NodeState& state,
   SS_ASSIGN_OR_RETURN(JobSpec spec, JobInSlots(state.grid(), request, arrival));
   v1::SubmitJobResponse response;
   if (const v1::Job* earlier = EarlierJob(state, request)) {
+    if (earlier->vcpu() != request.vcpu() || earlier->wcet_slots() != spec.wcet_slots) {
+      return absl::AlreadyExistsError(
+          absl::StrCat("the key ", Quoted(request.key()), " belongs to job ", earlier->id(),
+                       ", which has another vCPU or WCET; give each job a key of its own"));
+    }
     *response.mutable_job() = *earlier;
     return response;
   }
@@ -221,6 +226,10 @@ void FollowVcpuChanges(NodeState& state, const VmRecord& before) {
       record.mutable_job()->set_vm(vm->name());
       state.ledger.PutJob(std::move(record));
     }
+  }
+  // The next VM of this name would be told that a job is accepted which never runs.
+  if (!before.name().empty() && state.ledger.FindVm(before.name()) == nullptr) {
+    std::erase_if(state.ended_jobs, [&](const v1::Job& job) { return job.vm() == before.name(); });
   }
 }
 

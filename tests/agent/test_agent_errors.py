@@ -69,6 +69,8 @@ CASES = [
     ("SubmitJob", FIELD, {**JOB, "key": "k" * 256}, "key"),
     ("SubmitJob", "the VM or the vCPU is not reserved", {**JOB, "vcpu": 1}, "not reserved"),
     ("SubmitJob", "the vCPU is not aperiodic", {**JOB, "vm": "held"}, "aperiodic"),
+    ("SubmitJob", "the key has another vCPU or WCET", {**JOB, "wcet_us": 2_000, "key": "used"},
+     "a key of its own"),
     ("CancelJob", "job_id is 0", {}, "job_id"),
     ("CompleteJob", "job_id is 0", {}, "job_id"),
     ("SetPolicy", FIELD, {}, "bss, dpm, dvfs or combined"),
@@ -83,6 +85,7 @@ ELSEWHERE = {
     (ANY, "the store's disk is full"): "test_a_full_disk_refuses_changes_and_loses_nothing",
     (ANY, "the agent or the module is gone"): "test_a_reloaded_module_gets_everything_back",
     ("Reserve", "OWNER_LIBVIRT over TCP"): "test_some_calls_are_for_the_node_alone",
+    ("Reserve", "a running VM holds the UUID"): "test_a_copied_uuid_leaves_a_running_vm_alone",
     ("Bind", "another live thread runs the vCPU"): "test_a_second_qemu_cannot_take_a_bound_vcpu",
     ("Attach", "called over TCP"): "test_some_calls_are_for_the_node_alone",
     ("LoadTable", "the engine has no tables"): "test_the_deadline_engine_says_what_it_lacks",
@@ -111,6 +114,8 @@ def agent():
     with Agent(cores="1-2") as running:
         running.admit("held", GOOD, uuid="1" * 32, never_expires=True)
         running.admit("jobs", of_class("aperiodic"), never_expires=True)
+        job = running.call("SubmitJob", **{**JOB, "deadline_us": 600_000_000}, key="used").job
+        running.call("CancelJob", job_id=job.id)
         running.load_table(2, table(20, ("listed", 0, 20, 1)))
         yield running
 
@@ -144,6 +149,17 @@ def test_a_second_qemu_cannot_take_a_bound_vcpu():
         agent.bind("a", first.vcpu_threads())
         with pytest.raises(grpc.RpcError, match="FAILED_PRECONDITION"):
             agent.bind("a", second.vcpu_threads())
+
+
+def test_a_copied_uuid_leaves_a_running_vm_alone():
+    with Agent() as agent, Qemu("bound") as qemu:
+        agent.admit("bound", GOOD, uuid="1" * 32)
+        agent.bind("bound", qemu.vcpu_threads())
+        agent.admit("starting", GOOD, uuid="2" * 32, owner=pb.OWNER_LIBVIRT)
+        for digit in "12":
+            with pytest.raises(grpc.RpcError, match="(?s)ALREADY_EXISTS.*same UUID"):
+                agent.reserve("copy", periodic(10_000), uuid=digit * 32)
+        assert set(agent.vms()) == {"bound", "starting"}
 
 
 def test_the_257th_subscriber_is_turned_away():

@@ -115,6 +115,15 @@ def test_a_key_makes_a_submission_safe_to_repeat(agent):
     assert not agent.call("List").jobs
 
 
+def test_a_new_vm_does_not_inherit_the_keys_of_its_name(agent):
+    window = Window(agent)
+    window.submit("a", 10, 100, key="k")
+    agent.call("Release", name="a")
+    agent.admit("a", of_class("aperiodic"))
+    job = window.submit("a", 10, 100, key="k").job
+    assert list(agent.call("List").jobs) == [job]
+
+
 def test_concurrent_jobs_never_overbook(agent):
     names = [f"vm{number}" for number in range(16)]
     for name in names:
