@@ -9,6 +9,7 @@
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
 #include "agent/store/fingerprint.h"
+#include "reservation/status_macros.h"
 
 namespace slotshift::agent {
 namespace {
@@ -41,9 +42,17 @@ uint64_t HighWaterMark::Read() const {
 
 absl::Status HighWaterMark::Write(uint64_t commits) {
   const std::string text = MarkText(commits);
-  if (pwrite(file_.get(), text.data(), text.size(), 0) < 0 || fdatasync(file_.get()) != 0) {
+  if (pwrite(file_.get(), text.data(), text.size(), 0) < 0) {
     return absl::ErrnoToStatus(errno, "cannot write " + path_);
   }
+  // Where this is not offered, Linux writes it back within half a minute.
+  sync_file_range(file_.get(), 0, 0, SYNC_FILE_RANGE_WRITE);
+  return absl::OkStatus();
+}
+
+absl::Status HighWaterMark::Reset() {
+  SS_RETURN_IF_ERROR(Write(0));
+  if (fdatasync(file_.get()) != 0) return absl::ErrnoToStatus(errno, "cannot sync " + path_);
   return absl::OkStatus();
 }
 

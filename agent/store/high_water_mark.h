@@ -18,8 +18,10 @@ class HighWaterMark {
   const std::string& path() const { return path_; }
   // 0 if the file is new or damaged, since it then proves nothing about the store.
   uint64_t Read() const;
-  // On disk when it returns.
+  // Starts the write to disk and does not wait for it: a mark that lags accuses nothing wrongly.
   absl::Status Write(uint64_t commits);
+  // For a new store. On disk when it returns.
+  absl::Status Reset();
 
  private:
   HighWaterMark(std::string path, Descriptor file);

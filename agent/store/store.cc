@@ -86,7 +86,7 @@ absl::Status Store::Create() {
       "; CREATE TABLE records (kind TEXT NOT NULL, key TEXT NOT NULL, body BLOB NOT NULL,"
       " checksum INTEGER NOT NULL, PRIMARY KEY (kind, key)); COMMIT; PRAGMA journal_mode = WAL")));
   sqlite3_close(std::exchange(db_, nullptr));
-  SS_RETURN_IF_ERROR(acknowledged_.Write(0));
+  SS_RETURN_IF_ERROR(acknowledged_.Reset());
 
   // The log of a store that was moved away must not be replayed into this one.
   const std::string log = path_ + "-wal";
