@@ -2,7 +2,6 @@
 
 import json
 import os
-import time
 from pathlib import Path
 
 from deploy.lab.trial import node, window
@@ -13,33 +12,21 @@ CORE = 1
 MARGIN_US = 100
 # (budget, period) in slots of 1 ms.
 MIXES = {"fine": [(1, 2), (1, 5), (2, 10)], "paper": [(5, 20), (6, 30), (10, 40)]}
-# The window, and the span between the two readings, are multiples of every period. Both
-# readings lie outside the window, but within the time that the witnesses spin.
+# The window, and the span between the readings around it, are multiples of every period.
 WINDOW_MS = 2400
-BEFORE_MS, AFTER_MS = 24, 96
 
 
 def promise_for(name, budget, period):
     return Promise(name, 1_000_000 * budget // period, 2000 * (period - budget) + MARGIN_US)
 
 
-def reading():
-    counters = window.hardware_counters()[CORE]
-    local_timer = next(line for line in Path("/proc/interrupts").read_text().splitlines()
-                       if line.split()[0] == "LOC:")
-    return {"time_ns": counters["time_ns"], "idle_ns": sum(counters["idle_ns"].values()),
-            "timer_irqs": int(local_timer.split()[1 + CORE])}
-
-
-def measure(witnesses):
-    start_ns = time.time_ns() + window.NOTICE_MS * window.MS_NS
-    moments_ms = iter([-BEFORE_MS, WINDOW_MS + AFTER_MS])
-
-    def probe():
-        window.sleep_until(start_ns + next(moments_ms) * window.MS_NS)
-        return reading()
-
-    return window.measure({witness: {} for witness in witnesses}, WINDOW_MS, start_ns, probe)
+def keep_the_hush_quiet():
+    """The fair server would break the hush once a second. And while softirqs or RCU wait for it,
+    CPU 0 keeps its tick, which would add a quarter to the paper mix's overhead."""
+    Path("/sys/kernel/debug/sched/fair_server/cpu0/runtime").write_text("0")
+    for name in Path("/proc").glob("[0-9]*/comm"):
+        if name.read_text().strip() in ("ktimers/0", "ksoftirqd/0", "rcuc/0", "rcu_preempt"):
+            os.sched_setscheduler(int(name.parent.name), os.SCHED_FIFO, os.sched_param(99))
 
 
 def start_mix(name):
@@ -54,16 +41,19 @@ def start_mix(name):
 
 def trial(name):
     promises, witnesses = zip(*start_mix(name).items())
-    measured = measure(witnesses)
+    measured = window.measure({witness: {} for witness in witnesses}, WINDOW_MS)
     for witness in witnesses:
         witness.destroy()
 
-    span_ns, idle_ns, irqs = (measured.after[key] - measured.before[key]
-                              for key in ("time_ns", "idle_ns", "timer_irqs"))
+    before, after = measured.before[CORE], measured.after[CORE]
+    span_ns, irqs = (after[key] - before[key] for key in ("time_ns", "timer_irqs"))
+    idle_ns = sum(after["idle_ns"].values()) - sum(before["idle_ns"].values())
     reports = [measured.reports[promise.domain] for promise in promises]
     guests_ppm = sum(report["present_ppm"] for report in reports)
     return {"overhead_ppm": round(1e6 - guests_ppm - 1e6 * idle_ns / span_ns),
             "timer_irqs_per_s": round(1e9 * irqs / span_ns, 1),
+            "housekeeping_irqs": (measured.after[0]["timer_irqs"]
+                                  - measured.before[0]["timer_irqs"]),
             "work_ppm": [report["work_ppm"] for report in reports],
             "longest_wait_us": [report["longest_gap_us"] for report in reports],
             "latency_us": [promise.latency_us for promise in promises],
@@ -76,6 +66,7 @@ def module_statistics():
 
 
 if __name__ == "__main__":
+    keep_the_hush_quiet()
     out = Path(os.environ["LAB_OUT"])
     (out / "mixes.json").write_text(json.dumps({name: trial(name) for name in MIXES}))
     (out / "stats.txt").write_text(module_statistics())

@@ -22,4 +22,4 @@ if __name__ == "__main__":
         window.sleep_until(start_ns)
         (OUT / "spinning").touch()
         while not (OUT / "traced").exists():
-            window.hush_until(time.time_ns() + 900 * window.MS_NS)
+            window.hush(900)

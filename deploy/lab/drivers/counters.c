@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /*
  * What each core really did, seen from the hardware's side, as JSON in debugfs at labhw/counters.
- * Every figure only grows, so a reader subtracts two readings.
+ * It holds two readings, from the start and the end of the last hush. A reader subtracts them.
  */
 #include <linux/debugfs.h>
+#include <linux/hardirq.h>
 #include <linux/percpu.h>
 #include <linux/seq_file.h>
 #include <linux/spinlock.h>
@@ -28,9 +29,11 @@ struct counters {
 	u64 idle_ns[LAB_IDLE_STATES];
 	u64 idle_entries[LAB_IDLE_STATES];
 	u64 energy_pj;
+	u64 timer_irqs;
 };
 
 static DEFINE_PER_CPU(struct counters, counters);
+static DEFINE_PER_CPU(struct counters[LAB_READINGS], readings);
 static DEFINE_PER_CPU(raw_spinlock_t, counters_lock);
 
 static u64 cube(u64 x)
@@ -101,7 +104,16 @@ static struct counters read_counters(unsigned int cpu)
 	copy = *open_counters(cpu);
 	close_counters(cpu);
 	local_irq_restore(flags);
+	copy.timer_irqs = per_cpu(irq_stat, cpu).apic_timer_irqs;
 	return copy;
+}
+
+void lab_take_reading(enum lab_reading which)
+{
+	unsigned int cpu;
+
+	for_each_possible_cpu(cpu)
+		per_cpu(readings, cpu)[which] = read_counters(cpu);
 }
 
 u64 lab_energy_uj(void)
@@ -120,17 +132,18 @@ static void show_by_state(struct seq_file *file, const char *name, const u64 *va
 		   values[LAB_C1E], values[LAB_C6]);
 }
 
-static int counters_show(struct seq_file *file, void *unused)
+static void show_reading(struct seq_file *file, enum lab_reading which)
 {
 	unsigned int cpu, step;
 
 	for_each_possible_cpu(cpu) {
-		struct counters c = read_counters(cpu);
+		struct counters c = per_cpu(readings, cpu)[which];
 
 		seq_printf(file, "%s{\"time_ns\":%llu,\"mhz\":%u,\"energy_uj\":%llu",
 			   cpu ? ",\n" : "[", c.since_ns, LAB_MHZ(c.step), c.energy_pj / 1000000);
 		seq_printf(file, ",\"fast_switches\":%llu,\"slow_switches\":%llu", c.fast_switches,
 			   c.slow_switches);
+		seq_printf(file, ",\"timer_irqs\":%llu", c.timer_irqs);
 		show_by_state(file, "idle_ns", c.idle_ns);
 		show_by_state(file, "idle_entries", c.idle_entries);
 		for (step = 0; step < LAB_STEPS; step++)
@@ -138,7 +151,16 @@ static int counters_show(struct seq_file *file, void *unused)
 				   LAB_MHZ(step), c.running_ns[step]);
 		seq_puts(file, "}}");
 	}
-	seq_puts(file, "]\n");
+	seq_puts(file, "]");
+}
+
+static int counters_show(struct seq_file *file, void *unused)
+{
+	seq_puts(file, "{\"before\":");
+	show_reading(file, LAB_BEFORE);
+	seq_puts(file, ",\n\"after\":");
+	show_reading(file, LAB_AFTER);
+	seq_puts(file, "}\n");
 	return 0;
 }
 DEFINE_SHOW_ATTRIBUTE(counters);

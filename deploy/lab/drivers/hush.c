@@ -23,7 +23,9 @@ static struct kthread_worker *worker;
 
 static void idle(struct kthread_work *work)
 {
+	lab_take_reading(LAB_BEFORE);
 	play_idle_precise(container_of(work, struct hush, work)->duration_ns, U64_MAX);
+	lab_take_reading(LAB_AFTER);
 }
 
 static int hush_for(void *unused, u64 duration_ns)
@@ -41,14 +43,14 @@ DEFINE_DEBUGFS_ATTRIBUTE(hush_fops, NULL, hush_for, "%llu\n");
 
 int lab_hush_init(void)
 {
-	const struct sched_attr top = {
+	const struct sched_attr attributes = {
 		.sched_policy = SCHED_FIFO,
-		.sched_priority = MAX_RT_PRIO - 1,
+		.sched_priority = MAX_RT_PRIO - 2,
 	};
 
 	worker = kthread_create_worker_on_cpu(LAB_HOUSEKEEPING_CPU, 0, "labhw-hush");
 	if (IS_ERR(worker))
 		return PTR_ERR(worker);
 	debugfs_create_file_unsafe("hush", 0200, lab_debugfs, NULL, &hush_fops);
-	return sched_setattr_nocheck(worker->task, &top);
+	return sched_setattr_nocheck(worker->task, &attributes);
 }

@@ -17,6 +17,12 @@ enum lab_idle_state {
 	LAB_IDLE_STATES
 };
 
+enum lab_reading {
+	LAB_BEFORE,
+	LAB_AFTER,
+	LAB_READINGS
+};
+
 /* Whether time is virtual. Otherwise no delay of microseconds can be made, and none is tried. */
 extern bool lab_exact;
 
@@ -33,6 +39,9 @@ void lab_pause_slowdown(void);
 void lab_count_step(unsigned int step, bool fast);
 void lab_count_idle_entry(enum lab_idle_state state);
 void lab_count_idle_exit(void);
+
+/* Keeps every CPU's counters as they are now, for labhw/counters. */
+void lab_take_reading(enum lab_reading which);
 
 /* The energy that all cores have used, by the power model. */
 u64 lab_energy_uj(void);

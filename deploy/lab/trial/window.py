@@ -6,7 +6,7 @@ import json
 import os
 import signal
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +17,12 @@ MS_NS = 1_000_000
 WINDOW_MS = 840
 # Witnesses behave alike for this long on both sides of the window, so that none has it easy.
 LEAD_MS = 100
+# The housekeeping CPU is hushed for this long on both sides, within the lead.
+HUSH_MS = 60
 # Time for a slow witness to read its order, which costs an exit to QEMU for each byte.
 NOTICE_MS = 1500
 MOST_CLOCK_ERROR_US = 2000
+DRIVERS = Path("/sys/kernel/debug/labhw")
 
 Orders = Mapping[Witness, Mapping[str, int | str]]
 
@@ -27,30 +30,24 @@ Orders = Mapping[Witness, Mapping[str, int | str]]
 @dataclasses.dataclass
 class Measurement:
     reports: dict[str, Report]
-    # What the probe returned just before the window and just after it.
+    # The lab drivers' counters, as lists by CPU, from HUSH_MS before the window and after it.
     before: Any
     after: Any
-
-
-def hardware_counters() -> Any:
-    """The lab drivers' counters, as a list by CPU."""
-    return json.loads(Path("/sys/kernel/debug/labhw/counters").read_bytes())
 
 
 def sleep_until(time_ns: int) -> None:
     time.sleep(max(0, time_ns - time.time_ns()) / 1e9)
 
 
-def hush_until(time_ns: int) -> None:
+def hush(duration_ms: int) -> None:
     """Sleeps, and lets no other thread of the housekeeping CPU run either: the emulator runs one
     CPU at a time, so their work would be taken from the witnesses."""
-    with open("/sys/kernel/debug/labhw/hush", "wb", buffering=0) as hush:
-        hush.write(b"%d" % max(1, time_ns - time.time_ns()))
+    (DRIVERS / "hush").write_text(str(duration_ms * MS_NS))
 
 
 @contextlib.contextmanager
 def daemons_stopped() -> Iterator[None]:
-    """So that the probes, on both sides of a window, do not wait for a daemon."""
+    """So that none delays the hush, or is caught by it with a lock in hand."""
     pids = [int(file.read_text()) for file in Path("/run").glob("lab-*.pid")]
     for pid in pids:
         os.kill(pid, signal.SIGSTOP)
@@ -70,8 +67,7 @@ def aligned_start_ns(origin_ns: int, window_ms: int = WINDOW_MS) -> int:
     return earliest_ns + (origin_ns - earliest_ns) % (window_ms * MS_NS)
 
 
-def measure(orders: Orders, window_ms: int = WINDOW_MS, start_ns: int | None = None,
-            probe: Callable[[], Any] = hardware_counters) -> Measurement:
+def measure(orders: Orders, window_ms: int = WINDOW_MS, start_ns: int | None = None) -> Measurement:
     """Gives every witness the same window, which opens at `start_ns` (CLOCK_REALTIME) or soon."""
     start_ns = start_ns or time.time_ns() + NOTICE_MS * MS_NS
     for witness, fields in orders.items():
@@ -81,13 +77,11 @@ def measure(orders: Orders, window_ms: int = WINDOW_MS, start_ns: int | None = N
     with daemons_stopped():
         if time.time_ns() > start_ns - LEAD_MS * MS_NS:
             raise RuntimeError("the witnesses took too long to read their orders")
-        sleep_until(start_ns - LEAD_MS * MS_NS // 4)
-        before = probe()
-        hush_until(start_ns + (window_ms + 1) * MS_NS)
-        after = probe()
+        sleep_until(start_ns - HUSH_MS * MS_NS)
+        hush(window_ms + 2 * HUSH_MS)
     reports = {witness.name: witness.read() for witness in orders}
     for name, report in reports.items():
         # A slow clock would make every wait look short.
         if report["clock_error_us"] > MOST_CLOCK_ERROR_US:
             raise RuntimeError(f"the clock of {name} is {report['clock_error_us']} us off")
-    return Measurement(reports, before, after)
+    return Measurement(reports, **json.loads((DRIVERS / "counters").read_bytes()))
