@@ -157,6 +157,8 @@ struct ss_core {
 
 	/* Places of the aperiodic jobs, by deadline. */
 	uint32_t *aperiodic;
+	/* The sum of their WCETs. */
+	uint64_t aperiodic_wcet;
 	uint32_t aperiodic_count;
 	uint32_t task_count;
 	/* Places in jobs: the first free one, and how many were ever used. */

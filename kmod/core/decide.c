@@ -18,7 +18,8 @@ static uint64_t coming_deadline(const struct ss_core *core, const struct ss_heap
 }
 
 /* Walks the heap depth first, leaving out every subtree that starts at the bound or later. */
-static uint64_t first_waiting_release(const struct ss_core *core, uint64_t deadline, uint64_t bound)
+static inline uint64_t first_waiting_release(const struct ss_core *core, uint64_t deadline,
+					     uint64_t bound)
 {
 	const struct ss_heap_item *items = core->waiting.items;
 	uint32_t i = 0;
@@ -47,7 +48,7 @@ static uint64_t first_table_release(const struct ss_core *core, uint64_t deadlin
 		const struct ss_table *table = cursor.table;
 
 		if (release >= bound)
-			return ss_min(bound, core->swap_at);
+			return bound;
 		if (cursor.base + table->entries[table->by_release[cursor.next]].deadline <
 		    deadline)
 			return release;
@@ -55,9 +56,12 @@ static uint64_t first_table_release(const struct ss_core *core, uint64_t deadlin
 }
 
 /* The first release of a job that is due before a deadline, or the bound if that is sooner. */
-static uint64_t first_release(const struct ss_core *core, uint64_t deadline, uint64_t bound)
+static inline uint64_t first_release(const struct ss_core *core, uint64_t deadline, uint64_t bound)
 {
-	return first_waiting_release(core, deadline, first_table_release(core, deadline, bound));
+	bound = ss_min(bound, core->swap_at);
+	if (core->in_force.table)
+		bound = first_table_release(core, deadline, bound);
+	return first_waiting_release(core, deadline, bound);
 }
 
 static void decide_to_run(struct ss_core *core, bool may_save)
@@ -80,7 +84,7 @@ static void decide_to_run(struct ss_core *core, bool may_save)
 		first_release(core, job->deadline, ss_min(core->now + pace.slots, job->deadline));
 }
 
-static void decide_to_idle(struct ss_core *core, bool may_save)
+static SS_OUT_OF_LINE void decide_to_idle(struct ss_core *core, bool may_save)
 {
 	struct ss_decision *decision = &core->decision;
 	const uint64_t release = first_release(core, SS_NEVER, SS_NEVER);

@@ -1,20 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 #include "jobs.h"
 
-#include "spare_index.h"
-
-uint32_t ss_store_job(struct ss_core *core, const struct ss_job *job)
-{
-	uint32_t place = core->first_free;
-
-	if (place == SS_NO_PLACE)
-		place = core->places_used++;
-	else
-		core->first_free = core->jobs[place].order;
-	core->jobs[place] = *job;
-	return place;
-}
-
 static void list_aperiodic(struct ss_core *core, uint32_t place)
 {
 	uint32_t i = core->aperiodic_count++;
@@ -22,6 +8,7 @@ static void list_aperiodic(struct ss_core *core, uint32_t place)
 	for (; i && core->jobs[core->aperiodic[i - 1]].deadline > core->jobs[place].deadline; i--)
 		core->aperiodic[i] = core->aperiodic[i - 1];
 	core->aperiodic[i] = place;
+	core->aperiodic_wcet += core->jobs[place].wcet;
 }
 
 static void unlist_aperiodic(struct ss_core *core, uint32_t place)
@@ -32,6 +19,7 @@ static void unlist_aperiodic(struct ss_core *core, uint32_t place)
 		i++;
 	for (core->aperiodic_count--; i < core->aperiodic_count; i++)
 		core->aperiodic[i] = core->aperiodic[i + 1];
+	core->aperiodic_wcet -= core->jobs[place].wcet;
 }
 
 void ss_free_job(struct ss_core *core, uint32_t place)
@@ -51,7 +39,9 @@ void ss_add_job(struct ss_core *core, const struct ss_identity *who, uint32_t wc
 		uint64_t release, uint64_t deadline)
 {
 	const bool task = who->kind == SS_TASK;
-	const struct ss_job job = {
+	const uint32_t place = ss_take_place(core);
+
+	core->jobs[place] = (struct ss_job){
 		.who = *who,
 		.release = release,
 		.deadline = deadline,
@@ -61,13 +51,11 @@ void ss_add_job(struct ss_core *core, const struct ss_identity *who, uint32_t wc
 		.period = task ? (uint32_t)(deadline - release) : 0,
 		.order = core->admissions++,
 	};
-	const uint32_t place = ss_store_job(core, &job);
-
 	if (task)
 		core->task_count++;
 	else
 		list_aperiodic(core, place);
-	ss_queue_waiting(core, place);
+	ss_heap_push(&core->waiting, release, place);
 }
 
 uint32_t ss_unqueue(struct ss_core *core, uint32_t index)
@@ -79,17 +67,6 @@ uint32_t ss_unqueue(struct ss_core *core, uint32_t index)
 
 	ss_heap_remove(queue, position);
 	return place;
-}
-
-void ss_finish_job(struct ss_core *core, uint32_t place)
-{
-	struct ss_job *job = &core->jobs[place];
-
-	ss_set_remaining(core, job, 0);
-	if (job->who.kind == SS_APERIODIC)
-		ss_free_job(core, place);
-	else
-		ss_queue_waiting(core, place);
 }
 
 struct ss_job *ss_find_job(const struct ss_core *core, uint64_t id)

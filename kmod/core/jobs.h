@@ -5,6 +5,7 @@
 
 #include "arithmetic.h"
 #include "core.h"
+#include "spare_index.h"
 
 #define SS_NO_PLACE SS_MAX_JOBS
 #define SS_PLACE_BITS 20
@@ -54,13 +55,6 @@ static inline void ss_queue_ready(struct ss_core *core, uint32_t place)
 	ss_heap_push(&core->ready, job->deadline, tie << SS_PLACE_BITS | place);
 }
 
-static inline void ss_queue_waiting(struct ss_core *core, uint32_t place)
-{
-	const struct ss_job *job = &core->jobs[place];
-
-	ss_heap_push(&core->waiting, job->released ? job->deadline : job->release, place);
-}
-
 /* The next entry that a cursor releases, and when. SS_NEVER if its table ends first. */
 static inline uint64_t ss_cursor_release(const struct ss_table_cursor *cursor, uint64_t table_end)
 {
@@ -84,8 +78,17 @@ static inline const struct ss_table *ss_settled_table(const struct ss_core *core
 	return core->swap_at == SS_NEVER ? core->in_force.table : core->coming.table;
 }
 
-/* Gives a job a place, and queues it nowhere. The limits see to it that there is one. */
-uint32_t ss_store_job(struct ss_core *core, const struct ss_job *job);
+/* A free place, for the caller to fill and queue. The limits see to it that there is one. */
+static inline uint32_t ss_take_place(struct ss_core *core)
+{
+	const uint32_t place = core->first_free;
+
+	if (place == SS_NO_PLACE)
+		return core->places_used++;
+	core->first_free = core->jobs[place].order;
+	return place;
+}
+
 void ss_free_job(struct ss_core *core, uint32_t place);
 
 /* Stores and queues a task or an aperiodic job that waits for its first release. */
@@ -96,7 +99,16 @@ void ss_add_job(struct ss_core *core, const struct ss_identity *who, uint32_t wc
 uint32_t ss_unqueue(struct ss_core *core, uint32_t index);
 
 /* Drops the work that an unqueued job has left. It waits for its deadline, unless aperiodic. */
-void ss_finish_job(struct ss_core *core, uint32_t place);
+static inline void ss_finish_job(struct ss_core *core, uint32_t place)
+{
+	struct ss_job *job = &core->jobs[place];
+
+	ss_set_remaining(core, job, 0);
+	if (job->who.kind == SS_APERIODIC)
+		ss_free_job(core, place);
+	else
+		ss_heap_push(&core->waiting, job->deadline, place);
+}
 
 /* The aperiodic job or lasting task with this id, or NULL. */
 struct ss_job *ss_find_job(const struct ss_core *core, uint64_t id);

@@ -11,137 +11,22 @@
  *	spare(d)  = the least laxity at d or later.
  *
  * Then spare(d) is the sum of the positive spare capacities up to d, which is all that is ever
- * asked of them. Each slot of the cycle is worth 1 - the demand due at its end, and spare_tree.h
- * gives the sum and the least prefix sum of any run of slots. Work done on a job changes one slot's
- * worth. The passing of a slot changes nothing: the run just starts later. Aperiodic jobs, which
- * may be due many cycles ahead, stay out of the tree and are subtracted between runs.
+ * asked of them. Counted from the cycle's start, the laxity that the tasks and the table leave is
+ * fixed by the plan, and spare_tree.h adds the work done. The passing of a slot changes nothing:
+ * the laxity at "now" is subtracted. Aperiodic jobs, which may be due many cycles ahead, stay out
+ * of the tree and are subtracted too.
  */
 #include "jobs.h"
 #include "spare_index.h"
-#include "spare_tree.h"
+#include "spare_state.h"
 
-#define NONE (~(uint32_t)0)
 /* Bounds the time under the lock when an index is installed on a crowded core. */
 #define CREDITS_AT_ONCE 48
 
-/* What is planned around the boundary between two slots, in slots from the cycle's start. */
-struct boundary {
-	/* The last deadline before it, or 0. */
-	uint32_t previous_deadline;
-	/* The earliest release of the jobs due at it, or NONE. */
-	uint32_t first_release;
-	/* The earliest deadline of the jobs released at it or later, or NONE. */
-	uint32_t next_deadline;
-};
-
-struct ss_spare {
-	/* Its length is the hyperperiod, which serves as the cycle. */
-	struct ss_tree tree;
-	uint64_t cycle_start;
-	/* False until the core has settled. */
-	bool following;
-	/* The tree knows the work done on the jobs in the places below this one. */
-	uint32_t known_places;
-	/* When an aperiodic job last ran or ended, or SS_NEVER. */
-	uint64_t last_job_at;
-	/* 0 to length. */
-	struct boundary *boundaries;
-};
-
-/* The slots [from, to), in this cycle or later ones. */
-static struct ss_run run_between(const struct ss_spare *spare, uint64_t from, uint64_t to)
-{
-	const struct ss_tree *tree = &spare->tree;
-	const uint32_t length = tree->length;
-	uint64_t start = spare->cycle_start;
-	uint64_t cycles;
-	struct ss_run run;
-
-	if (from - start < length) {
-		run = ss_tree_live(tree, from - start, ss_min(to - start, length));
-	} else {
-		start = from - from % length;
-		run = ss_tree_planned(tree, from - start, ss_min(to - start, length));
-	}
-	if (to - start <= length)
-		return run;
-	cycles = (to - start) / length - 1;
-	if (cycles) {
-		/* A cycle never lowers the laxity, so of many the first has the worst point. */
-		struct ss_run whole = ss_tree_planned(tree, 0, length);
-
-		whole.sum *= (int64_t)cycles;
-		run = ss_join(run, whole);
-	}
-	return ss_join(run, ss_tree_planned(tree, 0, (to - start) % length));
-}
-
-size_t ss_spare_size(const struct ss_core *core)
-{
-	const uint32_t length = ss_hyperperiod(core);
-
-	return sizeof(struct ss_spare) + ss_tree_size(length) +
-	       ss_round_up((length + 1) * sizeof(struct boundary), sizeof(uint64_t));
-}
-
-static void plan_job(struct ss_spare *spare, uint32_t release, uint32_t deadline, uint32_t wcet)
-{
-	struct boundary *start = &spare->boundaries[release];
-	struct boundary *end = &spare->boundaries[deadline];
-
-	ss_tree_plan(&spare->tree, release, deadline, wcet);
-	start->next_deadline = (uint32_t)ss_min(start->next_deadline, deadline);
-	end->first_release = (uint32_t)ss_min(end->first_release, release);
-}
-
-static void plan_jobs(struct ss_spare *spare, const struct ss_core *core)
-{
-	const struct ss_table *table = ss_settled_table(core);
-
-	for (uint32_t i = 0; table && i < table->count; i++) {
-		const struct ss_table_entry *entry = &table->entries[i];
-
-		plan_job(spare, entry->release, entry->deadline, entry->wcet);
-	}
-	for (uint32_t i = 0; i < ss_job_count(core); i++) {
-		const struct ss_job *task = ss_job_at(core, i);
-
-		if (!ss_is_lasting_task(task))
-			continue;
-		for (uint32_t release = 0; release < spare->tree.length; release += task->period)
-			plan_job(spare, release, release + task->period, task->wcet);
-	}
-}
-
-static void link_boundaries(struct boundary *boundaries, uint32_t length)
-{
-	for (uint32_t i = 0; i < length; i++)
-		boundaries[i + 1].previous_deadline =
-			boundaries[i].first_release == NONE ? boundaries[i].previous_deadline : i;
-	for (uint32_t i = length; i--;)
-		boundaries[i].next_deadline = (uint32_t)ss_min(boundaries[i].next_deadline,
-							       boundaries[i + 1].next_deadline);
-}
-
-void ss_spare_build(struct ss_spare *spare, const struct ss_core *core)
-{
-	const uint32_t length = ss_hyperperiod(core);
-	char *memory = (char *)(spare + 1);
-
-	*spare = (struct ss_spare){ .last_job_at = SS_NEVER };
-	spare->boundaries = (struct boundary *)(memory + ss_tree_size(length));
-	ss_tree_init(&spare->tree, memory, length);
-	for (uint32_t i = 0; i <= length; i++)
-		spare->boundaries[i] = (struct boundary){ 0, NONE, NONE };
-	plan_jobs(spare, core);
-	link_boundaries(spare->boundaries, length);
-	ss_tree_finish(&spare->tree);
-}
-
-static void credit(struct ss_spare *spare, const struct ss_job *job, uint64_t slots)
+static inline void credit(struct ss_spare *spare, const struct ss_job *job, uint64_t slots)
 {
 	ss_tree_credit(&spare->tree, (uint32_t)(job->deadline - spare->cycle_start),
-		       (int32_t)slots);
+		       (int64_t)slots);
 }
 
 void ss_spare_credit(struct ss_core *core, const struct ss_job *job, uint64_t remaining)
@@ -154,8 +39,9 @@ void ss_spare_credit(struct ss_core *core, const struct ss_job *job, uint64_t re
 		credit(core->spare, job, freed);
 }
 
-/* Tells a new index of the work that was done before it came, some jobs at a time. */
-static void catch_up(struct ss_spare *spare, const struct ss_core *core)
+/* Tells a new index of the work that was done before it came, some jobs at a time. True once done.
+ */
+static bool catch_up(struct ss_spare *spare, const struct ss_core *core)
 {
 	for (uint32_t credits = 0; spare->known_places < core->places_used; spare->known_places++) {
 		const struct ss_job *job = &core->jobs[spare->known_places];
@@ -164,24 +50,53 @@ static void catch_up(struct ss_spare *spare, const struct ss_core *core)
 		    ss_demand_of(core, job) == job->wcet)
 			continue;
 		if (credits++ == CREDITS_AT_ONCE)
-			return;
+			return false;
 		credit(spare, job, job->wcet - ss_demand_of(core, job));
 	}
 	spare->known_places = SS_MAX_JOBS;
+	return true;
+}
+
+/* The least laxity from a slot on, before any work is done and without aperiodic jobs. */
+static inline int64_t least_planned(const struct ss_spare *spare, uint64_t from)
+{
+	const int64_t gain_per_cycle = spare->boundaries[spare->length].least_laxity;
+
+	if (from <= spare->length)
+		return spare->boundaries[from].least_laxity;
+	return (int64_t)(from / spare->length) * gain_per_cycle +
+	       spare->boundaries[from % spare->length].least_laxity;
+}
+
+static SS_OUT_OF_LINE void move_to_now(struct ss_spare *spare, const struct ss_core *core)
+{
+	struct ss_tree *tree = &spare->tree;
+	uint32_t now;
+	uint32_t block_end;
+
+	if (core->now >=
+	    (spare->following ? spare->cycle_start + spare->length : core->settles_at)) {
+		spare->following = true;
+		spare->cycle_start = core->now - core->now % spare->length;
+		ss_tree_restart(tree);
+	}
+	if (!spare->following)
+		return;
+	now = (uint32_t)(core->now - spare->cycle_start);
+	ss_tree_move(tree, now);
+	if (spare->known_places != SS_MAX_JOBS && !catch_up(spare, core))
+		return;
+	block_end = (tree->present_block + 1) << tree->height;
+	spare->block_end = spare->cycle_start + ss_min(block_end, spare->length);
+	spare->least_beyond = least_planned(spare, block_end + (1U << tree->height));
+	spare->laxity_offset = ss_tree_laxity(tree, now, false) - (int64_t)core->now;
+	spare->missed = core->missed;
 }
 
 void ss_spare_follow(struct ss_core *core)
 {
-	struct ss_spare *spare = core->spare;
-	const uint32_t length = spare->tree.length;
-
-	if (core->now >= (spare->following ? spare->cycle_start + length : core->settles_at)) {
-		spare->following = true;
-		spare->cycle_start = core->now - core->now % length;
-		ss_tree_forget(&spare->tree);
-	}
-	if (spare->following && spare->known_places != SS_MAX_JOBS)
-		catch_up(spare, core);
+	if (core->now >= core->spare->block_end || core->missed != core->spare->missed)
+		move_to_now(core->spare, core);
 }
 
 void ss_spare_install(struct ss_core *core, struct ss_spare *spare, uint64_t at)
@@ -190,6 +105,7 @@ void ss_spare_install(struct ss_core *core, struct ss_spare *spare, uint64_t at)
 	if (spare) {
 		spare->following = false;
 		spare->known_places = 0;
+		spare->block_end = 0;
 		ss_spare_follow(core);
 	}
 	ss_cut(core, at);
@@ -200,32 +116,42 @@ bool ss_spare_known(const struct ss_core *core)
 	return core->spare && core->spare->known_places == SS_MAX_JOBS;
 }
 
+/* As least_planned(), with the work done, from a slot that has not passed. */
+static int64_t least_live(const struct ss_spare *spare, uint64_t slot)
+{
+	const struct ss_tree *tree = &spare->tree;
+	const uint64_t from = slot - spare->cycle_start;
+	int64_t later;
+
+	if (ss_tree_blocks_ahead(tree, from) > 1 || from > spare->length)
+		return tree->credits + least_planned(spare, from);
+	later = ss_min_signed(tree->credits + spare->least_beyond,
+			      ss_tree_blocks_ahead(tree, from) ? SS_NO_LAXITY : tree->least[1]);
+	return ss_min_signed(later, ss_tree_laxity(tree, (uint32_t)from, true));
+}
+
 uint64_t ss_spare_until(const struct ss_core *core, uint64_t slot)
 {
 	const struct ss_spare *spare = core->spare;
-	int64_t laxity = run_between(spare, core->now, slot).sum;
-	int64_t least = laxity;
-	uint64_t at = slot;
-	uint64_t end;
+	int64_t repeating;
+	int64_t least;
+	int64_t due = 0;
 
+	if (slot <= core->now)
+		return 0;
+	least = repeating = least_live(spare, slot);
 	for (uint32_t i = 0; i < core->aperiodic_count; i++) {
 		const struct ss_job *job = &core->jobs[core->aperiodic[i]];
 
-		if (job->deadline > at) {
-			const struct ss_run run = run_between(spare, at, job->deadline);
-
-			least = ss_min_signed(least, laxity + run.least);
-			laxity += run.sum;
-			at = job->deadline;
-		}
-		laxity -= (int64_t)ss_demand_of(core, job);
-		least = ss_min_signed(least, laxity);
+		if (job->deadline > slot)
+			repeating = least_live(spare, job->deadline);
+		/* Later jobs find no less, so not even all of them together can matter. */
+		if (repeating - (int64_t)core->aperiodic_wcet >= least)
+			break;
+		due += (int64_t)ss_demand_of(core, job);
+		least = ss_min_signed(least, repeating - due);
 	}
-	/* No job crosses the end of a cycle, so beyond it the laxity is never lower. */
-	end = spare->cycle_start + spare->tree.length;
-	if (at > end)
-		end = ss_round_up(at, spare->tree.length);
-	least = ss_min_signed(least, laxity + run_between(spare, at, end).least);
+	least -= (int64_t)core->now + spare->laxity_offset;
 	return least > 0 ? (uint64_t)least : 0;
 }
 
@@ -234,45 +160,4 @@ bool ss_had_job_within(const struct ss_core *core, uint64_t slots)
 	const uint64_t last = core->spare->last_job_at;
 
 	return core->aperiodic_count || (last != SS_NEVER && core->now - last < slots);
-}
-
-uint64_t ss_first_deadline_with_work(const struct ss_core *core)
-{
-	const struct ss_spare *spare = core->spare;
-	const uint32_t here = spare->boundaries[core->now - spare->cycle_start + 1].next_deadline;
-	const uint32_t in_any_cycle = spare->boundaries[0].next_deadline;
-	uint64_t first = ss_heap_first_time(&core->ready);
-
-	if (core->aperiodic_count)
-		first = ss_min(first, core->jobs[core->aperiodic[0]].deadline);
-	if (here != NONE)
-		return ss_min(first, spare->cycle_start + here);
-	if (in_any_cycle != NONE)
-		return ss_min(first, spare->cycle_start + spare->tree.length + in_any_cycle);
-	return first;
-}
-
-uint64_t ss_interval_start(const struct ss_core *core, uint64_t deadline)
-{
-	const struct ss_spare *spare = core->spare;
-	const uint64_t cycle_start = (deadline - 1) / spare->tree.length * spare->tree.length;
-	const struct boundary *end = &spare->boundaries[deadline - cycle_start];
-	uint64_t previous = ss_max(core->now, (deadline - 1) / core->cycle * core->cycle);
-	uint64_t release = SS_NEVER;
-
-	if (core->reserved_slots)
-		previous = ss_max(previous, cycle_start + end->previous_deadline);
-	if (end->first_release != NONE)
-		release = cycle_start + end->first_release;
-	for (uint32_t i = 0; i < core->aperiodic_count; i++) {
-		const struct ss_job *job = &core->jobs[core->aperiodic[i]];
-
-		if (job->deadline > deadline)
-			break;
-		if (job->deadline < deadline)
-			previous = ss_max(previous, job->deadline);
-		else
-			release = ss_min(release, job->release);
-	}
-	return ss_max(previous, release);
 }

@@ -25,6 +25,9 @@
 #define SS_DEFAULT_CYCLE 5040U
 #define SS_PPM 1000000U
 
+/* Keeps a function's stack frame and registers out of the timer's common path. */
+#define SS_OUT_OF_LINE __attribute__((__noinline__))
+
 /* What became of a request. */
 enum ss_verdict {
 	SS_OK,
