@@ -9,12 +9,23 @@
  * before, so the test is exact. For a later release, run a copy under EDF up to it and ask there:
  * EDF is optimal, and does nothing different for a job that is not yet released.
  *
- * Once the core is steady, each hyperperiod adds the same gain to the laxity. That bounds the scan.
+ * Let P(d) be the laxity that the tasks and tables alone leave, and A(d) the aperiodic demand due
+ *by d. A rises only at aperiodic deadlines, so with a over D and those after it,
+ *
+ *	the least laxity from D on = the least of (the least P from a on) - A(a).
+ *
+ * Once the core is steady, each hyperperiod adds the same gain to P, and P is never lower than at
+ * the hyperperiod's start. So every a is moved back by whole hyperperiods into the first steady
+ * one, and one scan to its end serves them all, however far ahead they lie.
  */
 #include "acceptance.h"
 
 #include "demand.h"
 #include "jobs.h"
+
+/* A checkpoint is a heap item: a moved deadline a, and as its tie A(a) above the number of moves.
+ */
+#define MOVES_BITS 32
 
 static uint64_t gain_per_hyperperiod(const struct ss_demand *scan)
 {
@@ -23,7 +34,7 @@ static uint64_t gain_per_hyperperiod(const struct ss_demand *scan)
 	return (uint64_t)(core->cycle - core->reserved_slots) * scan->hyperperiod / core->cycle;
 }
 
-/* The work in hand and a cycle of the table, or SS_NEVER while the reserved share may change. */
+/* Repeating work in hand and a cycle of the table, or SS_NEVER while the share may change. */
 static uint64_t backlog_of(const struct ss_core *core)
 {
 	const struct ss_table *table = ss_settled_table(core);
@@ -31,14 +42,18 @@ static uint64_t backlog_of(const struct ss_core *core)
 
 	if (core->settles_at > core->now || core->swap_at != SS_NEVER)
 		return SS_NEVER;
-	for (uint32_t i = 0; i < ss_job_count(core); i++)
-		slots += ss_demand_of(core, ss_job_at(core, i));
+	for (uint32_t i = 0; i < ss_job_count(core); i++) {
+		const struct ss_job *job = ss_job_at(core, i);
+
+		if (job->who.kind != SS_APERIODIC)
+			slots += ss_demand_of(core, job);
+	}
 	return slots;
 }
 
 /*
- * A slot from which the laxity is never below this, or SS_NEVER. It often ends a scan long before
- * the hyperperiod does: laxity(d) >= (d - now) x (1 - reserved share) - backlog.
+ * A slot from which P is never below this, or SS_NEVER. It often ends a scan long before the
+ * hyperperiod does: P(d) >= (d - now) x (1 - reserved share) - backlog.
  */
 static uint64_t always_has_from(const struct ss_core *core, uint64_t backlog, uint64_t laxity)
 {
@@ -49,32 +64,111 @@ static uint64_t always_has_from(const struct ss_core *core, uint64_t backlog, ui
 	return core->now + ss_divide_up((backlog + laxity) * core->cycle, unreserved);
 }
 
-uint64_t ss_most_wcet(struct ss_core *core, uint64_t deadline)
+static void add_checkpoint(const struct ss_demand *scan, uint64_t deadline, uint64_t aperiodic)
+{
+	const uint64_t moves = deadline > scan->steady_from
+				       ? (deadline - scan->steady_from) / scan->hyperperiod
+				       : 0;
+
+	ss_heap_push(&scan->core->waiting, deadline - moves * scan->hyperperiod,
+		     aperiodic << MOVES_BITS | moves);
+}
+
+/* At a deadline, and at each later one from which the laxity may be below "enough". */
+static void add_checkpoints(const struct ss_demand *scan, uint64_t backlog, uint64_t deadline,
+			    uint64_t enough)
+{
+	const struct ss_core *core = scan->core;
+	uint64_t aperiodic = 0;
+	uint64_t by_deadline = 0;
+
+	for (uint32_t i = 0; i < core->aperiodic_count; i++) {
+		const struct ss_job *job = &core->jobs[core->aperiodic[i]];
+
+		aperiodic += ss_demand_of(core, job);
+		if (job->deadline <= deadline)
+			by_deadline = aperiodic;
+		else if (job->deadline < always_has_from(core, backlog, enough + aperiodic))
+			add_checkpoint(scan, job->deadline, aperiodic);
+	}
+	add_checkpoint(scan, deadline, by_deadline);
+}
+
+/* Adds the demand due by "end" to *busy_until, and returns the least P on the way, "end" included.
+ */
+static int64_t scan_to(struct ss_demand *scan, uint64_t end, uint64_t *busy_until)
+{
+	int64_t least = (int64_t)SS_LAST_SLOT;
+	struct ss_due due;
+
+	while (ss_demand_next(scan, end, &due)) {
+		*busy_until += due.slots;
+		least = ss_min_signed(least, (int64_t)(due.deadline - *busy_until));
+	}
+	return ss_min_signed(least, (int64_t)(end - *busy_until));
+}
+
+/* A slot by which P, which is "laxity" at "from", has been at its lowest from there on. */
+static uint64_t lowest_by(const struct ss_demand *scan, uint64_t backlog, uint64_t from,
+			  int64_t laxity)
+{
+	const uint64_t hyperperiod_end =
+		ss_max(scan->steady_from, ss_round_up(from, scan->hyperperiod));
+
+	return ss_min(hyperperiod_end,
+		      ss_max(from, always_has_from(scan->core, backlog, ss_positive_part(laxity))));
+}
+
+/*
+ * Empties the heap of checkpoints as a heapsort does, which leaves the last one first. Each one's
+ * time becomes the least P from there to the next.
+ */
+static void scan_checkpoints(struct ss_demand *scan, uint64_t backlog)
+{
+	struct ss_heap *heap = &scan->core->waiting;
+	uint64_t busy_until = scan->core->now;
+
+	scan_to(scan, ss_heap_first_time(heap), &busy_until);
+	while (heap->count) {
+		struct ss_heap_item checkpoint = heap->items[0];
+		const int64_t here = (int64_t)(checkpoint.time - busy_until);
+		uint64_t end;
+
+		ss_heap_remove(heap, 0);
+		end = heap->count ? ss_heap_first_time(heap)
+				  : lowest_by(scan, backlog, checkpoint.time, here);
+		checkpoint.time = (uint64_t)ss_min_signed(here, scan_to(scan, end, &busy_until));
+		heap->items[heap->count] = checkpoint;
+	}
+}
+
+struct ss_room ss_room_for(struct ss_core *core, uint64_t deadline, uint64_t wcet)
 {
 	const uint64_t backlog = backlog_of(core);
+	struct ss_room room = { .most_wcet = SS_NEVER };
+	int64_t least = (int64_t)SS_LAST_SLOT;
 	struct ss_demand scan;
-	struct ss_due due;
-	uint64_t repeats = 0;
-	uint64_t busy_until = core->now;
-	uint64_t end;
-	int64_t least;
+	uint64_t gain;
+	uint32_t count;
 
 	ss_demand_begin(&scan, core);
-	if (deadline > scan.steady_from)
-		repeats = (deadline - scan.steady_from) / scan.hyperperiod;
-	deadline -= repeats * scan.hyperperiod;
-	end = ss_max(scan.steady_from, ss_round_up(deadline, scan.hyperperiod));
+	gain = gain_per_hyperperiod(&scan);
+	add_checkpoints(&scan, backlog, deadline, ss_max(deadline - core->now, wcet));
+	count = core->waiting.count;
+	scan_checkpoints(&scan, backlog);
+	for (uint32_t i = 0; i < count; i++) {
+		const struct ss_heap_item checkpoint = core->waiting.items[i];
+		const uint64_t aperiodic = checkpoint.tie >> MOVES_BITS;
+		const uint64_t moves = (uint32_t)checkpoint.tie;
+		uint64_t laxity;
 
-	while (ss_demand_next(&scan, deadline, &due))
-		busy_until += due.slots;
-	least = (int64_t)deadline - (int64_t)busy_until;
-	end = ss_min(end, always_has_from(core, backlog, least > 0 ? (uint64_t)least : 0));
-	while (ss_demand_next(&scan, end, &due)) {
-		busy_until += due.slots;
-		least = ss_min_signed(least, (int64_t)due.deadline - (int64_t)busy_until);
+		least = ss_min_signed(least, (int64_t)checkpoint.time);
+		laxity = ss_positive_part(least + (int64_t)(moves * gain) - (int64_t)aperiodic);
+		room.most_wcet = ss_min(room.most_wcet, laxity);
+		if (laxity < wcet)
+			room.ahead = ss_max(room.ahead, aperiodic);
 	}
-	least += (int64_t)(repeats * gain_per_hyperperiod(&scan));
-	return least > 0 ? (uint64_t)least : 0;
+	return room;
 }
 
 /* Adds the demand due by "end" to *finish, and moves the answer past each deadline it overruns. */
@@ -91,10 +185,10 @@ static uint64_t push_past_overruns(struct ss_demand *scan, uint64_t end, uint64_
 	return answer;
 }
 
-uint64_t ss_earliest_deadline(struct ss_core *core, uint64_t wcet)
+uint64_t ss_earliest_deadline(struct ss_core *core, uint64_t slots)
 {
-	const uint64_t fits_from = always_has_from(core, backlog_of(core), wcet);
-	uint64_t finish = core->now + wcet;
+	const uint64_t fits_from = always_has_from(core, backlog_of(core), slots);
+	uint64_t finish = core->now + slots;
 	struct ss_demand scan;
 	uint64_t repeats;
 	uint64_t answer;

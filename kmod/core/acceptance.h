@@ -8,10 +8,17 @@
 
 #include "core.h"
 
-/* The largest WCET that fits before a deadline. */
-uint64_t ss_most_wcet(struct ss_core *core, uint64_t deadline);
+struct ss_room {
+	/* The largest WCET that fits before the deadline. */
+	uint64_t most_wcet;
+	/* If the job does not fit: the aperiodic demand that it has to wait for. */
+	uint64_t ahead;
+};
 
-/* The earliest deadline by which a WCET fits, or SS_NEVER. */
-uint64_t ss_earliest_deadline(struct ss_core *core, uint64_t wcet);
+/* For a job that is due now or later. The core must have a place for one more aperiodic job. */
+struct ss_room ss_room_for(struct ss_core *core, uint64_t deadline, uint64_t wcet);
+
+/* The earliest deadline by which the tasks and tables leave so many slots, or SS_NEVER. */
+uint64_t ss_earliest_deadline(struct ss_core *core, uint64_t slots);
 
 #endif

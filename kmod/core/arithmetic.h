@@ -20,6 +20,11 @@ static inline int64_t ss_min_signed(int64_t a, int64_t b)
 	return a < b ? a : b;
 }
 
+static inline uint64_t ss_positive_part(int64_t value)
+{
+	return value > 0 ? (uint64_t)value : 0;
+}
+
 static inline uint64_t ss_divide_up(uint64_t dividend, uint64_t divisor)
 {
 	return (dividend + divisor - 1) / divisor;

@@ -228,8 +228,7 @@ enum ss_verdict ss_set_energy(struct ss_core *core, const struct ss_energy *ener
  */
 bool ss_remove(struct ss_core *core, uint64_t id, uint64_t at);
 
-/* Ends the released job that a decision named, and turns its rest into slack. False if it is over.
- */
+/* Ends the released job that a decision named; its rest becomes slack. False if it is over. */
 bool ss_complete(struct ss_core *core, const struct ss_identity *job, uint64_t deadline,
 		 uint64_t at);
 

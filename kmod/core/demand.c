@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
-/* Merges the ready queue, which here holds every job, with the tables in deadline order. */
+/* Merges the ready queue, which here holds the waiting jobs too, with the tables in deadline order.
+ */
 #include "demand.h"
 
 #include "jobs.h"
@@ -39,20 +40,41 @@ static void find_table_job(struct ss_demand *scan)
 	} while (scan->table_job.release <= core->now);
 }
 
+static void queue_repeating_job(struct ss_core *core, const struct ss_heap_item *item)
+{
+	const uint32_t place = ss_place_of(item);
+	const struct ss_job *job = &core->jobs[place];
+
+	if (job->who.kind == SS_TABLE || (job->who.kind == SS_TASK && job->release < job->end))
+		ss_heap_push(&core->ready, job->deadline, place);
+}
+
 void ss_demand_begin(struct ss_demand *scan, struct ss_core *core)
 {
+	const uint32_t ready = core->ready.count;
+
 	scan->core = core;
 	scan->hyperperiod = ss_hyperperiod(core);
-	scan->steady_from = ss_steady_from(core, scan->hyperperiod);
-	for (uint32_t i = 0; i < core->waiting.count; i++) {
-		const uint32_t place = ss_place_of(&core->waiting.items[i]);
-		const struct ss_job *job = &core->jobs[place];
-
-		if (job->who.kind != SS_TASK || job->release < job->end)
-			ss_heap_push(&core->ready, job->deadline, place);
-	}
+	scan->steady_from = ss_round_up(ss_max(core->now + 1, core->settles_at), scan->hyperperiod);
+	/* In place: the new heap never reaches past the item that is being read. */
+	core->ready.count = 0;
+	for (uint32_t i = 0; i < ready; i++)
+		queue_repeating_job(core, &core->ready.items[i]);
+	for (uint32_t i = 0; i < core->waiting.count; i++)
+		queue_repeating_job(core, &core->waiting.items[i]);
+	core->waiting.count = 0;
 	core->in_force.next = 0;
 	find_table_job(scan);
+}
+
+void ss_demand_add_aperiodic(struct ss_demand *scan)
+{
+	struct ss_core *core = scan->core;
+
+	for (uint32_t i = 0; i < core->aperiodic_count; i++)
+		ss_heap_push(&core->ready, core->jobs[core->aperiodic[i]].deadline,
+			     core->aperiodic[i]);
+	scan->steady_from = ss_max(scan->steady_from, ss_steady_from(core, scan->hyperperiod));
 }
 
 bool ss_demand_next(struct ss_demand *scan, uint64_t up_to, struct ss_due *due)

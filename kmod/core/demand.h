@@ -16,7 +16,10 @@ struct ss_demand {
 	struct ss_core *core;
 	/* The next table job, in deadline order. Its deadline is SS_NEVER if there is none. */
 	struct ss_due table_job;
-	/* After this, only the settled tasks and table have jobs, and none of them crosses it. */
+	/*
+	 * After this, only the settled tasks and table have jobs in the scan. None of them crosses
+	 * it, and none has been worked on.
+	 */
 	uint64_t steady_from;
 	uint32_t hyperperiod;
 };
@@ -24,8 +27,14 @@ struct ss_demand {
 /* The first multiple of the hyperperiod by which all that is not steady is over. */
 uint64_t ss_steady_from(const struct ss_core *core, uint32_t hyperperiod);
 
-/* Starts at core->now. The scan uses the core up, so give it a copy. */
+/*
+ * Starts at core->now, with the jobs of the tasks and tables. The scan uses the core up, so give it
+ * a copy. It leaves core->waiting empty, for the caller to use.
+ */
 void ss_demand_begin(struct ss_demand *scan, struct ss_core *core);
+
+/* Adds the aperiodic jobs to a scan that has just begun. */
+void ss_demand_add_aperiodic(struct ss_demand *scan);
 
 /* Takes the next job, unless that is due after a slot. */
 bool ss_demand_next(struct ss_demand *scan, uint64_t up_to, struct ss_due *due);

@@ -126,8 +126,7 @@ static uint64_t last_irregular_release(const struct ss_core *core)
 	return last;
 }
 
-/* Test 2, for the start in the offer. Once the core idles with only steady work ahead, it passed.
- */
+/* Test 2, for the offer's start. Once the core idles with only steady work ahead, it passed. */
 static bool reaches_steady_state(const struct trial *trial)
 {
 	struct ss_core *core = trial->scratch;
@@ -141,10 +140,13 @@ static bool reaches_steady_state(const struct trial *trial)
 	core->missed = 0;
 	regular_from = last_irregular_release(core);
 	end = ss_steady_from(core, ss_hyperperiod(core));
+	/* Growing strides: long enough to skip cycles, and an early miss still ends it early. */
+	for (uint64_t stride = 1; core->now < regular_from && !core->missed; stride *= 2)
+		ss_run_until(core, ss_min(core->now + stride, regular_from));
 	while (core->now < end && !core->missed) {
 		const struct ss_decision *decision = ss_decide(core, false);
 
-		if (decision->action != SS_RUN && core->now >= regular_from)
+		if (decision->action != SS_RUN)
 			break;
 		ss_advance(core, ss_min(decision->until, end), decision->speed);
 	}
@@ -267,6 +269,7 @@ static enum ss_verdict test_job(const struct trial *trial)
 	const struct ss_request *request = trial->request;
 	struct ss_offer *offer = trial->offer;
 	const uint64_t horizon = offer->earliest + SS_HORIZON;
+	struct ss_room room;
 	uint64_t deadline;
 
 	if (!request->wcet || request->wcet > SS_HORIZON || request->release > horizon ||
@@ -275,11 +278,12 @@ static enum ss_verdict test_job(const struct trial *trial)
 	if (trial->core->aperiodic_count >= trial->core->limits.jobs)
 		return SS_FULL;
 	offer->start = ss_max(request->release, offer->earliest);
-	if (request->deadline > offer->start)
-		offer->most_wcet = ss_most_wcet(copy_at_start(trial), request->deadline);
-	if (request->wcet <= offer->most_wcet)
+	room = ss_room_for(copy_at_start(trial), ss_max(request->deadline, offer->start),
+			   request->wcet);
+	offer->most_wcet = room.most_wcet;
+	if (request->wcet <= room.most_wcet)
 		return SS_OK;
-	deadline = ss_earliest_deadline(copy_at_start(trial), request->wcet);
+	deadline = ss_earliest_deadline(copy_at_start(trial), room.ahead + request->wcet);
 	if (deadline <= horizon)
 		offer->earliest_deadline = deadline;
 	return SS_OVERLOAD;

@@ -45,8 +45,7 @@ struct ss_offer {
 	 * of both periods, so that it has no gap.
 	 */
 	uint64_t start;
-	/* SS_TABLE: the cycle boundary at which the old table ends. Before start if cycles differ.
-	 */
+	/* SS_TABLE: the boundary at which the old table ends. Before start if cycles differ. */
 	uint64_t swap_at;
 	/*
 	 * The most that would fit in place of request.wcet. Set for a job on SS_OK and SS_OVERLOAD,

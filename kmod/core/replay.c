@@ -13,17 +13,21 @@ static void play(struct ss_core *core, uint64_t now)
 	}
 }
 
-/* At the start of a steady cycle every job is new, so a later cycle differs only in its times. */
-static void skip_cycles(struct ss_core *core, uint64_t slots)
+/*
+ * At the start of a steady cycle every repeating job is new and ready, so a later cycle differs
+ * only in their times.
+ */
+static void skip_cycles(struct ss_core *core, uint64_t up_to)
 {
-	for (uint32_t i = 0; i < ss_job_count(core); i++) {
+	const uint64_t slots = (up_to - core->now) / core->cycle * core->cycle;
+
+	for (uint32_t i = 0; i < core->ready.count; i++) {
 		struct ss_job *job = ss_job_at(core, i);
 
 		job->release += slots;
 		job->deadline += slots;
-	}
-	for (uint32_t i = 0; i < core->ready.count; i++)
 		core->ready.items[i].time += slots;
+	}
 	core->in_force.base += slots;
 	if (core->decision.until != SS_NEVER)
 		core->decision.until += slots;
@@ -32,14 +36,40 @@ static void skip_cycles(struct ss_core *core, uint64_t slots)
 		ss_spare_follow(core);
 }
 
+/*
+ * At full speed an aperiodic job changes nothing until its release, or once it has finished. At the
+ * start of a settled cycle nothing else waits. A sleep that was decided before has to be played.
+ */
+static void skip_between_aperiodic_jobs(struct ss_core *core, uint64_t now)
+{
+	while (core->aperiodic_count) {
+		const uint64_t busy_until =
+			core->decision.action == SS_IDLE ? core->now : core->decision.until;
+		const uint64_t from =
+			ss_max(ss_min(busy_until, now), ss_max(core->now, core->settles_at));
+		const uint64_t start = ss_round_up(from, core->cycle) + core->cycle;
+
+		if (start + core->cycle > now)
+			return;
+		play(core, start);
+		if (core->waiting.count == core->aperiodic_count &&
+		    core->decision.action != SS_SLEEP) {
+			ss_cut(core, start);
+			skip_cycles(core, ss_min(now, ss_heap_first_time(&core->waiting) - 1));
+		}
+	}
+}
+
 void ss_run_until(struct ss_core *core, uint64_t now)
 {
+	if (!core->spare)
+		skip_between_aperiodic_jobs(core, now);
 	if (now > core->now + 2ULL * core->cycle) {
 		const uint64_t steady = ss_steady_from(core, core->cycle) + core->cycle;
 
 		if (steady < now) {
 			play(core, steady);
-			skip_cycles(core, (now - steady) / core->cycle * core->cycle);
+			skip_cycles(core, now);
 		}
 	}
 	play(core, now);

@@ -151,8 +151,7 @@ uint64_t ss_spare_until(const struct ss_core *core, uint64_t slot)
 		due += (int64_t)ss_demand_of(core, job);
 		least = ss_min_signed(least, repeating - due);
 	}
-	least -= (int64_t)core->now + spare->laxity_offset;
-	return least > 0 ? (uint64_t)least : 0;
+	return ss_positive_part(least - ((int64_t)core->now + spare->laxity_offset));
 }
 
 bool ss_had_job_within(const struct ss_core *core, uint64_t slots)

@@ -133,6 +133,27 @@ TEST(Job, MayBeDueAsFarAheadAsTheHorizon) {
   EXPECT_EQ(core.state().missed, 0);
 }
 
+// The task leaves a quarter of the slots, and each job takes half of that since the one before.
+TEST(Job, AmongManyThatAreDueFarAheadTheTightestDecides) {
+  constexpr uint32_t kApart = 30000;
+  LocalCore core = CoreWith(SS_DEFAULT_CYCLE, {}, {{3, 4}});
+  for (uint64_t job = 1; job <= 60; ++job) {
+    ASSERT_EQ(core.Admit(JobRequest(job, 0, job * kApart, kApart / 8), 0).verdict, SS_OK);
+  }
+  EXPECT_EQ(OfferFor(core, 0, 40 * kApart + 2, 1).most_wcet, 40 * kApart / 8 + 1);
+  ASSERT_EQ(core.Admit(JobRequest(61, 0, 50 * kApart, 50 * kApart / 8 - 7), 0).verdict, SS_OK);
+  const ss_offer offer = OfferFor(core, 0, 1000, 8);
+  EXPECT_EQ(offer.most_wcet, 7);
+  EXPECT_EQ(offer.earliest_deadline, 50 * kApart + 1);
+}
+
+TEST(Job, GetsTheSlotsOfAJobThatEndedAsTheCycleBegan) {
+  LocalCore core = CoreWith(4, {}, {{2, 4}});
+  const ss_decision decision = *ss_decide(&core.state(), false);
+  ASSERT_TRUE(ss_complete(&core.state(), &decision.job, decision.deadline, 0));
+  EXPECT_EQ(OfferFor(core, 0, 5, 5).verdict, SS_OK);
+}
+
 TEST(Task, WaitsWhileASleepingCoreHasSpentItsSlack) {
   LocalCore core = CoreWith(4, {}, {{2, 4}}, SS_DPM);
   EXPECT_EQ(Play(core, 6), "00zzzz");
@@ -207,6 +228,18 @@ TEST(Decision, SkippingCyclesGivesWhatPlayingThemDoes) {
       ss_run_until(&skipped.state(), slots);
       EXPECT_EQ(Play(skipped, 30), Play(played, 30)) << policy << " at " << slots;
     }
+  }
+}
+
+TEST(Decision, SkippingStopsForEachAperiodicJob) {
+  for (int slots = 90; slots < 260; ++slots) {
+    LocalCore played = CoreWith(12, {{3, 9, 2, 0}, {5, 7, 1, 0}}, {{1, 4}, {1, 6}});
+    ASSERT_EQ(played.Admit(JobRequest(8, 96, 400, 9), 0).verdict, SS_OK);
+    ASSERT_EQ(played.Admit(JobRequest(9, 221, 250, 7), 0).verdict, SS_OK);
+    LocalCore skipped = played.Copy();
+    Play(played, slots);
+    ss_run_until(&skipped.state(), slots);
+    EXPECT_EQ(Play(skipped, 170), Play(played, 170)) << "at " << slots;
   }
 }
 

@@ -82,6 +82,26 @@ TEST_F(Property, AcceptanceIsExactAndNothingMissesUnderEveryPolicy) {
   EXPECT_GT(refused_, 1000);
 }
 
+// The tests fold far deadlines into one cycle, and skip the cycles before a far release.
+TEST_F(Property, AcceptanceIsExactAmongJobsThatLieManyCyclesAhead) {
+  ForSeeds(150, [&] {
+    CheckedCore core(dice_.Cycle(), dice_.OneIn(2));
+    Furnish(core);
+    while (core.now() < 12 && !HasFailure()) {
+      const uint64_t release = core.now() + (dice_.OneIn(2) ? 0 : dice_.Between(0, 90));
+      const uint32_t window = dice_.Between(1, 120);
+      const ss_request job =
+          JobRequest(next_id_++, release, release + window, dice_.Between(1, (window + 3) / 4));
+      ++(core.AddJob(job) ? accepted_ : refused_);
+      if (dice_.OneIn(4)) core.AddTask(AnyTask(core, next_id_++));
+      if (dice_.OneIn(4)) core.CompleteRunningJob();
+      core.Step();
+    }
+  });
+  EXPECT_GT(accepted_, 400);
+  EXPECT_GT(refused_, 400);
+}
+
 TEST_F(Property, NegotiationAcceptsWhateverFitsOnAnyCore) {
   int delegated = 0;
   ForSeeds(150, [&] {
