@@ -2,12 +2,14 @@
 
 native/replay_timer.h says how one repetition keeps a busy machine out of its figures. The two
 sides of a ratio take turns within a repetition, so that slow phases of the machine fall on both
-alike. Each figure, ratios too, is the median of its repetitions.
+alike. Each figure, ratios too, is the median of its repetitions. The long table's tail also has
+its worst repetition: it follows the cost of a page's first touch, which comes and goes on a VM.
 """
 
 import json
 import subprocess
 from collections import defaultdict
+from collections.abc import Callable
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -25,7 +27,7 @@ def _run(repetitions: int, policies: tuple[str, ...]) -> Runs:
         [
             str(PROGRAM),
             "--benchmark_format=json",
-            f"--benchmark_filter=/({'|'.join(policies)})/",
+            f"--benchmark_filter=^(vcpus|table|locked)/.*/({'|'.join(policies)})/",
             f"--benchmark_repetitions={repetitions}",
             "--benchmark_enable_random_interleaving=true",
         ],
@@ -45,23 +47,24 @@ def _medians(repetitions: list[dict[str, float]]) -> dict[str, float]:
 
 
 def _worse_of_the_mixes(runs: Runs, policy: str) -> dict[str, float]:
-    def ratio(workload: str, counter: str) -> float:
-        return max(median(run[f"large_{counter}"] / run[f"small_{counter}"]
-                          for run in runs[workload, mix, policy]) for mix in MIXES)
+    def ratio(workload: str, counter: str, pick: Callable[[list[float]], float] = median) -> float:
+        return max(pick([run[f"large_{counter}"] / run[f"small_{counter}"]
+                         for run in runs[workload, mix, policy]]) for mix in MIXES)
 
     locked_ns = max(max(_medians(runs["locked", mix, policy]).values()) for mix in MIXES)
     return {
         "decision_64_vs_4_vcpus": round(ratio("vcpus", "median_ns"), 3),
         "decision_long_vs_short_table": round(ratio("table", "p999_ns"), 3),
+        "decision_long_vs_short_table_worst_run": round(ratio("table", "p999_ns", max), 3),
         "locked_us_max": round(locked_ns / 1000, 2),
     }
 
 
-def measure(repetitions: int = 5, policies: tuple[str, ...] = POLICIES) -> dict[str, Any]:
+def measure(repetitions: int = 9, policies: tuple[str, ...] = POLICIES) -> dict[str, Any]:
     """Runs the CMake target core_benchmark, which must be built. `policies` must hold "bss".
 
     The two ratios are those of bss, the default. locked_us_max is the worst of all policies, as
-    only the others have an index to install. "core_by_policy" has all three for each policy, and
+    only the others have an index to install. "core_by_policy" has them all for each policy, and
     "core_ns" the times by "WORKLOAD/MIX/POLICY": "small" is 4 vCPUs or the short table.
     """
     runs = _run(repetitions, policies)

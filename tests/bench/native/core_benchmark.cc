@@ -12,6 +12,7 @@
 #include "simulator/scenario.h"
 #include "tests/bench/native/replay_timer.h"
 #include "tests/bench/native/workloads.h"
+#include "tests/core/requests.h"
 
 namespace slotshift::bench {
 namespace {
@@ -20,6 +21,7 @@ constexpr int kReplays = 9;
 // Enough to pass the end of the longest cycle.
 constexpr int kDecisions = 60000;
 constexpr int kDecisionsInATurn = 5000;
+constexpr int kProfiledDecisions = 100000;
 constexpr uint32_t kCriticalMhz = 1300;
 constexpr int kAdmissions = 24;
 constexpr uint64_t kAddedId = SS_MAX_JOBS;
@@ -33,12 +35,9 @@ class Rig {
   Rig(const ss_core& original, ss_policy policy)
       : core_(Words(ss_core_size(&original.limits))), snapshot_(core_), scratch_(core_) {
     ss_core_copy(core(), &original);
-    ss_energy energy{};
-    energy.policy = policy;
+    ss_energy energy = core_test::EnergyOf(policy, {sim::kXeonMhz.begin(), sim::kXeonMhz.end()});
     energy.shortest_sleep = 1;
     energy.critical_speed = kCriticalMhz;
-    energy.speed_count = sim::kXeonMhz.size();
-    std::ranges::copy(sim::kXeonMhz, std::begin(energy.speeds));
     ss_set_energy(core(), &energy, 0);
     ss_spare_install(core(), BuildIndex(core()), 0);
   }
@@ -72,6 +71,12 @@ void AdvanceAndDecide(ss_core* core) {
   ss_decide(core, false);
 }
 
+// A new index is not in the cache. Its misses would be the short table's tail, and hide those that
+// a long table has in every cycle.
+void PlayFirstCycle(ss_core* core) {
+  while (core->now < core->cycle) AdvanceAndDecide(core);
+}
+
 void CountDecisions(benchmark::State& state, const std::string& side, const ReplayTimer& timer) {
   const std::vector<double> costs = timer.SortedCostsNs();
   state.counters[side + "_median_ns"] = costs[costs.size() / 2];
@@ -85,6 +90,7 @@ void Decisions(benchmark::State& state, const Cores& cores, ss_policy policy) {
   while (state.KeepRunning()) {
     for (ReplayTimer& timer : timers) timer.StartReplay(kDecisions);
     std::array<Rig, 2> rigs = {Rig(cores.at(0).state(), policy), Rig(cores.at(1).state(), policy)};
+    for (Rig& rig : rigs) PlayFirstCycle(rig.core());
     for (int turn = 0; turn < 2 * kDecisions / kDecisionsInATurn; ++turn) {
       ss_core* core = rigs.at(turn % 2).core();
       ReplayTimer& timer = timers.at(turn % 2);
@@ -94,6 +100,19 @@ void Decisions(benchmark::State& state, const Cores& cores, ss_policy policy) {
   }
   CountDecisions(state, "small", timers[0]);
   CountDecisions(state, "large", timers[1]);
+}
+
+[[gnu::noinline]] void ProfiledDecisions(ss_core* core) {
+  for (int i = 0; i < kProfiledDecisions; ++i) AdvanceAndDecide(core);
+}
+
+// Reads no clock: for valgrind --tool=callgrind --toggle-collect='*ProfiledDecisions*'.
+void Profile(benchmark::State& state, const Cores& cores, ss_policy policy) {
+  while (state.KeepRunning()) {
+    Rig rig(cores.front().state(), policy);
+    PlayFirstCycle(rig.core());
+    ProfiledDecisions(rig.core());
+  }
 }
 
 using StepTimers = std::map<std::string, ReplayTimer>;
@@ -109,7 +128,8 @@ void Reindex(Rig& rig, StepTimers& timers) {
 // is brought up to date by the timer, under the same lock, so those interrupts count too.
 void AddAndRemove(Rig& rig, StepTimers& timers) {
   ss_core* core = rig.core();
-  const ss_request request = TaskRequest(kAddedId, kAddedShare);
+  const ss_request request =
+      core_test::TaskRequest(kAddedId, kAddedShare.budget, kAddedShare.period);
   timers["snapshot"].Time([&] { ss_core_copy(rig.snapshot(), core); });
   ss_offer offer{};
   ss_test(rig.snapshot(), rig.scratch(), &request, core->now, &offer);
@@ -139,7 +159,7 @@ void LockedSteps(benchmark::State& state, const Cores& cores, ss_policy policy) 
 
 // As WORKLOAD/MIX/POLICY.
 template <typename... Core>
-void Register(const std::string& workload, const Mix& mix,
+void Register(const std::string& workload, const Mix& mix, int iterations,
               void (*run)(benchmark::State&, const Cores&, ss_policy), Core... cores) {
   const auto shared = std::make_shared<Cores>();
   (shared->push_back(std::move(cores)), ...);
@@ -148,16 +168,20 @@ void Register(const std::string& workload, const Mix& mix,
     // NOLINTNEXTLINE(clang-analyzer-cplusplus.NewDeleteLeaks): the library owns it.
     benchmark::RegisterBenchmark(name.c_str(), [=](benchmark::State& state) {
       run(state, *shared, policy);
-    })->Iterations(kReplays);
+    })->Iterations(iterations);
   }
 }
 
 void RegisterAll() {
   for (const Mix& mix : kMixes) {
-    Register("vcpus", mix, Decisions, CoreWithVcpus(mix, 4), CoreWithVcpus(mix, 64));
-    Register("table", mix, Decisions, CoreWithTable(mix, SS_DEFAULT_CYCLE),
+    Register("vcpus", mix, kReplays, Decisions, CoreWithVcpus(mix, 4), CoreWithVcpus(mix, 64));
+    Register("table", mix, kReplays, Decisions, CoreWithTable(mix, SS_DEFAULT_CYCLE),
              CoreWithTable(mix, 10 * SS_DEFAULT_CYCLE));
-    Register("locked", mix, LockedSteps, FullCore(mix));
+    Register("locked", mix, kReplays, LockedSteps, FullCore(mix));
+    Register("profile_4_vcpus", mix, 1, Profile, CoreWithVcpus(mix, 4));
+    Register("profile_64_vcpus", mix, 1, Profile, CoreWithVcpus(mix, 64));
+    Register("profile_short_table", mix, 1, Profile, CoreWithTable(mix, SS_DEFAULT_CYCLE));
+    Register("profile_long_table", mix, 1, Profile, CoreWithTable(mix, 10 * SS_DEFAULT_CYCLE));
   }
 }
 

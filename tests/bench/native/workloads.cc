@@ -4,12 +4,15 @@
 #include <vector>
 
 #include "agent/engine/requests.h"
+#include "tests/core/requests.h"
 
 namespace slotshift::bench {
 namespace {
 
 using agent::kCoreLimits;
 using agent::LocalCore;
+using core_test::JobRequest;
+using core_test::TaskRequest;
 
 void Require(const ss_offer& offer) {
   if (offer.verdict != SS_OK || offer.start != 0) throw std::logic_error("workload refused");
@@ -40,14 +43,6 @@ LocalCore CoreWith(uint32_t cycle, const std::vector<ss_table_entry>& entries) {
 
 }  // namespace
 
-ss_request TaskRequest(uint64_t id, Share share) {
-  ss_request request{};
-  request.who = {id, 0, SS_TASK};
-  request.wcet = share.budget;
-  request.period = share.period;
-  return request;
-}
-
 LocalCore CoreWithVcpus(const Mix& mix, uint32_t vcpus) {
   LocalCore core(kCoreLimits, SS_DEFAULT_CYCLE, SS_PPM);
   const uint32_t copies = vcpus / mix.shares.size();
@@ -57,7 +52,7 @@ LocalCore CoreWithVcpus(const Mix& mix, uint32_t vcpus) {
     // decisions, and make the median one look cheap.
     const uint32_t stretch = copies + copy / 2 - copies / 4;
     for (const auto [budget, period] : mix.shares) {
-      Require(core.Admit(TaskRequest(id++, {budget, PeriodOfAtLeast(period * stretch)}), 0));
+      Require(core.Admit(TaskRequest(id++, budget, PeriodOfAtLeast(period * stretch)), 0));
     }
   }
   return core;
@@ -76,14 +71,10 @@ LocalCore FullCore(const Mix& mix) {
   uint64_t id = 0;
   for (; id + 1 < kCoreLimits.tasks; ++id) {
     const auto releases = static_cast<uint32_t>(1 + id % 6);
-    Require(core.Admit(TaskRequest(id, {1, SS_DEFAULT_CYCLE / releases}), 0));
+    Require(core.Admit(TaskRequest(id, 1, SS_DEFAULT_CYCLE / releases), 0));
   }
   for (uint64_t job = 0; job < kCoreLimits.jobs; ++job) {
-    ss_request request{};
-    request.who = {id++, 0, SS_APERIODIC};
-    request.wcet = 50;
-    request.deadline = 60000 + 100 * job;
-    Require(core.Admit(request, 0));
+    Require(core.Admit(JobRequest(id++, 0, 60000 + 100 * job, 50), 0));
   }
   return core;
 }

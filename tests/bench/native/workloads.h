@@ -33,6 +33,4 @@ agent::LocalCore CoreWithTable(const Mix& mix, uint32_t cycle);
 // holds the mix at half its rate.
 agent::LocalCore FullCore(const Mix& mix);
 
-ss_request TaskRequest(uint64_t id, Share share);
-
 }  // namespace slotshift::bench
