@@ -65,7 +65,10 @@ TEST_F(TableTest, AVcpuWithNoReleaseToComeIsNotHeldBack) {
 TEST_F(TableTest, ATaiGridIsInPhaseAndAClockStepBreaksNothing) {
   options_.align_to_tai = true;
   Reopen();
-  EXPECT_NEAR(static_cast<double>(ReadClock(CLOCK_TAI) / options_.slot - Now()), 0, 1);
+  const uint64_t before = Now();
+  const uint64_t tai_slot = ReadClock(CLOCK_TAI) / options_.slot;
+  EXPECT_GE(tai_slot, before);
+  EXPECT_LE(tai_slot, Now());
   Guest& guest = Start(Periodic(1, 1, 2));
   guest.SetMode(Guest::Mode::kSpin);
   const uint64_t from = Now();
