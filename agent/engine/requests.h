@@ -17,9 +17,6 @@ using JobId = uint64_t;
 // What every engine allows on one core.
 inline constexpr ss_limits kCoreLimits = {.tasks = 256, .jobs = 128, .windows = 256};
 
-// The SCHED_FIFO priority of a thread in its reserved slots.
-inline constexpr int kReservedFifoPriority = 90;
-
 enum class Decide { kPerCore, kModuleCore };
 
 struct EngineOptions {

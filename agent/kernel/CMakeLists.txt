@@ -3,4 +3,5 @@ slotshift_library(slotshift_rt_limits SOURCES rt_limits.cc
 
 slotshift_library(slotshift_kernel_engine
   SOURCES conversions.cc kernel_engine.cc module_link.cc
-  LINK slotshift_engine slotshift_power_model slotshift_rt_limits slotshift_threads slotshift_units)
+  LINK slotshift_domain slotshift_engine slotshift_power_model slotshift_rt_limits slotshift_threads
+       slotshift_units)

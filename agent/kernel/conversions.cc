@@ -4,12 +4,13 @@
 #include <cmath>
 
 #include "absl/strings/str_cat.h"
+#include "reservation/cpu_tuning.h"
 #include "reservation/power_model.h"
 
 namespace slotshift::agent {
 namespace {
 
-static_assert(kReservedFifoPriority == SLOTSHIFT_FIFO_PRIORITY);
+static_assert(kReservedPriority == SLOTSHIFT_FIFO_PRIORITY);
 static_assert(kCoreLimits.tasks == SLOTSHIFT_MAX_TASKS && kCoreLimits.jobs == SLOTSHIFT_MAX_JOBS &&
               kCoreLimits.windows == SLOTSHIFT_MAX_WINDOWS);
 static_assert(static_cast<int>(VcpuClass::kPeriodic) == SLOTSHIFT_PERIODIC &&
