@@ -75,6 +75,10 @@ struct ss_cpu {
 
 	/* The thread whose slots these are. */
 	struct ss_thread *running;
+	/* Portable form: who has the slack, since when, and how many turns there have been. */
+	struct ss_thread *borrower;
+	u64 lent_ns;
+	u32 turns;
 	/* Every bound thread is in one of these: see ss_thread.shares. */
 	struct list_head sharing;
 	struct list_head held;

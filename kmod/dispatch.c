@@ -6,6 +6,7 @@
 
 #include "chores.h"
 #include "hold.h"
+#include "lending.h"
 #include "overhead.h"
 #include "schedule.h"
 #include "worker.h"
@@ -81,6 +82,11 @@ static __always_inline bool update(struct ss_thread *thread)
 		policy = ss_held_policy;
 	if (policy == SCHED_FIFO)
 		priority = SLOTSHIFT_FIFO_PRIORITY + (reserved && thread->overtakes);
+	if (ss_hold_is_portable && cpu->borrower == thread && !reserved && !held &&
+	    !thread->strayed) {
+		policy = SCHED_FIFO;
+		priority = SS_BORROWER_PRIORITY;
+	}
 	under_way = ss_hold_set(thread, held);
 	/* Looking at the task as well undoes what chrt did. */
 	if (policy == thread->policy && priority == thread->priority &&
@@ -108,6 +114,8 @@ void ss_dispatch_detach(struct ss_thread *thread)
 {
 	if (thread->cpu->running == thread)
 		thread->cpu->running = NULL;
+	if (thread->cpu->borrower == thread)
+		thread->cpu->borrower = NULL;
 	list_del_init(&thread->on_cpu);
 	list_del_init(&thread->stale);
 	thread->vcpu->thread = NULL;
@@ -132,6 +140,7 @@ static void mark_strays(struct list_head *threads, bool all)
 void ss_dispatch_evacuate(struct ss_cpu *cpu)
 {
 	cpu->running = NULL;
+	cpu->borrower = NULL;
 	mark_strays(&cpu->held, true);
 	mark_strays(&cpu->sharing, true);
 }
@@ -177,6 +186,19 @@ static void demote_intruder(struct ss_cpu *cpu)
 		take_core_from(thread);
 }
 
+static void lend_slack(struct ss_cpu *cpu, u64 now_ns)
+{
+	struct ss_thread *former = cpu->borrower;
+
+	cpu->borrower = ss_next_borrower(cpu, now_ns);
+	if (former == cpu->borrower)
+		return;
+	if (former && former != cpu->running)
+		update(former);
+	if (cpu->borrower)
+		update(cpu->borrower);
+}
+
 void ss_dispatch_switch(struct ss_cpu *cpu, u64 now_ns, u64 late_ns)
 {
 	struct ss_thread *next = cpu->span_vcpu ? cpu->span_vcpu->thread : NULL;
@@ -185,6 +207,8 @@ void ss_dispatch_switch(struct ss_cpu *cpu, u64 now_ns, u64 late_ns)
 	if (last && last->due_ns)
 		judge_switch(cpu, last, now_ns);
 	cpu->running = next;
+	if (ss_hold_is_portable)
+		lend_slack(cpu, now_ns);
 	if (last && last != next)
 		take_core_from(last);
 	if (unlikely(current->rt_priority == SLOTSHIFT_FIFO_PRIORITY) &&

@@ -15,6 +15,7 @@
 #include "frequency.c"
 #include "governor.c"
 #include "jobs.c"
+#include "lending.c"
 #include "log.c"
 #include "node.c"
 #include "report.c"

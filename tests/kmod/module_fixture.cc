@@ -64,7 +64,7 @@ bool Eventually(const std::function<bool()>& condition) {
 
 bool IsPortable() { return ReadFile("/sys/kernel/slotshift/dispatch") == "portable"; }
 
-double SlackForBestEffort() { return IsPortable() ? 0.25 : 1 - kSwitchingCost; }
+double SlackForBestEffort() { return IsPortable() ? 0.8 : 1 - kSwitchingCost; }
 
 VcpuSpec OfClass(VcpuId id, VcpuClass vcpu_class, int core) {
   return {.id = id,

@@ -33,7 +33,7 @@ void Shell(const std::string& command);
 bool Eventually(const std::function<bool()>& condition);
 bool IsPortable();
 // The least part of the slack that a best-effort thread gets beside greedy reserved ones. In the
-// portable form those stay runnable, and Linux gives each a turn whenever it has been demoted.
+// portable form those stay runnable, and compete for one turn in eight.
 double SlackForBestEffort();
 
 VcpuSpec Periodic(VcpuId id, uint32_t budget, uint32_t period, int core = kCore);

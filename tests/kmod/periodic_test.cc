@@ -101,6 +101,17 @@ TEST_F(PeriodicTest, ExtraSharesTheSlackFairlyWithBestEffort) {
   EXPECT_NEAR(best_effort.Result().share, 0.3, 0.1);
 }
 
+TEST_F(PeriodicTest, BestEffortThreadsLeaveRoomForThreadsThatAreNotOurs) {
+  Guest& reserved = Start(Periodic(1, 2, 10));
+  Guest& best_effort = Start(OfClass(2, VcpuClass::kBestEffort));
+  Guest& other = guests_.emplace_back();
+  other.PinTo(kCore);
+  Measure({&reserved, &best_effort, &other}, 400);
+  ExpectPromiseKept(1, reserved);
+  EXPECT_GT(other.Result().share, 0.02);
+  EXPECT_EQ(best_effort.Policy(), SCHED_OTHER);
+}
+
 TEST_F(PeriodicTest, AThreadThatStaysInTheKernelDelaysNobody) {
   Guest& victim = Start(Periodic(1, 1, 2));
   Guest& hog = Start(Periodic(2, 2, 10));

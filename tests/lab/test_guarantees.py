@@ -43,9 +43,8 @@ def trial(request, tmp_path_factory):
 
 
 def least_slack_ppm(trial):
-    """In the portable form a held vCPU stays runnable, and its cgroup competes for the slack
-    as an equal."""
-    return SLACK_PPM * (1 / (len(mix.PROMISES) + 1) if trial["portable"] else 1 - TOLERANCE)
+    """In the portable form held vCPUs stay runnable, and compete for one turn in eight."""
+    return SLACK_PPM * (7 / 8 if trial["portable"] else 1) * (1 - TOLERANCE)
 
 
 def slowed_mhz(trial):
