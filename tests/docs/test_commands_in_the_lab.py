@@ -81,10 +81,7 @@ def test_the_lab_runs_with_the_options_shown(tmp_path):
 
 def test_the_module_builds_by_hand_in_both_forms(tmp_path):
     shutil.copytree(paths.ROOT / "kmod", tmp_path / "kmod")
-    kernel = subprocess.check_output(
-        ["bash", "-euo", "pipefail", "-c", ". deploy/lab/host/cache.sh; lab_kernel 6.12"],
-        cwd=paths.ROOT, text=True).strip()
-    environment = {**os.environ, "KDIR": os.path.realpath(f"{kernel}/headers")}
+    environment = {**os.environ, "KDIR": str(lab.kernel_headers())}
     gated = []
     for command in shown("module.md", "make -C kmod"):
         subprocess.run(command, shell=True, cwd=tmp_path, env=environment, check=True)

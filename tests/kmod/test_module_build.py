@@ -5,17 +5,14 @@ import subprocess
 
 import pytest
 
-from support import paths
+from support import lab, paths
 
 
 @pytest.fixture
 def headers(tmp_path):
     """A copy of the lab's 6.12 headers, with the links that lead out of it kept alive."""
-    kernel = subprocess.check_output(
-        ["bash", "-c", ". deploy/lab/host/cache.sh; readlink -f $(lab_kernel 6.12)/headers"],
-        cwd=paths.ROOT, text=True).strip()
-    subprocess.run(["cp", "--recursive", "--symbolic-link", kernel, tmp_path / "headers"],
-                   check=True)
+    subprocess.run(["cp", "--recursive", "--symbolic-link", lab.kernel_headers(),
+                    tmp_path / "headers"], check=True)
     return tmp_path / "headers"
 
 

@@ -26,6 +26,14 @@ class Result:
         return json.loads(self.text(name))
 
 
+def kernel_headers():
+    """Those of the lab's 6.12, which are fetched if the cache lacks them."""
+    kernel = subprocess.check_output(
+        ["bash", "-euo", "pipefail", "-c", ". deploy/lab/host/cache.sh; lab_kernel 6.12"],
+        cwd=paths.ROOT, text=True).strip()
+    return Path(kernel, "headers").resolve()
+
+
 def flags(options):
     """True gives a bare flag, and a list repeats its flag."""
     for name, value in options.items():
