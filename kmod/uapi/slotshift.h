@@ -70,6 +70,8 @@ enum slotshift_class {
 
 #define SLOTSHIFT_VCPU_EXTRA 1U
 #define SLOTSHIFT_VCPU_RECLAIM 2U
+/* Its budget passes in slots that are picked beforehand, whether it has halted or not. */
+#define SLOTSHIFT_VCPU_WAKEUP_IN_SLOT 4U
 
 struct slotshift_vcpu {
 	__u64 id;
@@ -172,6 +174,17 @@ struct slotshift_histogram {
 	__u64 total_ns;
 	__u64 longest_ns;
 	__u64 buckets[SLOTSHIFT_BUCKETS];
+};
+
+/* What a vCPU's thread has done since it was bound. All but the id are 0 while it has none. */
+struct slotshift_usage {
+	__u64 id;
+	/* Time on a CPU, within its budget or not. */
+	__u64 used_ns;
+	/* How often it used up a budget. */
+	__u64 exhaustions;
+	/* For each wake-up, the time until it ran. */
+	struct slotshift_histogram waits;
 };
 
 struct slotshift_counters {
@@ -281,5 +294,10 @@ struct slotshift_event {
 #define SLOTSHIFT_HISTORY _IOWR(SLOTSHIFT_IOCTL, 0x50, struct slotshift_history)
 /* Removes up to room of struct slotshift_event. */
 #define SLOTSHIFT_TAKE_EVENTS _IOWR(SLOTSHIFT_IOCTL, 0x51, struct slotshift_list)
+/*
+ * Of struct slotshift_usage. A module that answers ENOTTY serves no wake-up at once, and refuses
+ * SLOTSHIFT_VCPU_WAKEUP_IN_SLOT.
+ */
+#define SLOTSHIFT_LIST_USAGE _IOWR(SLOTSHIFT_IOCTL, 0x52, struct slotshift_list)
 
 #endif
