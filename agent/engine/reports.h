@@ -19,9 +19,37 @@ struct EngineInfo {
   // "kernel", "deadline" or "sim".
   std::string name;
   bool enforces = true;
+  // Which of HeldVcpu's counters it keeps: those of slots and broken promises, Usage::used, and the
+  // rest of Usage. The others stay 0.
+  bool counts_slots = false;
+  bool counts_time_used = false;
+  bool counts_wakeups = false;
   // Sentences for the status: what this engine does not offer, and how it is set up.
   std::vector<std::string> notes;
   SlotGrid grid;
+};
+
+// Durations counted in buckets.
+struct Histogram {
+  struct Bucket {
+    absl::Duration up_to;
+    uint64_t count = 0;
+  };
+
+  std::vector<Bucket> buckets;
+  uint64_t count = 0;
+  absl::Duration total;
+  absl::Duration longest;
+};
+
+// What a vCPU's thread has done since it was bound. EngineInfo says which parts are counted.
+struct Usage {
+  // Time on a CPU, within its budget or not.
+  absl::Duration used;
+  // How often it used up a budget.
+  uint64_t exhaustions = 0;
+  // For each wake-up, the time until it ran.
+  Histogram waits;
 };
 
 struct HeldVcpu {
@@ -37,19 +65,7 @@ struct HeldVcpu {
   uint64_t late_dispatches = 0;
   uint64_t lost_slots = 0;
   uint64_t missed_jobs = 0;
-};
-
-// Durations counted in buckets.
-struct Histogram {
-  struct Bucket {
-    absl::Duration up_to;
-    uint64_t count = 0;
-  };
-
-  std::vector<Bucket> buckets;
-  uint64_t count = 0;
-  absl::Duration total;
-  absl::Duration longest;
+  Usage usage = {};
 };
 
 struct CoreReport {

@@ -44,6 +44,8 @@ struct VcpuSpec {
   uint64_t table_key = 0;
   bool extra = false;
   bool reclaim_on_halt = false;
+  // Its budget passes in slots that are picked beforehand, whether it has halted or not.
+  bool wakeup_in_slot = false;
 };
 
 struct JobSpec {

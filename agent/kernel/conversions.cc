@@ -88,8 +88,9 @@ slotshift_vcpu ToModule(const VcpuSpec& vcpu) {
   converted.vcpu_class = static_cast<uint32_t>(vcpu.vcpu_class);
   converted.budget = vcpu.budget_slots;
   converted.period = vcpu.period_slots;
-  converted.flags =
-      (vcpu.extra ? SLOTSHIFT_VCPU_EXTRA : 0) | (vcpu.reclaim_on_halt ? SLOTSHIFT_VCPU_RECLAIM : 0);
+  converted.flags = (vcpu.extra ? SLOTSHIFT_VCPU_EXTRA : 0) |
+                    (vcpu.reclaim_on_halt ? SLOTSHIFT_VCPU_RECLAIM : 0) |
+                    (vcpu.wakeup_in_slot ? SLOTSHIFT_VCPU_WAKEUP_IN_SLOT : 0);
   vcpu.label.copy(converted.label, sizeof converted.label - 1);
   return converted;
 }
@@ -132,7 +133,8 @@ HeldVcpu FromModule(const slotshift_held_vcpu& held) {
                    .period_slots = held.vcpu.period,
                    .table_key = held.vcpu.table_key,
                    .extra = (held.vcpu.flags & SLOTSHIFT_VCPU_EXTRA) != 0,
-                   .reclaim_on_halt = (held.vcpu.flags & SLOTSHIFT_VCPU_RECLAIM) != 0},
+                   .reclaim_on_halt = (held.vcpu.flags & SLOTSHIFT_VCPU_RECLAIM) != 0,
+                   .wakeup_in_slot = (held.vcpu.flags & SLOTSHIFT_VCPU_WAKEUP_IN_SLOT) != 0},
           .thread = static_cast<pid_t>(held.thread),
           .start_slot = held.start,
           .granted_slots = held.granted,
@@ -140,6 +142,12 @@ HeldVcpu FromModule(const slotshift_held_vcpu& held) {
           .late_dispatches = held.late_dispatches,
           .lost_slots = held.lost_slots,
           .missed_jobs = held.missed_jobs};
+}
+
+Usage FromModule(const slotshift_usage& usage) {
+  return {.used = absl::Nanoseconds(usage.used_ns),
+          .exhaustions = usage.exhaustions,
+          .waits = HistogramOf(usage.waits)};
 }
 
 JobSpec FromModule(const slotshift_job& job) {

@@ -1,5 +1,7 @@
 #include "agent/kernel/kernel_engine.h"
 
+#include <map>
+
 #include "absl/strings/str_cat.h"
 #include "agent/kernel/conversions.h"
 #include "agent/kernel/module_link.h"
@@ -21,15 +23,29 @@ auto AllFromModule(const std::vector<Item>& items) {
   return converted;
 }
 
+EngineInfo WithoutWakeups(EngineInfo info) {
+  info.counts_time_used = false;
+  info.counts_wakeups = false;
+  info.notes.emplace_back(
+      "The loaded module is older than the agent: wake-ups wait for their slots, and usage is not "
+      "counted, until it is reloaded. Reboot, or run `modprobe -r slotshift && modprobe "
+      "slotshift`; "
+      "running VMs have no guarantee until the agent has restored them, within seconds.");
+  return info;
+}
+
 class KernelEngine final : public Engine {
  public:
   KernelEngine(std::unique_ptr<ModuleLink> link, EngineInfo info)
-      : link_(std::move(link)), info_(std::move(info)) {}
+      : link_(std::move(link)), info_(std::move(info)), older_info_(WithoutWakeups(info_)) {}
 
-  const EngineInfo& Info() const override { return info_; }
+  const EngineInfo& Info() const override { return link_->serves_wakeups() ? info_ : older_info_; }
 
   absl::StatusOr<Offer> AddVcpu(const VcpuSpec& vcpu, Mode mode) override {
-    return Propose(SLOTSHIFT_ADD_VCPU, slotshift_add_vcpu{ToModule(vcpu), {}}, mode);
+    slotshift_add_vcpu request{ToModule(vcpu), {}};
+    // An older module serves every vCPU in slots, and refuses the flag that asks for it.
+    if (!link_->serves_wakeups()) request.vcpu.flags &= ~uint64_t{SLOTSHIFT_VCPU_WAKEUP_IN_SLOT};
+    return Propose(SLOTSHIFT_ADD_VCPU, request, mode);
   }
 
   absl::Status RemoveVcpu(VcpuId id) override {
@@ -82,11 +98,19 @@ class KernelEngine final : public Engine {
   }
 
   absl::StatusOr<std::vector<HeldVcpu>> Vcpus() override {
-    return ListAll<slotshift_held_vcpu, HeldVcpu>(SLOTSHIFT_LIST_VCPUS);
+    SS_ASSIGN_OR_RETURN(const auto held, ListAll<slotshift_held_vcpu>(SLOTSHIFT_LIST_VCPUS));
+    std::vector<HeldVcpu> vcpus = AllFromModule(held);
+    if (!link_->serves_wakeups()) return vcpus;
+    SS_ASSIGN_OR_RETURN(const auto usages, ListAll<slotshift_usage>(SLOTSHIFT_LIST_USAGE));
+    std::map<VcpuId, Usage> by_id;
+    for (const slotshift_usage& usage : usages) by_id[usage.id] = FromModule(usage);
+    for (HeldVcpu& vcpu : vcpus) vcpu.usage = std::move(by_id[vcpu.spec.id]);
+    return vcpus;
   }
 
   absl::StatusOr<std::vector<JobSpec>> Jobs() override {
-    return ListAll<slotshift_job, JobSpec>(SLOTSHIFT_LIST_JOBS);
+    SS_ASSIGN_OR_RETURN(const auto jobs, ListAll<slotshift_job>(SLOTSHIFT_LIST_JOBS));
+    return AllFromModule(jobs);
   }
 
   absl::StatusOr<CoreReport> Report(int core) override {
@@ -139,15 +163,16 @@ class KernelEngine final : public Engine {
     return FromModule(request.offer);
   }
 
-  template <typename Item, typename Converted>
-  absl::StatusOr<std::vector<Converted>> ListAll(uint64_t command) {
+  template <typename Item>
+  absl::StatusOr<std::vector<Item>> ListAll(uint64_t command) {
     slotshift_list list{};
-    SS_ASSIGN_OR_RETURN(const auto items, link_->List<Item>(command, &list, list, kFewItems));
-    return AllFromModule(items);
+    return link_->List<Item>(command, &list, list, kFewItems);
   }
 
   std::unique_ptr<ModuleLink> link_;
   EngineInfo info_;
+  // A reload can change the module under a running agent.
+  EngineInfo older_info_;
 };
 
 }  // namespace
@@ -157,6 +182,9 @@ absl::StatusOr<std::unique_ptr<Engine>> OpenKernelEngine(const EngineOptions& op
   const slotshift_config& config = link->config();
   EngineInfo info;
   info.name = "kernel";
+  info.counts_slots = true;
+  info.counts_time_used = true;
+  info.counts_wakeups = true;
   info.grid = {options.slot, absl::Nanoseconds(config.origin_ns)};
   SS_ASSIGN_OR_RETURN(info.notes, LiftRealTimeLimits(options.cores));
   if ((config.flags & SLOTSHIFT_CONFIG_PORTABLE) != 0) {

@@ -155,6 +155,8 @@ absl::Status ModuleLink::Configure() {
   config_ = config;
   // The agent's slot numbers are to mean the same after a reload.
   config_.flags |= SLOTSHIFT_CONFIG_KEEP_ORIGIN;
+  slotshift_list no_room{};
+  serves_wakeups_ = Send(SLOTSHIFT_LIST_USAGE, &no_room) != ENOTTY;
   return absl::OkStatus();
 }
 

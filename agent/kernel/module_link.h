@@ -24,6 +24,8 @@ class ModuleLink {
   ~ModuleLink();
 
   const slotshift_config& config() const { return config_; }
+  // False for the module of release 0.1.0, which stays loaded after an upgrade without a reboot.
+  bool serves_wakeups() const { return serves_wakeups_; }
   int event_fd() const { return bell_.fd(); }
 
   absl::Status Call(uint64_t request, void* argument);
@@ -56,6 +58,7 @@ class ModuleLink {
 
   Bell bell_;
   slotshift_config config_{};
+  bool serves_wakeups_ = false;
   bool unloaded_ = false;
   bool state_lost_ = false;
 };
