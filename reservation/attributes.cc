@@ -40,6 +40,13 @@ absl::StatusOr<v1::Reclaim> ParseReclaim(absl::string_view text) {
   return absl::InvalidArgumentError(absl::StrCat(Quoted(text), " is unknown; use halt or none"));
 }
 
+absl::StatusOr<v1::Wakeup> ParseWakeup(absl::string_view text) {
+  if (Folded(text) == "immediate") return v1::WAKEUP_IMMEDIATE;
+  if (Folded(text) == "slot") return v1::WAKEUP_SLOT;
+  return absl::InvalidArgumentError(
+      absl::StrCat(Quoted(text), " is unknown; use immediate or slot"));
+}
+
 }  // namespace
 
 absl::Status SetAttribute(absl::string_view name, absl::string_view value, v1::VcpuRequest& vcpu) {
@@ -58,12 +65,34 @@ absl::Status SetAttribute(absl::string_view name, absl::string_view value, v1::V
   if (key == "core") return set(ParseInteger(value, 0, kHighestCpu), &Vcpu::set_core);
   if (key == "extra") return set(ParseBool(value), &Vcpu::set_extra);
   if (key == "reclaim") return set(ParseReclaim(value), &Vcpu::set_reclaim);
+  if (key == "wakeup") return set(ParseWakeup(value), &Vcpu::set_wakeup);
   return absl::InvalidArgumentError(absl::StrCat(
       "the attribute ", Quoted(name), " is unknown; ",
-      SuggestWord(name, {"class", "utilization", "latency", "core", "extra", "reclaim"})));
+      SuggestWord(name,
+                  {"class", "utilization", "latency", "core", "extra", "reclaim", "wakeup"})));
+}
+
+absl::Status CheckWakeup(const v1::VcpuRequest& vcpu) {
+  if (vcpu.wakeup() == v1::WAKEUP_UNSPECIFIED) return absl::OkStatus();
+  if (vcpu.vcpu_class() == v1::VCPU_CLASS_BEST_EFFORT) {
+    return absl::InvalidArgumentError(
+        "wakeup means nothing to a best-effort vCPU, which has no budget; remove it");
+  }
+  if (vcpu.wakeup() == v1::WAKEUP_SLOT) return absl::OkStatus();
+  if (vcpu.vcpu_class() == v1::VCPU_CLASS_TABLE) {
+    return absl::InvalidArgumentError(
+        "wakeup=\"immediate\" is not for a table vCPU, which runs only in its windows; remove it");
+  }
+  if (vcpu.reclaim() == v1::RECLAIM_HALT) {
+    return absl::InvalidArgumentError(
+        "wakeup=\"immediate\" keeps a halted guest's budget, and reclaim=\"halt\" gives it away; "
+        "remove one of them");
+  }
+  return absl::OkStatus();
 }
 
 absl::Status CompleteRequest(v1::VcpuRequest& vcpu) {
+  SS_RETURN_IF_ERROR(CheckWakeup(vcpu));
   if (!IsPeriodic(vcpu)) {
     vcpu.clear_utilization_ppm();
     vcpu.clear_latency_us();
@@ -100,6 +129,8 @@ std::string FormatAttributes(const v1::VcpuRequest& vcpu) {
   if (vcpu.has_core()) add("core", vcpu.core());
   if (vcpu.extra()) add("extra", "true");
   if (vcpu.reclaim() == v1::RECLAIM_HALT) add("reclaim", "halt");
+  if (vcpu.wakeup() == v1::WAKEUP_IMMEDIATE) add("wakeup", "immediate");
+  if (vcpu.wakeup() == v1::WAKEUP_SLOT) add("wakeup", "slot");
   return absl::StrJoin(attributes, " ");
 }
 
@@ -122,6 +153,10 @@ std::string ClassName(v1::VcpuClass vcpu_class) {
 bool IsPeriodic(const v1::VcpuRequest& vcpu) {
   return vcpu.vcpu_class() == v1::VCPU_CLASS_UNSPECIFIED ||
          vcpu.vcpu_class() == v1::VCPU_CLASS_PERIODIC;
+}
+
+bool HasBudget(const v1::VcpuRequest& vcpu) {
+  return IsPeriodic(vcpu) || vcpu.vcpu_class() == v1::VCPU_CLASS_APERIODIC;
 }
 
 Demand DemandOf(const v1::VcpuRequest& vcpu) {

@@ -10,12 +10,15 @@
 
 namespace slotshift {
 
-// Sets class, utilization, latency, core, extra or reclaim. An error names the attribute, the value
-// and the fix.
+// Sets class, utilization, latency, core, extra, reclaim or wakeup. An error names the attribute,
+// the value and the fix.
 absl::Status SetAttribute(absl::string_view name, absl::string_view value, v1::VcpuRequest& vcpu);
 
-// An error if a periodic vCPU lacks its utilization or latency. Otherwise fills in the default
-// class and clears what the class does not use.
+// An error if the vCPU's class or its reclaim rules out the wakeup that it asks for.
+absl::Status CheckWakeup(const v1::VcpuRequest& vcpu);
+
+// The same, and an error if a periodic vCPU lacks its utilization or latency. Otherwise fills in
+// the default class and clears what the class does not use.
 absl::Status CompleteRequest(v1::VcpuRequest& vcpu);
 
 // The attributes that say this, as in `utilization="20%" latency="10ms"`.
@@ -25,6 +28,8 @@ std::string FormatAttributes(const v1::VcpuRequest& vcpu);
 std::string ClassName(v1::VcpuClass vcpu_class);
 
 bool IsPeriodic(const v1::VcpuRequest& vcpu);
+// Periodic and aperiodic vCPUs, which choose how they wake.
+bool HasBudget(const v1::VcpuRequest& vcpu);
 Demand DemandOf(const v1::VcpuRequest& vcpu);
 
 }  // namespace slotshift

@@ -60,6 +60,8 @@ absl::StatusOr<MetadataEntry> ReadEntry(const DomainXml& domain, const XmlElemen
     const absl::Status set = SetAttribute(attribute.name, attribute.value, entry.request);
     if (!set.ok()) return error(set.message());
   }
+  // Like the share, the root's wakeup passes only to the classes that use it.
+  if (!HasBudget(entry.request) && !seen.contains("wakeup")) entry.request.clear_wakeup();
   return entry;
 }
 

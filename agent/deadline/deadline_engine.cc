@@ -16,6 +16,7 @@
 #include "absl/strings/str_cat.h"
 #include "agent/engine/local_engine.h"
 #include "agent/host/affinity.h"
+#include "agent/host/proc.h"
 #include "agent/kernel/rt_limits.h"
 #include "reservation/status_macros.h"
 
@@ -107,7 +108,21 @@ class DeadlineEngine : public LocalEngine {
     if (vcpu.vcpu_class == VcpuClass::kTable) return NotOffered("table vCPUs");
     if (vcpu.vcpu_class == VcpuClass::kAperiodic) return NotOffered("aperiodic vCPUs");
     if (vcpu.extra) return NotOffered("extra=\"true\"");
+    if (vcpu.wakeup_in_slot) return NotOffered("wakeup=\"slot\"");
     return LocalEngine::AddVcpu(vcpu, mode);
+  }
+
+  absl::StatusOr<std::vector<HeldVcpu>> Vcpus() override {
+    SS_ASSIGN_OR_RETURN(std::vector<HeldVcpu> vcpus, LocalEngine::Vcpus());
+    for (HeldVcpu& vcpu : vcpus) {
+      const auto found = cpu_times_.find(vcpu.spec.id);
+      if (found == cpu_times_.end()) continue;
+      CpuTime& time = found->second;
+      // A thread that has just exited keeps its last figure.
+      time.latest = CpuTimeOf(vcpu.thread).value_or(time.latest);
+      vcpu.usage.used = time.latest - time.at_binding;
+    }
+    return vcpus;
   }
 
   absl::StatusOr<Offer> LoadTable(const TableSpec& table, Mode mode) override {
@@ -128,8 +143,15 @@ class DeadlineEngine : public LocalEngine {
   }
 
  private:
+  struct CpuTime {
+    absl::Duration at_binding;
+    absl::Duration latest = at_binding;
+  };
+
   absl::Status Enforce(const HeldVcpu& vcpu) override {
     const VcpuSpec& spec = vcpu.spec;
+    if (const auto time = CpuTimeOf(vcpu.thread); time.ok())
+      cpu_times_.try_emplace(spec.id, CpuTime{*time});
     SS_RETURN_IF_ERROR(SetAllowedCpus(vcpu.thread, {spec.core}));
     if (spec.vcpu_class != VcpuClass::kPeriodic) return SetScheduling(vcpu.thread, {});
     if (vcpu.start_slot > Info().grid.Now()) {
@@ -148,6 +170,7 @@ class DeadlineEngine : public LocalEngine {
   }
 
   void Relinquish(const HeldVcpu& vcpu) override {
+    cpu_times_.erase(vcpu.spec.id);
     uint64_t& free_from = free_from_slot_[vcpu.spec.core];
     free_from = std::max(free_from, Info().grid.Now() + 1 + vcpu.spec.period_slots);
     // It fails only if the thread has just exited or its cpuset has changed.
@@ -161,6 +184,8 @@ class DeadlineEngine : public LocalEngine {
   }
 
   std::map<int, uint64_t> free_from_slot_;
+  // Of the threads that are bound.
+  std::map<VcpuId, CpuTime> cpu_times_;
 };
 
 }  // namespace
@@ -177,14 +202,16 @@ absl::StatusOr<std::unique_ptr<Engine>> OpenDeadlineEngine(const EngineOptions& 
   SS_RETURN_IF_ERROR(EnablePreciseBudgets());
   EngineInfo info;
   info.name = "deadline";
+  // A kernel built without CONFIG_SCHED_INFO does not tell.
+  info.counts_time_used = CpuTimeOf(getpid()).ok();
   SS_ASSIGN_OR_RETURN(info.notes, LiftRealTimeLimits(options.cores));
   AllowPeriodsUpTo(options.slot * SS_DEFAULT_CYCLE);
   info.notes.emplace_back(
       "The deadline engine serves periodic and best-effort vCPUs only: no tables, jobs, extra "
       "slots or energy policies.");
   info.notes.emplace_back(
-      "It cannot count granted or lost slots, and Linux, not the timeline shown, orders the "
-      "vCPUs.");
+      "It cannot count wake-ups, or granted or lost slots, and Linux, not the timeline shown, "
+      "orders the vCPUs.");
   return std::make_unique<DeadlineEngine>(options, std::move(info));
 }
 

@@ -44,6 +44,16 @@ absl::StatusOr<std::string> ThreadName(pid_t thread) {
   return name;
 }
 
+absl::StatusOr<absl::Duration> CpuTimeOf(pid_t thread) {
+  const auto figures = ReadTaskFile(thread, "schedstat");
+  if (!figures.ok()) return figures.status();
+  int64_t nanoseconds = 0;
+  if (!absl::SimpleAtoi(figures->substr(0, figures->find(' ')), &nanoseconds)) {
+    return absl::InternalError(absl::StrCat("the schedstat of thread ", thread, " has no time"));
+  }
+  return absl::Nanoseconds(nanoseconds);
+}
+
 std::vector<pid_t> ThreadsOf(pid_t process) {
   std::vector<pid_t> threads;
   std::error_code error;

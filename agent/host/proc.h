@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "absl/time/time.h"
 
 namespace slotshift::agent {
 
@@ -16,6 +17,9 @@ absl::StatusOr<std::string> ReadTaskFile(pid_t task, std::string_view file);
 
 // The name that a thread has given itself.
 absl::StatusOr<std::string> ThreadName(pid_t thread);
+
+// The time that a thread has spent on a CPU, in its guest or not.
+absl::StatusOr<absl::Duration> CpuTimeOf(pid_t thread);
 
 // Empty if the process is gone.
 std::vector<pid_t> ThreadsOf(pid_t process);

@@ -29,15 +29,17 @@ class Families {
     metric.counter.value = metric.gauge.value = static_cast<double>(value);
   }
 
+  // From a v1::Histogram or a v1::Usage::Waits.
+  template <typename Source>
   void AddHistogram(const std::string& name, const char* help, const Labels& labels,
-                    const v1::Histogram& source) {
+                    const Source& source) {
     auto& histogram = NewMetric(name, help, MetricType::Histogram, labels).histogram;
     uint64_t below = 0;
-    for (const v1::Histogram::Bucket& bucket : source.buckets()) {
+    for (const auto& bucket : source.buckets()) {
       histogram.bucket.push_back(
           {below += bucket.count(), static_cast<double>(bucket.up_to_ns()) / kBillion});
     }
-    histogram.sample_count = std::max(below, source.count());
+    histogram.sample_count = below;
     histogram.bucket.push_back({histogram.sample_count, std::numeric_limits<double>::infinity()});
     histogram.sample_sum = static_cast<double>(source.total_ns()) / kBillion;
   }
@@ -96,7 +98,7 @@ void AddTally(Tally tally, Families& out) {
   }
 }
 
-void AddCore(const v1::CoreStatus& status, Families& out) {
+void AddCore(const v1::CoreStatus& status, const v1::EngineInfo& engine, Families& out) {
   const v1::CoreCapacity& capacity = status.capacity();
   const prometheus::ClientMetric::Label core = {"core", absl::StrCat(capacity.core())};
   out.Add("core_online", "1 while the core is online.", {core}, capacity.online());
@@ -113,10 +115,12 @@ void AddCore(const v1::CoreStatus& status, Families& out) {
           1);
   out.Add("core_policy_in_force", "1 while the core follows its energy policy.", {core},
           status.policy().policy() == status.effective_policy());
-  out.Add("core_late_slots_total", "Slots that passed with no decision.", {core},
-          status.late_slots());
-  out.Add("core_missed_jobs_total", "Jobs that reached their deadline short.", {core},
-          status.missed_jobs());
+  if (!engine.slots_uncounted()) {
+    out.Add("core_late_slots_total", "Slots that passed with no decision.", {core},
+            status.late_slots());
+    out.Add("core_missed_jobs_total", "Jobs that reached their deadline short.", {core},
+            status.missed_jobs());
+  }
   out.Add("core_sleeps_total", "Planned sleeps.", {core}, status.sleeps());
   out.Add("core_asleep_seconds_total", "Time in planned sleeps.", {core},
           Millionths(status.asleep_us()));
@@ -133,23 +137,38 @@ void AddCore(const v1::CoreStatus& status, Families& out) {
   }
 }
 
-void AddVm(const v1::Vm& vm, uint32_t slot_us, Families& out) {
+void AddDelivery(const v1::Delivery& delivery, uint32_t slot_us, const Labels& labels,
+                 Families& out) {
+  out.Add("vcpu_granted_seconds_total", "Time granted, at its worth at full speed.", labels,
+          Millionths(delivery.granted_full_speed_slots() * slot_us));
+  out.Add("vcpu_late_dispatches_total", "Dispatches later than the margin.", labels,
+          delivery.late_dispatches());
+  out.Add("vcpu_lost_slots_total", "Promised slots that were never granted.", labels,
+          delivery.lost_slots());
+  out.Add("vcpu_missed_jobs_total", "Jobs that reached their deadline short.", labels,
+          delivery.missed_jobs());
+}
+
+void AddUsage(const v1::Usage& usage, const Labels& labels, Families& out) {
+  out.Add("vcpu_used_seconds_total", "Time on a CPU.", labels, Millionths(usage.used_us()));
+  if (!usage.has_wakeups()) return;
+  out.Add("vcpu_wakeups_total", "Wake-ups from a halt.", labels, usage.wakeups());
+  out.AddHistogram("vcpu_wakeup_wait_seconds", "The time from a wake-up until the vCPU ran.",
+                   labels, usage.waits());
+  out.Add("vcpu_budget_exhaustions_total", "Times that the budget ran out.", labels,
+          usage.exhaustions());
+}
+
+void AddVm(const v1::Vm& vm, const v1::EngineInfo& engine, Families& out) {
   out.Add("vm_drift", "1 while the VM differs from its reservation.", {{"vm", vm.name()}},
           !vm.drift().empty());
   for (const v1::Vcpu& vcpu : vm.vcpus()) {
     const Labels labels = {{"vm", vm.name()}, {"vcpu", absl::StrCat(vcpu.request().id())}};
-    const v1::Delivery& delivery = vcpu.delivery();
     out.Add("vcpu_in_force", "1 while the promise is in force.", labels, vcpu.problem().empty());
     out.Add("vcpu_reserved_ratio", "The share of a core that is promised.", labels,
             Millionths(vcpu.reserved_ppm()));
-    out.Add("vcpu_granted_seconds_total", "Time granted, at its worth at full speed.", labels,
-            Millionths(delivery.granted_full_speed_slots() * slot_us));
-    out.Add("vcpu_late_dispatches_total", "Dispatches later than the margin.", labels,
-            delivery.late_dispatches());
-    out.Add("vcpu_lost_slots_total", "Promised slots that were never granted.", labels,
-            delivery.lost_slots());
-    out.Add("vcpu_missed_jobs_total", "Jobs that reached their deadline short.", labels,
-            delivery.missed_jobs());
+    if (!engine.slots_uncounted()) AddDelivery(vcpu.delivery(), engine.slot_us(), labels, out);
+    if (vcpu.has_usage()) AddUsage(vcpu.usage(), labels, out);
   }
 }
 
@@ -179,8 +198,8 @@ std::vector<prometheus::MetricFamily> MetricsOf(Node& node) {
         {{"source", LabelOf(v1::Energy::Source_Name(energy.source()))}, {"zone", energy.zone()}},
         energy.joules());
   }
-  for (const v1::CoreStatus& core : status->cores()) AddCore(core, out);
-  for (const v1::Vm& vm : list->vms()) AddVm(vm, status->engine().slot_us(), out);
+  for (const v1::CoreStatus& core : status->cores()) AddCore(core, status->engine(), out);
+  for (const v1::Vm& vm : list->vms()) AddVm(vm, status->engine(), out);
   return out.Take();
 }
 

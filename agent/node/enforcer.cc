@@ -21,7 +21,7 @@ int64_t ShareOf(const VcpuSpec& spec) {
 bool SameTerms(const VcpuSpec& a, const VcpuSpec& b) {
   const auto terms = [](const VcpuSpec& spec) {
     return std::tie(spec.core, spec.vcpu_class, spec.budget_slots, spec.period_slots,
-                    spec.table_key, spec.extra, spec.reclaim_on_halt);
+                    spec.table_key, spec.extra, spec.reclaim_on_halt, spec.wakeup_in_slot);
   };
   return terms(a) == terms(b);
 }

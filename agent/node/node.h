@@ -35,7 +35,7 @@ using VcpuThreads = std::map<uint32_t, ThreadIdentity>;
 
 // A VM as its followers see it.
 struct HeldVm {
-  // Without Vcpu.delivery.
+  // Without Vcpu.delivery and Vcpu.usage.
   v1::Vm vm;
   VcpuThreads threads;
   // OWNER_QMP: what Attach was given.

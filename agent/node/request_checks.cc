@@ -6,6 +6,7 @@
 #include "absl/strings/str_cat.h"
 #include "agent/node/limits.h"
 #include "agent/node/vm_records.h"
+#include "reservation/attributes.h"
 #include "reservation/cpu_list.h"
 #include "reservation/status_macros.h"
 #include "reservation/units.h"
@@ -24,9 +25,11 @@ bool IsPlainText(absl::string_view text) {
 }
 
 absl::Status MakeCanonical(v1::VcpuRequest& vcpu) {
-  if (!v1::VcpuClass_IsValid(vcpu.vcpu_class()) || !v1::Reclaim_IsValid(vcpu.reclaim())) {
-    return absl::InvalidArgumentError("vcpu_class or reclaim is unknown to this agent");
+  if (!v1::VcpuClass_IsValid(vcpu.vcpu_class()) || !v1::Reclaim_IsValid(vcpu.reclaim()) ||
+      !v1::Wakeup_IsValid(vcpu.wakeup())) {
+    return absl::InvalidArgumentError("vcpu_class, reclaim or wakeup is unknown to this agent");
   }
+  SS_RETURN_IF_ERROR(CheckWakeup(vcpu));
   if (vcpu.vcpu_class() == v1::VCPU_CLASS_UNSPECIFIED) vcpu.set_vcpu_class(v1::VCPU_CLASS_PERIODIC);
   if (vcpu.vcpu_class() != v1::VCPU_CLASS_PERIODIC) {
     vcpu.clear_utilization_ppm();

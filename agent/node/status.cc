@@ -4,6 +4,7 @@
 
 #include "agent/energy/modelled_energy.h"
 #include "agent/events/timestamps.h"
+#include "agent/node/histograms.h"
 #include "agent/node/policies.h"
 #include "reservation/status_macros.h"
 #include "reservation/words.h"
@@ -21,6 +22,7 @@ v1::EngineInfo DescribeEngine(const NodeState& state) {
   engine.set_margin_us(absl::ToInt64Microseconds(state.options.engine.margin));
   engine.set_cap_ppm(state.options.engine.cap_ppm);
   engine.set_aligned_to_tai(state.options.engine.align_to_tai);
+  engine.set_slots_uncounted(info.enforces && !info.counts_slots);
   return engine;
 }
 
@@ -47,14 +49,8 @@ std::map<int, v1::CoreCapacity> CapacityByCore(const NodeState& state) {
 v1::Histogram DescribeHistogram(const std::string& name, const Histogram& histogram) {
   v1::Histogram result;
   result.set_name(name);
-  for (const Histogram::Bucket& bucket : histogram.buckets) {
-    v1::Histogram::Bucket& added = *result.add_buckets();
-    added.set_up_to_ns(absl::ToInt64Nanoseconds(bucket.up_to));
-    added.set_count(bucket.count);
-  }
   result.set_count(histogram.count);
-  result.set_total_ns(absl::ToInt64Nanoseconds(histogram.total));
-  result.set_longest_ns(absl::ToInt64Nanoseconds(histogram.longest));
+  CopyHistogram(histogram, result);
   return result;
 }
 

@@ -6,6 +6,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "agent/store/fingerprint.h"
+#include "reservation/attributes.h"
 #include "reservation/words.h"
 
 namespace slotshift::agent {
@@ -61,7 +62,8 @@ VcpuSpec SpecOf(const std::string& vm, const VcpuRecord& vcpu) {
                    .budget_slots = vcpu.budget_slots(),
                    .period_slots = vcpu.period_slots(),
                    .extra = request.extra(),
-                   .reclaim_on_halt = request.reclaim() == v1::RECLAIM_HALT};
+                   .reclaim_on_halt = request.reclaim() == v1::RECLAIM_HALT,
+                   .wakeup_in_slot = HasBudget(request) && request.wakeup() == v1::WAKEUP_SLOT};
   for (const auto& [in_api, in_engine] : kVcpuClasses) {
     if (in_api == request.vcpu_class()) spec.vcpu_class = in_engine;
   }
@@ -79,6 +81,7 @@ VcpuRecord RecordOf(const VcpuSpec& spec, uint32_t id) {
   request.set_id(id);
   request.set_extra(spec.extra);
   if (spec.reclaim_on_halt) request.set_reclaim(v1::RECLAIM_HALT);
+  if (spec.wakeup_in_slot) request.set_wakeup(v1::WAKEUP_SLOT);
   for (const auto& [in_api, in_engine] : kVcpuClasses) {
     if (in_engine == spec.vcpu_class) request.set_vcpu_class(in_api);
   }

@@ -6,6 +6,7 @@
 
 #include "absl/strings/str_join.h"
 #include "agent/events/timestamps.h"
+#include "agent/node/histograms.h"
 #include "agent/node/vm_records.h"
 #include "reservation/status_macros.h"
 #include "reservation/units.h"
@@ -47,6 +48,23 @@ v1::Delivery DeliveryOf(const HeldVcpu& held, uint64_t now_slot) {
   delivery.set_lost_slots(held.lost_slots);
   delivery.set_missed_jobs(held.missed_jobs);
   return delivery;
+}
+
+v1::Usage UsageOf(const Usage& counted, const EngineInfo& engine) {
+  v1::Usage usage;
+  usage.set_used_us(absl::ToInt64Microseconds(counted.used));
+  if (!engine.counts_wakeups) return usage;
+  usage.set_wakeups(counted.waits.count);
+  usage.set_exhaustions(counted.exhaustions);
+  CopyHistogram(counted.waits, *usage.mutable_waits());
+  return usage;
+}
+
+void SetCounters(const HeldVcpu& held, const EngineInfo& engine, uint64_t now_slot,
+                 v1::Vcpu& vcpu) {
+  if (engine.counts_slots) *vcpu.mutable_delivery() = DeliveryOf(held, now_slot);
+  if (engine.counts_time_used && held.thread != 0)
+    *vcpu.mutable_usage() = UsageOf(held.usage, engine);
 }
 
 std::string VcpuNumbers(const std::vector<int>& ids) {
@@ -156,7 +174,7 @@ absl::StatusOr<v1::ListResponse> ListVms(NodeState& state, const v1::ListRequest
       const auto held = counters.find(vm.vcpus(i).engine_id());
       if (held == counters.end()) continue;
       SetStart(state, held->second.start_slot, *view.mutable_vcpus(i));
-      *view.mutable_vcpus(i)->mutable_delivery() = DeliveryOf(held->second, now_slot);
+      SetCounters(held->second, state.engine->Info(), now_slot, *view.mutable_vcpus(i));
     }
   }
   for (const auto& [id, job] : state.ledger.jobs()) {

@@ -8,7 +8,7 @@
 
 namespace slotshift::agent {
 
-// Without Vcpu.delivery.
+// Without Vcpu.delivery and Vcpu.usage.
 v1::Vm DescribeVm(const NodeState& state, const VmRecord& vm);
 void SetStart(const NodeState& state, uint64_t slot, v1::Vcpu& vcpu);
 

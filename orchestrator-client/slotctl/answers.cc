@@ -38,13 +38,14 @@ std::vector<std::string> VcpuRow(const v1::Vm& vm, const v1::Vcpu& vcpu, bool he
           reserved && vcpu.delivery().elapsed_slots() > 0
               ? RoughShare(vcpu.delivery().delivered_ppm())
               : "",
+          vcpu.has_usage() ? RoughTime(absl::Microseconds(vcpu.usage().used_us())) : "",
           absl::StrJoin(BrokenPromises(vcpu.delivery()), ", "),
           held ? StateOf(vm, vcpu) : ""};
 }
 
 TextTable VcpuTable() {
   return TextTable({"VM", ">VCPU", "CLASS", ">CORE", "ASKED", "SLOTS", ">SHARE", ">LONGEST WAIT",
-                    ">DELIVERED", "BROKEN", "STATE"});
+                    ">DELIVERED", ">USED", "BROKEN", "STATE"});
 }
 
 }  // namespace
@@ -55,6 +56,10 @@ absl::Time TimeOf(const google::protobuf::Timestamp& time) {
 
 std::string ClockText(const google::protobuf::Timestamp& time) {
   return absl::FormatTime("%H:%M:%E3S", TimeOf(time), absl::LocalTimeZone());
+}
+
+bool CountsSlots(const v1::EngineInfo& engine) {
+  return engine.enforces() && !engine.slots_uncounted();
 }
 
 std::string PolicyText(const v1::CoreStatus& core) {
@@ -80,7 +85,8 @@ std::string EnergyText(const v1::Energy& energy) {
 
 std::string ClassText(const v1::VcpuRequest& vcpu) {
   return absl::StrCat(ClassName(vcpu.vcpu_class()), vcpu.extra() ? "+extra" : "",
-                      vcpu.reclaim() == v1::RECLAIM_HALT ? "+reclaim" : "");
+                      vcpu.reclaim() == v1::RECLAIM_HALT ? "+reclaim" : "",
+                      vcpu.wakeup() == v1::WAKEUP_SLOT ? "+slot" : "");
 }
 
 std::string AskedText(const v1::VcpuRequest& vcpu) {

@@ -19,6 +19,9 @@ absl::Time TimeOf(const google::protobuf::Timestamp& time);
 // The local time of day, to the millisecond.
 std::string ClockText(const google::protobuf::Timestamp& time);
 
+// Whether its counts of granted, late and lost slots say anything.
+bool CountsSlots(const v1::EngineInfo& engine);
+
 // "dpm", "combined (reserve 15)"; and what the core does instead, if that differs.
 std::string PolicyText(const v1::CoreStatus& core);
 

@@ -54,7 +54,9 @@ std::vector<Option> AttributeOptions() {
           {"--class", "CLASS", "periodic (default), table, aperiodic or best-effort"},
           {"--core", "CPU", "The host CPU to use (default: the agent chooses)"},
           {"--extra", "", "Also use slots that nobody was promised"},
-          {"--reclaim", "halt", "Give up the rest of a job when the guest halts"}};
+          {"--reclaim", "halt", "Give up the rest of a job when the guest halts"},
+          {"--wakeup", "WHEN",
+           "immediate (default): run as soon as the guest wakes; slot: wait for a slot"}};
 }
 
 absl::StatusOr<v1::VcpuRequest> VcpuFrom(const Invocation& call) {

@@ -11,10 +11,12 @@ import grpc
 import pytest
 
 from support import wait
-from support.agent import Agent, StartFailed, of_class, pb, periodic, table
+from support.agent import Agent, StartFailed, of_class, pb, periodic, scrape, table
 from support.qemu import Qemu
+from support.slotctl import slotctl
 
 SHARE = periodic(200_000, 100_000)
+METRICS = "127.0.0.1:9743"
 
 
 def module(action):
@@ -37,6 +39,15 @@ def is_enforced(thread, core):
 
 def promise(vcpu):
     return vcpu.core, vcpu.budget_slots, vcpu.period_slots, vcpu.start_slot, vcpu.thread_id
+
+
+def cpu_time_us(thread):
+    return int(Path(f"/proc/{thread}/schedstat").read_text().split()[0]) // 1000
+
+
+def vcpu_metrics():
+    return {series.removeprefix("slotshift_vcpu_").removesuffix('{vm="a",vcpu="0"}'): value
+            for series, value in scrape(METRICS).items() if series.startswith("slotshift_vcpu_")}
 
 
 def restart():
@@ -173,10 +184,33 @@ def deadline_engine():
                 agent.call(rpc, **fields)
 
 
+def deadline_usage():
+    with Agent(engine="deadline", cores="1-2", metrics_listen=METRICS) as agent, Qemu("a") as qemu:
+        thread = qemu.vcpu_threads()[0]
+        qemu.execute("cont")
+        wait.until(lambda: cpu_time_us(thread) > 50_000, "time that must not count")
+        unbound_us = cpu_time_us(thread)
+        start_vm(agent, qemu, SHARE)
+        qemu.execute("system_reset")
+        wait.until(lambda: agent.vms()["a"].vcpus[0].usage.used_us > 20_000, "time used")
+        vcpu, = agent.vms()["a"].vcpus
+        assert vcpu.usage.used_us <= cpu_time_us(thread) - unbound_us + 1
+        assert [field.name for field, _ in vcpu.usage.ListFields()] == ["used_us"]
+        assert not vcpu.HasField("delivery")
+        assert set(vcpu_metrics()) == {"in_force", "reserved_ratio", "used_seconds_total"}
+        assert not any("late_slots" in series for series in scrape(METRICS))
+        shown = slotctl("list", agent=agent).stdout + slotctl("status", agent=agent).stdout
+        assert "USED" in shown
+        assert not any(title in shown for title in ("DELIVERED", "WAKE-UPS", "LATE SLOTS"))
+        refusal = agent.reserve("b", {**SHARE, "wakeup": pb.WAKEUP_SLOT}).refusal
+        assert refusal.reason == pb.Refusal.REASON_NOT_SUPPORTED
+
+
 def main():
     failures = {}
     for scenario in (restart, lost_store, reloaded_module, edited_table, reused_thread_id,
-                     broken_promise, offline_core, policy_without_platform, deadline_engine):
+                     broken_promise, offline_core, policy_without_platform, deadline_engine,
+                     deadline_usage):
         try:
             scenario()
             failures[scenario.__name__] = ""

@@ -14,6 +14,7 @@ ANY = "any call"
 FIELD = "a field is missing or out of range"
 GOOD = periodic(100_000)
 JOB = dict(vm="jobs", wcet_us=1_000, deadline_us=1_000_000)
+IMMEDIATE = dict(wakeup=pb.WAKEUP_IMMEDIATE)
 BSS = dict(policy=pb.POLICY_BSS)
 
 # RPC, the table's situation, the request, and words that the message must have.
@@ -30,6 +31,11 @@ CASES = [
     ("Reserve", FIELD, dict(vm=vm_request("a", periodic(1, 0))), "latency_us"),
     ("Reserve", FIELD, dict(vm=vm_request("a", periodic(1, core=2**32 - 1))), "0 to 16383"),
     ("Reserve", FIELD, dict(vm=vm_request("a", {"vcpu_class": 99})), "unknown"),
+    ("Reserve", FIELD, dict(vm=vm_request("a", {**GOOD, "wakeup": 99})), "unknown"),
+    ("Reserve", FIELD, dict(vm=vm_request("a", {**GOOD, **IMMEDIATE, "reclaim": pb.RECLAIM_HALT})),
+     "remove one of them"),
+    ("Reserve", FIELD, dict(vm=vm_request("a", {**of_class("table"), **IMMEDIATE})),
+     "only in its windows"),
     ("Reserve", FIELD, dict(vm=vm_request("a", GOOD), owner=pb.OWNER_QMP), "owner"),
     ("Reserve", "another VM holds the name",
      dict(vm=vm_request("held", GOOD, uuid="2" * 32)), "another UUID"),

@@ -53,6 +53,10 @@ def test_the_deadline_engine_says_what_it_lacks(failures):
     assert not failures["deadline_engine"]
 
 
+def test_the_deadline_engine_gives_the_time_used_and_no_false_zero(failures):
+    assert not failures["deadline_usage"]
+
+
 def test_time_at_each_frequency_is_served_once_the_module_governs(tmp_path):
     metrics = lab.run_shell(
         "slotctl policy dvfs >&2; sleep 1; busybox wget -qO- http://127.0.0.1:9743/metrics",

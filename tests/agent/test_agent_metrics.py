@@ -1,19 +1,8 @@
 """The Prometheus metrics."""
 
-import http.client
-
 import pytest
 
-from support.agent import TIMEOUT_S, Agent, StartFailed, free_port, periodic
-
-
-def scrape(address):
-    connection = http.client.HTTPConnection(address, timeout=TIMEOUT_S)
-    connection.request("GET", "/metrics")
-    lines = connection.getresponse().read().decode().splitlines()
-    connection.close()
-    return {series: float(value) for series, value in
-            (line.rsplit(" ", 1) for line in lines if line.startswith("slotshift_"))}
+from support.agent import Agent, StartFailed, free_port, periodic, scrape
 
 
 def test_metrics_follow_the_node_and_a_name_stays_text():

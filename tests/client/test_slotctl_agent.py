@@ -38,6 +38,23 @@ def test_admit_list_release(agent):
     assert slotctl_json("list", agent=agent)["vms"] == []
 
 
+def test_wakeup_is_annotated_admitted_stored_and_changed_in_place(agent):
+    def listed():
+        (vm,) = slotctl_json("list", agent=agent)["vms"]
+        return [(vcpu["wakeup"], vcpu["core"], vcpu["start_slot"]) for vcpu in vm["vcpus"]]
+
+    plain = periodic_domain("a", "20%", "10ms")
+    in_slots = slotctl("annotate", "-", "--utilization", "20%", "--latency", "10ms",
+                       "--wakeup", "slot", stdin=plain).stdout
+    assert "periodic+slot" in slotctl("check", "-", stdin=in_slots).stdout
+    assert "periodic+slot" in slotctl("admit", "-", stdin=in_slots, agent=agent).stdout
+    agent.restart()
+    ((wakeup, *promise),) = listed()
+    assert wakeup == "slot"
+    slotctl("admit", "-", stdin=plain, agent=agent)
+    assert listed() == [(None, *promise)]
+
+
 def test_a_refusal_exits_1_and_says_what_would_fit(agent):
     agent.admit("full", periodic(800_000), periodic(800_000))
     done = slotctl("admit", "-", "--json", stdin=periodic_domain("late", "50%"), agent=agent,

@@ -73,3 +73,28 @@ def test_list_shows_broken_promises_and_keeps_names_as_text(tmp_path):
     assert lines[1] == (r"a\x1b[2J 0 periodic 1 20%, 10ms 1 in 5 20% 8.1ms 19.7% "
                         "1 late start, 3 lost slots thread 42")
     assert lines[-1] == r"! a\x1b[2J: resize refused"
+
+
+def test_list_shows_usage_as_far_as_it_is_counted(tmp_path):
+    def vm(name, **usage):
+        return dict(name=name, vcpus=[dict(request=dict(vcpu_class="VCPU_CLASS_APERIODIC"), core=1,
+                                           thread_id=42, usage=usage)])
+
+    waits = dict(buckets=[dict(up_to_ns=32_000, count=98), dict(up_to_ns=64_000),
+                          dict(up_to_ns=2**63 - 1, count=2)],
+                 total_ns=4_700_000, longest_ns=900_000)
+    held = pb.ListResponse(vms=[
+        vm("a\x1b", used_us=1_500_000, wakeups=100, waits=waits, exhaustions=3),
+        vm("busy", used_us=20_000, wakeups=0, exhaustions=9), vm("uncounted", used_us=7_000)])
+    tables = ["VM VCPU CLASS CORE USED STATE",
+              r"a\x1b 0 aperiodic 1 1.5s thread 42",
+              "busy 0 aperiodic 1 20ms thread 42",
+              "uncounted 0 aperiodic 1 7ms thread 42",
+              "",
+              "VM VCPU WAKE-UPS MEAN WAIT MEDIAN 99% WORST BUDGET RAN OUT",
+              r"a\x1b 0 100 47us <= 32us <= 900us 900us 3",
+              "busy 0 0 9"]
+    assert shown(tmp_path, held, "list") == tables
+    assert shown(tmp_path, held, "list", "--histograms") == [
+        *tables, "", r"TIME COUNT waits of a\x1b vCPU 0", "<= 32us 98 [" + "#" * 40 + "]",
+        "<= 900us 2 [#" + "." * 39 + "]"]

@@ -99,7 +99,7 @@ def test_the_page_and_the_rules_name_the_metrics_that_are_served(prometheus):
               for sample in prometheus.await_series('{__name__=~"slotshift_.*"}')}
     documented = {"slotshift_" + name.strip("`"): set(re.findall(r"\w+", labels))
                   for name, labels, meaning in manual.table(PAGE, "Metrics")
-                  if "`kernel` engine only" not in meaning}
+                  if not re.search("` engines? only", meaning)}
     assert served == documented
     assert set(re.findall(r"slotshift_\w+", RULES.read_text())) <= set(served)
 

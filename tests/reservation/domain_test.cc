@@ -57,6 +57,18 @@ TEST(Metadata, AChildOverridesTheRoot) {
                   R"(2 class="table")"));
 }
 
+TEST(Metadata, WakeupPassesOnlyToClassesWithABudget) {
+  EXPECT_THAT(VcpusOf(DomainWith(Reservation(std::string(kFifth) + R"( wakeup="immediate")",
+                                             R"(<ss:vcpu id="1" wakeup=" Slot " reclaim="halt"/>
+      <ss:vcpu id="2" class="aperiodic"/><ss:vcpu id="3" class="table"/>
+      <ss:vcpu id="4" class="best-effort"/>)"),
+                                 "<vcpu>5</vcpu>")),
+              ElementsAre(R"(0 utilization="20%" latency="10ms" wakeup="immediate")",
+                          R"(1 utilization="20%" latency="10ms" reclaim="halt" wakeup="slot")",
+                          R"(2 class="aperiodic" wakeup="immediate")", R"(3 class="table")",
+                          R"(4 class="best-effort")"));
+}
+
 TEST(Metadata, IsMatchedByUriWhereverThatIsDeclared) {
   for (const char* metadata :
        {R"(<metadata><reservation xmlns="urn:slotshift:v1" class="table"/></metadata>)",
@@ -90,6 +102,13 @@ TEST(Metadata, ErrorsNameDomainAttributeAndFix) {
        R"(class="perodic" is unknown; did you mean "periodic"?)"},
       {Reservation(R"(extra="maybe")"), R"(extra="maybe" is neither true nor false)"},
       {Reservation(R"(reclaim="yes")"), R"(reclaim="yes" is unknown; use halt)"},
+      {Reservation(R"(wakeup="now")"), R"(wakeup="now" is unknown; use immediate or slot)"},
+      {Reservation(R"(wake-up="slot")"), R"(did you mean "wakeup"?)"},
+      {Reservation(R"(class="table" wakeup="immediate")"), "runs only in its windows"},
+      {Reservation(R"(class="best-effort" wakeup="slot")"), "has no budget; remove it"},
+      {Reservation(R"(class="aperiodic" wakeup="immediate")",
+                   R"(<ss:vcpu id="1" reclaim="halt"/>)"),
+       R"(vCPU 1: wakeup="immediate" keeps a halted guest's budget)"},
       {Reservation(R"(core="1-2")"), R"(core="1-2" is not a whole number)"},
       {Reservation(R"(core="1" Core="2")"), R"("Core" is repeated)"},
       {Reservation(R"(class="best-effort" utilization="20%")"),

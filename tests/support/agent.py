@@ -7,6 +7,7 @@
 `pb` holds every message and enum value of slotshift.v1, and `pb.AgentStub`.
 """
 
+import http.client
 import importlib
 import os
 import select
@@ -71,6 +72,16 @@ def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
+
+
+def scrape(address):
+    """The agent's metrics, by series."""
+    connection = http.client.HTTPConnection(address, timeout=TIMEOUT_S)
+    connection.request("GET", "/metrics")
+    lines = connection.getresponse().read().decode().splitlines()
+    connection.close()
+    return {series: float(value) for series, value in
+            (line.rsplit(" ", 1) for line in lines if line.startswith("slotshift_"))}
 
 
 class Client:

@@ -42,7 +42,7 @@ std::string UnlessZero(uint64_t count) { return count == 0 ? "" : absl::StrCat(c
 void PrintCores(const v1::GetStatusResponse& status) {
   TextTable table({">CORE", "LOAD", ">RESERVED", ">FREE", ">TABLE", ">VCPUS", ">BEST-EFFORT",
                    ">JOBS", "POLICY", ">LATE SLOTS", ">MISSED", ">PHASE ERROR"});
-  const bool counted = status.engine().enforces();
+  const bool counted = CountsSlots(status.engine());
   for (const v1::CoreStatus& core : status.cores()) {
     const v1::CoreCapacity& load = core.capacity();
     table.Add(

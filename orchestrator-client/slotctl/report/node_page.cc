@@ -136,7 +136,7 @@ absl::StatusOr<report::Page> NodePage(const Client& agent, uint32_t slots) {
   }
 
   SS_ASSIGN_OR_RETURN(const v1::ListResponse list, agent.List());
-  const bool counted = status.engine().name() == "kernel";
+  const bool counted = CountsSlots(status.engine());
   for (const v1::Vm& vm : list.vms()) {
     for (const v1::Vcpu& vcpu : vm.vcpus()) {
       page.promises.push_back(VcpuPromise(vm, vcpu, schedules[vcpu.core()].table(), counted));
