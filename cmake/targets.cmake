@@ -18,3 +18,11 @@ function(slotshift_test name)
   set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests/bin)
   add_test(NAME ${name} COMMAND ${name} WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
 endfunction()
+
+# slotshift_sanitize(TARGET): the program stops at the first memory error or undefined behaviour in
+# its own sources. The libraries that it links are not checked.
+function(slotshift_sanitize target)
+  set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
+  target_compile_options(${target} PRIVATE ${sanitizers})
+  target_link_options(${target} PRIVATE ${sanitizers})
+endfunction()

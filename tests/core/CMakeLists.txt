@@ -1,6 +1,5 @@
 # The core is compiled again here, under the sanitizers.
 file(GLOB core_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/kmod/core/*.c)
-set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
 
 slotshift_test(core_test
   SOURCES checked_admission.cc checked_core.cc crowded_test.cc dice.cc examples_test.cc model.cc
@@ -8,7 +7,7 @@ slotshift_test(core_test
     ${core_sources}
     ${PROJECT_SOURCE_DIR}/agent/negotiation/local_core.cc
     ${PROJECT_SOURCE_DIR}/agent/negotiation/negotiation.cc)
-target_compile_options(core_test PRIVATE ${sanitizers} -Wno-sign-compare)
-target_link_options(core_test PRIVATE ${sanitizers})
+target_compile_options(core_test PRIVATE -Wno-sign-compare)
+slotshift_sanitize(core_test)
 # Nearly all of the test's time is spent in the model.
 set_source_files_properties(model.cc PROPERTIES COMPILE_OPTIONS -O2)

@@ -6,7 +6,5 @@ slotshift_test(host_test
 slotshift_test(qmp_messages_test
   SOURCES qmp_messages_test.cc ${PROJECT_SOURCE_DIR}/agent/followers/qmp_messages.cc
   LINK slotshift_units nlohmann_json::nlohmann_json)
-set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
-target_compile_options(qmp_messages_test PRIVATE ${sanitizers})
-target_link_options(qmp_messages_test PRIVATE ${sanitizers})
+slotshift_sanitize(qmp_messages_test)
 set_target_properties(qmp_messages_test PROPERTIES UNITY_BUILD ON)

@@ -10,9 +10,8 @@ foreach(library units json_file xml domain table_file)
   list(TRANSFORM sources PREPEND ${PROJECT_SOURCE_DIR}/reservation/)
   target_sources(fuzz_parsers PRIVATE ${sources})
 endforeach()
-set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
-target_compile_options(fuzz_parsers PRIVATE -O0 -D_GLIBCXX_ASSERTIONS ${sanitizers})
-target_link_options(fuzz_parsers PRIVATE ${sanitizers})
+target_compile_options(fuzz_parsers PRIVATE -O0 -D_GLIBCXX_ASSERTIONS)
+slotshift_sanitize(fuzz_parsers)
 target_link_libraries(fuzz_parsers PRIVATE
   slotshift_core slotshift_proto absl::statusor absl::strings absl::time LibXml2::LibXml2)
 set_target_properties(fuzz_parsers PROPERTIES

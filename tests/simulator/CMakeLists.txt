@@ -13,9 +13,7 @@ foreach(source
 endforeach()
 slotshift_test(scenario_fuzz_test SOURCES scenario_fuzz_test.cc ${fuzzed} ${core_sources}
   LINK slotshift_units absl::str_format)
-set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
-target_compile_options(scenario_fuzz_test PRIVATE ${sanitizers})
-target_link_options(scenario_fuzz_test PRIVATE ${sanitizers})
+slotshift_sanitize(scenario_fuzz_test)
 # One translation unit parses the common headers once.
 set_target_properties(scenario_fuzz_test PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 set_source_files_properties(${core_sources} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
