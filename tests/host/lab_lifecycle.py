@@ -13,7 +13,8 @@ import time
 import traceback
 from pathlib import Path
 
-from deploy.lab.trial.witness import Witness, virsh
+from deploy.lab.trial.node import virsh
+from deploy.lab.trial.witness import Witness
 from host.lab_node import (CORE, agent, assert_promises_hold, await_managed, held_by_module,
                            kvm_domain, pid_of)
 from host.observer import vcpu_threads

@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 
 from deploy.lab.trial import verdict, window
-from deploy.lab.trial.witness import FIRMWARE
+from deploy.lab.trial.domain import FIRMWARE
 from host.observer import Observer, bound_threads, qemu_pid, threads_by_name
 from support import paths, wait
 from support.libvirtd import domain_xml

@@ -10,7 +10,8 @@ import random
 import re
 from pathlib import Path
 
-from deploy.lab.trial.witness import Witness, virsh
+from deploy.lab.trial.node import virsh
+from deploy.lab.trial.witness import Witness
 from host.lab_node import CORE, agent, held_by_module, kvm_domain
 from support.agent import Client, periodic
 from support.libvirtd import reservation

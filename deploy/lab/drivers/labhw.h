@@ -50,6 +50,7 @@ int lab_counters_init(void);
 int lab_cpufreq_init(void);
 int lab_cpuidle_init(void);
 int lab_hush_init(void);
+int lab_injection_init(void);
 int lab_powercap_init(void);
 int lab_slowdown_init(void);
 int lab_turns_init(void);

@@ -45,6 +45,18 @@ def hush(duration_ms: int) -> None:
     (DRIVERS / "hush").write_text(str(duration_ms * MS_NS))
 
 
+def deepen_hush() -> None:
+    """For hushes of a second or more, which 6.12's fair server would interrupt. And while softirqs
+    or RCU wait for CPU 0 it keeps its tick, which can add a quarter to a core's overhead."""
+    fair_server = Path("/sys/kernel/debug/sched/fair_server/cpu0/runtime")
+    if fair_server.exists():
+        fair_server.write_text("0")
+    for name in Path("/proc").glob("[0-9]*/comm"):
+        with contextlib.suppress(FileNotFoundError, ProcessLookupError):
+            if name.read_text().strip() in ("ktimers/0", "ksoftirqd/0", "rcuc/0", "rcu_preempt"):
+                os.sched_setscheduler(int(name.parent.name), os.SCHED_FIFO, os.sched_param(99))
+
+
 @contextlib.contextmanager
 def daemons_stopped() -> Iterator[None]:
     """So that none delays the hush, or is caught by it with a lock in hand."""

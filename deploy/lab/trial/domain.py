@@ -1,0 +1,98 @@
+"""A VM that is started through virsh and driven over its serial port. Runs inside the node."""
+
+import socket
+import xml.etree.ElementTree as ET
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Self
+
+from deploy.lab.trial.node import virsh
+
+CHECKOUT = Path(__file__).resolve().parents[3]
+NAMESPACE = "urn:slotshift:v1"
+# This firmware starts a guest several times sooner than SeaBIOS under nested emulation.
+FIRMWARE = "/usr/share/qemu/qboot.rom"
+PATIENCE_S = 300
+
+
+def element(domain: ET.Element, path: str) -> ET.Element:
+    return domain.findall(path)[0]
+
+
+class Domain:
+    """`reservation` holds the metadata's attributes; with None the domain has no metadata.
+    `pin` is a <vcpupin> CPU list."""
+
+    def __init__(self, name: str, reservation: Mapping[str, str] | None, template: Path,
+                 pin: str | None = None) -> None:
+        self.name = name
+        self.reservation = reservation
+        self._template = template
+        self._pin = pin
+        self._folder = Path("/run/witness") / name
+        self._serial: socket.socket | None = None
+        self._received = b""
+
+    def _complete(self, domain: ET.Element) -> None:
+        """Adds what this kind of guest needs to its definition."""
+        raise NotImplementedError
+
+    def _await_boot(self) -> None:
+        raise NotImplementedError
+
+    def domain_xml(self) -> str:
+        ET.register_namespace("ss", NAMESPACE)
+        domain = ET.parse(self._template).getroot()
+        element(domain, "name").text = self.name
+        if self.reservation is None:
+            domain.remove(element(domain, "metadata"))
+        else:
+            element(domain, "metadata/*").attrib = dict(self.reservation)
+        if self._pin:
+            tuning = ET.SubElement(domain, "cputune")
+            ET.SubElement(tuning, "vcpupin", vcpu="0", cpuset=self._pin)
+            ET.SubElement(tuning, "emulatorpin", cpuset="0")
+        ET.SubElement(element(domain, "os"), "loader", type="rom").text = FIRMWARE
+        serial = element(domain, "devices/serial")
+        serial.set("type", "unix")
+        ET.SubElement(serial, "source", mode="connect", path=str(self._folder / "serial"))
+        self._complete(domain)
+        return ET.tostring(domain, encoding="unicode")
+
+    def start(self) -> Self:
+        """Defines and starts the domain. Returns when the guest has booted, or raises Refused."""
+        self._folder.mkdir(parents=True, exist_ok=True)
+        definition = self._folder / "domain.xml"
+        # A second definition would have another UUID, which libvirt refuses.
+        define = "" if definition.exists() else f"define {definition};"
+        definition.write_text(self.domain_xml())
+        (self._folder / "serial").unlink(missing_ok=True)
+        with socket.socket(socket.AF_UNIX) as listener:
+            listener.bind(str(self._folder / "serial"))
+            listener.listen()
+            listener.settimeout(PATIENCE_S)
+            virsh(f"{define} start {self.name}")
+            self._serial, _ = listener.accept()
+        self._serial.settimeout(PATIENCE_S)
+        self._received = b""
+        self._await_boot()
+        return self
+
+    def destroy(self) -> None:
+        virsh("destroy", self.name)
+        if self._serial:
+            self._serial.close()
+
+    def _send_line(self, line: str) -> None:
+        assert self._serial, f"{self.name} is not started"
+        self._serial.sendall(line.encode() + b"\n")
+
+    def _read_line(self) -> str:
+        assert self._serial, f"{self.name} is not started"
+        while b"\n" not in self._received:
+            more = self._serial.recv(4096)
+            if not more:
+                raise EOFError(f"{self.name} has stopped")
+            self._received += more
+        line, self._received = self._received.split(b"\n", 1)
+        return line.decode(errors="replace").rstrip("\r")

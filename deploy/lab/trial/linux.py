@@ -1,0 +1,120 @@
+"""Debian's PREEMPT_RT kernel as a guest, with a shell on its serial port. Runs inside the node."""
+
+import dataclasses
+import os
+import re
+import time
+import xml.etree.ElementTree as ET
+from collections.abc import Mapping
+from pathlib import Path
+
+from deploy.lab.trial import node, window
+from deploy.lab.trial.domain import CHECKOUT, Domain, element
+
+TAP = "lab0"
+# These only set up what no trial uses, and are dear under emulation.
+SKIPPED_INITCALLS = ("init_kprobe_trace", "tracer_init_tracefs", "trace_eval_init",
+                     "load_system_certificate_list", "jent_mod_init", "slab_late_init",
+                     "param_sysfs_builtin_init", "bpf_dummy_struct_ops_init",
+                     "bpf_tcp_ca_kfunc_init")
+# A panic ends the domain. All that follows it only saves time.
+KERNEL_WORDS = ("console=ttyS0", "quiet", "panic=-1", "acpi=off", "mitigations=off",
+                "cryptomgr.notests", "init_on_alloc=0", "no_timer_check", "nowatchdog", "audit=0",
+                "norandmaps", "noreplace-smp", "rodata=off", "pci=noearly,lastbus=0",
+                "initcall_blacklist=" + ",".join(SKIPPED_INITCALLS))
+# From the order to the command's start: time for the node to fall quiet.
+SETTLE_MS = 200
+# For a program to start and end in a guest with a small share.
+SLACK_MS = 300
+
+
+@dataclasses.dataclass(frozen=True)
+class Latencies:
+    """cyclictest's summary. A wake-up that is over an interval late drops cycles."""
+    interval_us: int
+    cycles: int
+    cycles_due: int
+    min_us: float
+    mean_us: float
+    max_us: float
+
+
+class LinuxGuest(Domain):
+    """With `network` it has a virtio card, which link.Link connects to the node."""
+
+    def __init__(self, name: str, reservation: Mapping[str, str] | None, vcpus: int = 1,
+                 network: bool = False) -> None:
+        super().__init__(name, reservation, CHECKOUT / "deploy/lab/guest/guest.xml")
+        self._vcpus = vcpus
+        self._network = network
+
+    def _complete(self, domain: ET.Element) -> None:
+        element(domain, "vcpu").text = str(self._vcpus)
+        for tag, text in (("kernel", f"{os.environ['LAB_KERNEL']}/vmlinux"),
+                          ("initrd", f"{os.environ['LAB_GUEST']}/initramfs"),
+                          ("cmdline", " ".join(KERNEL_WORDS))):
+            ET.SubElement(element(domain, "os"), tag).text = text
+        if self._network:
+            card = ET.SubElement(element(domain, "devices"), "interface", type="ethernet")
+            ET.SubElement(card, "target", dev=TAP)
+            ET.SubElement(card, "model", type="virtio")
+            ET.SubElement(card, "rom", enabled="no")
+
+    def start(self) -> "LinuxGuest":
+        (window.DRIVERS / "mend_injection").write_text("1")
+        window.deepen_hush()
+        if self._network and not Path("/sys/module/vhost_net").exists():
+            for module in sorted(Path(os.environ["LAB_GUEST"], "node-network").iterdir()):
+                node.run("busybox", "insmod", str(module))
+        return super().start()
+
+    def _await_boot(self) -> None:
+        self._output("booting")
+
+    def _output(self, command: str) -> str:
+        lines: list[str] = []
+        try:
+            while not (end := re.fullmatch(r"(.*)status=(\d+)", line := self._read_line())):
+                lines.append(line)
+        except (EOFError, TimeoutError) as error:
+            raise RuntimeError("\n".join([f"{self.name}: {command}: {error}", *lines])) from error
+        text = "\n".join([*lines, end[1]]).strip()
+        if end[2] != "0":
+            raise node.Refused(f"{self.name}: {command}: status {end[2]}: {text}")
+        return text
+
+    def run(self, command: str) -> str:
+        """The output of one line for busybox's shell. Raises Refused if it fails."""
+        self._send_line(command)
+        return self._output(command)
+
+    def run_hushed(self, command: str, duration_ms: int) -> str:
+        """As run(), for a measurement that takes this long."""
+        with window.daemons_stopped():
+            self._send_line(f"echo status=0; usleep {SETTLE_MS * 1000}; {command}")
+            self._output(command)
+            # The guest's line may still be on its way through QEMU, which holds a lock for it.
+            time.sleep(SETTLE_MS / 2000)
+            window.hush(SETTLE_MS // 2 + duration_ms + SLACK_MS)
+            return self._output(command)
+
+    def cyclictest(self, interval_us: int, seconds: int = 1, busy: bool = False) -> Latencies:
+        """With `busy` the guest also spins, below cyclictest, and so uses up every budget."""
+        command = f"cyclictest -q -N -m -p 95 -i {interval_us} -D {seconds}"
+        if busy:
+            command = f"while :; do :; done & trap 'kill $!' EXIT; {command}"
+        text = self.run_hushed(command, seconds * 1000)
+        summary = re.search(r"C: *(\d+) Min: *(\d+) Act: *\d+ Avg: *(\d+) Max: *(\d+)", text)
+        if not summary:
+            raise RuntimeError(f"{self.name}: cyclictest printed no summary: {text}")
+        cycles, *times_ns = map(int, summary.groups())
+        return Latencies(interval_us, cycles, seconds * 1_000_000 // interval_us,
+                         *(round(ns / 1000, 1) for ns in times_ns))
+
+    def shootdowns_per_s(self) -> int:
+        """Needs two vCPUs."""
+        return int(self.run_hushed("shootdowns 1000", 1000))
+
+    def steal_ms(self) -> int:
+        """The time for which the guest knows that its vCPUs were kept from running."""
+        return int(self.run("head -1 /proc/stat").split()[8]) * 10
