@@ -12,6 +12,7 @@
 #include "simulator/json_output.h"
 #include "simulator/paper/output.h"
 #include "simulator/scenario_reader.h"
+#include "simulator/simulation.h"
 
 namespace slotshift::sim {
 namespace {

@@ -7,7 +7,8 @@
 #include <vector>
 
 #include "reservation/power_model.h"
-#include "simulator/simulation.h"
+#include "simulator/result.h"
+#include "simulator/scenario.h"
 
 namespace slotshift::sim {
 

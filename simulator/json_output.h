@@ -4,7 +4,8 @@
 #include <ostream>
 
 #include "reservation/power_model.h"
-#include "simulator/simulation.h"
+#include "simulator/result.h"
+#include "simulator/scenario.h"
 
 namespace slotshift::sim {
 

@@ -6,7 +6,8 @@
 #include <string>
 #include <vector>
 
-#include "simulator/simulation.h"
+#include "simulator/result.h"
+#include "simulator/scenario.h"
 
 namespace slotshift::sim {
 

@@ -5,7 +5,8 @@
 #include <string>
 
 #include "reservation/power_model.h"
-#include "simulator/simulation.h"
+#include "simulator/result.h"
+#include "simulator/scenario.h"
 
 namespace slotshift::sim {
 

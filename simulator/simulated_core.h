@@ -5,7 +5,8 @@
 
 #include "absl/status/statusor.h"
 #include "agent/negotiation/local_core.h"
-#include "simulator/simulation.h"
+#include "simulator/result.h"
+#include "simulator/scenario.h"
 
 namespace slotshift::sim {
 

@@ -11,6 +11,7 @@
 #include "simulator/promises.h"
 #include "simulator/result_text.h"
 #include "simulator/scenario_reader.h"
+#include "simulator/simulation.h"
 
 namespace slotshift::sim {
 namespace {
