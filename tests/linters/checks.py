@@ -6,6 +6,7 @@ import subprocess
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from linters import layers
 from support.paths import ROOT
 
 # Each way that a kernel module is built: its folder and its make variables.
@@ -64,6 +65,22 @@ def quick_checks(files: Sequence[Path]) -> list[Check]:
         ("mypy", ["/usr/bin/python3", "-m", "mypy"], typed),
     ]
     return [command_check(name, *command, *inputs) for name, command, inputs in linters if inputs]
+
+
+def layer_checks(files: Sequence[Path]) -> list[Check]:
+    """Reads the whole tree, and reports what involves one of `files`."""
+    everything = c_family(project_files([ROOT]))
+    asked = set(everything if layers.TABLE.relative_to(ROOT) in files else c_family(files))
+
+    # These are about to be split.
+    asked = {file for file in asked if not str(file).startswith(
+        ("kmod/", "reservation/", "agent/node/", "agent/config/", "orchestrator-client/doctor/"))}
+
+    def run() -> str:
+        return "\n".join(fault.text for fault in layers.faults(ROOT, everything)
+                         if asked.intersection(fault.files))
+
+    return [Check("layers", run)] if asked else []
 
 
 def sparse_checks(files: Sequence[Path]) -> list[Check]:
