@@ -4,9 +4,9 @@
 #include <string>
 
 #include "absl/strings/str_cat.h"
-#include "reservation/cpu_list.h"
-#include "reservation/cpu_tuning.h"
-#include "reservation/status_macros.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/libvirt/cpu_tuning.h"
+#include "reservation/text/cpu_list.h"
 
 namespace slotshift::hook {
 namespace {

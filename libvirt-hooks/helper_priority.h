@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "absl/status/status.h"
-#include "reservation/domain_xml.h"
+#include "reservation/libvirt/domain_xml.h"
 
 namespace slotshift::hook {
 

@@ -6,10 +6,10 @@
 #include "libvirt-hooks/helper_priority.h"
 #include "orchestrator-client/client.h"
 #include "reservation/domain.h"
-#include "reservation/domain_status.h"
-#include "reservation/domain_xml.h"
-#include "reservation/status_macros.h"
-#include "reservation/words.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/libvirt/domain_status.h"
+#include "reservation/libvirt/domain_xml.h"
+#include "reservation/text/words.h"
 
 namespace slotshift::hook {
 namespace {

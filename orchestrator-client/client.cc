@@ -12,10 +12,10 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/strip.h"
 #include "absl/time/clock.h"
-#include "reservation/status_macros.h"
-#include "reservation/text_file.h"
-#include "reservation/units.h"
-#include "reservation/words.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/text/text_file.h"
+#include "reservation/text/units.h"
+#include "reservation/text/words.h"
 #include "slotshift/v1/agent.grpc.pb.h"
 
 namespace slotshift::client {

@@ -7,7 +7,7 @@
 
 #include "absl/algorithm/container.h"
 #include "absl/time/clock.h"
-#include "reservation/status_macros.h"
+#include "reservation/errors/status_macros.h"
 
 namespace slotshift::client {
 namespace {

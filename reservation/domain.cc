@@ -1,12 +1,12 @@
 #include "reservation/domain.h"
 
-#include "reservation/cpu_tuning.h"
-#include "reservation/domain_xml.h"
-#include "reservation/metadata.h"
-#include "reservation/status_macros.h"
-#include "reservation/text_file.h"
-#include "reservation/vm_request.h"
-#include "reservation/words.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/libvirt/cpu_tuning.h"
+#include "reservation/libvirt/domain_xml.h"
+#include "reservation/libvirt/metadata.h"
+#include "reservation/libvirt/vm_request.h"
+#include "reservation/text/text_file.h"
+#include "reservation/text/words.h"
 
 namespace slotshift {
 absl::StatusOr<Domain> ParseDomain(absl::string_view xml, absl::string_view source) {

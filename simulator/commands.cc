@@ -7,8 +7,8 @@
 
 #include "absl/strings/str_format.h"
 #include "report/output_file.h"
-#include "reservation/status_macros.h"
-#include "reservation/units.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/text/units.h"
 #include "simulator/json_output.h"
 #include "simulator/paper/output.h"
 #include "simulator/scenario_reader.h"

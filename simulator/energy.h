@@ -6,7 +6,7 @@
 #include <span>
 #include <vector>
 
-#include "reservation/power_model.h"
+#include "reservation/energy/power_model.h"
 #include "simulator/result.h"
 #include "simulator/scenario.h"
 

@@ -3,7 +3,7 @@
 
 #include <ostream>
 
-#include "reservation/power_model.h"
+#include "reservation/energy/power_model.h"
 #include "simulator/result.h"
 #include "simulator/scenario.h"
 

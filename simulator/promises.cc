@@ -5,7 +5,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
-#include "reservation/words.h"
+#include "reservation/text/words.h"
 
 namespace slotshift::sim {
 namespace {

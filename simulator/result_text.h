@@ -4,7 +4,7 @@
 #include <ostream>
 #include <string>
 
-#include "reservation/power_model.h"
+#include "reservation/energy/power_model.h"
 #include "simulator/result.h"
 #include "simulator/scenario.h"
 

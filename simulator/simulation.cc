@@ -5,7 +5,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "agent/negotiation/negotiation.h"
-#include "reservation/status_macros.h"
+#include "reservation/errors/status_macros.h"
 #include "simulator/simulated_core.h"
 
 namespace slotshift::sim {

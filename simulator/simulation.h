@@ -2,7 +2,7 @@
 #pragma once
 
 #include "absl/status/statusor.h"
-#include "reservation/power_model.h"
+#include "reservation/energy/power_model.h"
 #include "simulator/result.h"
 #include "simulator/scenario.h"
 

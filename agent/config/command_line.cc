@@ -4,8 +4,8 @@
 #include <iostream>
 
 #include "agent/config/settings.h"
-#include "reservation/cpu_list.h"
-#include "reservation/units.h"
+#include "reservation/text/cpu_list.h"
+#include "reservation/text/units.h"
 
 namespace slotshift::agent {
 namespace {

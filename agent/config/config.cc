@@ -6,8 +6,8 @@
 
 #include "agent/config/config_file.h"
 #include "agent/config/settings.h"
-#include "reservation/status_macros.h"
-#include "reservation/words.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/text/words.h"
 
 namespace slotshift::agent {
 namespace {

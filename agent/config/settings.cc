@@ -8,12 +8,12 @@
 #include <utility>
 
 #include "absl/strings/str_split.h"
-#include "reservation/cpu_list.h"
-#include "reservation/mapping.h"
-#include "reservation/status_macros.h"
-#include "reservation/table_file.h"
-#include "reservation/units.h"
-#include "reservation/words.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/mapping/mapping.h"
+#include "reservation/tables/table_file.h"
+#include "reservation/text/cpu_list.h"
+#include "reservation/text/units.h"
+#include "reservation/text/words.h"
 
 namespace slotshift::agent {
 namespace {

@@ -21,8 +21,8 @@
 #include "agent/metrics/metrics_server.h"
 #include "agent/service/server.h"
 #include "agent/store/store.h"
-#include "reservation/cpu_list.h"
-#include "reservation/status_macros.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/text/cpu_list.h"
 
 namespace slotshift::agent {
 namespace {

@@ -3,7 +3,7 @@
 #include <functional>
 #include <iostream>
 
-#include "reservation/words.h"
+#include "reservation/text/words.h"
 
 namespace slotshift::agent {
 namespace {

@@ -18,7 +18,7 @@
 #include "agent/host/affinity.h"
 #include "agent/host/proc.h"
 #include "agent/kernel/rt_limits.h"
-#include "reservation/status_macros.h"
+#include "reservation/errors/status_macros.h"
 
 namespace slotshift::agent {
 namespace {

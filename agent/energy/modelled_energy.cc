@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "reservation/power_model.h"
+#include "reservation/energy/power_model.h"
 
 namespace slotshift::agent {
 

@@ -8,8 +8,8 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "reservation/power_model.h"
-#include "reservation/status_macros.h"
+#include "reservation/energy/power_model.h"
+#include "reservation/errors/status_macros.h"
 
 namespace slotshift::agent {
 namespace {

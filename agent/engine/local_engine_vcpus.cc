@@ -3,7 +3,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "agent/engine/local_engine.h"
-#include "reservation/status_macros.h"
+#include "reservation/errors/status_macros.h"
 
 namespace slotshift::agent {
 namespace {

@@ -11,8 +11,8 @@
 
 #include "absl/strings/str_cat.h"
 #include "agent/host/descriptor.h"
-#include "reservation/domain_status.h"
-#include "reservation/status_macros.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/libvirt/domain_status.h"
 
 namespace slotshift::agent {
 

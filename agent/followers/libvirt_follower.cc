@@ -6,8 +6,8 @@
 
 #include "agent/followers/libvirt_events.h"
 #include "agent/followers/libvirt_reconciler.h"
-#include "reservation/domain_status.h"
-#include "reservation/status_macros.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/libvirt/domain_status.h"
 
 namespace slotshift::agent {
 namespace {

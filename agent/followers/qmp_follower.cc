@@ -4,8 +4,8 @@
 
 #include "absl/strings/str_cat.h"
 #include "agent/followers/qmp_session.h"
-#include "reservation/status_macros.h"
-#include "reservation/words.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/text/words.h"
 
 namespace slotshift::agent {
 namespace {

@@ -7,7 +7,7 @@
 #include <utility>
 
 #include "nlohmann/json.hpp"
-#include "reservation/words.h"
+#include "reservation/text/words.h"
 
 namespace slotshift::agent {
 namespace {

@@ -14,8 +14,8 @@
 #include "agent/host/proc.h"
 #include "agent/host/vcpu_thread.h"
 #include "nlohmann/json.hpp"
-#include "reservation/domain_status.h"
-#include "reservation/status_macros.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/libvirt/domain_status.h"
 
 namespace slotshift::agent {
 namespace {

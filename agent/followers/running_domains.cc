@@ -10,8 +10,8 @@
 #include "agent/host/proc.h"
 #include "agent/host/vcpu_thread.h"
 #include "reservation/domain.h"
-#include "reservation/domain_status.h"
-#include "reservation/status_macros.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/libvirt/domain_status.h"
 
 namespace slotshift::agent {
 namespace {

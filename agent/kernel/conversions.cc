@@ -4,8 +4,8 @@
 #include <cmath>
 
 #include "absl/strings/str_cat.h"
-#include "reservation/cpu_tuning.h"
-#include "reservation/power_model.h"
+#include "reservation/energy/power_model.h"
+#include "reservation/libvirt/cpu_tuning.h"
 
 namespace slotshift::agent {
 namespace {

@@ -6,7 +6,7 @@
 #include "agent/kernel/conversions.h"
 #include "agent/kernel/module_link.h"
 #include "agent/kernel/rt_limits.h"
-#include "reservation/status_macros.h"
+#include "reservation/errors/status_macros.h"
 
 namespace slotshift::agent {
 namespace {

@@ -7,9 +7,9 @@
 #include <system_error>
 
 #include "absl/strings/str_cat.h"
-#include "reservation/cpu_list.h"
-#include "reservation/status_macros.h"
-#include "reservation/units.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/text/cpu_list.h"
+#include "reservation/text/units.h"
 
 namespace slotshift::agent {
 namespace {

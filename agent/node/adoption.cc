@@ -12,8 +12,8 @@
 #include "agent/node/request_checks.h"
 #include "agent/node/vm_records.h"
 #include "agent/node/vm_view.h"
-#include "reservation/units.h"
-#include "reservation/words.h"
+#include "reservation/text/units.h"
+#include "reservation/text/words.h"
 
 namespace slotshift::agent {
 namespace {

@@ -7,7 +7,7 @@
 #include "agent/node/policies.h"
 #include "agent/node/table_checks.h"
 #include "agent/node/tables.h"
-#include "reservation/status_macros.h"
+#include "reservation/errors/status_macros.h"
 
 namespace slotshift::agent {
 namespace {

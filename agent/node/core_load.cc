@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "reservation/units.h"
+#include "reservation/text/units.h"
 
 namespace slotshift::agent {
 

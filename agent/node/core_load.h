@@ -9,7 +9,7 @@
 
 #include "agent/engine/requests.h"
 #include "kmod/core/table.h"
-#include "reservation/mapping.h"
+#include "reservation/mapping/mapping.h"
 
 namespace slotshift::agent {
 

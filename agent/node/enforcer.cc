@@ -7,7 +7,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "agent/node/vm_records.h"
-#include "reservation/status_macros.h"
+#include "reservation/errors/status_macros.h"
 
 namespace slotshift::agent {
 namespace {

@@ -9,8 +9,8 @@
 #include "agent/node/request_checks.h"
 #include "agent/node/vcpu_refusal.h"
 #include "agent/node/vm_records.h"
-#include "reservation/status_macros.h"
-#include "reservation/units.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/text/units.h"
 
 namespace slotshift::agent {
 namespace {

@@ -10,8 +10,8 @@
 #include "agent/node/limits.h"
 #include "agent/node/vm_changes.h"
 #include "agent/node/vm_records.h"
-#include "reservation/status_macros.h"
-#include "reservation/words.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/text/words.h"
 
 namespace slotshift::agent {
 namespace {

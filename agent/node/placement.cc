@@ -8,7 +8,7 @@
 #include "agent/node/limits.h"
 #include "agent/node/vcpu_refusal.h"
 #include "agent/node/vm_records.h"
-#include "reservation/status_macros.h"
+#include "reservation/errors/status_macros.h"
 
 namespace slotshift::agent {
 namespace {

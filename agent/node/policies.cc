@@ -5,7 +5,7 @@
 #include <utility>
 
 #include "agent/node/vm_records.h"
-#include "reservation/status_macros.h"
+#include "reservation/errors/status_macros.h"
 
 namespace slotshift::agent {
 namespace {

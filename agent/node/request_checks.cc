@@ -6,11 +6,11 @@
 #include "absl/strings/str_cat.h"
 #include "agent/node/limits.h"
 #include "agent/node/vm_records.h"
-#include "reservation/attributes.h"
-#include "reservation/cpu_list.h"
-#include "reservation/status_macros.h"
-#include "reservation/units.h"
-#include "reservation/words.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/libvirt/attributes.h"
+#include "reservation/text/cpu_list.h"
+#include "reservation/text/units.h"
+#include "reservation/text/words.h"
 
 namespace slotshift::agent {
 namespace {

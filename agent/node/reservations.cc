@@ -9,8 +9,8 @@
 #include "agent/node/vm_changes.h"
 #include "agent/node/vm_records.h"
 #include "agent/node/vm_view.h"
-#include "reservation/status_macros.h"
-#include "reservation/words.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/text/words.h"
 
 namespace slotshift::agent {
 namespace {

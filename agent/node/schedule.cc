@@ -5,7 +5,7 @@
 
 #include "agent/events/timestamps.h"
 #include "agent/node/vm_records.h"
-#include "reservation/status_macros.h"
+#include "reservation/errors/status_macros.h"
 
 namespace slotshift::agent {
 namespace {

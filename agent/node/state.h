@@ -20,8 +20,8 @@
 #include "agent/node/enforcer.h"
 #include "agent/node/ledger.h"
 #include "agent/node/options.h"
-#include "reservation/cpu_list.h"
-#include "reservation/mapping.h"
+#include "reservation/mapping/mapping.h"
+#include "reservation/text/cpu_list.h"
 
 namespace slotshift::agent {
 

@@ -6,8 +6,8 @@
 #include "agent/events/timestamps.h"
 #include "agent/node/histograms.h"
 #include "agent/node/policies.h"
-#include "reservation/status_macros.h"
-#include "reservation/words.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/text/words.h"
 
 namespace slotshift::agent {
 namespace {

@@ -8,8 +8,8 @@
 #include "agent/node/table_checks.h"
 #include "agent/node/vm_records.h"
 #include "agent/store/fingerprint.h"
-#include "reservation/status_macros.h"
-#include "reservation/words.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/text/words.h"
 
 namespace slotshift::agent {
 namespace {

@@ -11,8 +11,8 @@
 #include "agent/node/reservations.h"
 #include "agent/node/vm_changes.h"
 #include "agent/node/vm_records.h"
-#include "reservation/units.h"
-#include "reservation/words.h"
+#include "reservation/text/units.h"
+#include "reservation/text/words.h"
 
 namespace slotshift::agent {
 namespace {

@@ -6,7 +6,7 @@
 
 #include "absl/strings/str_join.h"
 #include "agent/node/vm_records.h"
-#include "reservation/units.h"
+#include "reservation/text/units.h"
 
 namespace slotshift::agent {
 namespace {

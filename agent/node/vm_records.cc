@@ -6,8 +6,8 @@
 
 #include "absl/strings/str_cat.h"
 #include "agent/store/fingerprint.h"
-#include "reservation/attributes.h"
-#include "reservation/words.h"
+#include "reservation/libvirt/attributes.h"
+#include "reservation/text/words.h"
 
 namespace slotshift::agent {
 namespace {

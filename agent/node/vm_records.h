@@ -7,7 +7,7 @@
 #include "agent/engine/requests.h"
 #include "agent/host/thread_identity.h"
 #include "records.pb.h"
-#include "reservation/mapping.h"
+#include "reservation/mapping/mapping.h"
 
 namespace slotshift::agent {
 

@@ -8,9 +8,9 @@
 #include "agent/events/timestamps.h"
 #include "agent/node/histograms.h"
 #include "agent/node/vm_records.h"
-#include "reservation/status_macros.h"
-#include "reservation/units.h"
-#include "reservation/words.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/text/units.h"
+#include "reservation/text/words.h"
 
 namespace slotshift::agent {
 namespace {

@@ -16,9 +16,9 @@
 #include "grpcpp/server.h"
 #include "grpcpp/server_builder.h"
 #include "grpcpp/server_posix.h"
-#include "reservation/status_macros.h"
-#include "reservation/text_file.h"
-#include "reservation/words.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/text/text_file.h"
+#include "reservation/text/words.h"
 
 namespace slotshift::agent {
 namespace {

@@ -8,7 +8,7 @@
 #include <cerrno>
 #include <utility>
 
-#include "reservation/status_macros.h"
+#include "reservation/errors/status_macros.h"
 
 namespace slotshift::agent {
 namespace {

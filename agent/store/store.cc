@@ -14,7 +14,7 @@
 #include "absl/strings/str_cat.h"
 #include "agent/host/file_lock.h"
 #include "agent/store/fingerprint.h"
-#include "reservation/status_macros.h"
+#include "reservation/errors/status_macros.h"
 
 namespace slotshift::agent {
 namespace {

@@ -7,7 +7,7 @@
 
 #include "absl/time/time.h"
 #include "orchestrator-client/doctor/host_files.h"
-#include "reservation/mapping.h"
+#include "reservation/mapping/mapping.h"
 
 namespace slotshift::doctor {
 

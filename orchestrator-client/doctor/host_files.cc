@@ -10,7 +10,7 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
-#include "reservation/cpu_list.h"
+#include "reservation/text/cpu_list.h"
 
 namespace slotshift::doctor {
 

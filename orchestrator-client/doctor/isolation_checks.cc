@@ -4,7 +4,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "orchestrator-client/doctor/checks.h"
-#include "reservation/cpu_list.h"
+#include "reservation/text/cpu_list.h"
 
 namespace slotshift::doctor {
 namespace {

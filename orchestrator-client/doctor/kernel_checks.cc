@@ -6,7 +6,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_split.h"
 #include "orchestrator-client/doctor/checks.h"
-#include "reservation/cpu_list.h"
+#include "reservation/text/cpu_list.h"
 
 namespace slotshift::doctor {
 namespace {

@@ -3,8 +3,8 @@
 
 #include "absl/strings/str_cat.h"
 #include "orchestrator-client/doctor/checks.h"
-#include "reservation/cpu_list.h"
-#include "reservation/units.h"
+#include "reservation/text/cpu_list.h"
+#include "reservation/text/units.h"
 
 namespace slotshift::doctor {
 namespace {

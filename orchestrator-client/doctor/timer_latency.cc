@@ -9,8 +9,8 @@
 #include <future>
 
 #include "absl/strings/str_cat.h"
-#include "reservation/status_macros.h"
-#include "reservation/units.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/text/units.h"
 
 namespace slotshift::doctor {
 namespace {

@@ -6,9 +6,9 @@
 #include "absl/time/clock.h"
 #include "orchestrator-client/slotctl/json.h"
 #include "orchestrator-client/slotctl/text.h"
-#include "reservation/attributes.h"
-#include "reservation/units.h"
-#include "reservation/words.h"
+#include "reservation/libvirt/attributes.h"
+#include "reservation/text/units.h"
+#include "reservation/text/words.h"
 
 namespace slotshift::client {
 namespace {

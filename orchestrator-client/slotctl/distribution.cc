@@ -2,7 +2,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "orchestrator-client/slotctl/text.h"
-#include "reservation/words.h"
+#include "reservation/text/words.h"
 
 namespace slotshift::client {
 

@@ -4,9 +4,9 @@
 
 #include "absl/strings/str_cat.h"
 #include "orchestrator-client/client.h"
-#include "reservation/status_macros.h"
-#include "reservation/units.h"
-#include "reservation/words.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/text/units.h"
+#include "reservation/text/words.h"
 
 namespace slotshift::client {
 

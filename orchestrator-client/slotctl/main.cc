@@ -4,7 +4,7 @@
 
 #include "absl/strings/match.h"
 #include "orchestrator-client/slotctl/command.h"
-#include "reservation/words.h"
+#include "reservation/text/words.h"
 
 namespace slotshift::client {
 namespace {

@@ -2,12 +2,12 @@
 
 #include "absl/strings/str_cat.h"
 #include "orchestrator-client/slotctl/text.h"
-#include "reservation/attributes.h"
-#include "reservation/cpu_list.h"
 #include "reservation/domain.h"
-#include "reservation/status_macros.h"
-#include "reservation/text_file.h"
-#include "reservation/words.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/libvirt/attributes.h"
+#include "reservation/text/cpu_list.h"
+#include "reservation/text/text_file.h"
+#include "reservation/text/words.h"
 
 namespace slotshift::client {
 

@@ -5,7 +5,7 @@
 
 #include "absl/status/statusor.h"
 #include "orchestrator-client/slotctl/command.h"
-#include "reservation/mapping.h"
+#include "reservation/mapping/mapping.h"
 #include "slotshift/v1/reservation.pb.h"
 
 namespace slotshift::client {

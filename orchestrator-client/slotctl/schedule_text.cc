@@ -7,8 +7,8 @@
 #include "absl/strings/str_join.h"
 #include "orchestrator-client/slotctl/text.h"
 #include "orchestrator-client/slotctl/timelines.h"
-#include "reservation/units.h"
-#include "reservation/words.h"
+#include "reservation/text/units.h"
+#include "reservation/text/words.h"
 
 namespace slotshift::client {
 namespace {

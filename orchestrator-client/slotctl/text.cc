@@ -6,8 +6,8 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/strip.h"
-#include "reservation/units.h"
-#include "reservation/words.h"
+#include "reservation/text/units.h"
+#include "reservation/text/words.h"
 
 namespace slotshift::client {
 namespace {

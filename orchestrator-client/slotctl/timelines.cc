@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "absl/strings/str_cat.h"
-#include "reservation/words.h"
+#include "reservation/text/words.h"
 
 namespace slotshift::client {
 namespace {

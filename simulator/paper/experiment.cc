@@ -6,7 +6,7 @@
 #include <thread>
 
 #include "absl/strings/str_cat.h"
-#include "reservation/status_macros.h"
+#include "reservation/errors/status_macros.h"
 #include "simulator/energy.h"
 #include "simulator/simulation.h"
 

@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "reservation/power_model.h"
+#include "reservation/energy/power_model.h"
 #include "simulator/paper/workload.h"
 
 namespace slotshift::sim {

@@ -1,6 +1,6 @@
 #include "absl/strings/str_format.h"
-#include "reservation/units.h"
-#include "reservation/words.h"
+#include "reservation/text/units.h"
+#include "reservation/text/words.h"
 #include "simulator/paper/output.h"
 
 namespace slotshift::sim {

@@ -13,7 +13,7 @@
 #include "agent/host/vcpu_thread.h"
 #include "libvirt-hooks/mention.h"
 #include "reservation/domain.h"
-#include "reservation/domain_status.h"
+#include "reservation/libvirt/domain_status.h"
 
 namespace slotshift {
 namespace {

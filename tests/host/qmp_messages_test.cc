@@ -11,8 +11,8 @@
 
 #include "absl/strings/escaping.h"
 #include "nlohmann/json.hpp"
-#include "reservation/status_macros.h"
-#include "reservation/words.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/text/words.h"
 
 namespace slotshift::agent {
 namespace {

@@ -1,9 +1,9 @@
 #include "reservation/domain.h"
 
 #include "absl/strings/str_cat.h"
-#include "reservation/annotate.h"
-#include "reservation/attributes.h"
-#include "reservation/cpu_list.h"
+#include "reservation/libvirt/annotate.h"
+#include "reservation/libvirt/attributes.h"
+#include "reservation/text/cpu_list.h"
 #include "tests/reservation/outcome.h"
 
 namespace slotshift {

@@ -7,14 +7,14 @@
 
 #include "absl/strings/escaping.h"
 #include "absl/strings/str_cat.h"
-#include "reservation/annotate.h"
-#include "reservation/attributes.h"
-#include "reservation/cpu_list.h"
 #include "reservation/domain.h"
-#include "reservation/table_file.h"
-#include "reservation/text_file.h"
-#include "reservation/units.h"
-#include "reservation/words.h"
+#include "reservation/libvirt/annotate.h"
+#include "reservation/libvirt/attributes.h"
+#include "reservation/tables/table_file.h"
+#include "reservation/text/cpu_list.h"
+#include "reservation/text/text_file.h"
+#include "reservation/text/units.h"
+#include "reservation/text/words.h"
 
 namespace slotshift {
 namespace {

@@ -1,8 +1,8 @@
-#include "reservation/mapping.h"
+#include "reservation/mapping/mapping.h"
 
 #include <random>
 
-#include "reservation/units.h"
+#include "reservation/text/units.h"
 #include "tests/reservation/outcome.h"
 
 namespace slotshift {

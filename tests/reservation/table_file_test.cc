@@ -1,4 +1,4 @@
-#include "reservation/table_file.h"
+#include "reservation/tables/table_file.h"
 
 #include "absl/strings/str_cat.h"
 #include "tests/reservation/outcome.h"

@@ -1,6 +1,6 @@
-#include "reservation/text_file.h"
+#include "reservation/text/text_file.h"
 
-#include "reservation/json_file.h"
+#include "reservation/text/json_file.h"
 #include "tests/reservation/outcome.h"
 
 namespace slotshift {

@@ -1,7 +1,7 @@
-#include "reservation/units.h"
+#include "reservation/text/units.h"
 
-#include "reservation/cpu_list.h"
-#include "reservation/words.h"
+#include "reservation/text/cpu_list.h"
+#include "reservation/text/words.h"
 #include "tests/reservation/outcome.h"
 
 namespace slotshift {

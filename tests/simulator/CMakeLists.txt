@@ -6,7 +6,7 @@ file(GLOB core_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/kmod/core/*.c)
 foreach(source
     agent/negotiation/local_core agent/negotiation/negotiation
     report/markup report/timeline report/timeline_svg report/timeline_text
-    reservation/json_fields reservation/json_file reservation/power_model
+    reservation/energy/power_model reservation/text/json_fields reservation/text/json_file
     simulator/energy simulator/promises simulator/result_text simulator/scenario
     simulator/scenario_reader simulator/simulated_core simulator/simulation)
   list(APPEND fuzzed ${PROJECT_SOURCE_DIR}/${source}.cc)

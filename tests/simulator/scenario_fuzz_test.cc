@@ -6,8 +6,8 @@
 #include <random>
 #include <sstream>
 
-#include "reservation/status_macros.h"
-#include "reservation/text_file.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/text/text_file.h"
 #include "simulator/promises.h"
 #include "simulator/result_text.h"
 #include "simulator/scenario_reader.h"

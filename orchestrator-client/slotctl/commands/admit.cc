@@ -2,7 +2,7 @@
 #include "orchestrator-client/client.h"
 #include "orchestrator-client/slotctl/answers.h"
 #include "orchestrator-client/slotctl/requests.h"
-#include "reservation/status_macros.h"
+#include "reservation/errors/status_macros.h"
 
 namespace slotshift::client {
 namespace {

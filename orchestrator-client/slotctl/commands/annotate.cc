@@ -1,5 +1,5 @@
 // slotctl annotate: a domain's XML with a reservation in it.
-#include "reservation/annotate.h"
+#include "reservation/libvirt/annotate.h"
 
 #include <iostream>
 
@@ -7,9 +7,9 @@
 #include "orchestrator-client/slotctl/requests.h"
 #include "orchestrator-client/slotctl/text.h"
 #include "reservation/domain.h"
-#include "reservation/status_macros.h"
-#include "reservation/text_file.h"
-#include "reservation/xml.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/text/text_file.h"
+#include "reservation/text/xml.h"
 
 namespace slotshift::client {
 namespace {

@@ -6,12 +6,12 @@
 #include "orchestrator-client/slotctl/json.h"
 #include "orchestrator-client/slotctl/requests.h"
 #include "orchestrator-client/slotctl/text.h"
-#include "reservation/attributes.h"
-#include "reservation/cpu_list.h"
 #include "reservation/domain.h"
-#include "reservation/status_macros.h"
-#include "reservation/units.h"
-#include "reservation/words.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/libvirt/attributes.h"
+#include "reservation/text/cpu_list.h"
+#include "reservation/text/units.h"
+#include "reservation/text/words.h"
 
 namespace slotshift::client {
 namespace {

@@ -9,9 +9,9 @@
 #include "orchestrator-client/slotctl/command.h"
 #include "orchestrator-client/slotctl/json.h"
 #include "orchestrator-client/slotctl/text.h"
-#include "reservation/cpu_list.h"
-#include "reservation/status_macros.h"
-#include "reservation/words.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/text/cpu_list.h"
+#include "reservation/text/words.h"
 
 namespace slotshift::client {
 namespace {

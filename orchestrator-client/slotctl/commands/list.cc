@@ -10,7 +10,7 @@
 #include "orchestrator-client/slotctl/distribution.h"
 #include "orchestrator-client/slotctl/json.h"
 #include "orchestrator-client/slotctl/text.h"
-#include "reservation/status_macros.h"
+#include "reservation/errors/status_macros.h"
 
 namespace slotshift::client {
 namespace {

@@ -3,10 +3,10 @@
 #include "orchestrator-client/slotctl/json.h"
 #include "orchestrator-client/slotctl/requests.h"
 #include "orchestrator-client/slotctl/text.h"
-#include "reservation/attributes.h"
-#include "reservation/status_macros.h"
-#include "reservation/units.h"
-#include "reservation/words.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/libvirt/attributes.h"
+#include "reservation/text/units.h"
+#include "reservation/text/words.h"
 
 namespace slotshift::client {
 namespace {

@@ -6,9 +6,9 @@
 #include "orchestrator-client/slotctl/json.h"
 #include "orchestrator-client/slotctl/requests.h"
 #include "orchestrator-client/slotctl/text.h"
-#include "reservation/status_macros.h"
-#include "reservation/text_file.h"
-#include "reservation/words.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/text/text_file.h"
+#include "reservation/text/words.h"
 
 namespace slotshift::client {
 namespace {

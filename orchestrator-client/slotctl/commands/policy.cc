@@ -6,8 +6,8 @@
 #include "orchestrator-client/slotctl/json.h"
 #include "orchestrator-client/slotctl/requests.h"
 #include "orchestrator-client/slotctl/text.h"
-#include "reservation/status_macros.h"
-#include "reservation/words.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/text/words.h"
 
 namespace slotshift::client {
 namespace {

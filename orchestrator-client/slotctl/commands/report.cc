@@ -5,7 +5,7 @@
 #include "orchestrator-client/slotctl/json.h"
 #include "orchestrator-client/slotctl/report/pages.h"
 #include "report/output_file.h"
-#include "reservation/status_macros.h"
+#include "reservation/errors/status_macros.h"
 
 namespace slotshift::client {
 namespace {

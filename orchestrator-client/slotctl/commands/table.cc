@@ -9,9 +9,9 @@
 #include "orchestrator-client/slotctl/schedule_text.h"
 #include "orchestrator-client/slotctl/text.h"
 #include "report/timeline.h"
-#include "reservation/cpu_list.h"
-#include "reservation/status_macros.h"
-#include "reservation/table_file.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/tables/table_file.h"
+#include "reservation/text/cpu_list.h"
 
 namespace slotshift::client {
 namespace {

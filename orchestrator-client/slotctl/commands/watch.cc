@@ -6,8 +6,8 @@
 #include "orchestrator-client/slotctl/answers.h"
 #include "orchestrator-client/slotctl/command.h"
 #include "orchestrator-client/slotctl/json.h"
-#include "reservation/status_macros.h"
-#include "reservation/words.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/text/words.h"
 
 namespace slotshift::client {
 namespace {

@@ -7,9 +7,9 @@
 #include "orchestrator-client/slotctl/answers.h"
 #include "orchestrator-client/slotctl/report/pages.h"
 #include "orchestrator-client/slotctl/timelines.h"
-#include "reservation/status_macros.h"
-#include "reservation/units.h"
-#include "reservation/words.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/text/units.h"
+#include "reservation/text/words.h"
 
 namespace slotshift::client {
 namespace {

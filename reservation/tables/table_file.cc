@@ -1,4 +1,4 @@
-#include "reservation/table_file.h"
+#include "reservation/tables/table_file.h"
 
 #include <vector>
 
@@ -7,13 +7,13 @@
 #include "absl/strings/str_join.h"
 #include "absl/strings/strip.h"
 #include "kmod/core/table.h"
-#include "reservation/cpu_list.h"
-#include "reservation/mapping.h"
-#include "reservation/status_macros.h"
-#include "reservation/table_layout.h"
-#include "reservation/text_file.h"
-#include "reservation/units.h"
-#include "reservation/words.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/mapping/mapping.h"
+#include "reservation/tables/table_layout.h"
+#include "reservation/text/cpu_list.h"
+#include "reservation/text/text_file.h"
+#include "reservation/text/units.h"
+#include "reservation/text/words.h"
 
 namespace slotshift {
 namespace {

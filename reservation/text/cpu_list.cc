@@ -1,4 +1,4 @@
-#include "reservation/cpu_list.h"
+#include "reservation/text/cpu_list.h"
 
 #include <algorithm>
 
@@ -6,7 +6,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_split.h"
 #include "absl/strings/strip.h"
-#include "reservation/words.h"
+#include "reservation/text/words.h"
 
 namespace slotshift {
 

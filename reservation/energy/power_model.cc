@@ -1,4 +1,4 @@
-#include "reservation/power_model.h"
+#include "reservation/energy/power_model.h"
 
 #include <algorithm>
 #include <cmath>

@@ -1,11 +1,11 @@
-#include "reservation/domain_xml.h"
+#include "reservation/libvirt/domain_xml.h"
 
 #include "absl/strings/str_cat.h"
-#include "reservation/cpu_list.h"
-#include "reservation/status_macros.h"
-#include "reservation/text_file.h"
-#include "reservation/units.h"
-#include "reservation/words.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/text/cpu_list.h"
+#include "reservation/text/text_file.h"
+#include "reservation/text/units.h"
+#include "reservation/text/words.h"
 
 namespace slotshift {
 namespace {

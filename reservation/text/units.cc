@@ -1,4 +1,4 @@
-#include "reservation/units.h"
+#include "reservation/text/units.h"
 
 #include <algorithm>
 #include <array>
@@ -12,8 +12,8 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_replace.h"
 #include "absl/strings/strip.h"
-#include "reservation/status_macros.h"
-#include "reservation/words.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/text/words.h"
 
 namespace slotshift {
 namespace {

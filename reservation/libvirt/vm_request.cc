@@ -1,10 +1,10 @@
-#include "reservation/vm_request.h"
+#include "reservation/libvirt/vm_request.h"
 
 #include "absl/strings/str_cat.h"
-#include "reservation/attributes.h"
-#include "reservation/cpu_tuning.h"
-#include "reservation/status_macros.h"
-#include "reservation/words.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/libvirt/attributes.h"
+#include "reservation/libvirt/cpu_tuning.h"
+#include "reservation/text/words.h"
 
 namespace slotshift {
 namespace {

@@ -1,13 +1,13 @@
-#include "reservation/json_fields.h"
+#include "reservation/text/json_fields.h"
 
 #include <utility>
 
 #include "absl/algorithm/container.h"
 #include "absl/strings/str_cat.h"
-#include "reservation/status_macros.h"
-#include "reservation/text_file.h"
-#include "reservation/units.h"
-#include "reservation/words.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/text/text_file.h"
+#include "reservation/text/units.h"
+#include "reservation/text/words.h"
 
 namespace slotshift {
 

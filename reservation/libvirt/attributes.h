@@ -5,7 +5,7 @@
 
 #include "absl/status/status.h"
 #include "absl/strings/string_view.h"
-#include "reservation/mapping.h"
+#include "reservation/mapping/mapping.h"
 #include "slotshift/v1/reservation.pb.h"
 
 namespace slotshift {

@@ -1,4 +1,4 @@
-#include "reservation/words.h"
+#include "reservation/text/words.h"
 
 #include <algorithm>
 #include <array>

@@ -1,10 +1,10 @@
-#include "reservation/domain_status.h"
+#include "reservation/libvirt/domain_status.h"
 
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
-#include "reservation/status_macros.h"
-#include "reservation/text_file.h"
-#include "reservation/xml.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/text/text_file.h"
+#include "reservation/text/xml.h"
 
 namespace slotshift {
 namespace {

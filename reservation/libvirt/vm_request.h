@@ -4,8 +4,8 @@
 #include <set>
 
 #include "absl/status/statusor.h"
-#include "reservation/domain_xml.h"
-#include "reservation/metadata.h"
+#include "reservation/libvirt/domain_xml.h"
+#include "reservation/libvirt/metadata.h"
 #include "slotshift/v1/reservation.pb.h"
 
 namespace slotshift {

@@ -1,4 +1,4 @@
-#include "reservation/json_file.h"
+#include "reservation/text/json_file.h"
 
 #include <algorithm>
 #include <cmath>
@@ -6,8 +6,8 @@
 #include <sstream>
 
 #include "absl/strings/str_cat.h"
-#include "reservation/text_file.h"
-#include "reservation/words.h"
+#include "reservation/text/text_file.h"
+#include "reservation/text/words.h"
 
 namespace slotshift {
 namespace {

@@ -4,7 +4,7 @@
 #include <map>
 
 #include "absl/status/statusor.h"
-#include "reservation/domain_xml.h"
+#include "reservation/libvirt/domain_xml.h"
 #include "slotshift/v1/reservation.pb.h"
 
 namespace slotshift {

@@ -1,4 +1,4 @@
-#include "reservation/xml.h"
+#include "reservation/text/xml.h"
 
 #include <libxml/SAX2.h>
 #include <libxml/parser.h>
@@ -9,8 +9,8 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_replace.h"
-#include "reservation/text_file.h"
-#include "reservation/words.h"
+#include "reservation/text/text_file.h"
+#include "reservation/text/words.h"
 
 namespace slotshift {
 namespace {

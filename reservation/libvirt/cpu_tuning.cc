@@ -1,14 +1,14 @@
-#include "reservation/cpu_tuning.h"
+#include "reservation/libvirt/cpu_tuning.h"
 
 #include <algorithm>
 #include <limits>
 #include <map>
 
 #include "absl/strings/str_cat.h"
-#include "reservation/cpu_list.h"
-#include "reservation/status_macros.h"
-#include "reservation/units.h"
-#include "reservation/words.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/text/cpu_list.h"
+#include "reservation/text/units.h"
+#include "reservation/text/words.h"
 
 namespace slotshift {
 namespace {

@@ -1,11 +1,11 @@
-#include "reservation/mapping.h"
+#include "reservation/mapping/mapping.h"
 
 #include <algorithm>
 #include <vector>
 
 #include "absl/strings/str_cat.h"
-#include "reservation/status_macros.h"
-#include "reservation/units.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/text/units.h"
 
 namespace slotshift {
 namespace {

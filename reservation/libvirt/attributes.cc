@@ -1,13 +1,13 @@
-#include "reservation/attributes.h"
+#include "reservation/libvirt/attributes.h"
 
 #include <vector>
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
-#include "reservation/cpu_list.h"
-#include "reservation/status_macros.h"
-#include "reservation/units.h"
-#include "reservation/words.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/text/cpu_list.h"
+#include "reservation/text/units.h"
+#include "reservation/text/words.h"
 
 namespace slotshift {
 namespace {

@@ -1,4 +1,4 @@
-#include "reservation/table_layout.h"
+#include "reservation/tables/table_layout.h"
 
 #include <algorithm>
 #include <array>
@@ -10,11 +10,11 @@
 #include "absl/strings/str_split.h"
 #include "absl/strings/strip.h"
 #include "kmod/core/types.h"
-#include "reservation/csv.h"
-#include "reservation/json_file.h"
-#include "reservation/status_macros.h"
-#include "reservation/text_file.h"
-#include "reservation/words.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/text/csv.h"
+#include "reservation/text/json_file.h"
+#include "reservation/text/text_file.h"
+#include "reservation/text/words.h"
 
 namespace slotshift {
 namespace {

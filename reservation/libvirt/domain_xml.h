@@ -7,7 +7,7 @@
 
 #include "absl/status/statusor.h"
 #include "absl/strings/string_view.h"
-#include "reservation/xml.h"
+#include "reservation/text/xml.h"
 
 namespace slotshift {
 

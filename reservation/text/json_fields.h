@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "reservation/json_file.h"
+#include "reservation/text/json_file.h"
 
 namespace slotshift {
 

@@ -1,13 +1,13 @@
-#include "reservation/metadata.h"
+#include "reservation/libvirt/metadata.h"
 
 #include <algorithm>
 #include <set>
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
-#include "reservation/attributes.h"
-#include "reservation/status_macros.h"
-#include "reservation/words.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/libvirt/attributes.h"
+#include "reservation/text/words.h"
 
 namespace slotshift {
 namespace {

@@ -1,4 +1,4 @@
-#include "reservation/csv.h"
+#include "reservation/text/csv.h"
 
 #include <algorithm>
 #include <array>
@@ -6,9 +6,9 @@
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/strip.h"
-#include "reservation/status_macros.h"
-#include "reservation/text_file.h"
-#include "reservation/words.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/text/text_file.h"
+#include "reservation/text/words.h"
 
 namespace slotshift {
 namespace {

@@ -1,13 +1,13 @@
-#include "reservation/annotate.h"
+#include "reservation/libvirt/annotate.h"
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
-#include "reservation/attributes.h"
-#include "reservation/cpu_tuning.h"
-#include "reservation/domain_xml.h"
-#include "reservation/status_macros.h"
-#include "reservation/text_file.h"
-#include "reservation/vm_request.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/libvirt/attributes.h"
+#include "reservation/libvirt/cpu_tuning.h"
+#include "reservation/libvirt/domain_xml.h"
+#include "reservation/libvirt/vm_request.h"
+#include "reservation/text/text_file.h"
 
 namespace slotshift {
 namespace {
