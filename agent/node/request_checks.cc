@@ -16,12 +16,7 @@ namespace slotshift::agent {
 namespace {
 
 bool IsPlainText(absl::string_view text) {
-  while (!text.empty()) {
-    const size_t length = Utf8CharacterLength(text);
-    if (length == 0 || absl::ascii_iscntrl(text.front())) return false;
-    text.remove_prefix(length);
-  }
-  return true;
+  return IsUtf8(text) && std::ranges::none_of(text, absl::ascii_iscntrl);
 }
 
 absl::Status MakeCanonical(v1::VcpuRequest& vcpu) {

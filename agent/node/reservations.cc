@@ -42,15 +42,14 @@ absl::StatusOr<VmRecord> RecordToChange(NodeState& state, const v1::VmRequest& r
                                                  ", with another UUID; release it or rename this"));
   }
   if (vm == nullptr) return VmRecord();
-  // A VM that runs cannot change its name, so this is a copy of its XML that kept the UUID.
   const bool claimed_by_other = vm->owner() != v1::OWNER_ORCHESTRATOR && owner != vm->owner();
+  // A VM that runs cannot change its name, so this is a copy of its XML that kept the UUID.
   if (vm->name() != request.name() && (IsBound(*vm) || claimed_by_other)) {
     return absl::AlreadyExistsError(absl::StrCat(Quoted(vm->name()),
                                                  " runs under the same UUID; give ",
                                                  Quoted(request.name()), " one of its own"));
   }
-  if (owner != v1::OWNER_ORCHESTRATOR && vm->owner() != v1::OWNER_ORCHESTRATOR &&
-      owner != vm->owner()) {
+  if (owner != v1::OWNER_ORCHESTRATOR && claimed_by_other) {
     return absl::AlreadyExistsError(absl::StrCat(
         "a VM named ", Quoted(vm->name()), " is already managed through ",
         vm->owner() == v1::OWNER_QMP ? "QMP" : "libvirt", "; release it or rename this one"));

@@ -21,13 +21,9 @@ std::vector<std::string> Invocation::Texts(const std::string& option) const {
 absl::StatusOr<std::string> Invocation::Name(const std::string& option) const {
   std::string name = Text(option);
   if (Has(option) && name.empty()) return absl::InvalidArgumentError(option + " is empty");
-  for (absl::string_view rest = name; !rest.empty();) {
-    const size_t length = Utf8CharacterLength(rest);
-    if (length == 0) {
-      return absl::InvalidArgumentError(
-          absl::StrCat(option, ": ", Quoted(name), " is not UTF-8; check the terminal's encoding"));
-    }
-    rest.remove_prefix(length);
+  if (!IsUtf8(name)) {
+    return absl::InvalidArgumentError(
+        absl::StrCat(option, ": ", Quoted(name), " is not UTF-8; check the terminal's encoding"));
   }
   return name;
 }

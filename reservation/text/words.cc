@@ -60,6 +60,11 @@ size_t Utf8CharacterLength(absl::string_view text) {
   return code < kLeastCode[length - 2] || code > 0x10ffff || surrogate ? 0 : length;
 }
 
+bool IsUtf8(absl::string_view text) {
+  while (const size_t length = Utf8CharacterLength(text)) text.remove_prefix(length);
+  return text.empty();
+}
+
 absl::string_view Trimmed(absl::string_view text) {
   const auto take_space = [&](const char* space) {
     return absl::ConsumePrefix(&text, space) || absl::ConsumeSuffix(&text, space);
@@ -131,9 +136,13 @@ std::string SuggestWord(absl::string_view word, const std::vector<std::string>& 
   if (const std::string* closest = ClosestWord(word, known)) {
     return absl::StrCat("did you mean \"", *closest, "\"?");
   }
-  if (known.size() < 2) return absl::StrCat("use ", absl::StrJoin(known, ""));
-  return absl::StrCat("use ", absl::StrJoin(known.begin(), known.end() - 1, ", "), " or ",
-                      known.back());
+  return "use " + Listed(known, "or");
+}
+
+std::string Listed(const std::vector<std::string>& words, absl::string_view conjunction) {
+  if (words.size() < 2) return absl::StrJoin(words, "");
+  return absl::StrCat(absl::StrJoin(words.begin(), words.end() - 1, ", "), " ", conjunction, " ",
+                      words.back());
 }
 
 std::string Counted(size_t count, absl::string_view noun) {
