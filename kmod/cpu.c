@@ -57,7 +57,8 @@ int ss_cpu_start(struct ss_cpu *cpu, u32 cap_ppm)
 
 	cpus_read_lock();
 	raw_spin_lock_irq(&cpu->lock);
-	ss_core_init(core, &ss_cpu_limits, SS_DEFAULT_CYCLE, cap_ppm, ss_slot_now());
+	ss_core_init(core, &ss_cpu_limits, (struct ss_clock){ 0 }, SS_DEFAULT_CYCLE, cap_ppm,
+		     ss_slot_now());
 	cpu->core = core;
 	cpu->active = cpu_online(cpu->id);
 	ss_schedule_start(cpu);

@@ -99,7 +99,7 @@ static bool displaces_vcpus(const struct slotshift_config *config)
 		const struct ss_core *core = vcpu->cpu->core;
 
 		if (!cpumask_test_cpu(vcpu->cpu->id, &wanted) ||
-		    (u64)core->reserved_slots * SS_PPM > (u64)core->cycle * config->cap_ppm)
+		    (u64)core->reserved * SS_PPM > (u64)core->cycle * config->cap_ppm)
 			return true;
 	}
 	return false;

@@ -56,8 +56,8 @@ void ss_report(struct ss_cpu *cpu, struct slotshift_report *report)
 	raw_spin_lock_irq(&cpu->lock);
 	report->online = cpu->active;
 	report->cycle = core->cycle;
-	report->reserved = core->reserved_slots;
-	report->late_slots = core->late_slots;
+	report->reserved = core->reserved;
+	report->late_slots = core->late;
 	report->missed_jobs = core->missed;
 	report->effective_policy = core->energy.policy;
 	report->counters = cpu->counters;

@@ -36,11 +36,11 @@ static void on_outcome(void *context, const struct ss_outcome *outcome)
 			.vcpu = vcpu->held.vcpu.id,
 			.job = outcome->job.id,
 			.slot = outcome->at,
-			.lost_slots = outcome->lost_slots,
+			.lost_slots = outcome->lost,
 		});
 	if (outcome->missed && vcpu->thread) {
 		vcpu->held.missed_jobs += outcome->missed;
-		ss_schedule_broke_promise(vcpu, 0, outcome->lost_slots);
+		ss_schedule_broke_promise(vcpu, 0, outcome->lost);
 	}
 }
 

@@ -78,7 +78,7 @@ absl::StatusOr<CoreReport> LocalEngine::Report(int core) {
   SS_ASSIGN_OR_RETURN(const Core* current, CurrentCore(core));
   CoreReport report;
   report.cycle_slots = current->scheduler.state().cycle;
-  report.reserved_slots = current->scheduler.state().reserved_slots;
+  report.reserved_slots = current->scheduler.state().reserved;
   report.table_mark = current->table_mark;
   report.policy = current->policy;
   report.effective_policy = current->policy.policy;

@@ -12,9 +12,10 @@ LocalCore::Memory LocalCore::Allocate(size_t bytes) {
   return std::make_unique_for_overwrite<uint64_t[]>(bytes / sizeof(uint64_t) + 1);
 }
 
-LocalCore::LocalCore(const ss_limits& limits, uint32_t cycle, uint32_t cap_ppm, uint64_t now)
+LocalCore::LocalCore(const ss_limits& limits, uint32_t cycle, uint32_t cap_ppm, uint64_t now,
+                     ss_clock clock)
     : core_(Allocate(ss_core_size(&limits))), scratch_(Allocate(ss_core_size(&limits))) {
-  ss_core_init(&state(), &limits, cycle, cap_ppm, now);
+  ss_core_init(&state(), &limits, clock, cycle, cap_ppm, now);
 }
 
 ss_offer LocalCore::Test(const ss_request& request, uint64_t earliest) const {
@@ -25,9 +26,14 @@ ss_offer LocalCore::Test(const ss_request& request, uint64_t earliest) const {
 
 ss_offer LocalCore::Admit(const ss_request& request, uint64_t earliest) {
   ss_offer offer = Test(request, earliest);
-  offer.verdict = ss_commit(&state(), &request, &offer);
-  if (offer.verdict == SS_OK) RebuildSpare(earliest);
+  offer.verdict = Commit(request, offer);
   return offer;
+}
+
+ss_verdict LocalCore::Commit(const ss_request& request, const ss_offer& offer) {
+  const ss_verdict verdict = ss_commit(&state(), &request, &offer);
+  if (verdict == SS_OK) RebuildSpare(offer.earliest);
+  return verdict;
 }
 
 ss_offer LocalCore::LoadTable(uint32_t cycle, std::span<const ss_table_entry> entries,
@@ -76,7 +82,9 @@ std::vector<ss_interval> LocalCore::Intervals() const {
 }
 
 void LocalCore::RebuildSpare(uint64_t at) {
-  if (state().spare != nullptr || state().energy.policy == SS_BSS) return;
+  if (state().spare != nullptr) return;
+  // A core that counts in whole slots has no guest that wakes.
+  if (state().energy.policy == SS_BSS && state().clock.slot_bits == 0) return;
   spare_ = Allocate(ss_spare_size(&state()));
   ss_spare_build(As<ss_spare>(spare_), &state());
   ss_spare_install(&state(), As<ss_spare>(spare_), at);

@@ -11,10 +11,12 @@
 
 namespace slotshift::agent {
 
-// Not thread-safe, const calls included. A call that names no slot acts at state().now.
+// Not thread-safe, const calls included. Times are ticks, which by default are slots. A call that
+// names none acts at state().now.
 class LocalCore {
  public:
-  LocalCore(const ss_limits& limits, uint32_t cycle, uint32_t cap_ppm, uint64_t now = 0);
+  LocalCore(const ss_limits& limits, uint32_t cycle, uint32_t cap_ppm, uint64_t now = 0,
+            ss_clock clock = {});
 
   // For ss_decide(), ss_advance(), ss_run_until() and ss_complete(), and for reading.
   ss_core& state() { return *As<ss_core>(core_); }
@@ -22,7 +24,9 @@ class LocalCore {
 
   // Asks about a task or a job and changes nothing. Nothing starts before `earliest`.
   ss_offer Test(const ss_request& request, uint64_t earliest) const;
-  // Tests, and on SS_OK adds it.
+  // Adds what passed an earlier test. SS_OK, SS_STALE or the refusal.
+  ss_verdict Commit(const ss_request& request, const ss_offer& offer);
+  // Both at once.
   ss_offer Admit(const ss_request& request, uint64_t earliest);
   // As Admit. `fault` says what is wrong with a table that is bad in itself; else it is all zero.
   ss_offer LoadTable(uint32_t cycle, std::span<const ss_table_entry> entries, uint64_t earliest,

@@ -31,14 +31,14 @@ static uint64_t gain_per_hyperperiod(const struct ss_demand *scan)
 {
 	const struct ss_core *core = scan->core;
 
-	return (uint64_t)(core->cycle - core->reserved_slots) * scan->hyperperiod / core->cycle;
+	return (uint64_t)(core->cycle - core->reserved) * scan->hyperperiod / core->cycle;
 }
 
 /* Repeating work in hand and a cycle of the table, or SS_NEVER while the share may change. */
 static uint64_t backlog_of(const struct ss_core *core)
 {
 	const struct ss_table *table = ss_settled_table(core);
-	uint64_t slots = table ? table->demand : 0;
+	uint64_t ticks = table ? ss_ticks(core, table->demand) : 0;
 
 	if (core->settles_at > core->now || core->swap_at != SS_NEVER)
 		return SS_NEVER;
@@ -46,18 +46,18 @@ static uint64_t backlog_of(const struct ss_core *core)
 		const struct ss_job *job = ss_job_at(core, i);
 
 		if (job->who.kind != SS_APERIODIC)
-			slots += ss_demand_of(core, job);
+			ticks += job->demand;
 	}
-	return slots;
+	return ticks;
 }
 
 /*
- * A slot from which P is never below this, or SS_NEVER. It often ends a scan long before the
+ * A time from which P is never below this, or SS_NEVER. It often ends a scan long before the
  * hyperperiod does: P(d) >= (d - now) x (1 - reserved share) - backlog.
  */
 static uint64_t always_has_from(const struct ss_core *core, uint64_t backlog, uint64_t laxity)
 {
-	const uint64_t unreserved = core->cycle - core->reserved_slots;
+	const uint64_t unreserved = core->cycle - core->reserved;
 
 	if (!unreserved || backlog == SS_NEVER)
 		return SS_NEVER;
@@ -85,7 +85,7 @@ static void add_checkpoints(const struct ss_demand *scan, uint64_t backlog, uint
 	for (uint32_t i = 0; i < core->aperiodic_count; i++) {
 		const struct ss_job *job = &core->jobs[core->aperiodic[i]];
 
-		aperiodic += ss_demand_of(core, job);
+		aperiodic += job->demand;
 		if (job->deadline <= deadline)
 			by_deadline = aperiodic;
 		else if (job->deadline < always_has_from(core, backlog, enough + aperiodic))
@@ -98,17 +98,17 @@ static void add_checkpoints(const struct ss_demand *scan, uint64_t backlog, uint
  */
 static int64_t scan_to(struct ss_demand *scan, uint64_t end, uint64_t *busy_until)
 {
-	int64_t least = (int64_t)SS_LAST_SLOT;
+	int64_t least = (int64_t)SS_LAST_TICK;
 	struct ss_due due;
 
 	while (ss_demand_next(scan, end, &due)) {
-		*busy_until += due.slots;
+		*busy_until += due.ticks;
 		least = ss_min_signed(least, (int64_t)(due.deadline - *busy_until));
 	}
 	return ss_min_signed(least, (int64_t)(end - *busy_until));
 }
 
-/* A slot by which P, which is "laxity" at "from", has been at its lowest from there on. */
+/* A time by which P, which is "laxity" at "from", has been at its lowest from there on. */
 static uint64_t lowest_by(const struct ss_demand *scan, uint64_t backlog, uint64_t from,
 			  int64_t laxity)
 {
@@ -146,7 +146,7 @@ struct ss_room ss_room_for(struct ss_core *core, uint64_t deadline, uint64_t wce
 {
 	const uint64_t backlog = backlog_of(core);
 	struct ss_room room = { .most_wcet = SS_NEVER };
-	int64_t least = (int64_t)SS_LAST_SLOT;
+	int64_t least = (int64_t)SS_LAST_TICK;
 	struct ss_demand scan;
 	uint64_t gain;
 	uint32_t count;
@@ -178,17 +178,17 @@ static uint64_t push_past_overruns(struct ss_demand *scan, uint64_t end, uint64_
 	struct ss_due due;
 
 	while (ss_demand_next(scan, end, &due)) {
-		*finish += due.slots;
+		*finish += due.ticks;
 		if (*finish > due.deadline)
 			answer = *finish;
 	}
 	return answer;
 }
 
-uint64_t ss_earliest_deadline(struct ss_core *core, uint64_t slots)
+uint64_t ss_earliest_deadline(struct ss_core *core, uint64_t ticks)
 {
-	const uint64_t fits_from = always_has_from(core, backlog_of(core), slots);
-	uint64_t finish = core->now + slots;
+	const uint64_t fits_from = always_has_from(core, backlog_of(core), ticks);
+	uint64_t finish = core->now + ticks;
 	struct ss_demand scan;
 	uint64_t repeats;
 	uint64_t answer;

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /*
  * The passing of time: charging the job that ran, dropping jobs at their deadlines and releasing
- * new ones. All of it follows from the slot number, so a caller that comes late is caught up, in
+ * new ones. All of it follows from the time, so a caller that comes late is caught up, in
  * a time that does not depend on how late it is.
  */
 #include "jobs.h"
@@ -10,45 +10,52 @@
 /* How many releases ahead a table is fetched. The CPU itself does not fetch across a page. */
 #define FETCH_AHEAD 16
 
-static SS_OUT_OF_LINE void report(struct ss_core *core, const struct ss_identity *who, uint64_t at,
-				  uint64_t missed, uint64_t lost_slots)
+static SS_OUT_OF_LINE void report(struct ss_core *core, const struct ss_outcome *outcome)
 {
-	const struct ss_outcome outcome = { *who, at, missed, lost_slots };
-
-	core->missed += missed;
+	core->missed += outcome->missed;
+	core->lapses += outcome->missed || outcome->unused;
 	if (core->report)
-		core->report(core->report_context, &outcome);
+		core->report(core->report_context, outcome);
 }
 
-/* The running job is the first in the ready queue: its decision ends before a job overtakes it. */
-static void charge(struct ss_core *core, uint64_t until, uint32_t speed)
+/* So many jobs like this one have reached their deadlines with all that it has left. */
+static SS_OUT_OF_LINE void lapse(struct ss_core *core, const struct ss_job *job, uint64_t at,
+				 uint64_t times)
 {
-	struct ss_job *job = &core->jobs[core->running];
+	const uint64_t lost = job->guest == SS_HALTED ? 0 : job->demand;
+
+	report(core, &(struct ss_outcome){ job->who, at, lost ? times : 0, times * lost,
+					   times * (job->demand + job->waived - lost) });
+}
+
+/*
+ * True if that was the last of its budget. A job that runs in whole slots keeps whole slots booked,
+ * so that a schedule in which no guest wakes stays on the grid.
+ */
+static bool charge(struct ss_core *core, uint64_t until, uint32_t speed)
+{
+	const uint32_t place = core->running;
+	struct ss_job *job = &core->jobs[place];
 	const uint64_t work = (until - core->now) * ss_min(speed, core->full_speed);
+	const bool was_owed = job->demand;
 
 	if (speed < core->decision.speed)
 		core->generation++;
-	if (work < job->remaining) {
-		ss_set_remaining(core, job, job->remaining - work);
-		return;
+	ss_set_remaining(core, job, job->remaining - ss_min(work, job->remaining),
+			 ss_grain(core, core->now | until | job->demand | job->waived));
+	if (job->demand || job->waived) {
+		if (was_owed && !job->demand)
+			ss_requeue(core, place);
+		return false;
 	}
 	if (job->who.kind == SS_APERIODIC)
-		report(core, &job->who, until, 0, 0);
-	ss_heap_remove(&core->ready, 0);
-	ss_finish_job(core, core->running);
+		report(core, &(struct ss_outcome){ .job = job->who, .at = until });
+	if (job->guest != SS_GREEDY)
+		ss_set_guest(core, job, SS_GREEDY);
+	ss_finish_job(core, ss_unqueue(core, ss_index_of_place(core, place)));
 	core->running = SS_NO_PLACE;
 	core->decision.until = until;
-}
-
-static SS_OUT_OF_LINE void drop_first(struct ss_core *core)
-{
-	const uint32_t place = ss_unqueue(core, 0);
-	struct ss_job *job = &core->jobs[place];
-
-	report(core, &job->who, job->deadline, 1, ss_demand_of(core, job));
-	/* Its deadline is past, so the spare index has nothing to learn. */
-	job->remaining = 0;
-	ss_finish_job(core, place);
+	return true;
 }
 
 static void release_task(struct ss_core *core, uint32_t place, uint64_t release)
@@ -56,11 +63,12 @@ static void release_task(struct ss_core *core, uint32_t place, uint64_t release)
 	struct ss_job *job = &core->jobs[place];
 	const uint64_t reached = ss_min(core->now, job->end);
 
+	ss_fill(core, job);
 	if (release + job->period <= reached) {
 		const uint64_t skipped = (reached - release) / job->period;
 
 		release += skipped * job->period;
-		report(core, &job->who, release, skipped, skipped * job->wcet);
+		lapse(core, job, release, skipped);
 	}
 	if (release >= job->end) {
 		ss_free_job(core, place);
@@ -68,28 +76,32 @@ static void release_task(struct ss_core *core, uint32_t place, uint64_t release)
 	}
 	job->release = release;
 	job->deadline = release + job->period;
-	job->remaining = (uint64_t)job->wcet * core->full_speed;
 	job->released = true;
-	ss_queue_ready(core, place);
+	ss_queue(core, place);
 }
 
-static void wake_first(struct ss_core *core)
+/* The first job of a queue has reached its release or its deadline. */
+static void take_first(struct ss_core *core, struct ss_heap *queue)
 {
-	const struct ss_heap_item item = core->waiting.items[0];
+	const struct ss_heap_item item = queue->items[0];
 	const uint32_t place = ss_place_of(&item);
 	struct ss_job *job = &core->jobs[place];
 
-	ss_heap_remove(&core->waiting, 0);
+	ss_heap_remove(queue, 0);
+	if (job->released) {
+		/* Its deadline is past, so the spare index has nothing to learn. */
+		if (job->demand || job->waived)
+			lapse(core, job, job->deadline, 1);
+		if (core->running == place)
+			core->running = SS_NO_PLACE;
+	}
 	if (job->who.kind == SS_TASK) {
 		release_task(core, place, item.time);
 	} else if (job->released) {
 		ss_free_job(core, place);
-	} else if (job->deadline <= core->now) {
-		report(core, &job->who, job->deadline, 1, job->wcet);
-		ss_free_job(core, place);
 	} else {
 		job->released = true;
-		ss_queue_ready(core, place);
+		ss_queue(core, place);
 	}
 }
 
@@ -99,20 +111,22 @@ static SS_OUT_OF_LINE void report_lost_entry(struct ss_core *core, uint32_t posi
 	const struct ss_table_entry *entry = &core->in_force.table->entries[position];
 	const struct ss_identity who = { position, entry->owner, SS_TABLE };
 
-	report(core, &who, at, times, times * entry->wcet);
+	report(core,
+	       &(struct ss_outcome){ who, at, times, times * ss_ticks(core, entry->wcet), 0 });
 }
 
 static void skip_lost_cycles(struct ss_core *core)
 {
 	struct ss_table_cursor *cursor = &core->in_force;
 	const struct ss_table *table = cursor->table;
+	const uint64_t cycle = ss_ticks(core, table->cycle);
 	const uint64_t reached = ss_min(core->now, core->swap_at);
 	uint64_t skipped;
 
-	if (cursor->base + 2ULL * table->cycle > reached)
+	if (cursor->base + 2 * cycle > reached)
 		return;
-	skipped = (reached - cursor->base) / table->cycle - 1;
-	cursor->base += skipped * table->cycle;
+	skipped = (reached - cursor->base) / cycle - 1;
+	cursor->base += skipped * cycle;
 	for (uint32_t i = 0; i < table->count; i++)
 		report_lost_entry(core, i, cursor->base, skipped);
 }
@@ -123,7 +137,7 @@ static void release_next_entry(struct ss_core *core)
 	const struct ss_table *table = cursor->table;
 	const uint32_t position = table->by_release[cursor->next];
 	const struct ss_table_entry *entry = &table->entries[position];
-	const uint64_t deadline = cursor->base + entry->deadline;
+	const uint64_t deadline = cursor->base + ss_ticks(core, entry->deadline);
 	uint32_t place;
 
 	if (cursor->next + 4 * FETCH_AHEAD < table->count) {
@@ -137,13 +151,13 @@ static void release_next_entry(struct ss_core *core)
 	place = ss_take_place(core);
 	core->jobs[place] = (struct ss_job){
 		.who = { position, entry->owner, SS_TABLE },
-		.release = cursor->base + entry->release,
+		.release = cursor->base + ss_ticks(core, entry->release),
 		.deadline = deadline,
-		.remaining = (uint64_t)entry->wcet * core->full_speed,
-		.wcet = entry->wcet,
+		.wcet = (uint32_t)ss_ticks(core, entry->wcet),
 		.order = position,
 		.released = true,
 	};
+	ss_fill(core, &core->jobs[place]);
 	ss_queue_ready(core, place);
 }
 
@@ -152,7 +166,7 @@ static SS_OUT_OF_LINE void release_table_jobs(struct ss_core *core)
 	struct ss_table_cursor *cursor = &core->in_force;
 
 	skip_lost_cycles(core);
-	for (; ss_cursor_release(cursor, core->swap_at) <= core->now; ss_cursor_step(cursor))
+	for (; ss_cursor_release(core, cursor) <= core->now; ss_cursor_step(core, cursor))
 		release_next_entry(core);
 }
 
@@ -167,10 +181,14 @@ static SS_OUT_OF_LINE void swap_tables(struct ss_core *core)
 
 void ss_release_due(struct ss_core *core)
 {
-	while (ss_heap_is_due(&core->ready, core->now))
-		drop_first(core);
-	while (ss_heap_is_due(&core->waiting, core->now))
-		wake_first(core);
+	for (;;) {
+		if (ss_heap_is_due(&core->ready, core->now))
+			take_first(core, &core->ready);
+		else if (ss_heap_is_due(&core->waiting, core->now))
+			take_first(core, &core->waiting);
+		else
+			break;
+	}
 	if (core->in_force.table)
 		release_table_jobs(core);
 	if (core->swap_at <= core->now)
@@ -179,18 +197,20 @@ void ss_release_due(struct ss_core *core)
 		ss_spare_follow(core);
 }
 
-void ss_advance(struct ss_core *core, uint64_t now, uint32_t speed)
+bool ss_advance(struct ss_core *core, uint64_t now, uint32_t speed)
 {
 	const uint64_t planned = ss_max(core->now, ss_min(now, core->decision.until));
+	bool exhausted = false;
 
 	if (now <= core->now)
-		return;
+		return false;
 	if (planned > core->now && core->running != SS_NO_PLACE)
-		charge(core, planned, speed);
+		exhausted = charge(core, planned, speed);
 	if (now > planned) {
-		core->late_slots += now - planned;
+		core->late += now - planned;
 		core->generation++;
 	}
 	core->now = now;
 	ss_release_due(core);
+	return exhausted;
 }

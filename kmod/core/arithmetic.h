@@ -35,6 +35,11 @@ static inline uint64_t ss_round_up(uint64_t value, uint64_t step)
 	return ss_divide_up(value, step) * step;
 }
 
+static inline uint64_t ss_round_down(uint64_t value, uint64_t step)
+{
+	return value / step * step;
+}
+
 /* Both must be above 0. */
 static inline uint64_t ss_common_multiple(uint64_t a, uint64_t b)
 {

@@ -24,8 +24,8 @@ static void lay_out(struct ss_core *core)
 	core->aperiodic = (uint32_t *)(core->waiting.items + count);
 }
 
-void ss_core_init(struct ss_core *core, const struct ss_limits *limits, uint32_t cycle,
-		  uint32_t cap_ppm, uint64_t now)
+void ss_core_init(struct ss_core *core, const struct ss_limits *limits, struct ss_clock clock,
+		  uint32_t cycle, uint32_t cap_ppm, uint64_t now)
 {
 	*core = (struct ss_core){
 		.now = now,
@@ -37,6 +37,7 @@ void ss_core_init(struct ss_core *core, const struct ss_limits *limits, uint32_t
 		.cycle = cycle,
 		.cap_ppm = cap_ppm,
 		.limits = *limits,
+		.clock = clock,
 		.energy = { .policy = SS_BSS, .speed_count = 1, .speeds = { 1 } },
 	};
 	lay_out(core);
@@ -110,7 +111,7 @@ enum ss_verdict ss_set_energy(struct ss_core *core, const struct ss_energy *ener
 	return SS_OK;
 }
 
-/* Unqueues a job ahead of its time. If it was running, its slots up to "at" go to nobody. */
+/* Unqueues a job ahead of its time. If it was running, its ticks up to "at" go to nobody. */
 static uint32_t withdraw(struct ss_core *core, uint32_t index, uint64_t at)
 {
 	const uint32_t place = ss_unqueue(core, index);
@@ -158,7 +159,7 @@ bool ss_remove(struct ss_core *core, uint64_t id, uint64_t at)
 		return false;
 	task = job->who.kind == SS_TASK;
 	if (task)
-		core->reserved_slots -= core->cycle / job->period * job->wcet;
+		core->reserved -= core->cycle / job->period * job->wcet;
 	/* A task that is being resized has several places. */
 	while ((index = index_of(core, id)) != SS_NO_PLACE)
 		ss_free_job(core, withdraw(core, index, at));
@@ -173,11 +174,12 @@ bool ss_remove(struct ss_core *core, uint64_t id, uint64_t at)
 bool ss_complete(struct ss_core *core, const struct ss_identity *job, uint64_t deadline,
 		 uint64_t at)
 {
-	for (uint32_t i = 0; i < core->ready.count; i++) {
-		const struct ss_job *ready = ss_job_at(core, i);
+	for (uint32_t i = 0; i < ss_job_count(core); i++) {
+		const struct ss_job *found = ss_job_at(core, i);
 
-		if (ready->who.kind == job->kind && ready->who.id == job->id &&
-		    ready->deadline == deadline) {
+		if (found->who.kind == job->kind && found->who.id == job->id &&
+		    found->deadline == deadline && found->released &&
+		    (found->demand || found->waived)) {
 			ss_finish_job(core, withdraw(core, i, at));
 			return true;
 		}

@@ -2,18 +2,21 @@
 /*
  * The scheduler of one core, as a state machine: no clock, I/O, locks, allocation or floats.
  *
- * Time is a slot number. Cycles and periods start at the multiples of their length, so all cores
- * that share an origin are in phase. A job is (release, deadline, WCET) and comes from a periodic
- * task, from the offline table, or alone (aperiodic). The caller's loop is
+ * Time is counted in ticks, of which a slot has a power of two. Tables, the cycle and the deadlines
+ * of aperiodic jobs lie on slots; budgets, periods and all else need not. Cycles and periods start
+ * at the multiples of their length, so all cores that share an origin are in phase. A job is
+ * (release, deadline, WCET) and comes from a periodic task, from the offline table, or alone
+ * (aperiodic). The caller's loop is
  *
  *	decision = ss_decide(core, ...);	what to do in [core->now, decision->until)
  *	...do it...
  *	ss_advance(core, decision->until, decision->speed);
  *
  * Nothing need happen in between, and core->now then lags behind the clock. A change from outside
- * therefore names the slot "at" from which it counts, and cuts the standing decision short there:
- * read core->decision.until again after each one. See guarantee.h for adding work and spare.h for
- * what the energy policies need. The caller serialises all calls on one core.
+ * therefore names the time "at" from which it counts, and cuts the standing decision short there:
+ * read core->decision.until again after each one. See guarantee.h for adding work, wakeups.h for
+ * guests that halt, and spare.h for what they and the energy policies need. The caller serialises
+ *all calls on one core.
  */
 #ifndef SLOTSHIFT_CORE_CORE_H
 #define SLOTSHIFT_CORE_CORE_H
@@ -39,6 +42,13 @@ struct ss_limits {
 	uint32_t windows;
 };
 
+struct ss_clock {
+	/* A slot has 2 to this power of ticks. At most SS_MAX_SLOT_BITS. */
+	uint32_t slot_bits;
+	/* What a job loses when it is preempted and resumed. A guest that wakes pays it back. */
+	uint32_t switch_ticks;
+};
+
 enum ss_kind {
 	SS_TASK,
 	SS_TABLE,
@@ -57,11 +67,11 @@ struct ss_energy {
 	enum ss_policy policy;
 	/* SS_COMBINED: slots of slack that are never spent. */
 	uint32_t reserve;
-	/* Shorter idle times are spent in SS_IDLE. */
+	/* In slots. Shorter idle times are spent in SS_IDLE. */
 	uint32_t shortest_sleep;
 	/* SS_COMBINED: below this speed, running longer costs more than it saves. */
 	uint32_t critical_speed;
-	/* Rising, 1 to SS_MAX_SPEED. WCETs are slots at the last one. */
+	/* Rising, 1 to SS_MAX_SPEED. WCETs are time at the last one. */
 	uint32_t speed_count;
 	uint32_t speeds[SS_MAX_SPEEDS];
 };
@@ -85,22 +95,38 @@ struct ss_identity {
 };
 
 struct ss_decision {
-	/* The first slot in which the decision can differ, or SS_NEVER. */
+	/* The first tick at which the decision can differ, or SS_NEVER. */
 	uint64_t until;
 	enum ss_action action;
 	uint32_t speed;
 	/* For SS_RUN only. */
 	struct ss_identity job;
 	uint64_t deadline;
+	/* It spends slack: some job gets on more slowly than under EDF at full speed. */
+	bool delays;
 };
 
-/* An aperiodic job has had its whole WCET (missed == 0), or jobs reached their deadline short. */
+/* An aperiodic job is over, or jobs have reached their deadline without their whole budget. */
 struct ss_outcome {
 	struct ss_identity job;
-	/* The slot at which it finished, or the last deadline missed. */
+	/* When it finished, or the last of those deadlines. */
 	uint64_t at;
+	/* Jobs that wanted their budget and were owed it, and the ticks that they did not get. */
 	uint64_t missed;
-	uint64_t lost_slots;
+	uint64_t lost;
+	/* Ticks of budget that were left over because the guest had halted. */
+	uint64_t unused;
+};
+
+/* What is known of the guest that runs a job: see wakeups.h. */
+enum ss_guest {
+	/* It wants its whole budget, or is served as if it did. */
+	SS_GREEDY,
+	SS_HALTED,
+	/* It has woken, and has yet to take back what it waived. */
+	SS_WAKING,
+	SS_WOKEN,
+	SS_GUEST_STATES,
 };
 
 /* A job, or for a task its current job. */
@@ -108,14 +134,24 @@ struct ss_job {
 	struct ss_identity who;
 	uint64_t release;
 	uint64_t deadline;
-	/* Work left, in speed x slots. */
+	/* Work left of its budget, in speed x ticks. */
 	uint64_t remaining;
-	/* A task releases no job from this slot on. */
+	/* A task releases no job from this time on. */
 	uint64_t end;
+	/* When its guest last halted or woke. */
+	uint64_t since;
+	/* The ticks that this work takes at full speed: those that it is owed, and the rest. */
+	uint32_t demand;
+	uint32_t waived;
+	/* For how long its guest was halted between the release and "since". */
+	uint32_t rested;
+	/* 0 in a free place. */
 	uint32_t wcet;
 	uint32_t period;
 	/* Breaks ties between equal jobs; in a free place, the next free place. */
 	uint32_t order;
+	/* An enum ss_guest. */
+	uint8_t guest;
 	/* False while it waits for its first release, and in a free place. */
 	bool released;
 };
@@ -138,7 +174,7 @@ struct ss_core {
 	/* The place of the job that the decision runs, or SS_MAX_JOBS. */
 	uint32_t running;
 	uint32_t full_speed;
-	/* Released jobs with work left, by deadline. */
+	/* Released jobs that are owed work and whose guest has not halted, by deadline. */
 	struct ss_heap ready;
 	/* All others: by release if that is still to come, else by deadline. */
 	struct ss_heap waiting;
@@ -165,16 +201,21 @@ struct ss_core {
 	uint32_t first_free;
 	uint32_t places_used;
 	uint32_t admissions;
+	/* How many jobs are in each state. Greedy ones are not counted. */
+	uint32_t guests[SS_GUEST_STATES];
 
-	/* The cycle and reserved share once settled. */
+	/* The cycle and the ticks of it that are reserved, once settled. */
 	uint32_t cycle;
-	uint32_t reserved_slots;
+	uint32_t reserved;
 	uint32_t cap_ppm;
 	struct ss_limits limits;
+	struct ss_clock clock;
 
-	/* Totals: jobs that missed their deadline, and slots that passed with no decision. */
+	/* Totals: jobs that missed their deadline, and ticks that passed with no decision. */
 	uint64_t missed;
-	uint64_t late_slots;
+	uint64_t late;
+	/* Rises whenever work that was booked is dropped at its deadline, missed or unused. */
+	uint64_t lapses;
 	/* Called from ss_advance(), if set. It must not call the core. */
 	void (*report)(void *context, const struct ss_outcome *outcome);
 	void *report_context;
@@ -186,10 +227,10 @@ size_t ss_core_size(const struct ss_limits *limits);
 
 /*
  * Makes an empty core at the start of its memory, under SS_BSS with the one speed 1. Tasks and the
- * table may reserve at most cap_ppm of it. 1 <= cycle <= SS_MAX_CYCLE.
+ * table may reserve at most cap_ppm of it. The cycle is 1 to SS_MAX_CYCLE whole slots.
  */
-void ss_core_init(struct ss_core *core, const struct ss_limits *limits, uint32_t cycle,
-		  uint32_t cap_ppm, uint64_t now);
+void ss_core_init(struct ss_core *core, const struct ss_limits *limits, struct ss_clock clock,
+		  uint32_t cycle, uint32_t cap_ppm, uint64_t now);
 
 /*
  * Takes a snapshot into memory of the same size, in time proportional to the jobs held. The copy
@@ -201,19 +242,20 @@ void ss_core_copy(struct ss_core *copy, const struct ss_core *core);
 const struct ss_decision *ss_decide(struct ss_core *core, bool best_effort_waiting);
 
 /*
- * Moves on to a slot, charging the running job at the least speed that was really in force.
- * Stopping short of decision.until leaves the decision standing. Slots beyond it count as late:
- * nobody is charged for them, and a job that reaches its deadline is reported and dropped.
+ * Moves on to a time, charging the running job at the least speed that was really in force.
+ * Stopping short of decision.until leaves the decision standing. Ticks beyond it count as late:
+ * nobody is charged for them, and a job that reaches its deadline is reported and dropped. True if
+ * the running job has now used up its budget.
  */
-void ss_advance(struct ss_core *core, uint64_t now, uint32_t speed);
+bool ss_advance(struct ss_core *core, uint64_t now, uint32_t speed);
 
 /*
- * Decides and advances, on time and at the speeds decided, up to a slot. For copies and models.
+ * Decides and advances, on time and at the speeds decided, up to a time. For copies and models.
  * Cycles that only repeat are skipped.
  */
 void ss_run_until(struct ss_core *core, uint64_t now);
 
-/* Ends the standing decision at a slot, unless it ends sooner. */
+/* Ends the standing decision at a time, unless it ends sooner. */
 void ss_cut(struct ss_core *core, uint64_t at);
 
 /*

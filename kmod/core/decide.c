@@ -1,20 +1,30 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /*
- * Earliest deadline first. A decision lasts until its job finishes or a job with an earlier
- * deadline is released; other releases need no timer and are caught up afterwards.
+ * Earliest deadline first among the guests that have not halted, unless one that has woken may go
+ * ahead. A decision lasts until its job finishes or a job with an earlier deadline is released;
+ * other releases, and all those of halted guests, need no timer and are caught up afterwards.
  */
 #include "jobs.h"
 #include "policy.h"
+#include "serving.h"
 #include "spare.h"
 
-/* The deadline of the job that a waiting item releases, or SS_NEVER if it releases none. */
-static uint64_t coming_deadline(const struct ss_core *core, const struct ss_heap_item *item)
+/* When a waiting item ends a decision for a job with this deadline. Never before its own time. */
+static uint64_t interrupts_at(const struct ss_core *core, const struct ss_heap_item *item,
+			      uint64_t deadline)
 {
 	const struct ss_job *job = &core->jobs[ss_place_of(item)];
+	uint64_t coming = job->deadline;
 
-	if (job->who.kind == SS_TASK)
-		return item->time < job->end ? item->time + job->period : SS_NEVER;
-	return job->released ? SS_NEVER : job->deadline;
+	if (job->who.kind == SS_TASK) {
+		if (job->guest == SS_HALTED || item->time >= job->end)
+			return SS_NEVER;
+		coming = item->time + job->period;
+	} else if (job->released || job->guest == SS_HALTED) {
+		/* The end of an aperiodic job is reported in time. */
+		return job->who.kind == SS_APERIODIC ? job->deadline : SS_NEVER;
+	}
+	return coming < deadline || job->guest != SS_GREEDY ? item->time : SS_NEVER;
 }
 
 /* Walks the heap depth first, leaving out every subtree that starts at the bound or later. */
@@ -26,8 +36,7 @@ static inline uint64_t first_waiting_release(const struct ss_core *core, uint64_
 
 	for (;;) {
 		while (i < core->waiting.count && items[i].time < bound) {
-			if (coming_deadline(core, &items[i]) < deadline)
-				bound = items[i].time;
+			bound = ss_min(bound, interrupts_at(core, &items[i], deadline));
 			i = 2 * i + 1;
 		}
 		while (i && i % 2 == 0)
@@ -43,13 +52,15 @@ static uint64_t first_table_release(const struct ss_core *core, uint64_t deadlin
 {
 	struct ss_table_cursor cursor = core->in_force;
 
-	for (;; ss_cursor_step(&cursor)) {
-		const uint64_t release = ss_cursor_release(&cursor, core->swap_at);
+	for (;; ss_cursor_step(core, &cursor)) {
+		const uint64_t release = ss_cursor_release(core, &cursor);
 		const struct ss_table *table = cursor.table;
 
 		if (release >= bound)
 			return bound;
-		if (cursor.base + table->entries[table->by_release[cursor.next]].deadline <
+		if (cursor.base +
+			    ss_ticks(core,
+				     table->entries[table->by_release[cursor.next]].deadline) <
 		    deadline)
 			return release;
 	}
@@ -64,24 +75,36 @@ static inline uint64_t first_release(const struct ss_core *core, uint64_t deadli
 	return first_waiting_release(core, deadline, bound);
 }
 
-static void decide_to_run(struct ss_core *core, bool may_save)
+static void decide_to_run(struct ss_core *core, const struct ss_turn *turn, bool may_save)
 {
 	struct ss_decision *decision = &core->decision;
-	const struct ss_job *job;
-	struct ss_pace pace;
+	const struct ss_job *job = turn->job;
+	struct ss_pace pace = { core->full_speed, turn->ticks };
+	uint64_t yields_before = job->deadline;
 
-	core->running = ss_place_of(&core->ready.items[0]);
-	job = &core->jobs[core->running];
-	pace = may_save ? ss_policy_pace(core, job)
-			: (struct ss_pace){ core->full_speed, ss_demand_of(core, job) };
-	if (pace.speed < core->full_speed)
-		core->generation++;
+	if (job->waived) {
+		/* With nobody else ready it goes on into what it has waived, and yields to anyone.
+		 */
+		if (core->ready.count == !!job->demand) {
+			pace.ticks = job->demand + job->waived;
+			yields_before = SS_NEVER;
+		}
+	} else if (may_save && !turn->ahead) {
+		pace = ss_policy_pace(core, job);
+	} else if (job->remaining < (uint64_t)job->demand * core->full_speed) {
+		/* It was slowed before, and may need less than the whole slots that are booked. */
+		pace.ticks =
+			ss_min(pace.ticks, ss_ticks_for(core, job->remaining,
+							ss_grain(core, core->now | pace.ticks)));
+	}
+	core->running = (uint32_t)(job - core->jobs);
 	decision->action = SS_RUN;
 	decision->speed = pace.speed;
 	decision->job = job->who;
 	decision->deadline = job->deadline;
+	decision->delays = turn->ahead || pace.speed < core->full_speed;
 	decision->until =
-		first_release(core, job->deadline, ss_min(core->now + pace.slots, job->deadline));
+		first_release(core, yields_before, ss_min(core->now + pace.ticks, job->deadline));
 }
 
 static SS_OUT_OF_LINE void decide_to_idle(struct ss_core *core, bool may_save)
@@ -97,12 +120,11 @@ static SS_OUT_OF_LINE void decide_to_idle(struct ss_core *core, bool may_save)
 	};
 	if (may_save) {
 		ss_policy_rest(core, decision);
-		if (decision->until > release)
-			core->generation++;
+		decision->delays = decision->until > release;
 	} else if (core->spare && core->energy.policy != SS_BSS) {
 		/* Look again as soon as saving may resume. */
 		if (core->hold || (core->settles_at <= core->now && !ss_spare_known(core)))
-			decision->until = core->now + 1;
+			decision->until = ss_min(release, core->now + ss_ticks(core, 1));
 		else if (core->settles_at > core->now)
 			decision->until = ss_min(release, core->settles_at);
 	}
@@ -110,15 +132,22 @@ static SS_OUT_OF_LINE void decide_to_idle(struct ss_core *core, bool may_save)
 
 const struct ss_decision *ss_decide(struct ss_core *core, bool best_effort_waiting)
 {
+	struct ss_turn turn = { 0 };
 	bool may_save;
 
 	if (core->decision.until > core->now)
 		return &core->decision;
-	may_save = core->energy.policy != SS_BSS && !best_effort_waiting && !core->hold &&
-		   ss_spare_known(core);
-	if (core->ready.count)
-		decide_to_run(core, may_save);
+	may_save = core->energy.policy != SS_BSS && !best_effort_waiting && ss_may_spend(core);
+	if (core->guests[SS_WAKING] || core->guests[SS_WOKEN])
+		turn = ss_serve_woken(core);
+	if (!turn.job && core->ready.count) {
+		turn.job = ss_job_at(core, 0);
+		turn.ticks = turn.job->demand;
+	}
+	if (turn.job)
+		decide_to_run(core, &turn, may_save);
 	else
 		decide_to_idle(core, may_save);
+	core->generation += core->decision.delays;
 	return &core->decision;
 }

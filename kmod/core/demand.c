@@ -34,9 +34,10 @@ static void find_table_job(struct ss_demand *scan)
 			return;
 		}
 		entry = &cursor->table->entries[cursor->table->by_deadline[cursor->next]];
-		scan->table_job = (struct ss_due){ cursor->base + entry->release,
-						   cursor->base + entry->deadline, entry->wcet };
-		ss_cursor_step(cursor);
+		scan->table_job = (struct ss_due){ cursor->base + ss_ticks(core, entry->release),
+						   cursor->base + ss_ticks(core, entry->deadline),
+						   ss_ticks(core, entry->wcet) };
+		ss_cursor_step(core, cursor);
 	} while (scan->table_job.release <= core->now);
 }
 
@@ -93,11 +94,11 @@ bool ss_demand_next(struct ss_demand *scan, uint64_t up_to, struct ss_due *due)
 	}
 	place = ss_unqueue(core, 0);
 	job = &core->jobs[place];
-	*due = (struct ss_due){ job->release, job->deadline, ss_demand_of(core, job) };
+	*due = (struct ss_due){ job->release, job->deadline, job->demand };
 	if (job->who.kind == SS_TASK && job->deadline < job->end) {
 		job->release = job->deadline;
 		job->deadline += job->period;
-		job->remaining = (uint64_t)job->wcet * core->full_speed;
+		ss_fill(core, job);
 		ss_heap_push(&core->ready, job->deadline, place);
 	}
 	return true;

@@ -9,7 +9,7 @@ struct ss_due {
 	uint64_t release;
 	uint64_t deadline;
 	/* 0 for a job that has finished before its deadline. */
-	uint64_t slots;
+	uint64_t ticks;
 };
 
 struct ss_demand {
@@ -36,7 +36,7 @@ void ss_demand_begin(struct ss_demand *scan, struct ss_core *core);
 /* Adds the aperiodic jobs to a scan that has just begun. */
 void ss_demand_add_aperiodic(struct ss_demand *scan);
 
-/* Takes the next job, unless that is due after a slot. */
+/* Takes the next job, unless that is due after a time. */
 bool ss_demand_next(struct ss_demand *scan, uint64_t up_to, struct ss_due *due);
 
 #endif

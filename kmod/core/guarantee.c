@@ -4,7 +4,7 @@
  *
  *  1. Steady state: a whole cycle from a clean start. Without a table, the sum of shares decides.
  *  2. The way there. A core that has slept or slowed down has spent its slack, a task that has
- *     left may have used its budget already, and aperiodic jobs hold slots of their own.
+ *     left may have used its budget already, and aperiodic jobs hold time of their own.
  *
  * A task that passes the first passes the second if it starts late enough. For jobs see
  * acceptance.c.
@@ -14,6 +14,7 @@
 #include "acceptance.h"
 #include "demand.h"
 #include "jobs.h"
+#include "wakeups.h"
 
 /* One request under test. */
 struct trial {
@@ -25,20 +26,20 @@ struct trial {
 	const struct ss_job *existing;
 };
 
-static uint64_t slots_per_cycle(uint32_t cycle, uint32_t wcet, uint32_t period)
+static uint64_t ticks_per_cycle(uint32_t cycle, uint32_t wcet, uint32_t period)
 {
 	return (uint64_t)(cycle / period) * wcet;
 }
 
-static uint64_t cap_slots(const struct ss_core *core, uint32_t cycle)
+static uint64_t cap_ticks(const struct ss_core *core, uint32_t cycle)
 {
 	return cycle * ss_min(core->cap_ppm, SS_PPM) / SS_PPM;
 }
 
 /* What the lasting tasks take of a cycle, or SS_NEVER if a period does not divide it. */
-static uint64_t task_slots(const struct ss_core *core, uint32_t cycle)
+static uint64_t task_ticks(const struct ss_core *core, uint32_t cycle)
 {
-	uint64_t slots = 0;
+	uint64_t ticks = 0;
 
 	for (uint32_t i = 0; i < ss_job_count(core); i++) {
 		const struct ss_job *job = ss_job_at(core, i);
@@ -47,9 +48,9 @@ static uint64_t task_slots(const struct ss_core *core, uint32_t cycle)
 			continue;
 		if (cycle % job->period)
 			return SS_NEVER;
-		slots += slots_per_cycle(cycle, job->wcet, job->period);
+		ticks += ticks_per_cycle(cycle, job->wcet, job->period);
 	}
-	return slots;
+	return ticks;
 }
 
 static void add_task(struct ss_core *core, const struct ss_request *request, uint64_t start)
@@ -58,11 +59,9 @@ static void add_task(struct ss_core *core, const struct ss_request *request, uin
 
 	if (old) {
 		old->end = start;
-		core->reserved_slots -=
-			(uint32_t)slots_per_cycle(core->cycle, old->wcet, old->period);
+		core->reserved -= (uint32_t)ticks_per_cycle(core->cycle, old->wcet, old->period);
 	}
-	core->reserved_slots +=
-		(uint32_t)slots_per_cycle(core->cycle, request->wcet, request->period);
+	core->reserved += (uint32_t)ticks_per_cycle(core->cycle, request->wcet, request->period);
 	ss_add_job(core, &request->who, request->wcet, start, start + request->period);
 }
 
@@ -71,8 +70,8 @@ static void add_table(struct ss_core *core, const struct ss_table *table,
 {
 	core->coming = (struct ss_table_cursor){ table->count ? table : NULL, offer->start, 0 };
 	core->swap_at = offer->swap_at;
-	core->cycle = table->cycle;
-	core->reserved_slots = (uint32_t)task_slots(core, table->cycle) + table->demand;
+	core->cycle = (uint32_t)ss_ticks(core, table->cycle);
+	core->reserved = (uint32_t)(task_ticks(core, core->cycle) + ss_ticks(core, table->demand));
 }
 
 static void add(struct ss_core *core, const struct ss_request *request,
@@ -101,7 +100,8 @@ static bool fits_steadily(const struct trial *trial, const struct ss_table *tabl
 
 	if (!table || !table->count)
 		return true;
-	ss_core_init(clean, &core->limits, table->cycle, core->cap_ppm, 0);
+	ss_core_init(clean, &core->limits, core->clock, (uint32_t)ss_ticks(core, table->cycle),
+		     core->cap_ppm, 0);
 	clean->in_force.table = table;
 	for (uint32_t i = 0; i < ss_job_count(core); i++) {
 		const struct ss_job *job = ss_job_at(core, i);
@@ -112,8 +112,15 @@ static bool fits_steadily(const struct trial *trial, const struct ss_table *tabl
 	if (budget)
 		ss_add_job(clean, &trial->request->who, budget, 0, trial->request->period);
 	ss_release_due(clean);
-	ss_run_until(clean, table->cycle);
+	ss_run_until(clean, clean->cycle);
 	return !clean->missed;
+}
+
+static struct ss_core *greedy_copy(const struct trial *trial)
+{
+	ss_core_copy(trial->scratch, trial->core);
+	ss_assume_greedy(trial->scratch);
+	return trial->scratch;
 }
 
 /* The last release that the steady state does not have. */
@@ -129,11 +136,10 @@ static uint64_t last_irregular_release(const struct ss_core *core)
 /* Test 2, for the offer's start. Once the core idles with only steady work ahead, it passed. */
 static bool reaches_steady_state(const struct trial *trial)
 {
-	struct ss_core *core = trial->scratch;
+	struct ss_core *core = greedy_copy(trial);
 	uint64_t regular_from;
 	uint64_t end;
 
-	ss_core_copy(core, trial->core);
 	add(core, trial->request, trial->offer);
 	/* After a late timer, jobs may be lost whatever is decided here. */
 	ss_run_until(core, trial->offer->start);
@@ -141,7 +147,8 @@ static bool reaches_steady_state(const struct trial *trial)
 	regular_from = last_irregular_release(core);
 	end = ss_steady_from(core, ss_hyperperiod(core));
 	/* Growing strides: long enough to skip cycles, and an early miss still ends it early. */
-	for (uint64_t stride = 1; core->now < regular_from && !core->missed; stride *= 2)
+	for (uint64_t stride = ss_ticks(core, 1); core->now < regular_from && !core->missed;
+	     stride *= 2)
 		ss_run_until(core, ss_min(core->now + stride, regular_from));
 	while (core->now < end && !core->missed) {
 		const struct ss_decision *decision = ss_decide(core, false);
@@ -188,17 +195,19 @@ static void find_start(const struct trial *trial)
 
 static uint64_t most_budget(const struct trial *trial, uint64_t at_most)
 {
+	const uint64_t grain = ss_grain(trial->core, trial->request->wcet | trial->request->period);
 	uint64_t fits = 0;
 
+	at_most /= grain;
 	while (fits < at_most) {
 		const uint64_t middle = at_most - (at_most - fits) / 2;
 
-		if (fits_steadily(trial, ss_settled_table(trial->core), (uint32_t)middle))
+		if (fits_steadily(trial, ss_settled_table(trial->core), (uint32_t)(middle * grain)))
 			fits = middle;
 		else
 			at_most = middle - 1;
 	}
-	return fits;
+	return fits * grain;
 }
 
 static enum ss_verdict test_task(const struct trial *trial)
@@ -206,7 +215,7 @@ static enum ss_verdict test_task(const struct trial *trial)
 	const struct ss_request *request = trial->request;
 	const struct ss_core *core = trial->core;
 	const struct ss_job *old = trial->existing;
-	uint64_t room = cap_slots(core, core->cycle) - core->reserved_slots;
+	uint64_t room = cap_ticks(core, core->cycle) - core->reserved;
 	uint64_t within_cap;
 
 	if (!request->wcet || request->wcet > request->period || (old && old->who.kind != SS_TASK))
@@ -216,7 +225,7 @@ static enum ss_verdict test_task(const struct trial *trial)
 	if (core->task_count >= core->limits.tasks)
 		return SS_FULL;
 	if (old)
-		room += slots_per_cycle(core->cycle, old->wcet, old->period);
+		room += ticks_per_cycle(core->cycle, old->wcet, old->period);
 	within_cap = room / (core->cycle / request->period);
 	if (request->wcet > within_cap) {
 		trial->offer->most_wcet = most_budget(trial, within_cap);
@@ -235,6 +244,7 @@ static enum ss_verdict test_table(const struct trial *trial)
 	const struct ss_table *table = trial->request->table;
 	const struct ss_core *core = trial->core;
 	struct ss_offer *offer = trial->offer;
+	uint32_t cycle;
 	uint64_t tasks;
 
 	if (!table)
@@ -243,22 +253,22 @@ static enum ss_verdict test_table(const struct trial *trial)
 		return SS_BUSY;
 	if (table->most_open > core->limits.windows)
 		return SS_FULL;
-	tasks = task_slots(core, table->cycle);
+	cycle = (uint32_t)ss_ticks(core, table->cycle);
+	tasks = task_ticks(core, cycle);
 	if (tasks == SS_NEVER)
 		return SS_BAD_PERIOD;
-	if (tasks + table->demand > cap_slots(core, table->cycle))
+	if (tasks + ss_ticks(core, table->demand) > cap_ticks(core, cycle))
 		return SS_OVER_CAP;
 	/* By "earliest" the old table may have begun another cycle, and that one must stand. */
 	offer->swap_at = core->in_force.table ? ss_round_up(offer->earliest + 1, core->cycle)
 					      : offer->earliest;
-	offer->start = table->count ? ss_round_up(offer->swap_at, table->cycle) : offer->swap_at;
+	offer->start = table->count ? ss_round_up(offer->swap_at, cycle) : offer->swap_at;
 	return fits_steadily(trial, table, 0) && reaches_steady_state(trial) ? SS_OK : SS_OVERLOAD;
 }
 
 static struct ss_core *copy_at_start(const struct trial *trial)
 {
-	ss_core_copy(trial->scratch, trial->core);
-	ss_run_until(trial->scratch, trial->offer->earliest);
+	ss_run_until(greedy_copy(trial), trial->offer->earliest);
 	ss_cut(trial->scratch, trial->offer->earliest);
 	ss_run_until(trial->scratch, trial->offer->start);
 	return trial->scratch;
@@ -268,24 +278,25 @@ static enum ss_verdict test_job(const struct trial *trial)
 {
 	const struct ss_request *request = trial->request;
 	struct ss_offer *offer = trial->offer;
-	const uint64_t horizon = offer->earliest + SS_HORIZON;
+	const uint64_t slot = ss_ticks(trial->core, 1);
+	const uint64_t horizon = offer->earliest + SS_HORIZON * slot;
 	struct ss_room room;
 	uint64_t deadline;
 
-	if (!request->wcet || request->wcet > SS_HORIZON || request->release > horizon ||
-	    request->deadline > horizon || trial->existing)
+	if (!request->wcet || request->wcet > SS_HORIZON * slot || request->release > horizon ||
+	    request->deadline > horizon || request->deadline % slot || trial->existing)
 		return SS_INVALID;
 	if (trial->core->aperiodic_count >= trial->core->limits.jobs)
 		return SS_FULL;
 	offer->start = ss_max(request->release, offer->earliest);
 	room = ss_room_for(copy_at_start(trial), ss_max(request->deadline, offer->start),
 			   request->wcet);
-	offer->most_wcet = room.most_wcet;
+	offer->most_wcet = ss_round_down(room.most_wcet, ss_grain(trial->core, request->wcet));
 	if (request->wcet <= room.most_wcet)
 		return SS_OK;
 	deadline = ss_earliest_deadline(copy_at_start(trial), room.ahead + request->wcet);
-	if (deadline <= horizon)
-		offer->earliest_deadline = deadline;
+	if (deadline <= ss_round_down(horizon, slot))
+		offer->earliest_deadline = ss_round_up(deadline, slot);
 	return SS_OVERLOAD;
 }
 
@@ -293,7 +304,7 @@ static enum ss_verdict test(struct trial *trial)
 {
 	const struct ss_identity *who = &trial->request->who;
 
-	if (trial->offer->earliest > SS_LAST_SLOT)
+	if (trial->offer->earliest > SS_LAST_TICK)
 		return SS_INVALID;
 	if (trial->offer->earliest < trial->core->now)
 		return SS_STALE;

@@ -9,7 +9,7 @@
  *	ss_test(snapshot, scratch, request, earliest, &offer);
  *	lock;  ss_commit(core, request, &offer);  core->hold = false;  unlock;
  *
- * "earliest" is the first slot whose decision can still change by the time of the commit. Up to
+ * "earliest" is the first tick whose decision can still change by the time of the commit. Up to
  * there EDF behaves the same with or without the new work, so the test can look ahead. The commit
  * re-checks that nothing else has happened and answers SS_STALE otherwise. To only ask, skip the
  * hold and the commit: the core is left as it is, asleep or awake.
@@ -30,7 +30,8 @@ struct ss_request {
 	uint32_t wcet;
 	/* SS_TASK. */
 	uint32_t period;
-	/* SS_APERIODIC. A release before "earliest" is moved up to it. */
+	/* SS_APERIODIC. A release before "earliest" is moved up to it. The deadline is on a slot.
+	 */
 	uint64_t release;
 	uint64_t deadline;
 	/* SS_TABLE. It must outlive its use: see ss_uses_table(). No entries: only a new cycle. */
@@ -48,8 +49,8 @@ struct ss_offer {
 	/* SS_TABLE: the boundary at which the old table ends. Before start if cycles differ. */
 	uint64_t swap_at;
 	/*
-	 * The most that would fit in place of request.wcet. Set for a job on SS_OK and SS_OVERLOAD,
-	 * for a task on SS_OVERLOAD and SS_OVER_CAP.
+	 * The most that would fit in place of request.wcet, in whole slots if that was. Set for a
+	 * job on SS_OK and SS_OVERLOAD, for a task on SS_OVERLOAD and SS_OVER_CAP.
 	 */
 	uint64_t most_wcet;
 	/* A job on SS_OVERLOAD: the earliest deadline that would fit, or SS_NEVER. */

@@ -9,6 +9,7 @@
 
 #include "demand.h"
 #include "jobs.h"
+#include "wakeups.h"
 
 struct listing {
 	struct ss_interval *intervals;
@@ -16,7 +17,7 @@ struct listing {
 	uint32_t count;
 	/* The end of the last interval, listed or not. */
 	uint64_t end;
-	/* Over the intervals that are not listed: free slots so far, and the least of that. */
+	/* Over the intervals that are not listed: free ticks so far, and the least of that. */
 	int64_t free_beyond;
 	int64_t borrowed;
 };
@@ -42,11 +43,11 @@ static void append_up_to(struct listing *list, struct ss_demand *scan, uint64_t 
 	while (ss_demand_next(scan, end, &first)) {
 		while (ss_demand_next(scan, first.deadline, &other)) {
 			first.release = ss_min(first.release, other.release);
-			first.slots += other.slots;
+			first.ticks += other.ticks;
 		}
 		if (first.release > list->end)
 			append(list, first.release, 0);
-		append(list, first.deadline, first.slots);
+		append(list, first.deadline, first.ticks);
 	}
 	if (end > list->end)
 		append(list, end, 0);
@@ -59,6 +60,7 @@ uint32_t ss_intervals(const struct ss_core *core, struct ss_core *scratch, uint6
 	struct ss_demand scan;
 
 	ss_core_copy(scratch, core);
+	ss_assume_greedy(scratch);
 	ss_run_until(scratch, from);
 	list.end = scratch->now;
 	ss_demand_begin(&scan, scratch);

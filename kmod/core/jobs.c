@@ -30,6 +30,8 @@ void ss_free_job(struct ss_core *core, uint32_t place)
 		unlist_aperiodic(core, place);
 	else if (job->who.kind == SS_TASK)
 		core->task_count--;
+	ss_set_guest(core, job, SS_GREEDY);
+	job->wcet = 0;
 	job->released = false;
 	job->order = core->first_free;
 	core->first_free = place;
@@ -45,12 +47,12 @@ void ss_add_job(struct ss_core *core, const struct ss_identity *who, uint32_t wc
 		.who = *who,
 		.release = release,
 		.deadline = deadline,
-		.remaining = (uint64_t)wcet * core->full_speed,
 		.end = SS_NEVER,
 		.wcet = wcet,
 		.period = task ? (uint32_t)(deadline - release) : 0,
 		.order = core->admissions++,
 	};
+	ss_fill(core, &core->jobs[place]);
 	if (task)
 		core->task_count++;
 	else
@@ -82,7 +84,7 @@ struct ss_job *ss_find_job(const struct ss_core *core, uint64_t id)
 
 uint32_t ss_hyperperiod(const struct ss_core *core)
 {
-	uint64_t length = 1;
+	uint64_t length = ss_ticks(core, 1);
 
 	if (ss_settled_table(core))
 		return core->cycle;

@@ -29,10 +29,53 @@ static inline struct ss_job *ss_job_at(const struct ss_core *core, uint32_t inde
 						     : &core->waiting.items[index - ready])];
 }
 
-/* The slots that a job still needs at full speed. A fraction is of no use to any other job. */
-static inline uint64_t ss_demand_of(const struct ss_core *core, const struct ss_job *job)
+static inline uint64_t ss_ticks(const struct ss_core *core, uint64_t slots)
 {
-	return ss_divide_up(job->remaining, core->full_speed);
+	return slots << core->clock.slot_bits;
+}
+
+/* The step to count in: a slot if a time, or each of several that are or-ed, is whole slots. */
+static inline uint64_t ss_grain(const struct ss_core *core, uint64_t times)
+{
+	return times & (ss_ticks(core, 1) - 1) ? 1 : ss_ticks(core, 1);
+}
+
+/* How long work takes at full speed, in whole grains. */
+static inline uint64_t ss_ticks_for(const struct ss_core *core, uint64_t work, uint64_t grain)
+{
+	return work ? ss_divide_up(work, core->full_speed * grain) * grain : 0;
+}
+
+/* What it is owed is worked off first, and what it has waived last. */
+static inline void ss_set_remaining(struct ss_core *core, struct ss_job *job, uint64_t remaining,
+				    uint64_t grain)
+{
+	const uint64_t ticks = ss_ticks_for(core, remaining, grain);
+
+	job->remaining = remaining;
+	job->waived = (uint32_t)ss_min(job->waived, ticks);
+	ss_book(core, job, ticks - job->waived);
+}
+
+/* Gives a job its whole budget. The spare index has it so from the plan. */
+static inline void ss_fill(const struct ss_core *core, struct ss_job *job)
+{
+	job->remaining = (uint64_t)job->wcet * core->full_speed;
+	job->demand = job->wcet;
+	job->waived = 0;
+	job->rested = 0;
+}
+
+static inline void ss_set_guest(struct ss_core *core, struct ss_job *job, enum ss_guest guest)
+{
+	core->guests[job->guest] -= job->guest != SS_GREEDY;
+	core->guests[guest] += guest != SS_GREEDY;
+	job->guest = (uint8_t)guest;
+}
+
+static inline bool ss_all_greedy(const struct ss_core *core)
+{
+	return !(core->guests[SS_HALTED] | core->guests[SS_WAKING] | core->guests[SS_WOKEN]);
 }
 
 /* A task that goes on for good, unlike one that a resized task replaces. */
@@ -48,27 +91,41 @@ static inline bool ss_is_lasting_task(const struct ss_job *job)
 static inline void ss_queue_ready(struct ss_core *core, uint32_t place)
 {
 	const struct ss_job *job = &core->jobs[place];
-	uint64_t tie = SS_HORIZON - (job->deadline - job->release);
+	uint64_t tie = SS_HORIZON - ((job->deadline - job->release) >> core->clock.slot_bits);
 
 	tie = tie << 2 | job->who.kind;
 	tie = tie << SS_PLACE_BITS | (job->order & (SS_MAX_JOBS - 1));
 	ss_heap_push(&core->ready, job->deadline, tie << SS_PLACE_BITS | place);
 }
 
-/* The next entry that a cursor releases, and when. SS_NEVER if its table ends first. */
-static inline uint64_t ss_cursor_release(const struct ss_table_cursor *cursor, uint64_t table_end)
+/* Queues a job that has been released. Unless it is ready, it waits for its deadline. */
+static inline void ss_queue(struct ss_core *core, uint32_t place)
 {
-	if (!cursor->table || cursor->base >= table_end)
-		return SS_NEVER;
-	return cursor->base +
-	       cursor->table->entries[cursor->table->by_release[cursor->next]].release;
+	const struct ss_job *job = &core->jobs[place];
+
+	if (job->demand && job->guest != SS_HALTED)
+		ss_queue_ready(core, place);
+	else
+		ss_heap_push(&core->waiting, job->deadline, place);
 }
 
-static inline void ss_cursor_step(struct ss_table_cursor *cursor)
+/* The next entry that a cursor releases, and when. SS_NEVER if its table ends first. */
+static inline uint64_t ss_cursor_release(const struct ss_core *core,
+					 const struct ss_table_cursor *cursor)
+{
+	const struct ss_table *table = cursor->table;
+
+	if (!table || cursor->base >= core->swap_at)
+		return SS_NEVER;
+	return cursor->base +
+	       ss_ticks(core, table->entries[table->by_release[cursor->next]].release);
+}
+
+static inline void ss_cursor_step(const struct ss_core *core, struct ss_table_cursor *cursor)
 {
 	if (++cursor->next == cursor->table->count) {
 		cursor->next = 0;
-		cursor->base += cursor->table->cycle;
+		cursor->base += ss_ticks(core, cursor->table->cycle);
 	}
 }
 
@@ -98,12 +155,28 @@ void ss_add_job(struct ss_core *core, const struct ss_identity *who, uint32_t wc
 /* Takes the job that ss_job_at() gives for this index out of its queue, and returns its place. */
 uint32_t ss_unqueue(struct ss_core *core, uint32_t index);
 
+/* The index for ss_job_at() of the job in a place. It is quick for the first ready one. */
+static inline uint32_t ss_index_of_place(const struct ss_core *core, uint32_t place)
+{
+	uint32_t index = 0;
+
+	while (ss_job_at(core, index) != &core->jobs[place])
+		index++;
+	return index;
+}
+
+/* Moves a released job to the queue that it now belongs in. */
+static inline void ss_requeue(struct ss_core *core, uint32_t place)
+{
+	ss_queue(core, ss_unqueue(core, ss_index_of_place(core, place)));
+}
+
 /* Drops the work that an unqueued job has left. It waits for its deadline, unless aperiodic. */
 static inline void ss_finish_job(struct ss_core *core, uint32_t place)
 {
 	struct ss_job *job = &core->jobs[place];
 
-	ss_set_remaining(core, job, 0);
+	ss_set_remaining(core, job, 0, 1);
 	if (job->who.kind == SS_APERIODIC)
 		ss_free_job(core, place);
 	else

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /*
  * The energy policies. Each turns slack into one of two things: it spreads the running job over
- * more slots at a lower speed, or it sleeps on past the next release. Either is safe for as many
- * slots as ss_spare_until() gives for the first deadline that it delays.
+ * more slots at a lower speed, or it sleeps on past the next release. Either is safe for as
+ * long as ss_spare_until() gives for the first deadline that it delays.
  *
  * SS_DPM and SS_DVFS are Algorithms 2 and 3 of Kadusale, Gala and Fohler, "Energy-aware Time- and
  * Event-triggered KVM Nodes". SS_COMBINED does both, runs at an even pace rather than giving all
@@ -16,6 +16,11 @@
 /* For this many reserves' time after an aperiodic job, SS_COMBINED keeps this many reserves. */
 #define BURST_MEMORY 32
 #define BURST_JOBS 2
+
+static uint64_t whole_slots(const struct ss_core *core, uint64_t ticks)
+{
+	return ticks >> core->clock.slot_bits;
+}
 
 /* Algorithm 3: the spare capacity of the job's interval, and of the workless ones that lead. */
 static uint64_t available_spare(const struct ss_core *core, const struct ss_job *job)
@@ -31,13 +36,13 @@ static uint64_t available_spare(const struct ss_core *core, const struct ss_job 
 
 /*
  * Jobs come in bursts, and slack that the first one takes is missing for the next. So a core that
- * has had a job lately keeps room for two. One that has none saves all the more.
+ * has had a job lately keeps room for two. One that has none saves all the more. In slots.
  */
 static uint64_t beyond_reserve(const struct ss_core *core, uint64_t slack)
 {
 	uint64_t reserve = core->energy.reserve;
 
-	if (ss_had_job_within(core, reserve * BURST_MEMORY))
+	if (ss_had_job_within(core, ss_ticks(core, reserve * BURST_MEMORY)))
 		reserve *= BURST_JOBS;
 	return slack - ss_min(slack, reserve);
 }
@@ -46,31 +51,32 @@ static uint64_t beyond_reserve(const struct ss_core *core, uint64_t slack)
 static uint64_t even_speed(const struct ss_core *core)
 {
 	const uint64_t needed =
-		ss_divide_up((uint64_t)core->full_speed * core->reserved_slots, core->cycle);
+		ss_divide_up((uint64_t)core->full_speed * core->reserved, core->cycle);
 
 	return ss_max(ss_max(needed, core->energy.critical_speed), 1);
 }
 
 /*
- * slots = min(round(remaining / even speed), demand + max(0, slack - reserve))
+ * time = min(round(remaining / even speed), demand + max(0, slack - reserve))
  *
  * Always rounding up would fall behind, and leave the last jobs to catch up at full speed.
  */
-static uint64_t combined_slots(const struct ss_core *core, const struct ss_job *job)
+static uint64_t combined_ticks(const struct ss_core *core, const struct ss_job *job, uint64_t grain)
 {
 	const uint64_t even = even_speed(core);
-	const uint64_t demand = ss_demand_of(core, job);
-	const uint64_t wanted = (job->remaining + (even - 1) / 2) / even;
+	const uint64_t wanted = (job->remaining + (even - 1) / 2 * grain) / (even * grain) * grain;
+	uint64_t slack;
 
-	if (wanted <= demand)
-		return demand;
-	return ss_min(wanted, demand + beyond_reserve(core, ss_spare_until(core, job->deadline)));
+	if (wanted <= job->demand)
+		return job->demand;
+	slack = beyond_reserve(core, whole_slots(core, ss_spare_until(core, job->deadline)));
+	return ss_min(wanted, job->demand + ss_ticks(core, slack));
 }
 
 /*
  * Sleeping until the last safe moment would force the work after it to full speed. So set aside the
  * time that this work takes at the even speed, and half of the rest for rounding to whole slots.
- * Only a sleep that would be too short to take may use more.
+ * Only a sleep that would be too short to take may use more. In slots.
  */
 static uint64_t combined_sleep(const struct ss_core *core, uint64_t window, uint64_t slack)
 {
@@ -81,41 +87,47 @@ static uint64_t combined_sleep(const struct ss_core *core, uint64_t window, uint
 }
 
 /*
- * The lowest real speed that does the work in so many slots. Rounding up gets ahead, and after k
- * slots the speed below is enough: work - k x speed <= below x (slots - k).
+ * The lowest real speed that does the work in so many ticks. Rounding up gets ahead, and after k
+ * ticks the speed below is enough: work - k x speed <= below x (ticks - k).
  */
-static struct ss_pace spread(const struct ss_energy *energy, uint64_t work, uint64_t slots)
+static struct ss_pace spread(const struct ss_energy *energy, uint64_t work, uint64_t ticks,
+			     uint64_t grain)
 {
 	uint32_t step = energy->speed_count - 1;
 	struct ss_pace pace;
 
-	while (step && energy->speeds[step - 1] * slots >= work)
+	while (step && energy->speeds[step - 1] * ticks >= work)
 		step--;
 	pace.speed = energy->speeds[step];
-	pace.slots = ss_divide_up(work, pace.speed);
+	pace.ticks = ss_divide_up(work, pace.speed);
 	if (step) {
 		const uint32_t below = energy->speeds[step - 1];
 
-		pace.slots =
-			ss_min(pace.slots, ss_divide_up(work - below * slots, pace.speed - below));
+		pace.ticks =
+			ss_min(pace.ticks, ss_divide_up(work - below * ticks, pace.speed - below));
 	}
+	pace.ticks = ss_round_up(pace.ticks, grain);
 	return pace;
 }
 
 struct ss_pace ss_policy_pace(const struct ss_core *core, const struct ss_job *job)
 {
-	const uint64_t demand = ss_demand_of(core, job);
+	const uint64_t grain = ss_grain(core, core->now | job->demand);
 
 	switch (core->energy.policy) {
 	case SS_DVFS:
-		return spread(&core->energy, job->remaining, demand + available_spare(core, job));
+		return spread(&core->energy, job->remaining,
+			      job->demand +
+				      ss_ticks(core, whole_slots(core, available_spare(core, job))),
+			      grain);
 	case SS_COMBINED:
-		return spread(&core->energy, job->remaining, combined_slots(core, job));
+		return spread(&core->energy, job->remaining, combined_ticks(core, job, grain),
+			      grain);
 	case SS_BSS:
 	case SS_DPM:
 		break;
 	}
-	return (struct ss_pace){ core->full_speed, demand };
+	return (struct ss_pace){ core->full_speed, ss_ticks_for(core, job->remaining, grain) };
 }
 
 /* Algorithm 2. Sleeping up to the next release delays nothing, so the reserve never shortens it. */
@@ -124,14 +136,16 @@ static void sleep_if_worthwhile(const struct ss_core *core, struct ss_decision *
 	const uint64_t first_due = ss_first_deadline_with_work(core);
 	uint64_t wake = SS_NEVER;
 
-	if (first_due != SS_NEVER) {
+	if (first_due != SS_NEVER && decision->until != SS_NEVER) {
 		uint64_t slack = ss_spare_until(core, first_due);
 
 		if (core->energy.policy == SS_COMBINED)
-			slack = combined_sleep(core, first_due - core->now, slack);
+			slack = ss_ticks(
+				core, combined_sleep(core, whole_slots(core, first_due - core->now),
+						     whole_slots(core, slack)));
 		wake = ss_max(core->now + slack, decision->until);
 	}
-	if (wake - core->now >= core->energy.shortest_sleep) {
+	if (wake - core->now >= ss_ticks(core, core->energy.shortest_sleep)) {
 		decision->action = SS_SLEEP;
 		decision->until = wake;
 	}

@@ -5,10 +5,10 @@
 
 #include "core.h"
 
-/* A speed, and for how many slots it is the right one if nothing preempts the job. */
+/* A speed, and for how many ticks it is the right one if nothing preempts the job. */
 struct ss_pace {
 	uint32_t speed;
-	uint64_t slots;
+	uint64_t ticks;
 };
 
 struct ss_pace ss_policy_pace(const struct ss_core *core, const struct ss_job *job);

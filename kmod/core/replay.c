@@ -19,19 +19,19 @@ static void play(struct ss_core *core, uint64_t now)
  */
 static void skip_cycles(struct ss_core *core, uint64_t up_to)
 {
-	const uint64_t slots = (up_to - core->now) / core->cycle * core->cycle;
+	const uint64_t ticks = ss_round_down(up_to - core->now, core->cycle);
 
 	for (uint32_t i = 0; i < core->ready.count; i++) {
 		struct ss_job *job = ss_job_at(core, i);
 
-		job->release += slots;
-		job->deadline += slots;
-		core->ready.items[i].time += slots;
+		job->release += ticks;
+		job->deadline += ticks;
+		core->ready.items[i].time += ticks;
 	}
-	core->in_force.base += slots;
+	core->in_force.base += ticks;
 	if (core->decision.until != SS_NEVER)
-		core->decision.until += slots;
-	core->now += slots;
+		core->decision.until += ticks;
+	core->now += ticks;
 	if (core->spare)
 		ss_spare_follow(core);
 }
@@ -62,6 +62,10 @@ static void skip_between_aperiodic_jobs(struct ss_core *core, uint64_t now)
 
 void ss_run_until(struct ss_core *core, uint64_t now)
 {
+	if (!ss_all_greedy(core)) {
+		play(core, now);
+		return;
+	}
 	if (!core->spare)
 		skip_between_aperiodic_jobs(core, now);
 	if (now > core->now + 2ULL * core->cycle) {

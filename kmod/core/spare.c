@@ -12,7 +12,7 @@
  *
  * Then spare(d) is the sum of the positive spare capacities up to d, which is all that is ever
  * asked of them. Counted from the cycle's start, the laxity that the tasks and the table leave is
- * fixed by the plan, and spare_tree.h adds the work done. The passing of a slot changes nothing:
+ * fixed by the plan, and spare_tree.h adds the work done. The passing of time changes nothing:
  * the laxity at "now" is subtracted. Aperiodic jobs, which may be due many cycles ahead, stay out
  * of the tree and are subtracted too.
  */
@@ -23,20 +23,17 @@
 /* Bounds the time under the lock when an index is installed on a crowded core. */
 #define CREDITS_AT_ONCE 48
 
-static inline void credit(struct ss_spare *spare, const struct ss_job *job, uint64_t slots)
+static inline void credit(struct ss_spare *spare, const struct ss_job *job, int64_t ticks)
 {
-	ss_tree_credit(&spare->tree, (uint32_t)(job->deadline - spare->cycle_start),
-		       (int64_t)slots);
+	ss_tree_credit(&spare->tree, (uint32_t)ss_step_at(spare, job->deadline), ticks);
 }
 
-void ss_spare_credit(struct ss_core *core, const struct ss_job *job, uint64_t remaining)
+void ss_spare_credit(struct ss_core *core, const struct ss_job *job, uint64_t demand)
 {
-	const uint64_t freed = ss_demand_of(core, job) - ss_divide_up(remaining, core->full_speed);
-
 	if (job->who.kind == SS_APERIODIC)
 		core->spare->last_job_at = core->now;
-	else if (freed && job - core->jobs < core->spare->known_places)
-		credit(core->spare, job, freed);
+	else if (job - core->jobs < core->spare->known_places)
+		credit(core->spare, job, (int64_t)job->demand - (int64_t)demand);
 }
 
 /* Tells a new index of the work that was done before it came, some jobs at a time. True once done.
@@ -46,18 +43,17 @@ static bool catch_up(struct ss_spare *spare, const struct ss_core *core)
 	for (uint32_t credits = 0; spare->known_places < core->places_used; spare->known_places++) {
 		const struct ss_job *job = &core->jobs[spare->known_places];
 
-		if (!job->released || job->who.kind == SS_APERIODIC ||
-		    ss_demand_of(core, job) == job->wcet)
+		if (!job->released || job->who.kind == SS_APERIODIC || job->demand == job->wcet)
 			continue;
 		if (credits++ == CREDITS_AT_ONCE)
 			return false;
-		credit(spare, job, job->wcet - ss_demand_of(core, job));
+		credit(spare, job, job->wcet - job->demand);
 	}
 	spare->known_places = SS_MAX_JOBS;
 	return true;
 }
 
-/* The least laxity from a slot on, before any work is done and without aperiodic jobs. */
+/* The least laxity from a step on, before any work is done and without aperiodic jobs. */
 static inline int64_t least_planned(const struct ss_spare *spare, uint64_t from)
 {
 	const int64_t gain_per_cycle = spare->boundaries[spare->length].least_laxity;
@@ -75,27 +71,29 @@ static SS_OUT_OF_LINE void move_to_now(struct ss_spare *spare, const struct ss_c
 	uint32_t block_end;
 
 	if (core->now >=
-	    (spare->following ? spare->cycle_start + spare->length : core->settles_at)) {
+	    (spare->following ? spare->cycle_start + spare->ticks : core->settles_at)) {
 		spare->following = true;
-		spare->cycle_start = core->now - core->now % spare->length;
+		spare->cycle_start = ss_round_down(core->now, spare->ticks);
 		ss_tree_restart(tree);
 	}
 	if (!spare->following)
 		return;
-	now = (uint32_t)(core->now - spare->cycle_start);
+	now = (uint32_t)ss_step_at(spare, core->now);
 	ss_tree_move(tree, now);
 	if (spare->known_places != SS_MAX_JOBS && !catch_up(spare, core))
 		return;
 	block_end = (tree->present_block + 1) << tree->height;
-	spare->block_end = spare->cycle_start + ss_min(block_end, spare->length);
+	spare->block_end =
+		spare->cycle_start + ss_ticks_in(spare, ss_min(block_end, spare->length));
 	spare->least_beyond = least_planned(spare, block_end + (1U << tree->height));
-	spare->laxity_offset = ss_tree_laxity(tree, now, false) - (int64_t)core->now;
-	spare->missed = core->missed;
+	spare->laxity_offset = ss_tree_laxity(tree, now, false) -
+			       (int64_t)(spare->cycle_start + ss_ticks_in(spare, now));
+	spare->lapses = core->lapses;
 }
 
 void ss_spare_follow(struct ss_core *core)
 {
-	if (core->now >= core->spare->block_end || core->missed != core->spare->missed)
+	if (core->now >= core->spare->block_end || core->lapses != core->spare->lapses)
 		move_to_now(core->spare, core);
 }
 
@@ -116,11 +114,11 @@ bool ss_spare_known(const struct ss_core *core)
 	return core->spare && core->spare->known_places == SS_MAX_JOBS;
 }
 
-/* As least_planned(), with the work done, from a slot that has not passed. */
-static int64_t least_live(const struct ss_spare *spare, uint64_t slot)
+/* As least_planned(), with the work done, from the first step that starts at a time or later. */
+static int64_t least_live(const struct ss_spare *spare, uint64_t time)
 {
 	const struct ss_tree *tree = &spare->tree;
-	const uint64_t from = slot - spare->cycle_start;
+	const uint64_t from = ss_step_at(spare, time - 1) + 1;
 	int64_t later;
 
 	if (ss_tree_blocks_ahead(tree, from) > 1 || from > spare->length)
@@ -130,33 +128,36 @@ static int64_t least_live(const struct ss_spare *spare, uint64_t slot)
 	return ss_min_signed(later, ss_tree_laxity(tree, (uint32_t)from, true));
 }
 
-uint64_t ss_spare_until(const struct ss_core *core, uint64_t slot)
+int64_t ss_least_laxity(const struct ss_core *core, uint64_t from)
 {
 	const struct ss_spare *spare = core->spare;
 	int64_t repeating;
 	int64_t least;
 	int64_t due = 0;
 
-	if (slot <= core->now)
-		return 0;
-	least = repeating = least_live(spare, slot);
+	least = repeating = least_live(spare, from);
 	for (uint32_t i = 0; i < core->aperiodic_count; i++) {
 		const struct ss_job *job = &core->jobs[core->aperiodic[i]];
 
-		if (job->deadline > slot)
+		if (job->deadline > from)
 			repeating = least_live(spare, job->deadline);
 		/* Later jobs find no less, so not even all of them together can matter. */
 		if (repeating - (int64_t)core->aperiodic_wcet >= least)
 			break;
-		due += (int64_t)ss_demand_of(core, job);
+		due += (int64_t)job->demand;
 		least = ss_min_signed(least, repeating - due);
 	}
-	return ss_positive_part(least - ((int64_t)core->now + spare->laxity_offset));
+	return least - ((int64_t)core->now + spare->laxity_offset);
 }
 
-bool ss_had_job_within(const struct ss_core *core, uint64_t slots)
+uint64_t ss_spare_until(const struct ss_core *core, uint64_t time)
+{
+	return time <= core->now ? 0 : ss_positive_part(ss_least_laxity(core, time));
+}
+
+bool ss_had_job_within(const struct ss_core *core, uint64_t ticks)
 {
 	const uint64_t last = core->spare->last_job_at;
 
-	return core->aperiodic_count || (last != SS_NEVER && core->now - last < slots);
+	return core->aperiodic_count || (last != SS_NEVER && core->now - last < ticks);
 }

@@ -1,10 +1,10 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /*
- * Spare capacities, kept up to date at run time for the energy policies.
+ * Spare capacities, kept up to date at run time for wake-ups and the energy policies.
  *
- * A core spends slack only while it has a spare index; without one it decides as SS_BSS does,
- * which needs none. Adding or removing a task or a table drops the index (core->spare becomes
- * NULL), so under any other policy build a new one from a snapshot, outside the lock, and install
+ * A core spends slack only while it has a spare index; without one it is plain EDF at full
+ * speed. Adding or removing a task or a table drops the index (core->spare becomes
+ * NULL), so build a new one from a snapshot, outside the lock, and install
  * it. The caller owns the memory, and may free it when core->spare no longer points there.
  */
 #ifndef SLOTSHIFT_CORE_SPARE_H
@@ -34,10 +34,10 @@ void ss_spare_install(struct ss_core *core, struct ss_spare *spare, uint64_t at)
 bool ss_spare_known(const struct ss_core *core);
 
 /*
- * The sum of the positive spare capacities from now up to a later slot: how many of those slots
+ * The sum of the positive spare capacities from now up to a later slot: how many of those ticks
  * can be given away with no deadline missed. Needs ss_spare_known().
  */
-uint64_t ss_spare_until(const struct ss_core *core, uint64_t slot);
+uint64_t ss_spare_until(const struct ss_core *core, uint64_t time);
 
 #ifdef __cplusplus
 }

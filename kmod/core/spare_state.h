@@ -5,15 +5,15 @@
 
 #include "spare_tree.h"
 
-#define SS_NO_SLOT (~(uint32_t)0)
+#define SS_NO_STEP (~(uint32_t)0)
 
-/* What is planned around the boundary between two slots, in slots from the cycle's start. */
+/* What is planned around the boundary between two steps, in steps from the cycle's start. */
 struct ss_boundary {
 	/* The last deadline before it, or 0. */
 	uint32_t previous_deadline;
-	/* The earliest release of the jobs due at it, or SS_NO_SLOT. */
+	/* The earliest release of the jobs due at it, or SS_NO_STEP. */
 	uint32_t first_release;
-	/* The earliest deadline of the jobs released at it or later, or SS_NO_SLOT. */
+	/* The earliest deadline of the jobs released at it or later, or SS_NO_STEP. */
 	uint32_t next_deadline;
 	/* The least planned laxity here or later. No job crosses the end of a cycle. */
 	int32_t least_laxity;
@@ -21,19 +21,22 @@ struct ss_boundary {
 
 struct ss_spare {
 	struct ss_tree tree;
-	/* The hyperperiod, which serves as the cycle. */
+	/* A step has 2 to this power of ticks: a slot, unless periods are finer. */
+	uint32_t step_bits;
+	/* The hyperperiod, which serves as the cycle, in steps and in ticks. */
 	uint32_t length;
+	uint32_t ticks;
 	uint64_t cycle_start;
-	/* The slot at which the tree's present block ends, or 0 while the tree is not current. */
+	/* The time at which the tree's present block ends, or 0 while the tree is not current. */
 	uint64_t block_end;
 	/* The least planned laxity beyond the live blocks. */
 	int64_t least_beyond;
 	/*
 	 * A job that meets its deadline has been credited in full, so the tree's laxity at "now"
-	 * rises by one a slot: it is now + this. That holds while core->missed stays as below.
+	 * rises by one a tick: it is now + this. That holds while core->lapses stays as below.
 	 */
 	int64_t laxity_offset;
-	uint64_t missed;
+	uint64_t lapses;
 	/* False until the core has settled. */
 	bool following;
 	/* The tree knows the work done on the jobs in the places below this one. */
@@ -43,5 +46,16 @@ struct ss_spare {
 	/* 0 to length. */
 	struct ss_boundary *boundaries;
 };
+
+/* The step that a time lies in, from the start of the present cycle. */
+static inline uint64_t ss_step_at(const struct ss_spare *spare, uint64_t time)
+{
+	return (time - spare->cycle_start) >> spare->step_bits;
+}
+
+static inline uint64_t ss_ticks_in(const struct ss_spare *spare, uint64_t steps)
+{
+	return steps << spare->step_bits;
+}
 
 #endif

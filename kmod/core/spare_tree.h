@@ -14,7 +14,7 @@
  * A credit raises all of a node's slots or none, unless the node is above the deadline's leaf. So
  * just those steps change. A live step counts only while it carries its block's stamp, so none is
  * ever cleared. The walks do not branch on the side that they come from, which is as good as
- *random.
+ * random. Its "slots" are the steps of the index; laxity and credits are in ticks.
  */
 #ifndef SLOTSHIFT_CORE_SPARE_TREE_H
 #define SLOTSHIFT_CORE_SPARE_TREE_H
@@ -163,19 +163,19 @@ static inline int64_t ss_path_step(const struct ss_tree *tree, const struct ss_p
 	return node->stamp == path->stamp ? live : planned;
 }
 
-/* Takes slots off the demand of a released job. */
-static inline void ss_tree_credit(struct ss_tree *tree, uint32_t deadline, int64_t slots)
+/* Takes ticks off the demand of a released job, or if negative puts them back. */
+static inline void ss_tree_credit(struct ss_tree *tree, uint32_t deadline, int64_t ticks)
 {
 	struct ss_path path = ss_path_from(tree, deadline);
 	const bool in_present_block = !ss_tree_blocks_ahead(tree, deadline);
 	/* What the least laxity below the path's node has gained. */
-	int64_t gain = slots;
+	int64_t gain = ticks;
 
 	for (uint32_t levels = tree->height; levels; levels--) {
 		const int64_t from_later = ss_path_climb(&path);
 		const int64_t old_step = ss_path_step(tree, &path);
 		const int64_t earlier_gain = gain & ~from_later;
-		const int64_t later_gain = slots + ((gain - slots) & from_later);
+		const int64_t later_gain = ticks + ((gain - ticks) & from_later);
 		const int64_t step = old_step + later_gain - earlier_gain;
 
 		tree->live[path.live] = (struct ss_live_node){ path.stamp, step };
@@ -183,8 +183,8 @@ static inline void ss_tree_credit(struct ss_tree *tree, uint32_t deadline, int64
 		       ss_min_signed(old_step, 0);
 	}
 	tree->least[0] += in_present_block ? gain : 0;
-	tree->least[1] += in_present_block ? slots : gain;
-	tree->credits += slots;
+	tree->least[1] += in_present_block ? ticks : gain;
+	tree->credits += ticks;
 }
 
 /* The laxity at a slot of a live block, or the least from there to that block's end. */

@@ -14,15 +14,17 @@
 #include <string.h>
 #endif
 
-/* Later than any slot. */
+/* Later than any time. */
 #define SS_NEVER (~(uint64_t)0)
-/* Slot numbers stay below this, so that sums of them cannot wrap. */
-#define SS_LAST_SLOT ((uint64_t)1 << 60)
+/* Times stay below this, so that sums of them cannot wrap. */
+#define SS_LAST_TICK ((uint64_t)1 << 60)
 /* How far ahead a deadline may lie, in slots: 200 s at the shortest slot. */
 #define SS_HORIZON 2000000U
 /* The longest cycle, in slots. */
 #define SS_MAX_CYCLE 200000U
 #define SS_DEFAULT_CYCLE 5040U
+/* With no more ticks in a slot than 2 to this power, the horizon and a cycle fit 31 bits. */
+#define SS_MAX_SLOT_BITS 10U
 #define SS_PPM 1000000U
 
 /* Keeps a function's stack frame and registers out of the timer's common path. */

@@ -3,11 +3,11 @@ file(GLOB core_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/kmod/core/*.c)
 
 slotshift_test(core_test
   SOURCES checked_admission.cc checked_core.cc crowded_test.cc dice.cc examples_test.cc model.cc
-    property_test.cc
+    property_test.cc wakeup_property_test.cc waking_model.cc
     ${core_sources}
     ${PROJECT_SOURCE_DIR}/agent/negotiation/local_core.cc
     ${PROJECT_SOURCE_DIR}/agent/negotiation/negotiation.cc)
 target_compile_options(core_test PRIVATE -Wno-sign-compare)
 slotshift_sanitize(core_test)
 # Nearly all of the test's time is spent in the model.
-set_source_files_properties(model.cc PROPERTIES COMPILE_OPTIONS -O2)
+set_source_files_properties(model.cc waking_model.cc PROPERTIES COMPILE_OPTIONS -O2)

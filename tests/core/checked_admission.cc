@@ -11,17 +11,7 @@ namespace slotshift::core_test {
 namespace {
 
 Model With(Model model, const ss_request& request, uint64_t start_slot) {
-  const auto start = static_cast<int64_t>(start_slot);
-  if (request.who.kind == SS_APERIODIC) {
-    model.aperiodic.push_back({SS_APERIODIC, request.who.id, start,
-                               static_cast<int64_t>(request.deadline),
-                               request.wcet * model.full_speed});
-    return model;
-  }
-  for (Task& old : model.tasks) {
-    if (old.id == request.who.id && old.end == kForever) old.end = start;
-  }
-  model.tasks.push_back({request.who.id, request.wcet, request.period, start});
+  model.Add(request, start_slot);
   return model;
 }
 
@@ -106,14 +96,13 @@ bool CheckedCore::LoadTable(uint32_t cycle, const std::vector<ss_table_entry>& e
 
 ss_verdict CheckedCore::CommitLater(const ss_request& request, const ss_offer& offer) {
   const ss_verdict verdict = ss_commit(&real_.state(), &request, &offer);
-  if (verdict == SS_OK) model_ = With(model_, request, offer.start);
+  if (verdict == SS_OK) model_.Add(request, offer.start);
   return verdict;
 }
 
 void CheckedCore::Remove(uint64_t id) {
   ss_remove(&real_.state(), id, now());
-  std::erase_if(model_.tasks, [&](const Task& task) { return task.id == id; });
-  std::erase_if(model_.aperiodic, [&](const Job& job) { return job.id == id; });
+  model_.Remove(id);
 }
 
 void CheckedCore::CompleteRunningJob() {

@@ -26,8 +26,7 @@ CheckedCore::CheckedCore(uint32_t cycle, bool tickless)
   SetEnergy(EnergyOf(SS_BSS, {10}));
   real_.state().report_context = this;
   real_.state().report = [](void* self, const ss_outcome* outcome) {
-    static_cast<CheckedCore*>(self)->reported_lost_slots_ +=
-        static_cast<int64_t>(outcome->lost_slots);
+    static_cast<CheckedCore*>(self)->reported_lost_slots_ += static_cast<int64_t>(outcome->lost);
   };
 }
 

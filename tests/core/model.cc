@@ -17,22 +17,23 @@ int64_t Model::Horizon() const {
   return (last / cycle + 3) * cycle;
 }
 
-std::vector<Job> Model::Jobs() const {
+std::vector<Job> Model::Jobs(int64_t released_by) const {
   const int64_t horizon = Horizon();
+  const int64_t last = std::min(horizon - 1, released_by);
   std::vector<Job> jobs;
   const auto list = [&](Job job) {
-    if (job.deadline <= now || job.deadline > horizon) return;
+    if (job.deadline <= now || job.deadline > horizon || job.release > last) return;
     const auto progress = done.find({job.kind, job.id, job.deadline});
     if (progress != done.end()) job.work = std::max<int64_t>(0, job.work - progress->second);
     if (job.work > 0 || job.kind != SS_APERIODIC) jobs.push_back(job);
   };
   for (const Task& task : tasks) {
-    for (int64_t at = task.start; at < std::min(task.end, horizon); at += task.period) {
+    for (int64_t at = task.start; at < task.end && at <= last; at += task.period) {
       list({SS_TASK, task.id, at, at + task.period, task.budget * full_speed});
     }
   }
   for (const Table& table : tables) {
-    for (int64_t at = table.start; at < std::min(table.end, horizon); at += table.cycle) {
+    for (int64_t at = table.start; at < table.end && at <= last; at += table.cycle) {
       for (uint64_t i = 0; i < table.entries.size(); ++i) {
         const ss_table_entry& entry = table.entries[i];
         list({SS_TABLE, i, at + entry.release, at + entry.deadline, entry.wcet * full_speed});
@@ -98,6 +99,24 @@ std::vector<ss_interval> Model::Intervals() const {
     intervals[i - 1].spare += std::min<int64_t>(intervals[i].spare, 0);
   }
   return intervals;
+}
+
+void Model::Add(const ss_request& request, uint64_t start_at) {
+  const auto start = static_cast<int64_t>(start_at);
+  if (request.who.kind == SS_APERIODIC) {
+    aperiodic.push_back({SS_APERIODIC, request.who.id, start,
+                         static_cast<int64_t>(request.deadline), request.wcet * full_speed});
+    return;
+  }
+  for (Task& old : tasks) {
+    if (old.id == request.who.id && old.end == kForever) old.end = start;
+  }
+  tasks.push_back({request.who.id, request.wcet, request.period, start});
+}
+
+void Model::Remove(uint64_t id) {
+  std::erase_if(tasks, [&](const Task& task) { return task.id == id; });
+  std::erase_if(aperiodic, [&](const Job& job) { return job.id == id; });
 }
 
 void Model::Charge(const Job& job, int64_t work) { done[{job.kind, job.id, job.deadline}] += work; }

@@ -7,6 +7,7 @@
 #include <tuple>
 #include <vector>
 
+#include "kmod/core/guarantee.h"
 #include "kmod/core/intervals.h"
 
 namespace slotshift::core_test {
@@ -56,13 +57,16 @@ struct Model {
   // When everything that was admitted has started.
   int64_t SettlesAt() const;
   // The jobs due after now and by the horizon, finished ones too, by deadline.
-  std::vector<Job> Jobs() const;
+  std::vector<Job> Jobs(int64_t released_by = kForever) const;
   // No window holds more demand than slots.
   bool Feasible() const;
   // The lasting tasks and the last table, from a clean start.
   Model Steady() const;
   std::vector<ss_interval> Intervals() const;
 
+  // A task or an aperiodic job. A task with the same id ends where this one starts.
+  void Add(const ss_request& request, uint64_t start_at);
+  void Remove(uint64_t id);
   void Charge(const Job& job, int64_t work);
   void Tick();
 };

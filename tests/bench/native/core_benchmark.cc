@@ -46,9 +46,8 @@ class Rig {
   ss_core* snapshot() { return reinterpret_cast<ss_core*>(snapshot_.data()); }
   ss_core* scratch() { return reinterpret_cast<ss_core*>(scratch_.data()); }
 
-  // Frees the last one. SS_BSS has none.
+  // Frees the last one.
   ss_spare* BuildIndex(const ss_core* from) {
-    if (from->energy.policy == SS_BSS) return nullptr;
     index_ = Words(ss_spare_size(from));
     ss_spare_build(reinterpret_cast<ss_spare*>(index_.data()), from);
     return reinterpret_cast<ss_spare*>(index_.data());

@@ -1,0 +1,146 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/*
+ * Wake-ups are served from spare capacity, as slot shifting serves arrivals. Running job W takes
+ * time from the deadlines before its own and from no other. With E the first ready job, it may
+ * therefore run for
+ *
+ *	the least laxity(d) with deadline(E) <= d < deadline(W),
+ *
+ * in which halted guests' budgets count as owed. Before E's deadline only halted jobs are due, and
+ * those can waive what they lose. The guest that woke last goes first, since most wake-ups are
+ * short. One that uses up its budget is greedy until it halts again.
+ */
+#include "serving.h"
+
+#include "waiving.h"
+#include "wakeups.h"
+
+/* Each bounds the time under the lock. */
+#define TRIES_AT_ONCE 4
+#define TAKINGS_AT_ONCE 4
+
+/*
+ * The job that a wake-up has interrupted gets back what the two switches cost it. The waker pays
+ * from its budget and from its time halted alike, so what it is sure of stays the same.
+ */
+static void pay_for_switches(struct ss_core *core, struct ss_job *waker, struct ss_job *victim)
+{
+	const uint64_t paid = ss_min(core->clock.switch_ticks, ss_waivable(core, waker));
+	uint64_t refund = ss_min(paid, victim->wcet - victim->demand - victim->waived);
+
+	waker->remaining -= ss_min(waker->remaining, paid * core->full_speed);
+	ss_book(core, waker, waker->demand - paid);
+	waker->rested -= (uint32_t)paid;
+	if (victim->deadline < waker->deadline)
+		refund = ss_min(refund, ss_spare_until(core, victim->deadline));
+	victim->remaining += refund * core->full_speed;
+	ss_book(core, victim, victim->demand + refund);
+}
+
+/* Books as much of a waking job's budget as fits, at the expense of guests that are still halted.
+ */
+static void take_back(struct ss_core *core, uint32_t place)
+{
+	struct ss_job *job = &core->jobs[place];
+	const uint32_t waived = job->waived;
+	const bool was_ready = job->demand;
+
+	ss_set_guest(core, job, SS_WOKEN);
+	if (!waived)
+		return;
+	job->waived = 0;
+	ss_book(core, job, job->demand + waived);
+	ss_settle(core);
+	ss_waive(core, job, ss_min(waived, ss_overrun(core, job->deadline)));
+	if (core->running != SS_NO_PLACE && core->running != place &&
+	    core->jobs[core->running].demand) {
+		pay_for_switches(core, job, &core->jobs[core->running]);
+		/* It is interrupted only once, however many wake. */
+		core->running = SS_NO_PLACE;
+	}
+	core->generation++;
+	if (was_ready != !!job->demand)
+		ss_requeue(core, place);
+}
+
+static bool is_woken(const struct ss_job *job)
+{
+	return job->guest >= SS_WAKING && job->released;
+}
+
+/* Of the woken jobs that are due before a time and have budget of this sort. */
+static struct ss_job *last_woken(const struct ss_core *core, uint64_t due_before, bool owed)
+{
+	struct ss_job *last = NULL;
+
+	for (struct ss_job *job = core->jobs; job < core->jobs + core->places_used; job++) {
+		if (!is_woken(job) || job->deadline >= due_before ||
+		    !(owed ? job->demand : job->waived))
+			continue;
+		if (!last || job->since > last->since ||
+		    (job->since == last->since && job->deadline < last->deadline))
+			last = job;
+	}
+	return last;
+}
+
+/*
+ * Without the job's own demand, the laxity from its deadline on is at least that demand. So the
+ * least laxity from a time on, which the index can tell, is the least up to its deadline.
+ */
+static uint64_t time_ahead_of(struct ss_core *core, struct ss_job *job, uint64_t first_due)
+{
+	const uint64_t demand = job->demand;
+	uint64_t spare;
+
+	ss_book(core, job, 0);
+	spare = ss_spare_until(core, first_due);
+	ss_book(core, job, demand);
+	if (spare >= demand)
+		return demand;
+	/* A turn that is over before the guest is in would only cost two switches. */
+	return spare > core->clock.switch_ticks ? spare : 0;
+}
+
+static void take_back_all(struct ss_core *core)
+{
+	uint32_t takings = TAKINGS_AT_ONCE;
+
+	for (uint32_t place = 0; place < core->places_used && core->guests[SS_WAKING] && takings;
+	     place++) {
+		if (core->jobs[place].guest == SS_WAKING) {
+			takings -= core->jobs[place].waived > 0;
+			take_back(core, place);
+		}
+	}
+}
+
+struct ss_turn ss_serve_woken(struct ss_core *core)
+{
+	const bool may_spend = ss_may_spend(core);
+	uint64_t due_before = SS_NEVER;
+	uint64_t first_due;
+
+	if (may_spend)
+		take_back_all(core);
+	if (!core->ready.count)
+		return (struct ss_turn){ last_woken(core, SS_NEVER, false), 0, false };
+	first_due = ss_heap_first_time(&core->ready);
+	if (!may_spend)
+		due_before = first_due + 1;
+	for (uint32_t tries = 0; tries < TRIES_AT_ONCE; tries++) {
+		struct ss_job *job = last_woken(core, due_before, true);
+		uint64_t ticks;
+
+		if (!job)
+			break;
+		if (job->deadline == first_due)
+			return (struct ss_turn){ job, job->demand, false };
+		ss_settle(core);
+		ticks = time_ahead_of(core, job, first_due);
+		if (ticks)
+			return (struct ss_turn){ job, ticks, true };
+		due_before = job->deadline;
+	}
+	return (struct ss_turn){ NULL, 0, false };
+}

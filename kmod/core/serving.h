@@ -1,0 +1,19 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/* Inside the core: which of the guests that have woken runs next. */
+#ifndef SLOTSHIFT_CORE_SERVING_H
+#define SLOTSHIFT_CORE_SERVING_H
+
+#include "core.h"
+
+/* A job, and for how long it may run at full speed. */
+struct ss_turn {
+	const struct ss_job *job;
+	uint64_t ticks;
+	/* A ready job is due before it. */
+	bool ahead;
+};
+
+/* Its job is NULL if none may run, and EDF decides. */
+struct ss_turn ss_serve_woken(struct ss_core *core);
+
+#endif

@@ -1,0 +1,137 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/*
+ * Halted guests stay booked for their budgets while time passes, so the books may come to hold more
+ * than fits. That is harmless until one wakes. Had EDF gone on to run a halted job in name only,
+ * all would fit, and it would have taken no more from the job than the time that its guest was
+ * halted. So waiving can always make room, and can be left until then.
+ */
+#include "wakeups.h"
+
+#include "waiving.h"
+
+/* Bounds the time under the lock. What is left over is still there to be waived. */
+#define LOOKS_AT_ONCE 16
+
+static void halt(struct ss_core *core, uint32_t place)
+{
+	struct ss_job *job = &core->jobs[place];
+
+	ss_set_guest(core, job, SS_HALTED);
+	job->since = core->now;
+	if (core->running == place)
+		core->running = SS_NO_PLACE;
+	if (!job->released || !job->demand)
+		return;
+	/* Off the grid, there is no point in booking whole slots. */
+	ss_set_remaining(core, job, job->remaining, 1);
+	ss_requeue(core, place);
+}
+
+/* It is owed only what is sure to fit. A decision gives it back as much as it can. */
+static void wake(struct ss_core *core, uint32_t place)
+{
+	struct ss_job *job = &core->jobs[place];
+
+	if (job->released) {
+		ss_waive(core, job, SS_NEVER);
+		job->rested = (uint32_t)ss_rested(core, job);
+	}
+	ss_set_guest(core, job, SS_WAKING);
+	job->since = core->now;
+	if (job->released && job->demand)
+		ss_requeue(core, place);
+}
+
+static bool set_halted(struct ss_core *core, uint32_t owner, bool halted)
+{
+	bool found = false;
+
+	for (uint32_t place = 0; place < core->places_used; place++) {
+		const struct ss_job *job = &core->jobs[place];
+
+		if (job->who.owner != owner || job->who.kind == SS_TABLE || !job->wcet)
+			continue;
+		found = true;
+		if ((job->guest == SS_HALTED) == halted)
+			continue;
+		if (halted)
+			halt(core, place);
+		else
+			wake(core, place);
+		ss_cut(core, core->now);
+	}
+	return found;
+}
+
+bool ss_halt(struct ss_core *core, uint32_t owner)
+{
+	return set_halted(core, owner, true);
+}
+
+bool ss_wake(struct ss_core *core, uint32_t owner)
+{
+	return set_halted(core, owner, false);
+}
+
+/* Tasks go first: the rest of a period matters less than the one chance of an aperiodic job. */
+void ss_settle(struct ss_core *core)
+{
+	uint32_t looks = LOOKS_AT_ONCE;
+
+	if (!core->guests[SS_HALTED] || !ss_spare_known(core) || !ss_overrun(core, core->now + 1))
+		return;
+	for (uint32_t i = 0; i < 2 * core->places_used && looks; i++) {
+		struct ss_job *job = &core->jobs[i % core->places_used];
+
+		if (job->guest != SS_HALTED ||
+		    (job->who.kind == SS_TASK) != (i < core->places_used) ||
+		    !ss_waivable(core, job))
+			continue;
+		looks--;
+		ss_waive(core, job, ss_overrun(core, job->deadline));
+		if (!ss_overrun(core, core->now + 1))
+			return;
+	}
+}
+
+static void make_greedy(struct ss_core *core, uint32_t place)
+{
+	struct ss_job *job = &core->jobs[place];
+
+	if (job->guest == SS_HALTED && job->released)
+		ss_waive(core, job,
+			 job->who.kind == SS_TASK
+				 ? SS_NEVER
+				 : ss_positive_part(
+					   (int64_t)(core->now + job->demand - job->deadline)));
+	ss_set_guest(core, job, SS_GREEDY);
+	if (!job->released)
+		return;
+	job->remaining = ss_min(job->remaining, (uint64_t)job->demand * core->full_speed);
+	job->waived = 0;
+	ss_unqueue(core, ss_index_of_place(core, place));
+	if (job->demand)
+		ss_queue(core, place);
+	else
+		ss_finish_job(core, place);
+}
+
+/*
+ * While it spends no slack, the real core is never behind this copy at any deadline: a guest that
+ * halts can waive all that the copy gives it meanwhile, and the others get that time. A decision
+ * that does spend slack is played as it stands, since a wake-up can only end it sooner.
+ */
+void ss_assume_greedy(struct ss_core *copy)
+{
+	if (ss_all_greedy(copy))
+		return;
+	for (uint32_t place = 0; place < copy->places_used; place++) {
+		if (copy->jobs[place].guest != SS_GREEDY)
+			make_greedy(copy, place);
+	}
+	if (!copy->decision.delays) {
+		copy->running = SS_NO_PLACE;
+		copy->decision.action = SS_IDLE;
+		ss_cut(copy, copy->now);
+	}
+}

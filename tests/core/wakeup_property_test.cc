@@ -1,0 +1,239 @@
+// Random histories with guests that halt and wake at any tick, judged by the brute-force model.
+#include <gtest/gtest.h>
+
+#include <algorithm>
+#include <optional>
+
+#include "agent/negotiation/local_core.h"
+#include "kmod/core/spare.h"
+#include "kmod/core/wakeups.h"
+#include "tests/core/dice.h"
+#include "tests/core/requests.h"
+#include "tests/core/waking_model.h"
+
+namespace slotshift::core_test {
+namespace {
+
+constexpr uint32_t kSlotBits = 2;
+constexpr uint32_t kSlot = 1 << kSlotBits;
+
+enum class Habit { kGreedy, kRestless, kSleepy, kWakesAtPeriodsEnd, kHaltsAtPeriodsStart, kCount };
+
+struct Totals {
+  int at_once = 0;
+  int ahead = 0;
+  int without_timer = 0;
+  int jobs = 0;
+  int commits_under_hold = 0;
+};
+
+Model EmptyPlan(int64_t cycle) {
+  Model plan;
+  plan.full_speed = 10;
+  plan.cycle = cycle;
+  return plan;
+}
+
+class History {
+ public:
+  History(uint32_t seed, Totals& totals)
+      : dice_(seed),
+        clock_{kSlotBits, dice_.Between(0, 1)},
+        plan_(EmptyPlan(dice_.Cycle() * kSlot)),
+        model_(plan_, clock_),
+        core_(kRoomy, plan_.cycle, SS_PPM, 0, clock_),
+        totals_(totals) {
+    core_.SetEnergy(dice_.Energy());
+    if (dice_.OneIn(3)) LoadTable();
+    for (uint32_t i = dice_.Between(1, 6); i > 0; --i) Request(AnyTask(next_id_++), 0);
+  }
+
+  void Play(bool with_changes) {
+    while (plan_.now < 240 && !testing::Test::HasFailure()) {
+      if (with_changes) ChangeSomething();
+      const std::optional<uint64_t> woken = StirGuests();
+      const bool fresh = state().decision.until <= Now();
+      if (fresh) CatchUp();
+      const ss_decision decision = *ss_decide(&state(), dice_.OneIn(20));
+      ASSERT_GT(decision.until, Now());
+      if (woken) ExpectServedAtOnce(*woken, decision);
+      if (fresh) ExpectNoTimerIfAllAreHalted(decision);
+      model_.Pass(decision);
+    }
+    CatchUp();
+    EXPECT_EQ(state().missed, 0);
+  }
+
+ private:
+  struct Pending {
+    ss_request request;
+    ss_offer offer;
+    uint64_t commit_at;
+  };
+
+  ss_core& state() { return core_.state(); }
+  uint64_t Now() const { return plan_.now; }
+  // As in the module, the core hears of time only when something happens.
+  void CatchUp() { ss_advance(&state(), Now(), state().decision.speed); }
+
+  void LoadTable() {
+    const auto cycle = static_cast<uint32_t>(plan_.cycle / kSlot);
+    std::vector<ss_table_entry> entries = dice_.Entries(cycle);
+    ss_table_fault fault;
+    if (core_.LoadTable(cycle, entries, 0, fault).verdict != SS_OK) return;
+    for (ss_table_entry& entry : entries) {
+      entry = {entry.release * kSlot, entry.deadline * kSlot, entry.wcet * kSlot, 0};
+    }
+    plan_.tables.push_back({plan_.cycle, entries});
+  }
+
+  // Budgets, and now and then periods, are finer than a slot.
+  ss_request AnyTask(uint64_t id) {
+    const uint32_t period = dice_.OneIn(4) ? dice_.DivisorOf(plan_.cycle)
+                                           : dice_.DivisorOf(plan_.cycle / kSlot) * kSlot;
+    return TaskRequest(id, dice_.Between(1, (period + 1) / 2), period);
+  }
+
+  ss_request AnyJob() {
+    const uint64_t release = Now() + (dice_.OneIn(2) ? 0 : dice_.Between(0, 30));
+    const uint32_t slots = dice_.Between(1, dice_.OneIn(4) ? 30 : 6);
+    return JobRequest(next_id_++, release, (release / kSlot + slots) * kSlot,
+                      dice_.Between(1, slots * kSlot / 2));
+  }
+
+  // Tests now, and commits after a delay in which the guests go on.
+  void Request(ss_request request, uint32_t delay) {
+    request.who.owner = request.who.id;
+    if (dice_.OneIn(2)) CatchUp();
+    state().hold = delay > 0 && !dice_.OneIn(4);
+    const uint64_t earliest = Now() + (delay > 0 ? delay + dice_.Between(0, 3) : 0);
+    pending_ = Pending{request, core_.Test(request, earliest), Now() + delay};
+    if (delay == 0) Commit(*pending_);
+  }
+
+  void Commit(const Pending pending) {
+    const ss_request& request = pending.request;
+    const ss_verdict verdict = core_.Commit(request, pending.offer);
+    EXPECT_TRUE(verdict == pending.offer.verdict || (verdict == SS_STALE && !state().hold));
+    totals_.commits_under_hold += verdict == SS_OK && state().hold ? 1 : 0;
+    state().hold = false;
+    pending_.reset();
+    if (verdict != SS_OK) return;
+    plan_.Add(request, pending.offer.start);
+    totals_.jobs += request.who.kind == SS_APERIODIC ? 1 : 0;
+    habits_.try_emplace(request.who.id,
+                        static_cast<Habit>(dice_.Between(0, static_cast<int>(Habit::kCount) - 1)));
+    if (model_.Halted(request.who.id)) {
+      CatchUp();
+      ss_halt(&state(), request.who.id);
+    }
+  }
+
+  void ChangeSomething() {
+    if (pending_) {
+      if (pending_->commit_at == Now()) Commit(*pending_);
+    } else if (dice_.OneIn(12)) {
+      Request(AnyJob(), dice_.Between(0, 6));
+    } else if (dice_.OneIn(60)) {
+      const bool resize = !plan_.tasks.empty() && dice_.OneIn(2);
+      Request(AnyTask(resize ? plan_.tasks.front().id : next_id_++), dice_.Between(0, 6));
+    } else if (dice_.OneIn(80)) {
+      const uint64_t id = dice_.Between(1, next_id_);
+      CatchUp();
+      core_.Remove(id);
+      plan_.Remove(id);
+    } else if (dice_.OneIn(80)) {
+      CatchUp();
+      core_.SetEnergy(dice_.Energy());
+    }
+  }
+
+  bool WantsToChange(uint64_t id, Habit habit) {
+    const auto task = std::ranges::find(plan_.tasks, id, &Task::id);
+    const int64_t period = task == plan_.tasks.end() ? kSlot : task->period;
+    const int64_t phase = plan_.now % period;
+    const bool halted = model_.Halted(id);
+    switch (habit) {
+      case Habit::kRestless:
+        return dice_.OneIn(2);
+      case Habit::kSleepy:
+        return dice_.OneIn(halted ? 25 : 3);
+      case Habit::kWakesAtPeriodsEnd:
+        return halted ? period - phase <= dice_.Between(1, 3) : dice_.OneIn(2 * period);
+      case Habit::kHaltsAtPeriodsStart:
+        return halted ? dice_.OneIn(period) : phase == 0 && dice_.OneIn(2);
+      default:
+        return false;
+    }
+  }
+
+  // Returns the guest that woke, if just one did.
+  std::optional<uint64_t> StirGuests() {
+    std::vector<uint64_t> woken;
+    for (const auto& [id, habit] : habits_) {
+      if (!WantsToChange(id, habit)) continue;
+      CatchUp();
+      if (model_.Halted(id)) {
+        model_.Wake(id);
+        if (ss_wake(&state(), id)) woken.push_back(id);
+      } else {
+        model_.Halt(id);
+        ss_halt(&state(), id);
+      }
+    }
+    return woken.size() == 1 ? std::optional(woken[0]) : std::nullopt;
+  }
+
+  void ExpectServedAtOnce(uint64_t id, const ss_decision& decision) {
+    if (state().hold || !ss_spare_known(&state()) || !model_.NothingForbids(id)) return;
+    EXPECT_TRUE(decision.action == SS_RUN && decision.job.kind != SS_TABLE && decision.job.id == id)
+        << "guest " << id << " waits at " << Now();
+    ++totals_.at_once;
+    totals_.ahead += decision.delays && decision.speed == plan_.full_speed ? 1 : 0;
+  }
+
+  void ExpectNoTimerIfAllAreHalted(const ss_decision& decision) {
+    const auto halted = [&](const Task& task) { return model_.Halted(task.id); };
+    if (!plan_.tables.empty() || state().aperiodic_count > 0 || state().hold ||
+        !ss_spare_known(&state()) || !std::ranges::all_of(plan_.tasks, halted)) {
+      return;
+    }
+    EXPECT_EQ(decision.until, SS_NEVER);
+    ++totals_.without_timer;
+  }
+
+  Dice dice_;
+  ss_clock clock_;
+  Model plan_;
+  WakingModel model_;
+  agent::LocalCore core_;
+  Totals& totals_;
+  std::map<uint64_t, Habit> habits_;
+  std::optional<Pending> pending_;
+  uint64_t next_id_ = 1;
+};
+
+Totals PlaySeeds(uint32_t count, bool with_changes) {
+  Totals totals;
+  for (uint32_t seed = 1; seed <= count && !testing::Test::HasFailure(); ++seed) {
+    SCOPED_TRACE(testing::Message() << "seed " << seed);
+    History(seed, totals).Play(with_changes);
+  }
+  return totals;
+}
+
+TEST(WakeupProperty, GuestsAreServedAtOnceAndNobodyElsePaysUnderEveryPolicy) {
+  const Totals totals = PlaySeeds(1500, false);
+  EXPECT_GT(totals.at_once, 3000);
+  EXPECT_GT(totals.ahead, 100);
+  EXPECT_GT(totals.without_timer, 1000);
+}
+
+TEST(WakeupProperty, PromisesHoldWhileWorkComesAndGoesAmongWakingGuests) {
+  const Totals totals = PlaySeeds(1500, true);
+  EXPECT_GT(totals.jobs, 3000);
+  EXPECT_GT(totals.commits_under_hold, 2000);
+}
+
+}  // namespace
+}  // namespace slotshift::core_test
