@@ -7,7 +7,7 @@
 
 #include "absl/status/statusor.h"
 #include "absl/time/time.h"
-#include "agent/node/options.h"
+#include "agent/model/options.h"
 #include "agent/service/server_options.h"
 
 namespace slotshift::agent {

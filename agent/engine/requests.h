@@ -1,6 +1,7 @@
 // What the agent asks of an engine, and the answer.
 #pragma once
 
+#include <compare>
 #include <cstdint>
 #include <string>
 #include <vector>
@@ -46,6 +47,8 @@ struct VcpuSpec {
   bool reclaim_on_halt = false;
   // Its budget passes in slots that are picked beforehand, whether it has halted or not.
   bool wakeup_in_slot = false;
+
+  auto operator<=>(const VcpuSpec&) const = default;
 };
 
 struct JobSpec {

@@ -16,6 +16,12 @@ uint64_t SlotGrid::SlotAt(absl::Duration monotonic) const {
 
 uint64_t SlotGrid::Now() const { return SlotAt(ReadClock(CLOCK_MONOTONIC)); }
 
+uint64_t SlotGrid::FirstSlotFrom(absl::Duration monotonic) const {
+  return SlotAt(monotonic + slot - absl::Nanoseconds(1));
+}
+
+uint32_t SlotGrid::WholeSlots(absl::Duration time) const { return absl::Ceil(time, slot) / slot; }
+
 absl::Duration SlotGrid::StartOf(uint64_t slot_number) const {
   if (slot_number > INT64_MAX) return absl::InfiniteDuration();
   return origin + slot * static_cast<int64_t>(slot_number);

@@ -20,6 +20,10 @@ struct SlotGrid {
   // The slot in progress at a reading of CLOCK_MONOTONIC, and now.
   uint64_t SlotAt(absl::Duration monotonic) const;
   uint64_t Now() const;
+  // The first slot that starts at or after such a reading.
+  uint64_t FirstSlotFrom(absl::Duration monotonic) const;
+  // Rounded up.
+  uint32_t WholeSlots(absl::Duration time) const;
   // When a slot starts: on CLOCK_MONOTONIC, and by the wall clock as it is set now.
   absl::Duration StartOf(uint64_t slot_number) const;
   absl::Time WallTimeOf(uint64_t slot_number) const;

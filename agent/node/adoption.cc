@@ -9,9 +9,9 @@
 #include "absl/strings/strip.h"
 #include "agent/host/proc.h"
 #include "agent/host/vcpu_thread.h"
-#include "agent/node/request_checks.h"
-#include "agent/node/vm_records.h"
-#include "agent/node/vm_view.h"
+#include "agent/model/vm_records.h"
+#include "agent/plan/request_checks.h"
+#include "agent/view/vms.h"
 #include "reservation/text/units.h"
 #include "reservation/text/words.h"
 
@@ -37,7 +37,8 @@ std::optional<std::pair<std::string, VcpuRecord>> Recognize(const NodeState& sta
   *vcpu.mutable_thread() = RecordOf(*identity);
   if (held.spec.vcpu_class == VcpuClass::kPeriodic) {
     const Budget budget = {held.spec.budget_slots, held.spec.period_slots};
-    const CoreTiming timing = state.TimingOf(state.enforcer.loads().at(held.spec.core));
+    const CoreTiming timing =
+        state.snapshot().TimingOf(state.holdings().loads().at(held.spec.core));
     vcpu.mutable_request()->set_utilization_ppm(uint64_t{kWholeCorePpm} * budget.budget_slots /
                                                 budget.period_slots);
     vcpu.mutable_request()->set_latency_us(absl::ToInt64Microseconds(budget.LongestWait(timing)));
@@ -49,9 +50,9 @@ std::optional<std::pair<std::string, VcpuRecord>> Recognize(const NodeState& sta
 
 void AdoptRunningVms(NodeState& state) {
   // An id below this that has no record was released, and a crash kept that from the engine.
-  const uint64_t first_unseen_id = state.ledger.next_id();
+  const uint64_t first_unseen_id = state.records().next_id();
   std::map<std::string, std::map<uint32_t, VcpuRecord>> found;
-  for (const auto& [id, held] : state.enforcer.vcpus()) {
+  for (const auto& [id, held] : state.holdings().vcpus()) {
     state.ledger.SkipIdsUpTo(id);
     if (id < first_unseen_id || held.thread == 0) continue;
     if (const auto vcpu = Recognize(state, held)) {
@@ -60,7 +61,7 @@ void AdoptRunningVms(NodeState& state) {
   }
   for (auto& [name, vcpus] : found) {
     VmRecord vm;
-    if (const VmRecord* stored = state.ledger.FindVm(name)) {
+    if (const VmRecord* stored = state.records().FindVm(name)) {
       vm = *stored;
       for (const VcpuRecord& vcpu : stored->vcpus()) vcpus.emplace(vcpu.request().id(), vcpu);
     } else {

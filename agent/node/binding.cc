@@ -3,13 +3,14 @@
 #include <algorithm>
 #include <vector>
 
+#include "agent/book/vm_changes.h"
 #include "agent/host/affinity.h"
 #include "agent/host/vcpu_thread.h"
-#include "agent/node/request_checks.h"
-#include "agent/node/vm_changes.h"
-#include "agent/node/vm_records.h"
-#include "agent/node/vm_view.h"
+#include "agent/model/vm_records.h"
+#include "agent/plan/request_checks.h"
+#include "agent/view/vms.h"
 #include "reservation/errors/status_macros.h"
+#include "reservation/text/cpu_list.h"
 #include "reservation/text/words.h"
 
 namespace slotshift::agent {
@@ -56,7 +57,7 @@ absl::StatusOr<VcpuThreads> VerifyThreads(const NodeState& state, const v1::Bind
   SS_RETURN_IF_ERROR(CheckName("name", request.name()));
   SS_ASSIGN_OR_RETURN(const std::string uuid, CanonicalUuid(request.uuid()));
   if (request.threads().empty()) return absl::InvalidArgumentError("threads is empty");
-  const VmRecord* vm = state.ledger.FindVm(request.name());
+  const VmRecord* vm = state.records().FindVm(request.name());
   if (vm == nullptr || (!uuid.empty() && !vm->uuid().empty() && uuid != vm->uuid())) {
     return NotReserved(Quoted(request.name()));
   }
@@ -80,9 +81,9 @@ absl::StatusOr<v1::BindResponse> BindThreads(NodeState& state, const std::string
   if (threads.empty()) return absl::InvalidArgumentError("threads is empty");
   SS_RETURN_IF_ERROR(state.engine_trouble);
   DropExitedVcpus(state, name);
-  const VmRecord* held = state.ledger.FindVm(name);
+  const VmRecord* held = state.records().FindVm(name);
   if (held == nullptr) return NotReserved(Quoted(name));
-  if (const auto unmet = state.unmet.find(name); unmet != state.unmet.end()) {
+  if (const auto unmet = state.notes.unmet.find(name); unmet != state.notes.unmet.end()) {
     return absl::FailedPreconditionError(unmet->second);
   }
   const VmRecord before = *held;
@@ -106,7 +107,7 @@ absl::StatusOr<v1::BindResponse> BindThreads(NodeState& state, const std::string
   }
 
   v1::BindResponse response;
-  *response.mutable_vm() = DescribeVm(state, after);
+  *response.mutable_vm() = DescribeVm(state.snapshot(), after);
   if (state.enforces) {
     // They run below every reserved vCPU, so no promise depends on this.
     const absl::Status moved = MoveOtherThreadsAway(state, after, threads.begin()->second.process);

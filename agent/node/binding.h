@@ -4,7 +4,7 @@
 #include <string>
 
 #include "absl/status/statusor.h"
-#include "agent/node/node.h"
+#include "agent/node/follower_terms.h"
 #include "agent/node/state.h"
 
 namespace slotshift::agent {

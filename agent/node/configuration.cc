@@ -3,10 +3,12 @@
 #include <map>
 #include <utility>
 
-#include "agent/node/limits.h"
-#include "agent/node/policies.h"
-#include "agent/node/table_checks.h"
+#include "agent/book/core_changes.h"
+#include "agent/model/limits.h"
+#include "agent/model/policy_records.h"
+#include "agent/model/table_records.h"
 #include "agent/node/tables.h"
+#include "agent/plan/table_checks.h"
 #include "reservation/errors/status_macros.h"
 
 namespace slotshift::agent {
@@ -24,7 +26,7 @@ Value ConfiguredFor(const std::map<int, Value>& by_core, int core) {
 // Stored at once, because a later step may yet fail the start.
 template <typename Change>
 void NoteApplied(NodeState& state, int core, const Change& change) {
-  CoreRecord record = state.ledger.Core(core);
+  CoreRecord record = state.records().Core(core);
   change(record);
   state.ledger.PutCore(core, std::move(record));
   // Upkeep tries again, and reports it.
@@ -32,15 +34,11 @@ void NoteApplied(NodeState& state, int core, const Change& change) {
 }
 
 absl::Status ApplyConfiguredPolicy(NodeState& state, int core) {
-  v1::SetPolicyRequest request;
-  request.add_cores(core);
-  *request.mutable_policy() = CanonicalPolicy(ConfiguredFor(state.options.policies, core));
-  if (SamePolicy(request.policy(), state.ledger.Core(core).configured_policy())) {
-    return absl::OkStatus();
-  }
-  SS_RETURN_IF_ERROR(SetCorePolicies(state, request).status());
+  const v1::EnergyPolicy policy = CanonicalPolicy(ConfiguredFor(state.options.policies, core));
+  if (SamePolicy(policy, state.records().Core(core).configured_policy())) return absl::OkStatus();
+  SS_RETURN_IF_ERROR(SetCorePolicies(state, {core}, policy));
   NoteApplied(state, core,
-              [&](CoreRecord& record) { *record.mutable_configured_policy() = request.policy(); });
+              [&](CoreRecord& record) { *record.mutable_configured_policy() = policy; });
   return absl::OkStatus();
 }
 
@@ -57,9 +55,9 @@ bool HasItsConfiguredTable(const CoreRecord& record) {
 absl::StatusOr<std::map<int, v1::Table>> ChangedTables(NodeState& state) {
   std::map<int, v1::Table> changed;
   for (const int core : state.options.engine.cores) {
-    auto table = CanonicalTable(state, ConfiguredFor(state.options.tables, core));
+    auto table = CanonicalTable(state.snapshot(), ConfiguredFor(state.options.tables, core));
     SS_RETURN_IF_ERROR(WithContext(ConfiguredTableName(core), table.status()));
-    const CoreRecord& stored = state.ledger.Core(core);
+    const CoreRecord& stored = state.records().Core(core);
     if (MarkOf(*table) == stored.configured_table_mark()) continue;
     if (MarkOf(*table) != 0 || HasItsConfiguredTable(stored)) {
       changed[core] = *std::move(table);
@@ -85,7 +83,8 @@ absl::Status OfferTable(NodeState& state, int core, const v1::Table& table, Mode
 // Together, so that a vCPU's entries can move from one core's table to another's.
 absl::Status ApplyConfiguredTables(NodeState& state) {
   SS_ASSIGN_OR_RETURN(const auto changed, ChangedTables(state));
-  SS_RETURN_IF_ERROR(WithContext("the configured tables", CheckOneCoreEach(state, changed)));
+  SS_RETURN_IF_ERROR(
+      WithContext("the configured tables", CheckOneCoreEach(state.snapshot(), changed)));
   for (const Mode mode : {Mode::kAsk, Mode::kCommit}) {
     for (const auto& [core, table] : changed) {
       SS_RETURN_IF_ERROR(
@@ -101,8 +100,8 @@ absl::Status ApplyConfiguredTables(NodeState& state) {
 
 // No call can reach a core that is not managed, so its table leaves the configuration with it.
 void ForgetTablesOfFormerCores(NodeState& state) {
-  for (const auto& [core, stored] : state.ledger.cores()) {
-    if (state.enforcer.loads().contains(core) || stored.configured_table_mark() == 0) continue;
+  for (const auto& [core, stored] : state.records().cores()) {
+    if (state.holdings().loads().contains(core) || stored.configured_table_mark() == 0) continue;
     NoteApplied(state, core, [](CoreRecord& record) {
       if (HasItsConfiguredTable(record)) record.clear_table();
       record.clear_configured_table_mark();

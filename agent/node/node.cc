@@ -4,22 +4,24 @@
 #include <utility>
 
 #include "absl/cleanup/cleanup.h"
+#include "agent/book/core_changes.h"
+#include "agent/book/job_changes.h"
+#include "agent/book/vm_changes.h"
+#include "agent/model/limits.h"
+#include "agent/model/vm_records.h"
 #include "agent/node/binding.h"
 #include "agent/node/configuration.h"
 #include "agent/node/housekeeper.h"
 #include "agent/node/jobs.h"
-#include "agent/node/limits.h"
-#include "agent/node/policies.h"
+#include "agent/node/readings.h"
 #include "agent/node/recovery.h"
 #include "agent/node/reservations.h"
-#include "agent/node/schedule.h"
 #include "agent/node/state.h"
-#include "agent/node/status.h"
 #include "agent/node/tables.h"
 #include "agent/node/upkeep.h"
-#include "agent/node/vm_changes.h"
-#include "agent/node/vm_records.h"
-#include "agent/node/vm_view.h"
+#include "agent/plan/request_checks.h"
+#include "agent/view/status.h"
+#include "agent/view/vms.h"
 #include "reservation/errors/status_macros.h"
 #include "reservation/text/units.h"
 #include "reservation/text/words.h"
@@ -28,10 +30,10 @@ namespace slotshift::agent {
 namespace {
 
 HeldVm AsHeld(const NodeState& state, const VmRecord& vm) {
-  HeldVm held = {.vm = DescribeVm(state, vm),
+  HeldVm held = {.vm = DescribeVm(state.snapshot(), vm),
                  .threads = {},
                  .attachment = vm.attachment(),
-                 .revision = RevisionOf(state, vm.name())};
+                 .revision = state.notes.RevisionOf(vm.name())};
   for (const VcpuRecord& vcpu : vm.vcpus()) {
     if (vcpu.has_thread()) held.threads[vcpu.request().id()] = IdentityOf(vcpu.thread());
   }
@@ -45,9 +47,7 @@ absl::StatusOr<std::unique_ptr<Node>> Node::Start(const NodeOptions& options,
                                                   std::unique_ptr<Store> store) {
   auto state = std::make_unique<NodeState>(options, std::move(engine), std::move(store));
   SS_RETURN_IF_ERROR(state->ledger.Load());
-  for (const int core : options.engine.cores) {
-    SS_ASSIGN_OR_RETURN(state->reports_at_start[core], state->engine->Report(core));
-  }
+  SS_ASSIGN_OR_RETURN(state->reports_at_start, ReadCores(*state, options.engine.cores));
   // The events that the engine has kept tell how jobs ended, which its state no longer does.
   SS_RETURN_IF_ERROR(state->enforcer.Refresh());
   TakeEngineEvents(*state);
@@ -105,7 +105,7 @@ absl::StatusOr<v1::ReleaseResponse> Node::Release(const v1::ReleaseRequest& requ
 }
 
 absl::StatusOr<v1::SubmitJobResponse> Node::SubmitJob(const v1::SubmitJobRequest& request) {
-  const Arrival arrival;
+  const Arrival arrival = {ReadClock(CLOCK_MONOTONIC), absl::Now()};
   return Locked([&](NodeState& state) { return AcceptJob(state, request, arrival); });
 }
 
@@ -125,29 +125,34 @@ absl::StatusOr<v1::LoadTableResponse> Node::LoadTable(const v1::LoadTableRequest
 
 absl::StatusOr<v1::SetPolicyResponse> Node::SetPolicy(const v1::SetPolicyRequest& request) {
   return Locked([&](NodeState& state) -> absl::StatusOr<v1::SetPolicyResponse> {
-    SS_ASSIGN_OR_RETURN(const std::vector<int> cores, SetCorePolicies(state, request));
-    return DescribeCores(state, cores);
+    SS_ASSIGN_OR_RETURN(const std::vector<int> cores,
+                        CheckPolicyRequest(state.snapshot(), request));
+    SS_RETURN_IF_ERROR(SetCorePolicies(state, cores, request.policy()));
+    SS_ASSIGN_OR_RETURN(const CoreReports reports, ReadCores(state, cores));
+    return DescribeCores(state.snapshot(), reports);
   });
 }
 
 absl::StatusOr<v1::ListResponse> Node::List(const v1::ListRequest& request) {
-  return Locked([&](NodeState& state) { return ListVms(state, request); });
+  return Locked([&](NodeState& state) { return ReadVms(state, request); });
 }
 
 absl::StatusOr<v1::GetScheduleResponse> Node::GetSchedule(const v1::GetScheduleRequest& request) {
-  return Locked([&](NodeState& state) { return DescribeSchedule(state, request); });
+  return Locked([&](NodeState& state) { return ReadSchedule(state, request); });
 }
 
-absl::StatusOr<v1::GetStatusResponse> Node::GetStatus() { return Locked(DescribeStatus); }
+absl::StatusOr<v1::GetStatusResponse> Node::GetStatus() { return Locked(ReadStatus); }
 
-v1::GetCapacityResponse Node::GetCapacity() { return Locked(DescribeCapacity); }
+v1::GetCapacityResponse Node::GetCapacity() {
+  return Locked([](const NodeState& state) { return DescribeCapacity(state.snapshot()); });
+}
 
 EventLog& Node::events() { return state_->events; }
 
 std::vector<HeldVm> Node::Vms(v1::Owner owner) {
   return Locked([&](const NodeState& state) {
     std::vector<HeldVm> vms;
-    for (const auto& [name, vm] : state.ledger.vms()) {
+    for (const auto& [name, vm] : state.records().vms()) {
       if (vm.owner() == owner) vms.push_back(AsHeld(state, vm));
     }
     return vms;
@@ -156,7 +161,7 @@ std::vector<HeldVm> Node::Vms(v1::Owner owner) {
 
 std::optional<HeldVm> Node::FindVm(const std::string& name) {
   return Locked([&](const NodeState& state) {
-    const VmRecord* vm = state.ledger.FindVm(name);
+    const VmRecord* vm = state.records().FindVm(name);
     return vm == nullptr ? std::nullopt : std::optional(AsHeld(state, *vm));
   });
 }
@@ -173,7 +178,7 @@ absl::StatusOr<v1::BindResponse> Node::BindVerified(const std::string& name,
 absl::StatusOr<bool> Node::ReleaseAtRevision(const std::string& name, uint64_t revision,
                                              const std::string& why) {
   return Locked([&](NodeState& state) -> absl::StatusOr<bool> {
-    if (revision == 0 || RevisionOf(state, name) != revision) return false;
+    if (revision == 0 || state.notes.RevisionOf(name) != revision) return false;
     SS_RETURN_IF_ERROR(DropVm(state, name, Saving::kLater, why));
     return true;
   });
@@ -187,8 +192,8 @@ void Node::ReportDrift(const std::string& name, const std::string& message) {
 
 void Node::SetDrift(const std::string& name, const std::string& message) {
   Locked([&](NodeState& state) {
-    const auto notes = state.notes.find(name);
-    if (notes == state.notes.end() || notes->second.drift == message) return;
+    const auto notes = state.notes.vms.find(name);
+    if (notes == state.notes.vms.end() || notes->second.drift == message) return;
     notes->second.drift = message;
     if (!message.empty()) ReportDrift(name, message);
   });
@@ -196,7 +201,7 @@ void Node::SetDrift(const std::string& name, const std::string& message) {
 
 void Node::SetPaused(const std::string& name, bool paused) {
   Locked([&](NodeState& state) {
-    const VmRecord* held = state.ledger.FindVm(name);
+    const VmRecord* held = state.records().FindVm(name);
     if (held == nullptr || held->paused() == paused) return;
     VmRecord vm = *held;
     vm.set_paused(paused);
@@ -209,7 +214,7 @@ void Node::SetPaused(const std::string& name, bool paused) {
 
 void Node::SetProblem(const std::string& source, const std::string& message) {
   const std::lock_guard lock(mutex_);
-  state_->SetProblem(source, message);
+  state_->notes.SetProblem(source, message);
 }
 
 }  // namespace slotshift::agent

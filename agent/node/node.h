@@ -4,7 +4,6 @@
 #pragma once
 
 #include <cstdint>
-#include <map>
 #include <memory>
 #include <mutex>
 #include <optional>
@@ -13,7 +12,7 @@
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
-#include "agent/host/thread_identity.h"
+#include "agent/node/follower_terms.h"
 #include "slotshift/v1/event.pb.h"
 #include "slotshift/v1/job.pb.h"
 #include "slotshift/v1/reservation.pb.h"
@@ -29,28 +28,6 @@ class Housekeeper;
 class Store;
 struct NodeOptions;
 struct NodeState;
-
-// By vCPU id.
-using VcpuThreads = std::map<uint32_t, ThreadIdentity>;
-
-// A VM as its followers see it.
-struct HeldVm {
-  // Without Vcpu.delivery and Vcpu.usage.
-  v1::Vm vm;
-  VcpuThreads threads;
-  // OWNER_QMP: what Attach was given.
-  v1::AttachRequest attachment;
-  // Changes with every Reserve and Bind of this VM, repeats included, and never comes back.
-  uint64_t revision = 0;
-};
-
-// What only a follower may add to a Reserve.
-struct FollowerTerms {
-  // Aborted unless the VM is held at this revision; 0 stands for a VM that is not held.
-  std::optional<uint64_t> revision;
-  // Makes the owner OWNER_QMP, and is stored with the VM.
-  std::optional<v1::AttachRequest> attachment;
-};
 
 // Thread-safe. Destroying it leaves every reservation in force.
 class Node {

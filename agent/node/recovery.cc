@@ -4,15 +4,16 @@
 #include <set>
 #include <vector>
 
+#include "agent/book/core_changes.h"
+#include "agent/book/job_changes.h"
+#include "agent/book/moves.h"
+#include "agent/book/vm_changes.h"
+#include "agent/model/vm_records.h"
 #include "agent/node/adoption.h"
-#include "agent/node/jobs.h"
-#include "agent/node/placement.h"
-#include "agent/node/policies.h"
+#include "agent/node/placing.h"
 #include "agent/node/reservations.h"
 #include "agent/node/tables.h"
-#include "agent/node/vm_changes.h"
-#include "agent/node/vm_records.h"
-#include "agent/node/vm_view.h"
+#include "agent/view/vms.h"
 #include "reservation/errors/status_macros.h"
 #include "reservation/text/words.h"
 
@@ -22,22 +23,23 @@ namespace {
 // Starts the source of each problem that reconciling may cure.
 constexpr const char* kUnrestored = "restore ";
 
-std::vector<std::string> VmNames(const Ledger& ledger) {
+std::vector<std::string> VmNames(const Records& records) {
   std::vector<std::string> names;
-  names.reserve(ledger.vms().size());
-  for (const auto& [name, vm] : ledger.vms()) names.push_back(name);
+  names.reserve(records.vms().size());
+  for (const auto& [name, vm] : records.vms()) names.push_back(name);
   return names;
 }
 
 void NoteOutcome(NodeState& state, const std::string& what, const absl::Status& status) {
-  state.SetProblem(kUnrestored + what,
-                   status.ok() ? "" : absl::StrCat(what, " is not as stored: ", status.message()));
+  state.notes.SetProblem(
+      kUnrestored + what,
+      status.ok() ? "" : absl::StrCat(what, " is not as stored: ", status.message()));
 }
 
 absl::Status RestoreCores(NodeState& state) {
   for (const int core : state.options.engine.cores) {
     SS_ASSIGN_OR_RETURN(const CoreReport report, state.engine->Report(core));
-    state.enforcer.load(core).set_online(report.online);
+    state.enforcer.NoteOnline(core, report.online);
     NoteOutcome(state, absl::StrCat("the table of core ", core), RestoreTable(state, core, report));
     NoteOutcome(state, absl::StrCat("the policy of core ", core),
                 RestorePolicy(state, core, report));
@@ -46,9 +48,9 @@ absl::Status RestoreCores(NodeState& state) {
 }
 
 absl::Status DropStoppedVms(NodeState& state) {
-  for (const std::string& name : VmNames(state.ledger)) {
+  for (const std::string& name : VmNames(state.records())) {
     DropExitedVcpus(state, name);
-    const VmRecord* vm = state.ledger.FindVm(name);
+    const VmRecord* vm = state.records().FindVm(name);
     if (vm != nullptr && vm->owner() != v1::OWNER_ORCHESTRATOR && vm->boot_id() != BootId()) {
       SS_RETURN_IF_ERROR(DropVm(state, name, Saving::kLater, "the host has rebooted"));
     }
@@ -59,9 +61,9 @@ absl::Status DropStoppedVms(NodeState& state) {
 
 absl::Status RemoveStrayVcpus(NodeState& state) {
   std::vector<VcpuSpec> specs;
-  for (const auto& [id, held] : state.enforcer.vcpus()) specs.push_back(held.spec);
+  for (const auto& [id, held] : state.holdings().vcpus()) specs.push_back(held.spec);
   for (const VcpuSpec& spec : specs) {
-    const VcpuRecord* vcpu = state.ledger.FindByEngineId(spec.id).second;
+    const VcpuRecord* vcpu = state.records().FindByEngineId(spec.id).second;
     if (vcpu == nullptr) {
       SS_RETURN_IF_ERROR(state.enforcer.Remove(spec.id));
     } else if (vcpu->core() != spec.core) {
@@ -74,15 +76,15 @@ absl::Status RemoveStrayVcpus(NodeState& state) {
 
 // A vCPU that the engine keeps for a core that is offline.
 bool IsStranded(NodeState& state, const VcpuRecord& vcpu) {
-  return state.enforcer.Find(vcpu.engine_id()) != nullptr &&
-         !state.enforcer.load(vcpu.core()).online();
+  return state.holdings().Find(vcpu.engine_id()) != nullptr &&
+         !state.holdings().load(vcpu.core()).online();
 }
 
 // A stranded vCPU that finds no other core waits for its own, and does not hold back its siblings.
 absl::Status PlaceAgain(NodeState& state, const VmRecord& before) {
   v1::VmRequest request = RequestOf(before);
   absl::Status left_behind;
-  SS_ASSIGN_OR_RETURN(VmPlan plan, PlanVm(state, request, before));
+  SS_ASSIGN_OR_RETURN(VmPlan plan, PlaceVm(state, request, before));
   while (plan.refusal) {
     const uint32_t refused = plan.refusal->vcpu();
     left_behind.Update(absl::FailedPreconditionError(plan.refusal->message()));
@@ -90,7 +92,7 @@ absl::Status PlaceAgain(NodeState& state, const VmRecord& before) {
     auto& vcpus = *request.mutable_vcpus();
     vcpus.erase(std::find_if(vcpus.begin(), vcpus.end(),
                              [&](const v1::VcpuRequest& vcpu) { return vcpu.id() == refused; }));
-    SS_ASSIGN_OR_RETURN(plan, PlanVm(state, request, before));
+    SS_ASSIGN_OR_RETURN(plan, PlaceVm(state, request, before));
   }
   VmRecord after = before;
   for (const VcpuRecord& vcpu : plan.vcpus) *FindVcpu(after, vcpu.request().id()) = vcpu;
@@ -112,30 +114,31 @@ absl::Status PlaceAgain(NodeState& state, const VmRecord& before) {
 
 // The first vCPU whose promise is not in force, or null.
 const VcpuRecord* LackingVcpu(const NodeState& state, const VmRecord& vm) {
-  const auto found = std::ranges::find_if(
-      vm.vcpus(), [&](const VcpuRecord& vcpu) { return !state.enforcer.InForce(vm.name(), vcpu); });
+  const auto found = std::ranges::find_if(vm.vcpus(), [&](const VcpuRecord& vcpu) {
+    return !state.holdings().InForce(vm.name(), vcpu);
+  });
   return found == vm.vcpus().end() ? nullptr : &*found;
 }
 
 void RestoreVm(NodeState& state, const std::string& name) {
-  const VmRecord vm = *state.ledger.FindVm(name);
-  const bool was_unmet = state.unmet.contains(name);
+  const VmRecord vm = *state.records().FindVm(name);
+  const bool was_unmet = state.notes.unmet.contains(name);
   const absl::Status status =
       LackingVcpu(state, vm) == nullptr ? absl::OkStatus() : PlaceAgain(state, vm);
-  const VcpuRecord* lacking = LackingVcpu(state, *state.ledger.FindVm(name));
+  const VcpuRecord* lacking = LackingVcpu(state, *state.records().FindVm(name));
   if (lacking == nullptr) {
-    state.unmet.erase(name);
+    state.notes.unmet.erase(name);
     if (!was_unmet) return;
     state.events.Publish(
         {.kind = v1::Event::KIND_CHANGED,
          .vm = name,
          .message = absl::StrCat("the promise to ", Quoted(name),
-                                 " is in force again: ", Summary(*state.ledger.FindVm(name)))});
+                                 " is in force again: ", Summary(*state.records().FindVm(name)))});
     return;
   }
-  const auto load = state.enforcer.loads().find(lacking->core());
-  const bool offline = load != state.enforcer.loads().end() && !load->second.online();
-  state.unmet[name] = absl::StrCat(
+  const auto load = state.holdings().loads().find(lacking->core());
+  const bool offline = load != state.holdings().loads().end() && !load->second.online();
+  state.notes.unmet[name] = absl::StrCat(
       "the promise to ", Quoted(name), " is not in force: ",
       offline ? absl::StrCat("core ", lacking->core(), " is offline, and ") : "", status.message());
   if (was_unmet) return;
@@ -143,7 +146,7 @@ void RestoreVm(NodeState& state, const std::string& name) {
                         .vm = name,
                         .vcpu = lacking->request().id(),
                         .core = lacking->core(),
-                        .message = state.unmet[name]});
+                        .message = state.notes.unmet[name]});
 }
 
 // Removes the engine's jobs that the ledger lacks, and the other way round. Returns those that the
@@ -154,13 +157,13 @@ absl::StatusOr<std::vector<JobRecord>> MatchJobs(NodeState& state) {
   for (const JobSpec& spec : specs) {
     state.ledger.SkipIdsUpTo(spec.id);
     pending.insert(spec.id);
-    if (!state.ledger.jobs().contains(spec.id)) state.engine->RemoveJob(spec.id).IgnoreError();
+    if (!state.records().jobs().contains(spec.id)) state.engine->RemoveJob(spec.id).IgnoreError();
   }
   std::vector<JobRecord> lost;
-  const std::map<uint64_t, JobRecord> recorded = state.ledger.jobs();
+  const std::map<uint64_t, JobRecord> recorded = state.records().jobs();
   for (const auto& [id, record] : recorded) {
-    const HeldVcpu* vcpu = state.enforcer.Find(record.vcpu_engine_id());
-    if (vcpu == nullptr || !state.enforcer.load(vcpu->spec.core).online()) {
+    const HeldVcpu* vcpu = state.holdings().Find(record.vcpu_engine_id());
+    if (vcpu == nullptr || !state.holdings().load(vcpu->spec.core).online()) {
       if (pending.contains(id)) state.engine->RemoveJob(id).IgnoreError();
       state.ledger.EraseJob(id);
       lost.push_back(record);
@@ -176,7 +179,7 @@ absl::StatusOr<std::vector<JobRecord>> MatchJobs(NodeState& state) {
 
 void ResubmitJobs(NodeState& state, const std::vector<JobRecord>& lost) {
   for (const JobRecord& record : lost) {
-    const VmRecord* vm = state.ledger.FindVm(record.job().vm());
+    const VmRecord* vm = state.records().FindVm(record.job().vm());
     const VcpuRecord* vcpu = vm == nullptr ? nullptr : FindVcpu(*vm, record.job().vcpu());
     if (vcpu == nullptr || record.boot_id() != BootId()) {
       RetireJob(state, record.job(), v1::Event::KIND_JOB_CANCELLED, "was cancelled with its vCPU");
@@ -198,12 +201,12 @@ absl::Status Reconcile(NodeState& state) {
   SS_ASSIGN_OR_RETURN(const std::vector<JobRecord> lost, MatchJobs(state));
 
   // If the node has shrunk, VMs that run come before those that may never start.
-  std::vector<std::string> names = VmNames(state.ledger);
+  std::vector<std::string> names = VmNames(state.records());
   std::stable_partition(names.begin(), names.end(), [&](const std::string& name) {
-    return IsBound(*state.ledger.FindVm(name));
+    return IsBound(*state.records().FindVm(name));
   });
   for (const std::string& name : names) {
-    if (RevisionOf(state, name) == 0) state.notes[name].revision = ++state.last_revision;
+    if (state.notes.RevisionOf(name) == 0) state.notes.Revise(name);
     RestoreVm(state, name);
   }
   ResubmitJobs(state, lost);
@@ -212,9 +215,9 @@ absl::Status Reconcile(NodeState& state) {
 }
 
 bool HasUnrestored(const NodeState& state) {
-  const auto problem = state.problems.lower_bound(kUnrestored);
-  return !state.unmet.empty() ||
-         (problem != state.problems.end() && problem->first.starts_with(kUnrestored));
+  const auto problem = state.notes.problems.lower_bound(kUnrestored);
+  return !state.notes.unmet.empty() ||
+         (problem != state.notes.problems.end() && problem->first.starts_with(kUnrestored));
 }
 
 }  // namespace slotshift::agent

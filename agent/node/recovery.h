@@ -8,7 +8,7 @@
 namespace slotshift::agent {
 
 // It never disturbs what the engine already holds as recorded. What cannot be restored is kept, and
-// listed in state.unmet or state.problems.
+// listed in state.notes.unmet or state.notes.problems.
 absl::Status Reconcile(NodeState& state);
 
 // Whether an earlier Reconcile() left something to try again.

@@ -2,59 +2,26 @@
 
 #include <utility>
 
-#include "agent/node/limits.h"
-#include "agent/node/placement.h"
-#include "agent/node/request_checks.h"
-#include "agent/node/vcpu_refusal.h"
-#include "agent/node/vm_changes.h"
-#include "agent/node/vm_records.h"
-#include "agent/node/vm_view.h"
+#include "agent/book/vm_changes.h"
+#include "agent/model/limits.h"
+#include "agent/model/vm_records.h"
+#include "agent/node/placing.h"
+#include "agent/plan/ownership.h"
+#include "agent/plan/request_checks.h"
+#include "agent/plan/vcpu_refusal.h"
+#include "agent/view/vms.h"
 #include "reservation/errors/status_macros.h"
 #include "reservation/text/words.h"
 
 namespace slotshift::agent {
 namespace {
 
-// The VM with this UUID, or else the one with this name unless it has another UUID.
-const VmRecord* Identify(const Ledger& ledger, const std::string& name, const std::string& uuid) {
-  if (const VmRecord* vm = ledger.FindVmByUuid(uuid)) return vm;
-  const VmRecord* vm = ledger.FindVm(name);
-  return vm != nullptr && (uuid.empty() || vm->uuid().empty()) ? vm : nullptr;
-}
-
-// The record that a request changes, or a blank one.
-absl::StatusOr<VmRecord> RecordToChange(NodeState& state, const v1::VmRequest& request,
-                                        v1::Owner owner) {
-  // A VM that was stopped and started again must not inherit its dead threads.
+// A VM that was stopped and started again must not inherit its dead threads.
+void ForgetEarlierRun(NodeState& state, const v1::VmRequest& request) {
   DropExitedVcpus(state, request.name());
-  if (const VmRecord* vm = state.ledger.FindVmByUuid(request.uuid())) {
+  if (const VmRecord* vm = state.records().FindVmByUuid(request.uuid())) {
     DropExitedVcpus(state, vm->name());
   }
-  const VmRecord* vm = Identify(state.ledger, request.name(), request.uuid());
-  const VmRecord* namesake = state.ledger.FindVm(request.name());
-  if (namesake != nullptr && namesake != vm) {
-    // libvirt runs one domain of a name at a time, so its earlier one never got as far as running.
-    const bool leftover = vm == nullptr && owner == v1::OWNER_LIBVIRT &&
-                          namesake->owner() == v1::OWNER_LIBVIRT && !IsBound(*namesake);
-    if (leftover) return *namesake;
-    return absl::AlreadyExistsError(absl::StrCat("another VM holds the name ",
-                                                 Quoted(request.name()),
-                                                 ", with another UUID; release it or rename this"));
-  }
-  if (vm == nullptr) return VmRecord();
-  const bool claimed_by_other = vm->owner() != v1::OWNER_ORCHESTRATOR && owner != vm->owner();
-  // A VM that runs cannot change its name, so this is a copy of its XML that kept the UUID.
-  if (vm->name() != request.name() && (IsBound(*vm) || claimed_by_other)) {
-    return absl::AlreadyExistsError(absl::StrCat(Quoted(vm->name()),
-                                                 " runs under the same UUID; give ",
-                                                 Quoted(request.name()), " one of its own"));
-  }
-  if (owner != v1::OWNER_ORCHESTRATOR && claimed_by_other) {
-    return absl::AlreadyExistsError(absl::StrCat(
-        "a VM named ", Quoted(vm->name()), " is already managed through ",
-        vm->owner() == v1::OWNER_QMP ? "QMP" : "libvirt", "; release it or rename this one"));
-  }
-  return *vm;
 }
 
 absl::StatusOr<v1::Owner> OwnerOf(const v1::ReserveRequest& request, const FollowerTerms& terms) {
@@ -101,17 +68,18 @@ absl::StatusOr<v1::ReserveResponse> ReserveVm(NodeState& state, const v1::Reserv
   SS_ASSIGN_OR_RETURN(const v1::VmRequest vm, CanonicalVm(request.vm()));
   SS_ASSIGN_OR_RETURN(const v1::Owner owner, OwnerOf(request, terms));
   SS_RETURN_IF_ERROR(state.engine_trouble);
-  SS_ASSIGN_OR_RETURN(const VmRecord before, RecordToChange(state, vm, owner));
-  if (terms.revision && *terms.revision != RevisionOf(state, before.name())) {
+  ForgetEarlierRun(state, vm);
+  SS_ASSIGN_OR_RETURN(const VmRecord before, RecordToChange(state.snapshot(), vm, owner));
+  if (terms.revision && *terms.revision != state.notes.RevisionOf(before.name())) {
     return absl::AbortedError(absl::StrCat(Quoted(vm.name()), " has changed meanwhile"));
   }
-  if (state.ledger.vcpu_count() - before.vcpus_size() + vm.vcpus_size() > kMostVcpusPerNode) {
+  if (state.records().vcpu_count() - before.vcpus_size() + vm.vcpus_size() > kMostVcpusPerNode) {
     return Refused(state, request,
                    MakeRefusal(v1::Refusal::REASON_LIMIT_REACHED,
                                absl::StrCat(Quoted(vm.name()), " would take the node past its ",
                                             kMostVcpusPerNode, " vCPUs; release a VM")));
   }
-  SS_ASSIGN_OR_RETURN(VmPlan plan, PlanVm(state, vm, before));
+  SS_ASSIGN_OR_RETURN(VmPlan plan, PlaceVm(state, vm, before));
   if (plan.refusal) return Refused(state, request, *plan.refusal);
 
   VmRecord after = before;
@@ -136,40 +104,29 @@ absl::StatusOr<v1::ReserveResponse> ReserveVm(NodeState& state, const v1::Reserv
   }
 
   v1::ReserveResponse response;
-  *response.mutable_vm() = DescribeVm(state, after);
+  *response.mutable_vm() = DescribeVm(state.snapshot(), after);
   for (int i = 0; request.dry_run() && i < after.vcpus_size(); ++i) {
     const auto start = plan.start_slots.find(after.vcpus(i).engine_id());
     if (start == plan.start_slots.end()) continue;
-    SetStart(state, start->second, *response.mutable_vm()->mutable_vcpus(i));
+    SetStart(state.snapshot(), start->second, *response.mutable_vm()->mutable_vcpus(i));
   }
-  for (std::string& warning : WarningsFor(state, after)) response.add_warnings(std::move(warning));
+  for (std::string& warning : WarningsFor(state.snapshot(), after))
+    response.add_warnings(std::move(warning));
   response.set_created(before.name().empty());
   return response;
 }
 
 absl::StatusOr<v1::ReleaseResponse> ReleaseVm(NodeState& state, const v1::ReleaseRequest& request) {
-  SS_RETURN_IF_ERROR(CheckName("name", request.name()));
-  SS_ASSIGN_OR_RETURN(const std::string uuid, CanonicalUuid(request.uuid()));
+  SS_ASSIGN_OR_RETURN(const VmRecord* vm, RecordToRelease(state.snapshot(), request));
   v1::ReleaseResponse response;
-  const VmRecord* vm = Identify(state.ledger, request.name(), uuid);
   if (vm == nullptr) return response;
-  // The hook releases after a start that failed, also if that was because QMP holds the name.
-  if (vm->owner() == v1::OWNER_QMP && !uuid.empty() && uuid != vm->uuid()) return response;
-  if (request.only_if_unclaimed() && (vm->owner() != v1::OWNER_ORCHESTRATOR || IsBound(*vm))) {
-    return response;
-  }
   SS_RETURN_IF_ERROR(DropVm(state, vm->name(), Saving::kFirst, "a caller asked for it"));
   response.set_released(true);
   return response;
 }
 
-uint64_t RevisionOf(const NodeState& state, const std::string& name) {
-  const auto notes = state.notes.find(name);
-  return notes == state.notes.end() ? 0 : notes->second.revision;
-}
-
 absl::Duration ExpireVms(NodeState& state) {
-  while (const VmRecord* vm = state.ledger.NextToExpire()) {
+  while (const VmRecord* vm = state.records().NextToExpire()) {
     const absl::Duration left = absl::FromUnixMicros(vm->expire_unix_us()) - absl::Now();
     if (left > absl::ZeroDuration()) return left;
     const absl::Status status = DropVm(state, vm->name(), Saving::kLater,

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "absl/status/statusor.h"
-#include "agent/node/node.h"
+#include "agent/node/follower_terms.h"
 #include "agent/node/state.h"
 
 namespace slotshift::agent {
@@ -10,9 +10,6 @@ namespace slotshift::agent {
 absl::StatusOr<v1::ReserveResponse> ReserveVm(NodeState& state, const v1::ReserveRequest& request,
                                               const FollowerTerms& terms);
 absl::StatusOr<v1::ReleaseResponse> ReleaseVm(NodeState& state, const v1::ReleaseRequest& request);
-
-// 0 for a VM that is not held.
-uint64_t RevisionOf(const NodeState& state, const std::string& name);
 
 // Releases what nobody claimed in time, and returns the time until the next is due.
 absl::Duration ExpireVms(NodeState& state);

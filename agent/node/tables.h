@@ -1,15 +1,10 @@
 // Loading offline tables.
 #pragma once
 
-#include <cstdint>
-
 #include "absl/status/statusor.h"
 #include "agent/node/state.h"
 
 namespace slotshift::agent {
-
-// Of a canonical table. 0 for no table, which is also what an engine starts with.
-uint64_t MarkOf(const v1::Table& table);
 
 absl::StatusOr<v1::LoadTableResponse> LoadCoreTable(NodeState& state,
                                                     const v1::LoadTableRequest& request);

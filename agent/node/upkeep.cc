@@ -4,13 +4,13 @@
 #include <utility>
 #include <vector>
 
+#include "agent/book/job_changes.h"
+#include "agent/book/vm_changes.h"
 #include "agent/host/descriptor.h"
-#include "agent/node/jobs.h"
+#include "agent/model/vm_records.h"
 #include "agent/node/rebalance.h"
 #include "agent/node/recovery.h"
 #include "agent/node/reservations.h"
-#include "agent/node/vm_changes.h"
-#include "agent/node/vm_records.h"
 #include "reservation/text/units.h"
 #include "reservation/text/words.h"
 
@@ -35,7 +35,7 @@ void TellBreaches(NodeState& state, VcpuId id, const Breaches& breaches) {
   const EngineEvent& sum = breaches.sum;
   v1::Event event = MakeEvent({.kind = v1::Event::KIND_PROMISE_BROKEN, .core = sum.core});
   std::string who = "a vCPU";
-  if (const auto [vm, vcpu] = state.ledger.FindByEngineId(id); vm != nullptr) {
+  if (const auto [vm, vcpu] = state.records().FindByEngineId(id); vm != nullptr) {
     event.set_vm(vm->name());
     event.set_vcpu(vcpu->request().id());
     who = VcpuName(vm->name(), event.vcpu());
@@ -66,7 +66,7 @@ void TellDueBreaches(NodeState& state) {
 }
 
 void NoteStray(NodeState& state, const EngineEvent& event) {
-  const auto [vm, vcpu] = state.ledger.FindByEngineId(event.vcpu);
+  const auto [vm, vcpu] = state.records().FindByEngineId(event.vcpu);
   if (vm == nullptr) return;
   state.events.Publish(
       {.kind = v1::Event::KIND_DRIFT,
@@ -79,8 +79,8 @@ void NoteStray(NodeState& state, const EngineEvent& event) {
 
 void NoteJobEnd(NodeState& state, const EngineEvent& event, v1::Event::Kind kind,
                 const std::string& how) {
-  const auto job = state.ledger.jobs().find(event.job);
-  if (job != state.ledger.jobs().end()) RetireJob(state, job->second.job(), kind, how, event);
+  const auto job = state.records().jobs().find(event.job);
+  if (job != state.records().jobs().end()) RetireJob(state, job->second.job(), kind, how, event);
 }
 
 void NoteCore(NodeState& state, int core, bool online) {
@@ -91,8 +91,8 @@ void NoteCore(NodeState& state, int core, bool online) {
   state.needs_reconciling = true;
   if (!online) return;
   // Linux took these threads' affinity away when the core went.
-  for (const auto& [id, held] : state.enforcer.vcpus()) {
-    const VcpuRecord* vcpu = state.ledger.FindByEngineId(id).second;
+  for (const auto& [id, held] : state.holdings().vcpus()) {
+    const VcpuRecord* vcpu = state.records().FindByEngineId(id).second;
     if (held.spec.core == core && held.thread != 0 && vcpu != nullptr) {
       state.enforcer.Bind(*vcpu).IgnoreError();
     }
@@ -127,10 +127,10 @@ void ReconcileNow(NodeState& state) {
   const bool was_sound = state.engine_trouble.ok();
   state.engine_trouble = Reconcile(state);
   state.needs_reconciling = false;
-  state.SetProblem("engine", std::string(state.engine_trouble.message()));
+  state.notes.SetProblem("engine", std::string(state.engine_trouble.message()));
   if (state.engine_trouble.ok()) return;
   // So that orchestrators see no capacity. Reconciling reads the cores' real state again.
-  for (const int core : state.options.engine.cores) state.enforcer.load(core).set_online(false);
+  for (const int core : state.options.engine.cores) state.enforcer.NoteOnline(core, false);
   if (!was_sound) return;
   state.events.Publish(
       {.kind = v1::Event::KIND_PROMISE_BROKEN,
@@ -165,7 +165,7 @@ absl::Duration DoUpkeep(NodeState& state) {
     state.rapl.Sample();
   }
   absl::Duration wait = ExpireVms(state);
-  state.SetProblem("store", std::string(state.ledger.Save().message()));
+  state.notes.SetProblem("store", std::string(state.ledger.Save().message()));
 
   const auto within = [&](bool needed, absl::Duration time) {
     if (needed) wait = std::min(wait, time);

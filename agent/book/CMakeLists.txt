@@ -1,0 +1,3 @@
+slotshift_joined_library(slotshift_book
+  SOURCES core_changes.cc enforcer.cc job_changes.cc ledger.cc moves.cc vm_changes.cc
+  LINK slotshift_events slotshift_model slotshift_store slotshift_threads)

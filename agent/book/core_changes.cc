@@ -1,0 +1,76 @@
+#include "agent/book/core_changes.h"
+
+#include <map>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "agent/model/policy_records.h"
+#include "reservation/errors/status_macros.h"
+
+namespace slotshift::agent {
+namespace {
+
+void RecordPolicy(Book& book, int core, const v1::EnergyPolicy& policy) {
+  CoreRecord record = book.records().Core(core);
+  *record.mutable_policy() = policy;
+  book.ledger.PutCore(core, std::move(record));
+}
+
+}  // namespace
+
+absl::StatusOr<Offer> CommitTable(Book& book, v1::Table table,
+                                  const std::shared_ptr<const CoreTable>& loaded) {
+  const int core = loaded->spec.core;
+  const CoreRecord before = book.records().Core(core);
+  CoreRecord after = before;
+  *after.mutable_table() = std::move(table);
+  book.ledger.PutCore(core, std::move(after));
+  const absl::Status saved = book.ledger.Save();
+  absl::StatusOr<Offer> offer =
+      saved.ok() ? book.engine->LoadTable(loaded->spec, Mode::kCommit) : saved;
+  if (offer.ok() && offer->verdict == SS_OK) {
+    book.enforcer.NoteTable(core, loaded);
+    book.needs_rebalancing = true;
+  } else {
+    book.ledger.PutCore(core, before);
+    book.ledger.Save().IgnoreError();
+  }
+  return offer;
+}
+
+// Only the engine knows whether the platform can carry a policy, so it comes before the store.
+// Recovery takes back what a crash has kept from the store.
+absl::Status SetCorePolicies(Book& book, const std::vector<int>& cores,
+                             const v1::EnergyPolicy& wanted) {
+  const PolicySpec spec = ToEngine(wanted);
+  std::map<int, v1::EnergyPolicy> former;
+  absl::Status status;
+  for (const int core : cores) {
+    status = WithContext(absl::StrCat("core ", core), book.engine->SetPolicy(core, spec));
+    if (!status.ok()) break;
+    former[core] = book.records().Core(core).policy();
+    RecordPolicy(book, core, ToApi(spec));
+  }
+  if (status.ok()) status = book.ledger.Save();
+
+  for (const auto& [core, policy] : former) {
+    if (!status.ok()) {
+      RecordPolicy(book, core, policy);
+      if (!book.engine->SetPolicy(core, ToEngine(policy)).ok()) book.needs_reconciling = true;
+    } else if (!SamePolicy(policy, wanted)) {
+      book.events.Publish({.kind = v1::Event::KIND_POLICY_CHANGED,
+                           .core = core,
+                           .message = absl::StrCat("core ", core, " now runs under ",
+                                                   PolicyWord(wanted.policy()))});
+    }
+  }
+  return status;
+}
+
+absl::Status RestorePolicy(Book& book, int core, const CoreReport& report) {
+  const v1::EnergyPolicy& stored = book.records().Core(core).policy();
+  if (SamePolicy(stored, ToApi(report.policy))) return absl::OkStatus();
+  return book.engine->SetPolicy(core, ToEngine(stored));
+}
+
+}  // namespace slotshift::agent

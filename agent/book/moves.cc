@@ -1,0 +1,25 @@
+#include "agent/book/moves.h"
+
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "agent/model/vm_records.h"
+
+namespace slotshift::agent {
+
+void RecordMove(Book& book, VcpuId id, int core, const std::string& why) {
+  const auto [held, vcpu] = book.records().FindByEngineId(id);
+  const uint32_t number = vcpu->request().id();
+  book.events.Publish({.kind = v1::Event::KIND_MOVED,
+                       .vm = held->name(),
+                       .vcpu = number,
+                       .core = core,
+                       .message = absl::StrCat(VcpuName(held->name(), number), " moved from core ",
+                                               vcpu->core(), " to core ", core, " ", why)});
+  VmRecord vm = *held;
+  FindVcpu(vm, number)->set_core(core);
+  book.ledger.PutVm(std::move(vm));
+  book.enforcer.NoteMove(id, core);
+}
+
+}  // namespace slotshift::agent

@@ -1,0 +1,48 @@
+// What the engine holds, mirrored so that planning need not ask it.
+#pragma once
+
+#include <map>
+#include <memory>
+#include <string>
+#include <utility>
+
+#include "agent/engine/reports.h"
+#include "agent/model/core_load.h"
+#include "records.pb.h"
+
+namespace slotshift::agent {
+
+// Labels aside, which an engine may cut short.
+bool SameTerms(VcpuSpec a, const VcpuSpec& b);
+
+class Holdings {
+ public:
+  explicit Holdings(const EngineOptions& options);
+
+  // The counters in these are not kept up to date.
+  const std::map<VcpuId, HeldVcpu>& vcpus() const { return vcpus_; }
+  const HeldVcpu* Find(VcpuId id) const;
+  // Whether the engine holds the vCPU as it is recorded, on a core that is online, and with a
+  // budget that meets its latency under the present margin.
+  bool InForce(const std::string& vm, const VcpuRecord& vcpu) const;
+  // The managed cores.
+  const std::map<int, CoreLoad>& loads() const { return loads_; }
+  const CoreLoad& load(int core) const { return loads_.at(core); }
+
+  // Adds a vCPU on a managed core, or replaces the one with its id.
+  void Put(HeldVcpu vcpu);
+  void Erase(VcpuId id);
+  void SetThread(VcpuId id, pid_t thread) { vcpus_.at(id).thread = thread; }
+  void SetCore(VcpuId id, int core);
+  void SetOnline(int core, bool online) { loads_.at(core).set_online(online); }
+  void SetTable(int core, std::shared_ptr<const CoreTable> table) {
+    loads_.at(core).set_table(std::move(table));
+  }
+
+ private:
+  CoreTiming timing_;
+  std::map<VcpuId, HeldVcpu> vcpus_;
+  std::map<int, CoreLoad> loads_;
+};
+
+}  // namespace slotshift::agent

@@ -1,0 +1,47 @@
+// What the node knows and need not store.
+#pragma once
+
+#include <cstdint>
+#include <deque>
+#include <map>
+#include <string>
+
+#include "slotshift/v1/job.pb.h"
+
+namespace slotshift::agent {
+
+struct VmNotes {
+  uint64_t revision = 0;
+  std::string drift;
+};
+
+struct Notes {
+  // 0 for a VM that is not held.
+  uint64_t RevisionOf(const std::string& name) const {
+    const auto found = vms.find(name);
+    return found == vms.end() ? 0 : found->second.revision;
+  }
+
+  void Revise(const std::string& name) { vms[name].revision = ++last_revision; }
+
+  // An empty message clears it.
+  void SetProblem(const std::string& source, const std::string& message) {
+    if (message.empty()) {
+      problems.erase(source);
+    } else {
+      problems[source] = message;
+    }
+  }
+
+  // By name.
+  std::map<std::string, VmNotes> vms;
+  uint64_t last_revision = 0;
+  // Oldest first, and only those with a key.
+  std::deque<v1::Job> ended_jobs;
+  // VMs whose promise is not in force, by name, and why.
+  std::map<std::string, std::string> unmet;
+  // Anything else that needs an operator, by its source.
+  std::map<std::string, std::string> problems;
+};
+
+}  // namespace slotshift::agent

@@ -1,0 +1,18 @@
+#include "agent/model/snapshot.h"
+
+#include "absl/strings/str_cat.h"
+#include "reservation/text/cpu_list.h"
+
+namespace slotshift::agent {
+
+CoreTiming Snapshot::TimingOf(const CoreLoad& load) const {
+  return {.slot = grid().slot, .margin = options.engine.margin, .cycle_slots = load.cycle_slots()};
+}
+
+absl::Status Snapshot::CheckManaged(uint32_t core) const {
+  if (core <= kHighestCpu && holdings.loads().contains(static_cast<int>(core))) return {};
+  return absl::NotFoundError(absl::StrCat("core ", core, " is not managed; this node manages ",
+                                          FormatCpuList(options.engine.cores)));
+}
+
+}  // namespace slotshift::agent

@@ -1,0 +1,31 @@
+// The node at one moment, as plans and views see it: plain data, with no way to the engine, the
+// store or the lock. It borrows its parts, as a copy would cost each request time for every VM on
+// the node, so take a new one after any change.
+#pragma once
+
+#include <cstdint>
+
+#include "absl/status/status.h"
+#include "agent/engine/reports.h"
+#include "agent/model/holdings.h"
+#include "agent/model/notes.h"
+#include "agent/model/options.h"
+#include "agent/model/records.h"
+
+namespace slotshift::agent {
+
+struct Snapshot {
+  const SlotGrid& grid() const { return engine.grid; }
+  CoreTiming TimingOf(const CoreLoad& load) const;
+  // NotFound unless the core is managed.
+  absl::Status CheckManaged(uint32_t core) const;
+
+  const NodeOptions& options;
+  const EngineInfo& engine;
+  const Records& records;
+  const Holdings& holdings;
+  const Notes& notes;
+  const uint64_t now_slot;
+};
+
+}  // namespace slotshift::agent

@@ -1,0 +1,83 @@
+#include "agent/node/readings.h"
+
+#include <algorithm>
+#include <string>
+
+#include "agent/energy/modelled_energy.h"
+#include "agent/events/timestamps.h"
+#include "agent/view/schedule.h"
+#include "agent/view/vms.h"
+#include "reservation/errors/status_macros.h"
+
+namespace slotshift::agent {
+namespace {
+
+constexpr uint32_t kDefaultForecastSlots = 100;
+
+void AddEnergy(NodeState& state, absl::Duration elapsed, v1::GetStatusResponse& status) {
+  const auto add = [&](v1::Energy::Source source, const std::string& zone, double joules) {
+    v1::Energy& energy = *status.add_energy();
+    energy.set_source(source);
+    energy.set_zone(zone);
+    energy.set_joules(joules);
+    energy.set_seconds(absl::ToDoubleSeconds(elapsed));
+  };
+  state.rapl.Sample();
+  for (const RaplMeter::Package& package : state.rapl.packages()) {
+    add(v1::Energy::SOURCE_RAPL, package.name, static_cast<double>(package.used_uj) / 1e6);
+  }
+  if (status.energy().empty())
+    add(v1::Energy::SOURCE_MODELLED, "managed-cores", state.modelled_joules);
+}
+
+}  // namespace
+
+absl::StatusOr<CoreReports> ReadCores(NodeState& state, const std::vector<int>& cores) {
+  CoreReports reports;
+  for (const int core : cores) {
+    SS_ASSIGN_OR_RETURN(reports[core], state.engine->Report(core));
+  }
+  return reports;
+}
+
+absl::StatusOr<v1::GetStatusResponse> ReadStatus(NodeState& state) {
+  const absl::Duration elapsed = ReadClock(CLOCK_MONOTONIC) - state.start_monotonic;
+  SS_ASSIGN_OR_RETURN(const CoreReports reports, ReadCores(state, state.options.engine.cores));
+  double modelled_joules = 0;
+  for (const auto& [core, report] : reports) {
+    modelled_joules += ModelledJoules(state.reports_at_start.at(core), report, elapsed);
+  }
+  // Engines count a sleep when it ends, so the model may take a little back; a counter must not.
+  state.modelled_joules = std::max(state.modelled_joules, modelled_joules);
+
+  v1::GetStatusResponse status = DescribeStatus(state.snapshot(), reports);
+  *status.mutable_start_time() = ToTimestamp(state.start_time);
+  AddEnergy(state, elapsed, status);
+  return status;
+}
+
+absl::StatusOr<v1::ListResponse> ReadVms(NodeState& state, const v1::ListRequest& request) {
+  std::vector<HeldVcpu> counted;
+  if (state.enforces) {
+    SS_ASSIGN_OR_RETURN(counted, state.engine->Vcpus());
+  }
+  return DescribeVms(state.snapshot(), request, counted);
+}
+
+absl::StatusOr<v1::GetScheduleResponse> ReadSchedule(NodeState& state,
+                                                     const v1::GetScheduleRequest& request) {
+  // Before the forecast, which must not begin earlier than the answer's now_slot.
+  const Snapshot node = state.snapshot();
+  SS_RETURN_IF_ERROR(node.CheckManaged(request.core()));
+  if (request.forecast_slots() > SS_MAX_CYCLE) {
+    return absl::InvalidArgumentError(absl::StrCat("forecast_slots may be at most ", SS_MAX_CYCLE));
+  }
+  const auto core = static_cast<int>(request.core());
+  const uint32_t slots =
+      request.forecast_slots() != 0 ? request.forecast_slots() : kDefaultForecastSlots;
+  SS_ASSIGN_OR_RETURN(const Plan plan, state.engine->Forecast(core, slots));
+  SS_ASSIGN_OR_RETURN(const std::vector<Span> history, state.engine->History(core));
+  return DescribeSchedule(node, core, plan, history);
+}
+
+}  // namespace slotshift::agent

@@ -1,0 +1,18 @@
+// Asks the engine and the meters for what the views need.
+#pragma once
+
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "agent/node/state.h"
+#include "agent/view/status.h"
+
+namespace slotshift::agent {
+
+absl::StatusOr<CoreReports> ReadCores(NodeState& state, const std::vector<int>& cores);
+absl::StatusOr<v1::GetStatusResponse> ReadStatus(NodeState& state);
+absl::StatusOr<v1::ListResponse> ReadVms(NodeState& state, const v1::ListRequest& request);
+absl::StatusOr<v1::GetScheduleResponse> ReadSchedule(NodeState& state,
+                                                     const v1::GetScheduleRequest& request);
+
+}  // namespace slotshift::agent

@@ -1,0 +1,154 @@
+#include "agent/plan/table_checks.h"
+
+#include <array>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "agent/model/vm_records.h"
+#include "agent/plan/request_checks.h"
+#include "agent/plan/vcpu_refusal.h"
+#include "reservation/errors/status_macros.h"
+#include "reservation/text/units.h"
+
+namespace slotshift::agent {
+namespace {
+
+// The first admitted vCPU that cannot live with the table, whatever else is on the core.
+std::optional<v1::Refusal> FindConflict(const Snapshot& node, const CoreTable& table) {
+  for (const auto& [name, vm] : node.records.vms()) {
+    for (const VcpuRecord& vcpu : vm.vcpus()) {
+      if (vcpu.core() != table.spec.core) continue;
+      const uint32_t id = vcpu.request().id();
+      std::string why;
+      if (vcpu.period_slots() != 0 && table.spec.cycle_slots % vcpu.period_slots() != 0) {
+        why = absl::StrCat("has a period of ", vcpu.period_slots(),
+                           " slots, which does not divide the cycle of ", table.spec.cycle_slots,
+                           "; repeat the table to a multiple of it, or release that VM");
+      } else if (vcpu.request().vcpu_class() == v1::VCPU_CLASS_TABLE &&
+                 !table.slots_by_key.contains(TableKey(name, id))) {
+        why = "would be left without entries; give it some, or release that VM";
+      } else {
+        continue;
+      }
+      return MakeRefusal(v1::Refusal::REASON_CONFLICTS_WITH_ADMITTED,
+                         absl::StrCat(VcpuName(name, id), " ", why));
+    }
+  }
+  return std::nullopt;
+}
+
+}  // namespace
+
+absl::StatusOr<v1::Table> CanonicalTable(const Snapshot& node, v1::Table table) {
+  const auto slot_us = static_cast<uint32_t>(absl::ToInt64Microseconds(node.grid().slot));
+  if (table.slot_us() != 0 && table.slot_us() != slot_us) {
+    return absl::InvalidArgumentError(absl::StrCat(
+        "the table is for slots of ", FormatTimeSpan(absl::Microseconds(table.slot_us())),
+        ", but this node's are ", FormatTimeSpan(node.grid().slot), "; plan it again for those"));
+  }
+  if (table.cycle_slots() == 0) table.set_cycle_slots(SS_DEFAULT_CYCLE);
+  if (table.cycle_slots() > SS_MAX_CYCLE || std::cmp_greater(table.entries_size(), SS_MAX_CYCLE)) {
+    return absl::InvalidArgumentError(
+        absl::StrCat("a table may have at most ", SS_MAX_CYCLE, " slots and as many entries"));
+  }
+  if (table.entries().empty() && table.cycle_slots() == SS_DEFAULT_CYCLE) return v1::Table();
+  for (int i = 0; i < table.entries_size(); ++i) {
+    const v1::TableEntry& entry = table.entries(i);
+    SS_RETURN_IF_ERROR(CheckName(absl::StrCat("the domain of entry ", i + 1), entry.domain()));
+    if (entry.wcet_slots() == 0 || entry.release_slot() >= entry.deadline_slot() ||
+        entry.deadline_slot() > table.cycle_slots()) {
+      return absl::InvalidArgumentError(absl::StrCat(
+          "entry ", i + 1, " has release ", entry.release_slot(), ", deadline ",
+          entry.deadline_slot(), " and WCET ", entry.wcet_slots(),
+          "; it needs a WCET of 1 or more, and release < deadline <= ", table.cycle_slots()));
+    }
+  }
+  table.set_slot_us(slot_us);
+  table.DiscardUnknownFields();
+  return table;
+}
+
+absl::Status CheckOneCoreEach(const Snapshot& node, const std::map<int, v1::Table>& replacements) {
+  std::map<uint64_t, int> core_by_key;
+  for (const auto& [core, load] : node.holdings.loads()) {
+    if (replacements.contains(core)) continue;
+    for (const auto& [key, slots] : load.table().slots_by_key) core_by_key[key] = core;
+  }
+  for (const auto& [core, table] : replacements) {
+    for (const v1::TableEntry& entry : table.entries()) {
+      const int first =
+          core_by_key.try_emplace(TableKey(entry.domain(), entry.vcpu()), core).first->second;
+      if (first == core) continue;
+      return absl::InvalidArgumentError(
+          absl::StrCat(VcpuName(entry.domain(), entry.vcpu()), " has entries on core ", first,
+                       " too; a vCPU may have them on one core only"));
+    }
+  }
+  return absl::OkStatus();
+}
+
+v1::Refusal RefuseTable(const Snapshot& node, const CoreTable& table, ss_verdict verdict) {
+  const uint32_t share_ppm =
+      Budget{static_cast<uint32_t>(table.slots), table.spec.cycle_slots}.SharePpm();
+  if (verdict == SS_BUSY) {
+    return MakeRefusal(v1::Refusal::REASON_BUSY,
+                       "an earlier change waits for its cycle boundary; try again after that");
+  }
+  if (verdict == SS_FULL) {
+    return MakeRefusal(
+        v1::Refusal::REASON_LIMIT_REACHED,
+        absl::StrCat("more than ", kCoreLimits.windows, " of its windows are open at one time"));
+  }
+  if (share_ppm > node.options.engine.cap_ppm) {
+    return MakeRefusal(
+        v1::Refusal::REASON_NO_CAPACITY,
+        absl::StrCat("it takes ", FormatUtilization(share_ppm), " of the core, and at most ",
+                     FormatUtilization(node.options.engine.cap_ppm), " may be reserved"));
+  }
+  return MakeRefusal(v1::Refusal::REASON_CONFLICTS_WITH_ADMITTED,
+                     "the periodic vCPUs and jobs that are admitted there would no longer fit; "
+                     "release some, or leave them more room");
+}
+
+std::optional<std::string> CycleAdvice(const Snapshot& node, uint32_t cycle_slots) {
+  const CoreTiming usual = {.slot = node.grid().slot, .margin = node.options.engine.margin};
+  CoreTiming timing = usual;
+  timing.cycle_slots = cycle_slots;
+  std::optional<std::string> advice;
+  double worst = 1.5;
+  constexpr std::array<std::pair<uint32_t, int>, 3> kTypical = {
+      {{200000, 10}, {100000, 20}, {50000, 50}}};
+  for (const auto& [utilization_ppm, latency_slots] : kTypical) {
+    const Demand demand = {utilization_ppm, latency_slots * usual.slot + usual.margin};
+    const auto cost = [&](const CoreTiming& on) {
+      return static_cast<double>(MapDemand(demand, on).value_or(Budget{1, 1}).SharePpm());
+    };
+    if (cost(timing) < worst * cost(usual)) continue;
+    worst = cost(timing) / cost(usual);
+    advice = "periodic vCPUs will be costly on this core: " +
+             RoundingAdvice(demand, timing).value_or("");
+  }
+  return advice;
+}
+
+absl::StatusOr<v1::LoadTableResponse> CheckTable(const Snapshot& node, const CoreTable& table) {
+  v1::LoadTableResponse response;
+  ss_table_fault fault = {};
+  if (TestCycle(table.spec.cycle_slots, table.spec.entries, fault) != SS_OK) {
+    if (fault.end == 0)
+      return absl::InvalidArgumentError(
+          absl::StrCat("entry ", fault.entry + 1, " has a WCET that is longer than its window"));
+    response.mutable_overloaded_window()->set_start_slot(fault.start);
+    response.mutable_overloaded_window()->set_end_slot(fault.end);
+    response.mutable_overloaded_window()->set_demand_slots(fault.demand);
+    *response.mutable_refusal() = MakeRefusal(
+        v1::Refusal::REASON_NO_CAPACITY,
+        absl::StrCat("it is infeasible: the jobs inside the window [", fault.start, ", ", fault.end,
+                     ") need ", fault.demand, " slots, and it has ", fault.end - fault.start));
+  } else if (std::optional<v1::Refusal> conflict = FindConflict(node, table)) {
+    *response.mutable_refusal() = *std::move(conflict);
+  }
+  return response;
+}
+
+}  // namespace slotshift::agent

@@ -1,0 +1,13 @@
+// A core's table, intervals, forecast and history.
+#pragma once
+
+#include <vector>
+
+#include "agent/model/snapshot.h"
+
+namespace slotshift::agent {
+
+v1::GetScheduleResponse DescribeSchedule(const Snapshot& node, int core, const Plan& plan,
+                                         const std::vector<Span>& history);
+
+}  // namespace slotshift::agent

@@ -1,0 +1,137 @@
+#include "agent/view/status.h"
+
+#include "absl/strings/str_cat.h"
+#include "agent/model/policy_records.h"
+#include "agent/view/histograms.h"
+#include "reservation/text/words.h"
+
+namespace slotshift::agent {
+namespace {
+
+v1::EngineInfo DescribeEngine(const Snapshot& node) {
+  const EngineInfo& info = node.engine;
+  v1::EngineInfo engine;
+  engine.set_name(info.name);
+  engine.set_enforces(info.enforces);
+  engine.mutable_notes()->Assign(info.notes.begin(), info.notes.end());
+  engine.set_slot_us(absl::ToInt64Microseconds(info.grid.slot));
+  engine.set_margin_us(absl::ToInt64Microseconds(node.options.engine.margin));
+  engine.set_cap_ppm(node.options.engine.cap_ppm);
+  engine.set_aligned_to_tai(node.options.engine.align_to_tai);
+  engine.set_slots_uncounted(info.enforces && !info.counts_slots);
+  return engine;
+}
+
+std::map<int, v1::CoreCapacity> CapacityByCore(const Snapshot& node) {
+  std::map<int, v1::CoreCapacity> cores;
+  for (const auto& [core, load] : node.holdings.loads()) {
+    v1::CoreCapacity& capacity = cores[core];
+    capacity.set_core(core);
+    capacity.set_online(load.online());
+    capacity.set_cycle_slots(load.cycle_slots());
+    capacity.set_reserved_ppm(load.ReservedPpm());
+    capacity.set_free_ppm(load.FreePpm());
+    capacity.set_table_ppm(load.SharePpm(load.table().slots));
+    capacity.set_reserved_vcpus(load.reserved_vcpus());
+    capacity.set_best_effort_vcpus(load.best_effort_vcpus());
+  }
+  for (const auto& [id, record] : node.records.jobs()) {
+    const auto core = cores.find(static_cast<int>(record.job().core()));
+    if (core != cores.end()) core->second.set_pending_jobs(core->second.pending_jobs() + 1);
+  }
+  return cores;
+}
+
+v1::Histogram DescribeHistogram(const std::string& name, const Histogram& histogram) {
+  v1::Histogram result;
+  result.set_name(name);
+  result.set_count(histogram.count);
+  CopyHistogram(histogram, result);
+  return result;
+}
+
+v1::CoreStatus DescribeCore(const v1::CoreCapacity& capacity, const CoreReport& report) {
+  v1::CoreStatus core;
+  *core.mutable_capacity() = capacity;
+  *core.mutable_policy() = ToApi(report.policy);
+  core.set_effective_policy(ToApi(report.effective_policy));
+  core.set_frequency_obstacle(report.frequency_obstacle);
+  for (const auto& [khz, time] : report.time_at_khz) {
+    v1::FrequencyTime& frequency = *core.add_frequencies();
+    frequency.set_frequency_khz(khz);
+    frequency.set_time_us(absl::ToInt64Microseconds(time));
+  }
+  core.set_sleeps(report.sleeps);
+  core.set_asleep_us(absl::ToInt64Microseconds(report.time_asleep));
+  core.set_late_slots(report.late_slots);
+  core.set_missed_jobs(report.missed_jobs);
+  core.set_phase_error_ns(absl::ToInt64Nanoseconds(report.phase_error));
+  for (const auto& [name, histogram] : report.overheads) {
+    *core.add_overheads() = DescribeHistogram(name, histogram);
+  }
+  return core;
+}
+
+void AddProblems(const Snapshot& node, v1::GetStatusResponse& status) {
+  for (const v1::CoreStatus& core : status.cores()) {
+    const std::string name = absl::StrCat("core ", core.capacity().core());
+    if (!core.capacity().online()) {
+      status.add_problems(name + " is offline");
+    } else if (core.effective_policy() != core.policy().policy()) {
+      status.add_problems(absl::StrCat(name, " cannot follow its energy policy",
+                                       core.frequency_obstacle().empty() ? "" : ": ",
+                                       core.frequency_obstacle()));
+    }
+  }
+  for (const auto& [core, record] : node.records.cores()) {
+    if (record.table().entries().empty() || node.holdings.loads().contains(core)) continue;
+    status.add_problems(absl::StrCat(
+        "core ", core,
+        " has a stored table, but is not managed; add it to cores, and remove the table there"));
+  }
+  for (const auto& [source, problem] : node.notes.problems) status.add_problems(problem);
+  for (const auto& [name, problem] : node.notes.unmet) status.add_problems(problem);
+  for (const auto& [name, notes] : node.notes.vms) {
+    if (!notes.drift.empty()) status.add_problems(absl::StrCat(Quoted(name), ": ", notes.drift));
+  }
+}
+
+}  // namespace
+
+v1::GetCapacityResponse DescribeCapacity(const Snapshot& node) {
+  v1::GetCapacityResponse response;
+  response.set_node(node.options.name);
+  *response.mutable_engine() = DescribeEngine(node);
+  for (const auto& [core, capacity] : CapacityByCore(node)) {
+    *response.add_cores() = capacity;
+    response.set_reserved_ppm(response.reserved_ppm() + capacity.reserved_ppm());
+    response.set_free_ppm(response.free_ppm() + capacity.free_ppm());
+  }
+  return response;
+}
+
+v1::GetStatusResponse DescribeStatus(const Snapshot& node, const CoreReports& reports) {
+  v1::GetStatusResponse status;
+  status.set_node(node.options.name);
+  status.set_version(SLOTSHIFT_VERSION);
+  *status.mutable_engine() = DescribeEngine(node);
+  status.set_now_slot(node.now_slot);
+  status.set_vms(node.records.vms().size());
+  status.set_vcpus(node.records.vcpu_count());
+  for (const auto& [core, capacity] : CapacityByCore(node)) {
+    *status.add_cores() = DescribeCore(capacity, reports.at(core));
+  }
+  AddProblems(node, status);
+  return status;
+}
+
+v1::SetPolicyResponse DescribeCores(const Snapshot& node, const CoreReports& reports) {
+  const std::map<int, v1::CoreCapacity> capacities = CapacityByCore(node);
+  v1::SetPolicyResponse response;
+  for (const auto& [core, report] : reports) {
+    *response.add_cores() = DescribeCore(capacities.at(core), report);
+  }
+  return response;
+}
+
+}  // namespace slotshift::agent

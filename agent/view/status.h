@@ -1,0 +1,18 @@
+// The node's capacity and status.
+#pragma once
+
+#include <map>
+
+#include "agent/model/snapshot.h"
+
+namespace slotshift::agent {
+
+using CoreReports = std::map<int, CoreReport>;
+
+v1::GetCapacityResponse DescribeCapacity(const Snapshot& node);
+// From a report of every managed core. Without the start time and the energy.
+v1::GetStatusResponse DescribeStatus(const Snapshot& node, const CoreReports& reports);
+// Those that have a report.
+v1::SetPolicyResponse DescribeCores(const Snapshot& node, const CoreReports& reports);
+
+}  // namespace slotshift::agent

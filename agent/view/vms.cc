@@ -1,0 +1,184 @@
+#include "agent/view/vms.h"
+
+#include <algorithm>
+#include <limits>
+#include <map>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
+#include "agent/events/timestamps.h"
+#include "agent/model/vm_records.h"
+#include "agent/view/histograms.h"
+#include "reservation/text/cpu_list.h"
+#include "reservation/text/units.h"
+#include "reservation/text/words.h"
+
+namespace slotshift::agent {
+namespace {
+
+// Keeps events short for VMs with hundreds of vCPUs.
+constexpr int kVcpusSummarized = 8;
+
+void DescribeShare(const Snapshot& node, const std::string& vm, const VcpuRecord& record,
+                   v1::Vcpu& vcpu) {
+  const auto load = node.holdings.loads().find(record.core());
+  if (load == node.holdings.loads().end()) return;
+  if (record.request().vcpu_class() == v1::VCPU_CLASS_PERIODIC) {
+    const Budget budget = {record.budget_slots(), record.period_slots()};
+    vcpu.set_reserved_ppm(budget.SharePpm());
+    vcpu.set_longest_wait_us(std::min<int64_t>(
+        absl::ToInt64Microseconds(budget.LongestWait(node.TimingOf(load->second))),
+        std::numeric_limits<uint32_t>::max()));
+  } else if (record.request().vcpu_class() == v1::VCPU_CLASS_TABLE) {
+    const auto& slots_by_key = load->second.table().slots_by_key;
+    const auto slots = slots_by_key.find(TableKey(vm, record.request().id()));
+    if (slots != slots_by_key.end()) vcpu.set_reserved_ppm(load->second.SharePpm(slots->second));
+  }
+}
+
+v1::Delivery DeliveryOf(const HeldVcpu& held, uint64_t now_slot) {
+  v1::Delivery delivery;
+  delivery.set_elapsed_slots(now_slot - std::min(now_slot, held.start_slot));
+  delivery.set_granted_slots(held.granted_slots);
+  delivery.set_granted_full_speed_slots(held.granted_full_speed_slots);
+  if (delivery.elapsed_slots() != 0) {
+    delivery.set_delivered_ppm(std::min(held.granted_full_speed_slots, delivery.elapsed_slots()) *
+                               kWholeCorePpm / delivery.elapsed_slots());
+  }
+  delivery.set_late_dispatches(held.late_dispatches);
+  delivery.set_lost_slots(held.lost_slots);
+  delivery.set_missed_jobs(held.missed_jobs);
+  return delivery;
+}
+
+v1::Usage UsageOf(const Usage& counted, const EngineInfo& engine) {
+  v1::Usage usage;
+  usage.set_used_us(absl::ToInt64Microseconds(counted.used));
+  if (!engine.counts_wakeups) return usage;
+  usage.set_wakeups(counted.waits.count);
+  usage.set_exhaustions(counted.exhaustions);
+  CopyHistogram(counted.waits, *usage.mutable_waits());
+  return usage;
+}
+
+void SetCounters(const HeldVcpu& held, const EngineInfo& engine, uint64_t now_slot,
+                 v1::Vcpu& vcpu) {
+  if (engine.counts_slots) *vcpu.mutable_delivery() = DeliveryOf(held, now_slot);
+  if (engine.counts_time_used && held.thread != 0)
+    *vcpu.mutable_usage() = UsageOf(held.usage, engine);
+}
+
+std::string VcpuNumbers(const std::vector<int>& ids) {
+  return absl::StrCat(ids.size() == 1 ? "vCPU " : "vCPUs ", FormatCpuList(ids));
+}
+
+}  // namespace
+
+void SetStart(const Snapshot& node, uint64_t slot, v1::Vcpu& vcpu) {
+  vcpu.set_start_slot(slot);
+  *vcpu.mutable_start_time() = ToTimestamp(node.grid().WallTimeOf(slot));
+}
+
+v1::Vm DescribeVm(const Snapshot& node, const VmRecord& vm) {
+  v1::Vm view;
+  view.set_name(vm.name());
+  view.set_uuid(vm.uuid());
+  view.set_owner(vm.owner());
+  view.set_paused(vm.paused());
+  view.set_qmp_socket(vm.attachment().qmp_socket());
+  if (vm.expire_unix_us() != 0) {
+    *view.mutable_expire_time() = ToTimestamp(absl::FromUnixMicros(vm.expire_unix_us()));
+  }
+  if (const auto notes = node.notes.vms.find(vm.name()); notes != node.notes.vms.end()) {
+    view.set_drift(notes->second.drift);
+  }
+  const auto unmet = node.notes.unmet.find(vm.name());
+  for (const VcpuRecord& record : vm.vcpus()) {
+    v1::Vcpu& vcpu = *view.add_vcpus();
+    *vcpu.mutable_request() = record.request();
+    vcpu.set_core(record.core());
+    vcpu.set_budget_slots(record.budget_slots());
+    vcpu.set_period_slots(record.period_slots());
+    vcpu.set_thread_id(record.thread().thread());
+    DescribeShare(node, vm.name(), record, vcpu);
+    if (const HeldVcpu* held = node.holdings.Find(record.engine_id())) {
+      SetStart(node, held->start_slot, vcpu);
+    }
+    if (unmet != node.notes.unmet.end() && !node.holdings.InForce(vm.name(), record)) {
+      vcpu.set_problem(unmet->second);
+    }
+  }
+  return view;
+}
+
+std::string Summary(const VmRecord& vm) {
+  std::vector<std::string> parts;
+  for (const VcpuRecord& vcpu : vm.vcpus()) {
+    if (parts.size() == kVcpusSummarized) {
+      parts.push_back(absl::StrCat("and ", vm.vcpus_size() - kVcpusSummarized, " more"));
+      break;
+    }
+    parts.push_back(absl::StrCat("vCPU ", vcpu.request().id(), " on core ", vcpu.core()));
+    if (vcpu.period_slots() != 0) {
+      absl::StrAppend(&parts.back(), " with ", vcpu.budget_slots(), " of every ",
+                      vcpu.period_slots(), " slots");
+    }
+  }
+  return absl::StrJoin(parts, ", ");
+}
+
+std::vector<std::string> WarningsFor(const Snapshot& node, const VmRecord& vm) {
+  std::map<std::string, std::vector<int>> by_advice;
+  std::map<int, std::vector<int>> by_core;
+  for (const VcpuRecord& vcpu : vm.vcpus()) {
+    if (vcpu.request().vcpu_class() != v1::VCPU_CLASS_PERIODIC) continue;
+    const auto id = static_cast<int>(vcpu.request().id());
+    by_core[vcpu.core()].push_back(id);
+    const CoreTiming timing = node.TimingOf(node.holdings.loads().at(vcpu.core()));
+    if (const auto advice = RoundingAdvice(DemandOf(vcpu.request()), timing)) {
+      by_advice[*advice].push_back(id);
+    }
+  }
+  std::vector<std::string> warnings;
+  warnings.reserve(by_advice.size());
+  for (const auto& [advice, ids] : by_advice) {
+    warnings.push_back(absl::StrCat(VcpuNumbers(ids), ": ", advice));
+  }
+  for (const auto& [core, ids] : by_core) {
+    if (ids.size() == 1) continue;
+    warnings.push_back(absl::StrCat(VcpuNumbers(ids), " share core ", core,
+                                    ", so they never run at the same time"));
+  }
+  if (!node.engine.enforces) {
+    warnings.push_back(
+        absl::StrCat("the ", node.engine.name, " engine admits, but enforces nothing"));
+  }
+  return warnings;
+}
+
+v1::ListResponse DescribeVms(const Snapshot& node, const v1::ListRequest& request,
+                             const std::vector<HeldVcpu>& counted) {
+  std::map<VcpuId, const HeldVcpu*> counters;
+  for (const HeldVcpu& vcpu : counted) counters[vcpu.spec.id] = &vcpu;
+  const auto wanted = [&](const std::string& name) {
+    return request.name().empty() || request.name() == name;
+  };
+
+  v1::ListResponse response;
+  for (const auto& [name, vm] : node.records.vms()) {
+    if (!wanted(name)) continue;
+    v1::Vm& view = *response.add_vms() = DescribeVm(node, vm);
+    for (int i = 0; i < vm.vcpus_size(); ++i) {
+      const auto held = counters.find(vm.vcpus(i).engine_id());
+      if (held == counters.end()) continue;
+      SetStart(node, held->second->start_slot, *view.mutable_vcpus(i));
+      SetCounters(*held->second, node.engine, node.now_slot, *view.mutable_vcpus(i));
+    }
+  }
+  for (const auto& [id, job] : node.records.jobs()) {
+    if (wanted(job.job().vm())) *response.add_jobs() = job.job();
+  }
+  return response;
+}
+
+}  // namespace slotshift::agent

@@ -1,0 +1,2 @@
+# It links no engine and no store, so planning cannot come to need them unnoticed.
+slotshift_test(plan_test SOURCES placement_test.cc LINK slotshift_plan)
