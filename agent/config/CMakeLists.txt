@@ -1,5 +1,5 @@
 slotshift_joined_library(slotshift_config
-  SOURCES config.cc config_file.cc settings.cc
+  SOURCES config_file.cc make_config.cc settings.cc
   LINK slotshift_proto slotshift_table_file slotshift_units)
 
 slotshift_library(slotshift_command_line SOURCES command_line.cc LINK slotshift_config CLI11::CLI11)

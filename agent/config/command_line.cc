@@ -3,6 +3,7 @@
 #include <CLI/CLI.hpp>
 #include <iostream>
 
+#include "agent/config/make_config.h"
 #include "agent/config/settings.h"
 #include "reservation/text/cpu_list.h"
 #include "reservation/text/units.h"

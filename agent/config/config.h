@@ -1,11 +1,9 @@
 // How slotshiftd is set up, by its flags and its config file. docs/agent.md lists the settings.
 #pragma once
 
-#include <optional>
 #include <string>
 #include <vector>
 
-#include "absl/status/statusor.h"
 #include "absl/time/time.h"
 #include "agent/model/options.h"
 #include "agent/service/server_options.h"
@@ -36,9 +34,5 @@ struct Assignment {
   // From a [core] section. Empty for the whole node.
   std::vector<int> cores{};
 };
-
-// Flags override the file. Errors are InvalidArgument, and name the flag or the line.
-absl::StatusOr<Config> MakeConfig(const std::optional<std::string>& file,
-                                  const std::vector<Assignment>& flags);
 
 }  // namespace slotshift::agent

@@ -3,7 +3,8 @@
 
 #include <string>
 
-#include "orchestrator-client/doctor/checkup.h"
+#include "orchestrator-client/doctor/finding.h"
+#include "orchestrator-client/doctor/host_files.h"
 
 namespace slotshift::doctor {
 

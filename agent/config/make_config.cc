@@ -1,4 +1,4 @@
-#include "agent/config/config.h"
+#include "agent/config/make_config.h"
 
 #include <sys/utsname.h>
 
