@@ -123,7 +123,11 @@ static void MeasureHalting(const struct Order* order, struct Window window) {
       latest_ns = Max(latest_ns, woke_ns - Max(due_ns, window.start_ns));
       ++wakes;
     }
-    due_ns = woke_ns + order->sleep_us * kUsNs;
+    if (order->every_us) {
+      while (due_ns <= woke_ns) due_ns += order->every_us * kUsNs;
+    } else {
+      due_ns = woke_ns + order->sleep_us * kUsNs;
+    }
   }
   SleepUntil(window.end_ns + window.lead_ns);
 

@@ -45,6 +45,7 @@ static const char* TakeWord(const char** text, struct Order* order) {
       {"windows=", &order->windows, 0, 1000000, "windows is 0 to 1000000"},
       {"lead_ms=", &order->lead_ms, 0, 60000, "lead_ms is 0 to 60000"},
       {"sleep_us=", &order->sleep_us, 1, 1000000, "sleep_us is 1 to 1000000"},
+      {"every_us=", &order->every_us, 0, 1000000, "every_us is 0 to 1000000"},
       {"split_us=", &order->split_us, 0, 1000000, "split_us is 0 to 1000000"},
   };
   if (Take(text, "mode=")) return TakeMode(text, &order->mode);
@@ -53,7 +54,8 @@ static const char* TakeWord(const char** text, struct Order* order) {
     if (!TakeNumber(text, fields[i].least, fields[i].most, fields[i].value)) return fields[i].fault;
     return NULL;
   }
-  return "the keys are mode, start_ns, window_ms, windows, lead_ms, sleep_us and split_us";
+  return "the keys are mode, start_ns, window_ms, windows, lead_ms, sleep_us, every_us and "
+         "split_us";
 }
 
 const char* ParseOrder(const char* text, struct Order* order) {
