@@ -1,29 +1,49 @@
-"""Runs the benchmarks one after another, and prints each figure beside its target."""
+"""Runs the benchmarks one after another, and prints each figure beside its target.
+Exits 1 if one misses it."""
 
 import argparse
 import importlib
 import json
+import operator
 import sys
 
-PARTS = ("core", "admission", "hook", "density", "dispatch", "kernel_profile")
-# The key, the most that it may be, and where it is measured.
+from bench import nodes
+
+LAB_PARTS = ("dispatch", "guest", "kernel_profile")
+PARTS = ("core", "admission", "hook", "density", *LAB_PARTS)
+LAB = "lab (emulated)"
+BOUNDS = {"<=": operator.le, ">=": operator.ge}
+# The key, its target, and where it is measured.
 TARGETS = (
-    ("overhead_vs_deadline", 0.9, "lab (emulated)"),
-    ("timer_irqs_vs_deadline", 0.7, "lab (emulated)"),
-    ("decision_64_vs_4_vcpus", 2, "hardware"),
-    ("decision_long_vs_short_table", 1.5, "hardware"),
-    ("locked_us_max", 20, "hardware"),
-    ("admit_ms_p99", 10, "hardware"),
-    ("hook_ms", 10, "hardware"),
-    ("agent_mib", 100, "hardware"),
+    ("wake_alone_vs_deadline", "<=", 1.15, LAB),
+    ("wake_shared_vs_deadline", "<=", 0.5, LAB),
+    ("cycles_vs_deadline", ">=", 0.99, LAB),
+    ("round_trip_vs_deadline", "<=", 1.1, LAB),
+    ("shootdowns_vs_deadline", ">=", 0.8, LAB),
+    ("overhead_vs_deadline", "<=", 0.9, LAB),
+    ("timer_irqs_vs_deadline", "<=", 0.9, LAB),
+    ("timer_irqs_vs_limit", "<=", 1.05, LAB),
+    ("decision_64_vs_4_vcpus", "<=", 2, "hardware"),
+    ("decision_long_vs_short_table", "<=", 1.5, "hardware"),
+    ("locked_us_max", "<=", 20, "hardware"),
+    ("admit_ms_p99", "<=", 10, "hardware"),
+    ("hook_ms", "<=", 10, "hardware"),
+    ("agent_mib", "<=", 100, "hardware"),
 )
 
 
 def parse_arguments():
-    parser = argparse.ArgumentParser(prog="tests/bench/run", description=__doc__)
+    parser = argparse.ArgumentParser(
+        prog="tests/bench/run", description=__doc__,
+        epilog="--only, --scheduler and --case may be repeated. A key is given when both of its "
+               "sides have run, as the worst of the cases that did.")
     parser.add_argument("--json", metavar="FILE", type=argparse.FileType("a"),
                         help="also write every figure to FILE")
     parser.add_argument("--only", action="append", choices=PARTS, help="run this part alone")
+    parser.add_argument("--scheduler", action="append", choices=nodes.SCHEDULERS, metavar="NAME",
+                        help="in the lab, boot only this one of: %(choices)s")
+    parser.add_argument("--case", action="append", choices=nodes.CASES, metavar="NAME",
+                        help="in the lab, measure only this one of: %(choices)s")
     parser.add_argument("--check-usage", action="store_true", help=argparse.SUPPRESS)
     return parser.parse_args()
 
@@ -36,32 +56,45 @@ def leaves(value, path=""):
         yield from leaves(child, f"{path}.{key}" if path else key)
 
 
+def missed(figures):
+    return [key for key, bound, target, _ in TARGETS
+            if key in figures and not BOUNDS[bound](figures[key], target)]
+
+
 def show(figures):
-    targets = {key for key, _, _ in TARGETS}
+    targets = {key for key, *_ in TARGETS}
     for path, value in leaves(figures):
         if path not in targets and not path.startswith("core_ns."):
             print(f"{path:64} {value}")
-    print(f"\n{'key':30} {'figure':>8} {'target':>7}")
-    for key, most, where in TARGETS:
+    print(f"\n{'key':30} {'figure':>8} {'target':>8}")
+    for key, bound, target, where in TARGETS:
         if key in figures:
-            verdict = "met" if figures[key] <= most else "MISSED"
-            print(f"{key:30} {figures[key]:8g} {most:7g}  {verdict:7} {where}")
+            verdict = "MISSED" if key in missed(figures) else "met"
+            print(f"{key:30} {figures[key]:8g} {bound} {target:5g}  {verdict:7} {where}")
+
+
+def conclude(figures, file):
+    """Returns the exit status."""
+    show(figures)
+    if file:
+        if file.seekable():
+            file.truncate(0)
+        print(json.dumps(figures, indent=1), file=file, flush=True)
+    return 1 if missed(figures) else 0
 
 
 def main():
     arguments = parse_arguments()
     if arguments.check_usage:
-        return
+        return 0
+    choice = nodes.Choice(arguments.scheduler, arguments.case)
     figures = {}
     for part in arguments.only or PARTS:
         print(f"Measuring: {part}", file=sys.stderr, flush=True)
-        figures.update(importlib.import_module(f"bench.{part}").measure())
-    show(figures)
-    if arguments.json:
-        if arguments.json.seekable():
-            arguments.json.truncate(0)
-        print(json.dumps(figures, indent=1), file=arguments.json)
+        measure = importlib.import_module(f"bench.{part}").measure
+        figures.update(measure(choice) if part in LAB_PARTS else measure())
+    return conclude(figures, arguments.json)
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

@@ -1,18 +1,25 @@
 """A VM that is started through virsh and driven over its serial port. Runs inside the node."""
 
+import os
 import socket
+import time
 import xml.etree.ElementTree as ET
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
-from deploy.lab.trial.node import virsh
+from deploy.lab.trial.node import nanoseconds, slotctl, virsh
+from deploy.lab.trial.verdict import Promise
 
 CHECKOUT = Path(__file__).resolve().parents[3]
 NAMESPACE = "urn:slotshift:v1"
 # This firmware starts a guest several times sooner than SeaBIOS under nested emulation.
 FIRMWARE = "/usr/share/qemu/qboot.rom"
 PATIENCE_S = 300
+CHANGE_PATIENCE_S = 30
+SCHED_DEADLINE = 6
+
+Vcpu = dict[str, Any]
 
 
 def element(domain: ET.Element, path: str) -> ET.Element:
@@ -77,6 +84,32 @@ class Domain:
         self._received = b""
         self._await_boot()
         return self
+
+    def resize(self, promise: Promise, **more: str) -> None:
+        """Changes the running domain's metadata, and returns when the new promise has begun."""
+        self.reservation = {**promise.metadata(), **more}
+        virsh("metadata", self.name, NAMESPACE, "--live", "--key", "ss", "--set",
+              ET.tostring(ET.Element("reservation", dict(self.reservation)), encoding="unicode"))
+        wanted = promise.utilization_ppm, promise.latency_us, more.get("wakeup")
+        self._await("resized", lambda vcpu: (
+            (vcpu["utilization_ppm"], vcpu["latency_us"], vcpu["wakeup"]) == wanted
+            and nanoseconds(vcpu["start_time"]) < time.time_ns()))
+
+    def await_deadline_class(self) -> None:
+        self._await("put under SCHED_DEADLINE", lambda vcpu: bool(vcpu["thread_id"]) and (
+            os.sched_getscheduler(vcpu["thread_id"]) & ~os.SCHED_RESET_ON_FORK == SCHED_DEADLINE))
+
+    def _await(self, change: str, is_done: Callable[[Vcpu], bool]) -> None:
+        give_up_s = time.monotonic() + CHANGE_PATIENCE_S
+        while not ((vcpus := self.vcpus()) and all(map(is_done, vcpus))):
+            if time.monotonic() > give_up_s:
+                raise RuntimeError(f"{self.name} was not {change}: {slotctl('list')}")
+            time.sleep(0.2)
+
+    def vcpus(self) -> list[Vcpu]:
+        """As `slotctl list` has them."""
+        return [vcpu for vm in slotctl("list")["vms"] if vm["name"] == self.name
+                for vcpu in vm["vcpus"]]
 
     def destroy(self) -> None:
         virsh("destroy", self.name)

@@ -1,6 +1,7 @@
 """Debian's PREEMPT_RT kernel as a guest, with a shell on its serial port. Runs inside the node."""
 
 import dataclasses
+import math
 import os
 import re
 import time
@@ -16,16 +17,18 @@ TAP = "lab0"
 SKIPPED_INITCALLS = ("init_kprobe_trace", "tracer_init_tracefs", "trace_eval_init",
                      "load_system_certificate_list", "jent_mod_init", "slab_late_init",
                      "param_sysfs_builtin_init", "bpf_dummy_struct_ops_init",
-                     "bpf_tcp_ca_kfunc_init")
+                     "bpf_tcp_ca_kfunc_init", "cubictcp_register", "blake2s_mod_init")
 # A panic ends the domain. All that follows it only saves time.
 KERNEL_WORDS = ("console=ttyS0", "quiet", "panic=-1", "acpi=off", "mitigations=off",
                 "cryptomgr.notests", "init_on_alloc=0", "no_timer_check", "nowatchdog", "audit=0",
                 "norandmaps", "noreplace-smp", "rodata=off", "pci=noearly,lastbus=0",
-                "initcall_blacklist=" + ",".join(SKIPPED_INITCALLS))
+                "ipv6.disable=1", "initcall_blacklist=" + ",".join(SKIPPED_INITCALLS))
 # From the order to the command's start: time for the node to fall quiet.
 SETTLE_MS = 200
 # For a program to start and end in a guest with a small share.
 SLACK_MS = 300
+# Short, since a vCPU that spins for its sibling is very slow to emulate.
+SHOOTDOWN_MS = 400
 
 
 @dataclasses.dataclass(frozen=True)
@@ -108,12 +111,13 @@ class LinuxGuest(Domain):
         if not summary:
             raise RuntimeError(f"{self.name}: cyclictest printed no summary: {text}")
         cycles, *times_ns = map(int, summary.groups())
-        return Latencies(interval_us, cycles, seconds * 1_000_000 // interval_us,
+        return Latencies(interval_us, cycles, math.ceil(seconds * 1_000_000 / interval_us),
                          *(round(ns / 1000, 1) for ns in times_ns))
 
     def shootdowns_per_s(self) -> int:
         """Needs two vCPUs."""
-        return int(self.run_hushed("shootdowns 1000", 1000))
+        count = int(self.run_hushed(f"shootdowns {SHOOTDOWN_MS}", SHOOTDOWN_MS))
+        return count * 1000 // SHOOTDOWN_MS
 
     def steal_ms(self) -> int:
         """The time for which the guest knows that its vCPUs were kept from running."""

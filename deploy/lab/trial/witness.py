@@ -1,8 +1,9 @@
 """The witness VM of deploy/witness. Runs inside the node."""
 
+import contextlib
 import json
 import xml.etree.ElementTree as ET
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from deploy.lab.trial.domain import CHECKOUT, Domain, element
@@ -33,3 +34,18 @@ class Witness(Domain):
         if "error" in report:
             raise RuntimeError(f"witness {self.name}: {report['error']}")
         return report
+
+
+def order_all(witnesses: Sequence[Witness], mode: str) -> None:
+    for witness in witnesses:
+        witness.order(mode=mode)
+    for witness in witnesses:
+        witness.read()
+
+
+@contextlib.contextmanager
+def spinning(witnesses: Sequence[Witness]) -> Iterator[None]:
+    """They take all that they can get, without measuring."""
+    order_all(witnesses, "load")
+    yield
+    order_all(witnesses, "wait")

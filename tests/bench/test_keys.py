@@ -1,0 +1,39 @@
+"""From the trials' figures to the keys and the exit status."""
+
+import json
+
+import pytest
+
+from bench import dispatch, guest, summary
+
+
+def test_each_key_is_the_worst_of_its_mixes():
+    def side(means, cycles, shootdowns):
+        wakes = {mix: {"mean_us": means[mix], "cycles": cycles[mix]} for mix in (0, 1)}
+        return {"wake_shared": wakes,
+                "shootdowns": {mix: {"per_s": shootdowns[mix]} for mix in (0, 1)}}
+
+    assert guest.against_peer(side((10, 60), (100, 90), (50, 300)),
+                              side((100, 100), (100, 100), (100, 100))) == {
+        "wake_shared_vs_deadline": 0.6, "cycles_vs_deadline": 0.9, "shootdowns_vs_deadline": 0.5}
+
+
+def test_waking_guests_count_for_overhead_but_not_for_interrupts():
+    def side(spinning, waking):
+        return {name: {"overhead_ppm": figure, "timer_irqs_per_s": figure}
+                for name, figure in (("fine", spinning), ("fine_waking", waking))}
+
+    assert dispatch.against_peer(side(80, 120), side(100, 100)) == {
+        "overhead_vs_deadline": 1.2, "timer_irqs_vs_deadline": 0.8}
+
+
+@pytest.mark.parametrize("figures, status", [
+    ({"cycles_vs_deadline": 0.99, "overhead_vs_deadline": 0.9}, 0),
+    ({"cycles_vs_deadline": 0.98, "overhead_vs_deadline": 0.9}, 1),
+    ({"cycles_vs_deadline": 1.5, "overhead_vs_deadline": 0.91}, 1),
+])
+def test_a_missed_key_fails_the_run_once_the_figures_are_written(tmp_path, capsys, figures, status):
+    with open(tmp_path / "figures.json", "a") as file:
+        assert summary.conclude(figures, file) == status
+    assert json.loads((tmp_path / "figures.json").read_text()) == figures
+    assert capsys.readouterr().out.count("MISSED") == status
