@@ -1,6 +1,7 @@
 """deploy/demo, and the JSON file that it promises."""
 
 import json
+import re
 import subprocess
 
 import pytest
@@ -16,6 +17,13 @@ def check_demo(checkout, folder):
                           capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     result = json.loads((folder / "demo.json").read_text())
+
+    guest = result["linux_guest"]
+    columns = [guest[name] for name in ("slotshift", "deadline", "unmanaged")]
+    assert 0 < columns[0]["max_us"] <= guest["latency_us"]
+    assert re.search(r"slotshift +SCHED_DEADLINE +unmanaged\n +mean latency"
+                     + "".join(f" +{column['mean_us']:.0f} us" for column in columns),
+                     done.stdout.partition("measure themselves")[0])
 
     periodic = [vcpu for vcpu in result["vcpus"] if vcpu["class"] == "periodic"]
     assert len(periodic) >= 3

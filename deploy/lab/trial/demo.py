@@ -9,7 +9,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from deploy.lab.trial import mix, node, power, verdict
+from deploy.lab.trial import contest, mix, node, power, verdict
+from deploy.lab.trial.domain import Domain
 from deploy.lab.trial.window import WINDOW_MS, Measurement, Orders, aligned_start_ns, measure
 from deploy.lab.trial.witness import Report, Witness
 
@@ -59,7 +60,7 @@ def show(reports: dict[str, Report]) -> list[dict[str, Any]]:
 class Demo:
     def __init__(self) -> None:
         self.witnesses = mix.witnesses()
-        self.origin_ns = node.slot_origin_ns()
+        self.origin_ns = 0
         self.result: dict[str, Any] = {}
         self.faults: list[str] = []
 
@@ -70,11 +71,24 @@ class Demo:
         self.faults += verdict.broken(mix.PROMISES, reports)
         return show(reports)
 
+    def linux_guest(self) -> None:
+        rivals = contest.Contest()
+        heading(f"Starting {rivals.guest.name}, which boots Debian's real-time kernel, and two "
+                f"greedy VMs, all on core {mix.CORE}")
+        start_all(rivals.domains)
+        heading(f"cyclictest in {rivals.guest.name} wakes every {mix.INTERVAL_US} us for "
+                f"{contest.SECONDS} s, while the others take all they can")
+        results = dict(rivals.rounds())
+        print(contest.table(results))
+        self.result["linux_guest"] = contest.record(results)
+        if (wait_us := results["slotshift"].max_us) > mix.LINUX.latency_us:
+            self.faults.append(f"{mix.LINUX.domain} waited {wait_us} us, "
+                               f"over {mix.LINUX.latency_us}")
+
     def start(self) -> None:
-        heading(f"Starting VMs, all on core {mix.CORE}")
-        for witness in self.witnesses:
-            print(f"  virsh start {witness.name:<8}{attributes(witness)}")
-            witness.start()
+        self.origin_ns = node.slot_origin_ns()
+        heading(f"Under slotshift again: starting VMs that measure themselves, on core {mix.CORE}")
+        start_all(self.witnesses)
         too_big = Witness(mix.TOO_BIG.domain, mix.TOO_BIG.metadata())
         print(f"  virsh start {too_big.name:<8}{attributes(too_big)}")
         reason = mix.refusal(mix.TOO_BIG)
@@ -119,12 +133,19 @@ class Demo:
             self.faults.append("the check passes without slotshift too, so it shows nothing")
 
 
-def attributes(witness: Witness) -> str:
-    return " ".join(f'{name}="{value}"' for name, value in (witness.reservation or {}).items())
+def attributes(domain: Domain) -> str:
+    return " ".join(f'{name}="{value}"' for name, value in (domain.reservation or {}).items())
+
+
+def start_all(domains: Sequence[Domain]) -> None:
+    for domain in domains:
+        print(f"  virsh start {domain.name:<8}{attributes(domain)}")
+        domain.start()
 
 
 def main() -> int:
     demo = Demo()
+    demo.linux_guest()
     demo.start()
     demo.guarantee()
     demo.energy(("bss", "combined"))

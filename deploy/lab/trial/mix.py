@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from deploy.lab.trial import node
+from deploy.lab.trial.domain import Domain
 from deploy.lab.trial.verdict import Promise
 from deploy.lab.trial.witness import Witness
 
@@ -14,6 +15,12 @@ PROMISES = (Promise("drive", 300_000, 15_000),
 GREEDY = "batch"
 VISITOR = Promise("visitor", 100_000, 20_000)
 TOO_BIG = Promise("vision", 500_000, 10_000)
+# The Linux guest, a greedy neighbour with a shorter period, and a timer that is off the slot grid.
+LINUX = Promise("plc", 200_000, 10_000)
+TIGHT = Promise("servo", 500_000, 3000)
+INTERVAL_US = 730
+# 90% of the core. The last has too little budget for a guest that wakes all the time.
+CROWD = (TIGHT, PROMISES[0], Promise("small", 100_000, 19_000))
 POLICIES = ("bss", "dpm", "dvfs", "combined")
 
 
@@ -32,8 +39,8 @@ def refusal(promise: Promise) -> str | None:
     return None
 
 
-def leave_to_linux(running: Iterable[Witness]) -> None:
+def leave_to_linux(running: Iterable[Domain]) -> None:
     """Takes slotshift away, and keeps the VMs on their core."""
     node.run("lab-service", "stop", "agent")
     node.run("lab-service", "stop", "module")
-    node.virsh(";".join(f"vcpupin {witness.name} 0 {CORE}" for witness in running))
+    node.virsh(";".join(f"vcpupin {domain.name} 0 {CORE}" for domain in running))

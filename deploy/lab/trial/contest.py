@@ -1,0 +1,62 @@
+"""The demo's first part: one Linux guest beside greedy VMs, under three schedulers in turn."""
+
+import dataclasses
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from deploy.lab.trial import mix, node
+from deploy.lab.trial.domain import Domain
+from deploy.lab.trial.linux import Latencies, LinuxGuest
+from deploy.lab.trial.witness import Witness, spinning
+
+SECONDS = 2
+TITLES = {"slotshift": "slotshift", "deadline": "SCHED_DEADLINE", "unmanaged": "unmanaged"}
+IDLE_LIMIT = Path(f"/sys/devices/system/cpu/cpu{mix.CORE}/power/pm_qos_resume_latency_us")
+
+
+class Contest:
+    def __init__(self) -> None:
+        self.guest = LinuxGuest(mix.LINUX.domain, mix.LINUX.metadata())
+        self.greedy = [Witness(mix.TIGHT.domain, mix.TIGHT.metadata()),
+                       Witness("backup", {"class": "best-effort"})]
+        self.domains: list[Domain] = [self.guest, *self.greedy]
+
+    def _measure(self) -> Latencies:
+        with spinning(self.greedy):
+            return self.guest.cyclictest(mix.INTERVAL_US, SECONDS)
+
+    def rounds(self) -> Iterator[tuple[str, Latencies]]:
+        """The domains must be running. Leaves the node as it was before they started."""
+        yield "slotshift", self._measure()
+        idle_limit = IDLE_LIMIT.read_text()
+        mix.leave_to_linux(self.domains)
+        yield "unmanaged", self._measure()
+
+        node.run("env", "LAB_ENGINE=deadline", "lab-service", "start", "agent")
+        for domain in self.guest, self.greedy[0]:
+            domain.await_deadline_class()
+        yield "deadline", self._measure()
+
+        for domain in self.domains:
+            domain.destroy()
+        node.run("lab-service", "stop", "agent")
+        # That engine has forbidden deep sleep.
+        IDLE_LIMIT.write_text(idle_limit)
+        node.run("lab-service", "start", "module")
+        node.run("lab-service", "start", "agent")
+
+
+def table(results: Mapping[str, Latencies]) -> str:
+    columns = [results[name] for name in TITLES]
+    rows = {"": list(TITLES.values()),
+            "mean latency": [f"{column.mean_us:.0f} us" for column in columns],
+            "worst latency": [f"{column.max_us:.0f} us" for column in columns],
+            f"cycles, of {columns[0].cycles_due}": [str(column.cycles) for column in columns]}
+    return "\n".join(f"  {label:<18}" + "".join(f"{cell:>16}" for cell in cells)
+                     for label, cells in rows.items())
+
+
+def record(results: Mapping[str, Latencies]) -> dict[str, Any]:
+    return {**dataclasses.asdict(mix.LINUX),
+            **{name: dataclasses.asdict(results[name]) for name in TITLES}}
