@@ -4,8 +4,10 @@
 #include <linux/slab.h>
 
 #include "core/spare.h"
+#include "schedule.h"
 #include "timer.h"
 #include "trace.h"
+#include "wakeups.h"
 
 /* How long a first test is expected to take. A stale one is repeated with twice its own time. */
 #define FIRST_TEST_NS (50 * NSEC_PER_USEC)
@@ -17,6 +19,7 @@ static struct ss_core *scratch;
 struct ss_core *ss_snapshot(struct ss_cpu *cpu, struct ss_core **scratch_out)
 {
 	raw_spin_lock_irq(&cpu->lock);
+	ss_schedule_catch_up(cpu);
 	ss_core_copy(snapshot, cpu->core);
 	raw_spin_unlock_irq(&cpu->lock);
 	if (scratch_out)
@@ -26,21 +29,18 @@ struct ss_core *ss_snapshot(struct ss_cpu *cpu, struct ss_core **scratch_out)
 
 void ss_refresh_spare(struct ss_cpu *cpu)
 {
-	const bool wanted = cpu->core->energy.policy != SS_BSS;
-	struct ss_spare *spare = NULL;
-	size_t bytes = 0;
+	struct ss_spare *spare;
+	size_t bytes;
 
-	if (wanted ? !!cpu->core->spare : !cpu->spare)
+	if (cpu->core->spare)
 		return;
-	if (wanted) {
-		bytes = ss_spare_size(ss_snapshot(cpu, NULL));
-		/* Without an index the core keeps its promises, and only saves no energy. */
-		spare = kvmalloc_node(bytes, GFP_KERNEL, cpu_to_node(cpu->id));
-		if (spare)
-			ss_spare_build(spare, snapshot);
-	}
+	bytes = ss_spare_size(ss_snapshot(cpu, NULL));
+	/* Without an index the core keeps its promises, but spends no slack. */
+	spare = kvmalloc_node(bytes, GFP_KERNEL, cpu_to_node(cpu->id));
+	if (spare)
+		ss_spare_build(spare, snapshot);
 	raw_spin_lock_irq(&cpu->lock);
-	ss_spare_install(cpu->core, spare, ss_first_open_slot(cpu, 0));
+	ss_spare_install(cpu->core, spare, ss_first_open_tick(cpu, 0));
 	ss_timer_rearm(cpu);
 	raw_spin_unlock_irq(&cpu->lock);
 	kvfree(cpu->spare);
@@ -55,8 +55,9 @@ static enum ss_verdict attempt(struct ss_cpu *cpu, const struct ss_request *requ
 	u64 earliest;
 
 	raw_spin_lock_irq(&cpu->lock);
+	ss_schedule_catch_up(cpu);
 	cpu->core->hold = !ask;
-	earliest = ss_first_open_slot(cpu, test_ns);
+	earliest = ss_first_open_tick(cpu, test_ns);
 	ss_core_copy(snapshot, cpu->core);
 	raw_spin_unlock_irq(&cpu->lock);
 
@@ -65,14 +66,16 @@ static enum ss_verdict attempt(struct ss_cpu *cpu, const struct ss_request *requ
 		return verdict;
 
 	raw_spin_lock_irq(&cpu->lock);
-	if (ss_first_open_slot(cpu, 0) > earliest)
+	if (ss_first_open_tick(cpu, 0) > earliest)
 		verdict = SS_STALE;
 	else
 		verdict = ss_commit(cpu->core, request, offer);
+	if (verdict == SS_OK && request->who.kind != SS_TABLE)
+		ss_wakeups_mark(cpu, request->who.owner);
 	cpu->core->hold = verdict == SS_STALE;
 	ss_timer_rearm(cpu);
 	raw_spin_unlock_irq(&cpu->lock);
-	trace_slotshift_admit(cpu->id, request, verdict, offer->start);
+	trace_slotshift_admit(cpu->id, request, verdict, ss_slot_of(offer->start));
 	return verdict;
 }
 
@@ -113,10 +116,10 @@ int ss_admit(struct ss_cpu *cpu, const struct ss_request *request, struct slotsh
 	if (verdict == SS_OK && !answer->ask)
 		ss_refresh_spare(cpu);
 	answer->verdict = verdict;
-	answer->start = offer.start;
-	answer->swap_at = offer.swap_at;
-	answer->most_wcet = offer.most_wcet;
-	answer->earliest_deadline = offer.earliest_deadline;
+	answer->start = ss_slot_of(offer.start);
+	answer->swap_at = ss_slot_of(offer.swap_at);
+	answer->most_wcet = offer.most_wcet >> SS_SLOT_BITS;
+	answer->earliest_deadline = ss_slot_of(offer.earliest_deadline);
 	return 0;
 }
 
@@ -125,7 +128,7 @@ bool ss_withdraw(struct ss_cpu *cpu, u64 id)
 	bool found;
 
 	raw_spin_lock_irq(&cpu->lock);
-	found = ss_remove(cpu->core, id, ss_first_open_slot(cpu, 0));
+	found = ss_remove(cpu->core, id, ss_first_open_tick(cpu, 0));
 	ss_timer_rearm(cpu);
 	raw_spin_unlock_irq(&cpu->lock);
 	ss_refresh_spare(cpu);

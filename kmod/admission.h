@@ -20,7 +20,7 @@ bool ss_withdraw(struct ss_cpu *cpu, u64 id);
 
 /* A copy of the core as it is now, and memory of the same size, both good until the next call. */
 struct ss_core *ss_snapshot(struct ss_cpu *cpu, struct ss_core **scratch);
-/* Gives the core the spare index that its policy needs, after a change that dropped it. */
+/* Gives the core a spare index, after a change that dropped it. */
 void ss_refresh_spare(struct ss_cpu *cpu);
 
 #endif

@@ -57,8 +57,8 @@ int ss_cpu_start(struct ss_cpu *cpu, u32 cap_ppm)
 
 	cpus_read_lock();
 	raw_spin_lock_irq(&cpu->lock);
-	ss_core_init(core, &ss_cpu_limits, (struct ss_clock){ 0 }, SS_DEFAULT_CYCLE, cap_ppm,
-		     ss_slot_now());
+	ss_core_init(core, &ss_cpu_limits, (struct ss_clock){ SS_SLOT_BITS },
+		     ss_length_of(SS_DEFAULT_CYCLE), cap_ppm, ss_tick_of(ss_slot_now()));
 	cpu->core = core;
 	cpu->active = cpu_online(cpu->id);
 	ss_schedule_start(cpu);
@@ -99,7 +99,7 @@ static int set_online(unsigned int id, bool online)
 	raw_spin_lock_irq(&cpu->lock);
 	event.slot = ss_slot_now();
 	cpu->active = online;
-	ss_cut(cpu->core, event.slot + 1);
+	ss_cut(cpu->core, ss_tick_of(event.slot + 1));
 	if (online) {
 		ss_timer_rearm(cpu);
 	} else {

@@ -31,7 +31,9 @@ struct ss_vcpu {
 	/* NULL while it is not bound. */
 	struct ss_thread *thread;
 	u32 owner;
-	/* Work granted beyond held.granted_at_full_speed, in speed x slots. */
+	/* Ticks that were its to use, their worth at full speed, and the work that is left over. */
+	u64 granted;
+	u64 granted_at_full_speed;
 	u64 work_remainder;
 	/* What has gone wrong since its last event. */
 	u64 unreported_lost_slots;
@@ -54,7 +56,7 @@ struct ss_cpu {
 	/* Managed and online. */
 	bool active;
 
-	/* The newest decision. Its end is core->decision.until. */
+	/* The newest decision, in ticks. Its end is core->decision.until. */
 	struct slotshift_span span;
 	struct ss_vcpu *span_vcpu;
 	/* Voluntary switches of a reclaiming thread when the decision was made. */
@@ -64,6 +66,15 @@ struct ss_cpu {
 	bool prepared;
 	/* When the decision before it ran out. */
 	u64 due_ns;
+	/* That one's job still has budget, and gives way to a guest that has woken. */
+	bool interrupted;
+
+	/* Without a lock: the owners whose guests may have halted or woken, and the words in use.
+	 */
+	DECLARE_BITMAP(stirred, SLOTSHIFT_MAX_OWNERS);
+	unsigned long stirred_words;
+	struct irq_work stir_here;
+	call_single_data_t stir_from_afar;
 
 	struct hrtimer timer;
 	call_single_data_t rearm;
@@ -75,15 +86,13 @@ struct ss_cpu {
 
 	/* The thread whose slots these are. */
 	struct ss_thread *running;
-	/* Portable form: who has the slack, since when, and how many turns there have been. */
-	struct ss_thread *borrower;
-	u64 lent_ns;
-	u32 turns;
 	/* Every bound thread is in one of these: see ss_thread.shares. */
 	struct list_head sharing;
 	struct list_head held;
 	/* Threads whose scheduling policy the worker has to change. */
 	struct list_head stale;
+	/* Threads that have woken since the last switch. */
+	struct list_head noted;
 	struct irq_work stray_work;
 	/* Kept by ss_hold_observe(): threads that are not ours want this core. */
 	bool others_wait;

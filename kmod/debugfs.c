@@ -97,10 +97,11 @@ static int log_show(struct seq_file *file, void *data)
 	const struct slotshift_span *span = &reader->span;
 
 	seq_printf(file, "seq=%llu start=%llu end=%llu action=%s khz=%u kind=%s", reader->sequence,
-		   span->start, span->end, actions[span->action], span->khz,
+		   ss_slot_of(span->start), ss_slot_of(span->end), actions[span->action], span->khz,
 		   span->action == SS_RUN ? kinds[span->kind] : "-");
 	seq_printf(file, " vcpu=%llu job=%llu key=%llu deadline=%llu late_ns=%u", span->vcpu,
-		   span->job, span->table_key, span->deadline, span->late_ns);
+		   span->job, span->table_key, ss_slot_of(span->deadline), span->late_ns);
+	seq_printf(file, " start_tick=%llu end_tick=%llu", span->start, span->end);
 	show_label(file, xa_load(&ss_vcpus, span->vcpu));
 	return 0;
 }

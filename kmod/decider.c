@@ -19,22 +19,28 @@ static u64 round_lead_ns(void)
 	return min_t(u64, ss_grid.slot_ns / 2, LONGEST_LEAD_NS);
 }
 
+static u64 coming_slot(void)
+{
+	return ss_tick_of(ss_slot_at(ktime_get_ns() + round_lead_ns()));
+}
+
 static u64 next_round_ns(void)
 {
-	return ss_start_ns(ss_slot_at(ktime_get_ns() + round_lead_ns()) + 1) - round_lead_ns();
+	return ss_start_ns(coming_slot() + SS_SLOT) - round_lead_ns();
 }
 
 static enum hrtimer_restart decide_for_all(struct hrtimer *fired)
 {
-	const u64 slot = ss_slot_at(ktime_get_ns() + round_lead_ns());
+	const u64 tick = coming_slot();
 	unsigned int id;
 
 	for_each_cpu(id, &ss_managed) {
 		struct ss_cpu *cpu = ss_cpu_of(id);
 
 		raw_spin_lock(&cpu->lock);
-		if (cpu->active && !cpu->decided && cpu->core->decision.until == slot) {
-			ss_schedule_decide(cpu, slot, ktime_get_ns());
+		if (cpu->active && !cpu->decided && cpu->core->decision.until == tick) {
+			cpu->due_ns = ss_start_ns(tick);
+			ss_schedule_decide(cpu, tick, ktime_get_ns());
 			cpu->counters.module_core_decisions++;
 		}
 		raw_spin_unlock(&cpu->lock);

@@ -49,6 +49,23 @@ static int list_vcpus(struct slotshift_list *list)
 	return 0;
 }
 
+static int list_usage(struct slotshift_list *list)
+{
+	struct ss_vcpu *vcpu;
+	unsigned long id;
+
+	list->count = 0;
+	xa_for_each(&ss_vcpus, id, vcpu) {
+		struct slotshift_usage usage = { .id = id };
+
+		if (vcpu->thread)
+			ss_thread_describe(vcpu->thread, &usage);
+		if (ss_list_put(list, &usage, sizeof(usage)))
+			return -EFAULT;
+	}
+	return 0;
+}
+
 static int take_events(struct slotshift_list *list)
 {
 	struct slotshift_event event;
@@ -141,6 +158,8 @@ static int serve(unsigned int command, union argument *argument)
 		return serve_core(command, argument->history.cpu, argument);
 	case SLOTSHIFT_LIST_VCPUS:
 		return list_vcpus(&argument->list);
+	case SLOTSHIFT_LIST_USAGE:
+		return list_usage(&argument->list);
 	case SLOTSHIFT_LIST_JOBS:
 		return ss_jobs_list(&argument->list);
 	case SLOTSHIFT_TAKE_EVENTS:

@@ -6,7 +6,6 @@
 
 #include "chores.h"
 #include "hold.h"
-#include "lending.h"
 #include "overhead.h"
 #include "schedule.h"
 #include "worker.h"
@@ -61,8 +60,6 @@ void ss_dispatch_apply(struct ss_cpu *cpu)
 		raw_spin_unlock_irq(&cpu->lock);
 		set_policy(thread->task, policy, priority);
 		raw_spin_lock_irq(&cpu->lock);
-		if (thread->due_ns && policy == SCHED_FIFO)
-			WRITE_ONCE(thread->resumed_ns, ktime_get_ns());
 	}
 	raw_spin_unlock_irq(&cpu->lock);
 	rt_mutex_unlock(&cpu->worker_mutex);
@@ -78,15 +75,12 @@ static __always_inline bool update(struct ss_thread *thread)
 	unsigned int priority = 0;
 	bool under_way;
 
+	if (thread->rests && !thread->strayed)
+		return false;
 	if (held && !thread->straggles)
-		policy = ss_held_policy;
+		policy = SCHED_FIFO;
 	if (policy == SCHED_FIFO)
 		priority = SLOTSHIFT_FIFO_PRIORITY + (reserved && thread->overtakes);
-	if (ss_hold_is_portable && cpu->borrower == thread && !reserved && !held &&
-	    !thread->strayed) {
-		policy = SCHED_FIFO;
-		priority = SS_BORROWER_PRIORITY;
-	}
 	under_way = ss_hold_set(thread, held);
 	/* Looking at the task as well undoes what chrt did. */
 	if (policy == thread->policy && priority == thread->priority &&
@@ -104,6 +98,7 @@ void ss_dispatch_attach(struct ss_thread *thread, bool shares)
 	struct ss_cpu *cpu = thread->cpu;
 
 	thread->shares = shares;
+	thread->rests = false;
 	list_move_tail(&thread->on_cpu, shares ? &cpu->sharing : &cpu->held);
 	if (cpu->active && !cpu->decided && cpu->span_vcpu == thread->vcpu)
 		cpu->running = thread;
@@ -114,8 +109,8 @@ void ss_dispatch_detach(struct ss_thread *thread)
 {
 	if (thread->cpu->running == thread)
 		thread->cpu->running = NULL;
-	if (thread->cpu->borrower == thread)
-		thread->cpu->borrower = NULL;
+	WRITE_ONCE(thread->followed, false);
+	list_del_init(&thread->stirred);
 	list_del_init(&thread->on_cpu);
 	list_del_init(&thread->stale);
 	thread->vcpu->thread = NULL;
@@ -140,7 +135,6 @@ static void mark_strays(struct list_head *threads, bool all)
 void ss_dispatch_evacuate(struct ss_cpu *cpu)
 {
 	cpu->running = NULL;
-	cpu->borrower = NULL;
 	mark_strays(&cpu->held, true);
 	mark_strays(&cpu->sharing, true);
 }
@@ -186,17 +180,23 @@ static void demote_intruder(struct ss_cpu *cpu)
 		take_core_from(thread);
 }
 
-static void lend_slack(struct ss_cpu *cpu, u64 now_ns)
+/* An aperiodic vCPU does not rest: its job may end while it sleeps, and it is ordinary then. */
+void ss_dispatch_note(struct ss_thread *thread, bool asleep)
 {
-	struct ss_thread *former = cpu->borrower;
+	thread->rests = asleep && thread->vcpu->held.vcpu.vcpu_class == SLOTSHIFT_PERIODIC;
+	if (!asleep)
+		list_move(&thread->stirred, &thread->cpu->noted);
+}
 
-	cpu->borrower = ss_next_borrower(cpu, now_ns);
-	if (former == cpu->borrower)
-		return;
-	if (former && former != cpu->running)
-		update(former);
-	if (cpu->borrower)
-		update(cpu->borrower);
+static void hold_the_other_woken(struct ss_cpu *cpu)
+{
+	struct ss_thread *thread;
+
+	while ((thread = list_first_entry_or_null(&cpu->noted, struct ss_thread, stirred))) {
+		list_del_init(&thread->stirred);
+		if (thread != cpu->running)
+			update(thread);
+	}
 }
 
 void ss_dispatch_switch(struct ss_cpu *cpu, u64 now_ns, u64 late_ns)
@@ -207,12 +207,14 @@ void ss_dispatch_switch(struct ss_cpu *cpu, u64 now_ns, u64 late_ns)
 	if (last && last->due_ns)
 		judge_switch(cpu, last, now_ns);
 	cpu->running = next;
-	if (ss_hold_is_portable)
-		lend_slack(cpu, now_ns);
-	if (last && last != next)
+	if (last && last != next) {
+		if (cpu->interrupted && !last->shares)
+			ss_hold_briefly(last);
 		take_core_from(last);
+	}
+	hold_the_other_woken(cpu);
 	if (unlikely(current->rt_priority == SLOTSHIFT_FIFO_PRIORITY) &&
-	    (!last || current != last->task))
+	    (!last || current != last->task) && (!next || current != next->task))
 		demote_intruder(cpu);
 	if (!next || next == last)
 		return;
@@ -227,6 +229,8 @@ void ss_dispatch_switch(struct ss_cpu *cpu, u64 now_ns, u64 late_ns)
 		next->due_ns = ss_start_ns(cpu->core->now);
 		next->due_after_sleep = cpu->after_sleep;
 	}
+	if (next->task == current)
+		ss_thread_resumes(next);
 }
 
 bool ss_dispatch_best_effort_waits(const struct ss_cpu *cpu)
@@ -245,5 +249,6 @@ void ss_dispatch_init(struct ss_cpu *cpu)
 	INIT_LIST_HEAD(&cpu->sharing);
 	INIT_LIST_HEAD(&cpu->held);
 	INIT_LIST_HEAD(&cpu->stale);
+	INIT_LIST_HEAD(&cpu->noted);
 	cpu->stray_work = IRQ_WORK_INIT_HARD(demote_strays);
 }

@@ -58,7 +58,7 @@ static void install(struct ss_cpu *cpu, struct ss_domain *domain)
 		lead_ns += ss_sleep_lead_ns(cpu);
 
 	raw_spin_lock_irq(&cpu->lock);
-	ss_set_energy(cpu->core, &energy, ss_first_open_slot(cpu, 0));
+	ss_set_energy(cpu->core, &energy, ss_first_open_tick(cpu, 0));
 	cpu->longest_lead_ns = lead_ns;
 	cpu->domain = domain;
 	if (domain != former)

@@ -7,7 +7,6 @@
 #include "frequency.h"
 
 #include "grid.h"
-#include "hold.h"
 #include "worker.h"
 
 /* For the timer, and the worker where the driver has no fast switch. */
@@ -222,14 +221,13 @@ u32 ss_frequency_for_span(const struct ss_cpu *cpu)
 	const struct slotshift_span *span = &cpu->span;
 	/* A decision from before the governor was claimed names no frequency. */
 	const u32 khz = span->khz ?: full_khz(domain);
-	/* Switching the frequency, and in the portable form the thread. */
-	const u32 worker_tasks = READ_ONCE(domain->switched_by_worker) + ss_hold_is_portable;
 
-	if (span->action != SS_RUN || !worker_tasks)
+	if (span->action != SS_RUN || !READ_ONCE(domain->switched_by_worker))
 		return khz;
 	/* The worker takes its time from the job, so the job runs faster by at least that much. */
-	return khz + DIV64_U64_ROUND_UP((u64)full_khz(domain) * SWITCH_WORK_NS * worker_tasks,
-					max(span->end - span->start, 1ULL) * ss_grid.slot_ns);
+	return khz + DIV64_U64_ROUND_UP(
+			     (u64)full_khz(domain) * SWITCH_WORK_NS,
+			     max_t(u64, ss_duration_ns(span->end - span->start), SWITCH_WORK_NS));
 }
 
 u64 ss_frequency_begin_span(struct ss_cpu *cpu, u64 now_ns)
@@ -248,9 +246,10 @@ u32 ss_frequency_delivered(struct ss_cpu *cpu, u64 now_ns)
 	const u32 decided = cpu->core->decision.speed;
 	const u64 ticks = (now_ns >> TICK_BITS) - (cpu->span_began_ns >> TICK_BITS);
 	const u64 work = ss_frequency_count(cpu, now_ns) - cpu->span_began_work;
-	/* Like a late dispatch, a late raise is a switching cost as long as the margin covers it.
-	 */
-	const u64 forgiven = (u64)decided * (min_t(u64, ss_grid.margin_ns >> TICK_BITS, ticks / 8));
+	/* A raise for a guest that wakes cannot be asked for early. */
+	const u64 raise = max(ticks / 8, ss_frequency_lead_ns(domain->transition_ns) >> TICK_BITS);
+	/* Like a late dispatch, a late raise is a switching cost if the margin covers it. */
+	const u64 forgiven = (u64)decided * min(ss_grid.margin_ns >> TICK_BITS, raise);
 	u64 average;
 
 	if (!ticks)

@@ -48,9 +48,9 @@ static int admit(struct ss_cpu *cpu, const struct ss_vcpu *vcpu, const struct sl
 {
 	const struct ss_request request = {
 		.who = { job->id, vcpu->owner, SS_APERIODIC },
-		.wcet = job->wcet,
-		.release = job->release,
-		.deadline = job->deadline,
+		.wcet = ss_length_of(job->wcet),
+		.release = ss_tick_of(job->release),
+		.deadline = ss_tick_of(job->deadline),
 	};
 
 	return ss_admit(cpu, &request, offer);
@@ -123,9 +123,9 @@ int ss_jobs_list(struct slotshift_list *list)
 			const struct slotshift_job item = {
 				.id = job->who.id,
 				.vcpu = cpu->owners[job->who.owner].vcpu->held.vcpu.id,
-				.release = job->release,
-				.deadline = job->deadline,
-				.wcet = job->wcet,
+				.release = ss_slot_of(job->release),
+				.deadline = ss_slot_of(job->deadline),
+				.wcet = ss_slot_of(job->wcet),
 				.cpu = id,
 			};
 

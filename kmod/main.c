@@ -33,7 +33,7 @@ static const struct part {
 	{ ss_admission_init, ss_admission_exit },
 	{ NULL, ss_chores_exit },
 	{ ss_cpus_init, ss_cpus_exit },
-	{ ss_hold_init, ss_hold_exit },
+	{ NULL, ss_hold_exit },
 	{ ss_workers_init, ss_workers_exit },
 	{ ss_governor_init, ss_governor_exit },
 	{ ss_watch_init, ss_watch_exit },

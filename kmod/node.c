@@ -9,6 +9,8 @@
 	(SLOTSHIFT_CONFIG_TAI | SLOTSHIFT_CONFIG_KEEP_ORIGIN | SLOTSHIFT_CONFIG_MODULE_CORE)
 /* Far enough back for TAI in 2116, and near enough that no time in nanoseconds wraps. */
 #define EARLIEST_ORIGIN_NS (S64_MIN / 2)
+#define SWITCHES_IN_MARGIN 4
+#define LONGEST_SWITCH_NS (50 * NSEC_PER_USEC)
 
 DEFINE_MUTEX(ss_node_mutex);
 struct cpumask ss_managed;
@@ -71,6 +73,12 @@ static void stop_cpus_outside(const struct cpumask *kept)
 	}
 }
 
+/* A host that needs a wider margin also switches more slowly. */
+static u64 switch_cost_ns(void)
+{
+	return min_t(u64, ss_grid.margin_ns / SWITCHES_IN_MARGIN, LONGEST_SWITCH_NS);
+}
+
 static int start_wanted_cpus(void)
 {
 	unsigned int id;
@@ -84,6 +92,7 @@ static int start_wanted_cpus(void)
 		cpumask_set_cpu(id, &ss_managed);
 		raw_spin_lock_irq(&cpu->lock);
 		cpu->core->cap_ppm = node_cap_ppm;
+		cpu->core->clock.switch_ticks = ss_ticks_within(switch_cost_ns());
 		raw_spin_unlock_irq(&cpu->lock);
 	}
 	return 0;

@@ -19,16 +19,20 @@ static inline bool ss_overhead_is_timed(const struct ss_cpu *cpu)
 	return cpu->after_sleep || (u32)(cpu->counters.decisions - cpu->decided) % TIMED_EVERY == 0;
 }
 
-/* The caller holds the CPU's lock. */
-static inline void ss_overhead_record(struct ss_cpu *cpu, enum slotshift_overhead which,
-				      bool after_sleep, u64 duration_ns)
+static inline void ss_histogram_add(struct slotshift_histogram *histogram, u64 duration_ns)
 {
-	struct slotshift_histogram *histogram = &cpu->counters.overheads[which][after_sleep];
 	const unsigned int bucket = fls64(duration_ns / SLOTSHIFT_FIRST_BUCKET_NS);
 
 	histogram->buckets[min(bucket, SLOTSHIFT_BUCKETS - 1)]++;
 	histogram->total_ns += duration_ns;
 	histogram->longest_ns = max(histogram->longest_ns, duration_ns);
+}
+
+/* The caller holds the CPU's lock. */
+static inline void ss_overhead_record(struct ss_cpu *cpu, enum slotshift_overhead which,
+				      bool after_sleep, u64 duration_ns)
+{
+	ss_histogram_add(&cpu->counters.overheads[which][after_sleep], duration_ns);
 }
 
 #endif

@@ -6,6 +6,7 @@
 #include "admission.h"
 #include "core/intervals.h"
 #include "core/spare.h"
+#include "core/wakeups.h"
 #include "governor.h"
 #include "log.h"
 #include "node.h"
@@ -55,9 +56,9 @@ void ss_report(struct ss_cpu *cpu, struct slotshift_report *report)
 
 	raw_spin_lock_irq(&cpu->lock);
 	report->online = cpu->active;
-	report->cycle = core->cycle;
-	report->reserved = core->reserved;
-	report->late_slots = core->late;
+	report->cycle = ss_slot_of(core->cycle);
+	report->reserved = ss_slot_of(core->reserved);
+	report->late_slots = ss_slot_of(core->late);
 	report->missed_jobs = core->missed;
 	report->effective_policy = core->energy.policy;
 	report->counters = cpu->counters;
@@ -73,7 +74,8 @@ static int list_intervals(const struct ss_core *core, struct ss_core *scratch,
 			  struct slotshift_list *list)
 {
 	/* Until a new table takes over, the old one's cycle counts. */
-	const u32 room = max(core->cycle, core->in_force.table ? core->in_force.table->cycle : 0);
+	const u32 room = max_t(u32, ss_slot_of(core->cycle),
+			       core->in_force.table ? core->in_force.table->cycle : 0);
 	struct ss_interval *intervals = kvcalloc(room, sizeof(*intervals), GFP_KERNEL);
 	int error = 0;
 	u32 count;
@@ -81,10 +83,24 @@ static int list_intervals(const struct ss_core *core, struct ss_core *scratch,
 	if (!intervals)
 		return -ENOMEM;
 	count = ss_intervals(core, scratch, core->now, intervals, room);
-	for (u32 i = 0; i < count && !error; i++)
-		error = ss_list_put(list, &intervals[i], sizeof(*intervals));
+	for (u32 i = 0; i < count && !error; i++) {
+		const struct ss_interval in_slots = { intervals[i].start >> SS_SLOT_BITS,
+						      intervals[i].end >> SS_SLOT_BITS,
+						      intervals[i].spare >> SS_SLOT_BITS };
+
+		error = ss_list_put(list, &in_slots, sizeof(in_slots));
+	}
 	kvfree(intervals);
 	return error;
+}
+
+/* Each slot goes to whoever had its middle. */
+static int list_span(struct slotshift_list *list, struct slotshift_span span)
+{
+	span.start = ss_slot_of(span.start);
+	span.end = ss_slot_of(span.end);
+	span.deadline = ss_slot_of(span.deadline);
+	return span.end > span.start ? ss_list_put(list, &span, sizeof(span)) : 0;
 }
 
 int ss_report_forecast(struct ss_cpu *cpu, struct slotshift_forecast *forecast)
@@ -99,8 +115,9 @@ int ss_report_forecast(struct ss_cpu *cpu, struct slotshift_forecast *forecast)
 		return -EINVAL;
 	if (!READ_ONCE(cpu->active))
 		return -EHOSTDOWN;
+	ss_assume_greedy(core);
 	/* A copy saves no energy without an index of its own. */
-	if (cpu->core->spare) {
+	if (core->energy.policy != SS_BSS) {
 		spare = kvmalloc(ss_spare_size(core), GFP_KERNEL);
 		if (!spare)
 			return -ENOMEM;
@@ -109,8 +126,8 @@ int ss_report_forecast(struct ss_cpu *cpu, struct slotshift_forecast *forecast)
 	}
 	forecast->intervals.count = 0;
 	forecast->spans.count = 0;
-	ss_run_until(core, ss_slot_now());
-	end = core->now + forecast->slots;
+	ss_run_until(core, ss_tick_of(ss_slot_now()));
+	end = ss_tick_of(ss_slot_of(core->now) + forecast->slots);
 	error = list_intervals(core, scratch, &forecast->intervals);
 	while (!error && core->now < end) {
 		const u32 speed = ss_decide(core, false)->speed;
@@ -118,7 +135,7 @@ int ss_report_forecast(struct ss_cpu *cpu, struct slotshift_forecast *forecast)
 
 		ss_schedule_describe(cpu, core, &span);
 		span.end = min(span.end, end);
-		error = ss_list_put(&forecast->spans, &span, sizeof(span));
+		error = list_span(&forecast->spans, span);
 		ss_advance(core, span.end, speed);
 		cond_resched();
 	}
@@ -136,13 +153,11 @@ int ss_report_history(struct ss_cpu *cpu, struct slotshift_list *spans)
 	raw_spin_lock_irq(&cpu->lock);
 	logged = cpu->logged;
 	standing = cpu->span;
-	standing.end = min(cpu->core->decision.until, ss_slot_now());
+	standing.end = min(cpu->core->decision.until, ss_tick_of(ss_slot_now()));
 	raw_spin_unlock_irq(&cpu->lock);
 
 	spans->count = 0;
 	for (u64 next = 0; !error && ss_log_read(cpu, &next, &span) && next < logged; next++)
-		error = ss_list_put(spans, &span, sizeof(span));
-	if (!error && standing.end > standing.start)
-		error = ss_list_put(spans, &standing, sizeof(standing));
-	return error;
+		error = list_span(spans, span);
+	return error ?: list_span(spans, standing);
 }

@@ -2,12 +2,14 @@
 #include "schedule.h"
 
 #include "chores.h"
+#include "core/wakeups.h"
 #include "dispatch.h"
 #include "events.h"
 #include "frequency.h"
 #include "log.h"
 #include "overhead.h"
 #include "thread.h"
+#include "wakeups.h"
 
 /* How soon to look again when only best-effort work keeps an idle core from saving energy. */
 #define RECHECK_NS (100 * NSEC_PER_MSEC)
@@ -22,25 +24,37 @@ void ss_schedule_broke_promise(struct ss_vcpu *vcpu, u64 late_ns, u64 lost_slots
 	vcpu->unreported_lost_slots += lost_slots;
 }
 
+static void grant(struct ss_vcpu *vcpu, u64 ticks, u32 speed, u32 full_speed)
+{
+	vcpu->granted += ticks;
+	if (speed == full_speed)
+		vcpu->granted_at_full_speed += ticks;
+	else
+		vcpu->granted_at_full_speed += div64_u64_rem(vcpu->work_remainder + ticks * speed,
+							     full_speed, &vcpu->work_remainder);
+}
+
 static void on_outcome(void *context, const struct ss_outcome *outcome)
 {
 	const struct ss_cpu *cpu = context;
 	struct ss_vcpu *vcpu = cpu->owners[outcome->job.owner].vcpu;
+	const u64 lost_slots = DIV_ROUND_UP_ULL(outcome->lost, SS_SLOT);
 
 	if (!vcpu)
 		return;
+	grant(vcpu, outcome->unused, 1, 1);
 	if (outcome->job.kind == SS_APERIODIC)
 		ss_event_post(&(struct slotshift_event){
 			.kind = outcome->missed ? SLOTSHIFT_JOB_MISSED : SLOTSHIFT_JOB_FINISHED,
 			.cpu = cpu->id,
 			.vcpu = vcpu->held.vcpu.id,
 			.job = outcome->job.id,
-			.slot = outcome->at,
-			.lost_slots = outcome->lost,
+			.slot = DIV_ROUND_UP_ULL(outcome->at, SS_SLOT),
+			.lost_slots = lost_slots,
 		});
 	if (outcome->missed && vcpu->thread) {
 		vcpu->held.missed_jobs += outcome->missed;
-		ss_schedule_broke_promise(vcpu, 0, outcome->lost);
+		ss_schedule_broke_promise(vcpu, 0, lost_slots);
 	}
 }
 
@@ -80,20 +94,11 @@ void ss_schedule_start(struct ss_cpu *cpu)
 	cpu->longest_lead_ns = 0;
 }
 
-static void grant(struct ss_vcpu *vcpu, u64 slots, u32 speed, u32 full_speed)
-{
-	vcpu->held.granted += slots;
-	if (speed == full_speed)
-		vcpu->held.granted_at_full_speed += slots;
-	else
-		vcpu->held.granted_at_full_speed += div64_u64_rem(
-			vcpu->work_remainder + slots * speed, full_speed, &vcpu->work_remainder);
-}
-
-static void close_span(struct ss_cpu *cpu, u64 slot, u64 now_ns)
+static void close_span(struct ss_cpu *cpu, u64 tick, u64 now_ns)
 {
 	struct ss_core *core = cpu->core;
 	struct slotshift_span *span = &cpu->span;
+	struct ss_vcpu *vcpu = cpu->span_vcpu;
 	u32 speed = core->decision.speed;
 
 	span->end = core->decision.until;
@@ -101,17 +106,29 @@ static void close_span(struct ss_cpu *cpu, u64 slot, u64 now_ns)
 		speed = ss_frequency_delivered(cpu, now_ns);
 		span->khz = speed;
 	}
-	if (cpu->span_vcpu)
-		grant(cpu->span_vcpu, span->end - span->start, speed, core->full_speed);
+	if (vcpu)
+		grant(vcpu, span->end - span->start, speed, core->full_speed);
 	if (span->end > span->start)
 		ss_log_append(cpu, span);
-	if (slot > span->end)
+	if (tick > span->end)
 		ss_log_append(cpu, &(struct slotshift_span){
 					   .start = span->end,
-					   .end = slot,
+					   .end = tick,
 					   .action = SLOTSHIFT_LATE,
 				   });
-	ss_advance(core, slot, speed);
+	if (ss_advance(core, tick, speed) && vcpu && vcpu->thread)
+		vcpu->thread->exhaustions += READ_ONCE(vcpu->thread->state) == SS_THREAD_RUNNABLE;
+}
+
+void ss_schedule_catch_up(struct ss_cpu *cpu)
+{
+	struct ss_core *core = cpu->core;
+
+	if (!cpu->active || !core->guests[SS_HALTED])
+		return;
+	if (core->decision.action != SS_RUN && cpu->span.action != SS_RUN)
+		ss_advance(core, min(ss_tick_at(ktime_get_ns()), core->decision.until), 0);
+	ss_settle(core);
 }
 
 static struct ss_thread *reclaiming_thread(const struct ss_cpu *cpu)
@@ -125,41 +142,45 @@ static struct ss_thread *reclaiming_thread(const struct ss_cpu *cpu)
 static void reclaim(struct ss_cpu *cpu, struct ss_thread *thread)
 {
 	const struct ss_identity job = cpu->core->decision.job;
-	const u64 slot = cpu->core->now;
+	const u64 tick = cpu->core->now;
 
 	if (!ss_thread_halted(thread))
 		return;
 	/* A guest that has slept since before this slot has not heard of its job yet. */
 	if (job.kind == SS_APERIODIC && thread->task->nvcsw == cpu->span_sleeps)
 		return;
-	if (ss_complete(cpu->core, &job, cpu->span.deadline, slot) && job.kind == SS_APERIODIC)
-		on_outcome(cpu, &(struct ss_outcome){ .job = job, .at = slot });
+	if (ss_complete(cpu->core, &job, cpu->span.deadline, tick) && job.kind == SS_APERIODIC)
+		on_outcome(cpu, &(struct ss_outcome){ .job = job, .at = tick });
 }
 
-void ss_schedule_decide(struct ss_cpu *cpu, u64 slot, u64 now_ns)
+void ss_schedule_decide(struct ss_cpu *cpu, u64 tick, u64 now_ns)
 {
 	struct ss_thread *reclaiming = reclaiming_thread(cpu);
 	struct ss_core *core = cpu->core;
 	bool best_effort_waiting;
+	bool preemptible;
 
-	cpu->due_ns = ss_start_ns(core->decision.until);
-	close_span(cpu, slot, now_ns);
+	close_span(cpu, tick, now_ns);
 	if (reclaiming)
 		reclaim(cpu, reclaiming);
+	ss_wakeups_deliver(cpu);
+	preemptible = core->running != SS_MAX_JOBS;
 
 	best_effort_waiting = core->energy.policy != SS_BSS && ss_dispatch_best_effort_waits(cpu);
 	if (ss_decide(core, best_effort_waiting)->action != SS_RUN && best_effort_waiting)
-		ss_cut(core, slot + ss_slots_in(RECHECK_NS));
+		ss_cut(core, tick + ss_tick_of(ss_slots_in(RECHECK_NS)));
 	cpu->span_vcpu = ss_schedule_describe(cpu, core, &cpu->span);
+	cpu->interrupted = preemptible && core->running != SS_MAX_JOBS &&
+			   core->jobs[core->running].guest != SS_GREEDY;
 	/* Best-effort work that wakes in these slots is not to crawl. */
 	if (cpu->domain && cpu->span.action != SS_RUN && !list_empty(&cpu->sharing))
 		cpu->span.khz = core->full_speed;
 
-	/* Nothing tells us of a halt, so look for one after each slot. */
+	/* A guest has a whole slot in which to wake, before its halt counts. */
 	reclaiming = reclaiming_thread(cpu);
 	if (reclaiming) {
 		cpu->span_sleeps = reclaiming->task->nvcsw;
-		ss_cut(core, slot + 1);
+		ss_cut(core, tick + SS_SLOT);
 	}
 	cpu->decided = true;
 	cpu->prepared = false;

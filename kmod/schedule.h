@@ -9,8 +9,10 @@
 
 /* Puts the first decision of an empty core in force. */
 void ss_schedule_start(struct ss_cpu *cpu);
-/* Charges the decision that has run out, and makes the one that begins at this slot. */
-void ss_schedule_decide(struct ss_cpu *cpu, u64 slot, u64 now_ns);
+/* Charges the decision that has run out, and makes the one that begins at this tick. */
+void ss_schedule_decide(struct ss_cpu *cpu, u64 tick, u64 now_ns);
+/* Brings the books of a core that has been idle up to date. It takes no timer for halted guests. */
+void ss_schedule_catch_up(struct ss_cpu *cpu);
 /* Counts a dispatch beyond the margin, or slots that a vCPU never got. An event follows. */
 void ss_schedule_broke_promise(struct ss_vcpu *vcpu, u64 late_ns, u64 lost_slots);
 

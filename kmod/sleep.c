@@ -5,7 +5,6 @@
 #include <linux/cpuidle.h>
 
 #include "frequency.h"
-#include "hold.h"
 #include "worker.h"
 
 /* For the timer and the worker to run once the core is awake. */
@@ -30,7 +29,6 @@ void ss_sleep_begin(struct ss_cpu *cpu, u64 now_ns)
 	cpu->counters.sleeps += !cpu->after_sleep;
 	cpu->lead_ns += ss_sleep_lead_ns(cpu);
 	want_latency(cpu, cpu->deep_latency_us);
-	ss_hold_for_sleep(cpu);
 }
 
 void ss_sleep_end(struct ss_cpu *cpu, u64 now_ns)

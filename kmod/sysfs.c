@@ -114,9 +114,9 @@ static struct attribute *node_attrs[] = {
 };
 
 STATUS_FILE(online, "%d\n", READ_ONCE(cpu->active));
-STATUS_FILE(cycle_slots, "%u\n", cpu->core->cycle);
-STATUS_FILE(reserved_slots, "%u\n", cpu->core->reserved);
-STATUS_FILE(late_slots, "%llu\n", READ_ONCE(cpu->core->late));
+STATUS_FILE(cycle_slots, "%llu\n", ss_slot_of(cpu->core->cycle));
+STATUS_FILE(reserved_slots, "%llu\n", ss_slot_of(cpu->core->reserved));
+STATUS_FILE(late_slots, "%llu\n", ss_slot_of(READ_ONCE(cpu->core->late)));
 STATUS_FILE(missed_jobs, "%llu\n", READ_ONCE(cpu->core->missed));
 STATUS_FILE(effective_policy, "%s\n", ss_policy_name(cpu->core->energy.policy));
 CONTROL_FILE(policy, "%s\n", ss_policy_name(cpu->policy.policy));

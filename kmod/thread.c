@@ -7,6 +7,8 @@
 
 #include "dispatch.h"
 #include "hold.h"
+#include "overhead.h"
+#include "timer.h"
 #include "vcpu.h"
 
 static DEFINE_HASHTABLE(threads, 10);
@@ -39,6 +41,38 @@ bool ss_thread_halted(struct ss_thread *thread)
 	       in_kvm == thread->runs_guest;
 }
 
+void ss_thread_resumes(struct ss_thread *thread)
+{
+	const u64 woke_ns = READ_ONCE(thread->woke_ns);
+	u64 now_ns;
+
+	if (!woke_ns && (!thread->due_ns || thread->resumed_ns))
+		return;
+	now_ns = ktime_get_ns();
+	if (!thread->resumed_ns)
+		WRITE_ONCE(thread->resumed_ns, now_ns);
+	if (woke_ns) {
+		WRITE_ONCE(thread->woke_ns, 0);
+		ss_histogram_add(&thread->waits, now_ns - min(woke_ns, now_ns));
+	}
+}
+
+void ss_thread_describe(const struct ss_thread *thread, struct slotshift_usage *usage)
+{
+	usage->used_ns = READ_ONCE(thread->task->se.sum_exec_runtime) - thread->used_before_ns;
+	usage->exhaustions = READ_ONCE(thread->exhaustions);
+	usage->waits = thread->waits;
+}
+
+/* The probes see only changes, and only on managed CPUs. One that they see meanwhile wins. */
+static void find_state(struct ss_thread *thread)
+{
+	smp_store_mb(thread->state, SS_THREAD_UNKNOWN);
+	cmpxchg(&thread->state, SS_THREAD_UNKNOWN,
+		READ_ONCE(thread->task->on_rq) || ss_hold_reached(thread) ? SS_THREAD_RUNNABLE
+									  : SS_THREAD_ASLEEP);
+}
+
 void ss_thread_lift(struct ss_thread *thread)
 {
 	struct ss_cpu *cpu = thread->cpu;
@@ -46,6 +80,7 @@ void ss_thread_lift(struct ss_thread *thread)
 	rt_mutex_lock(&cpu->worker_mutex);
 	raw_spin_lock_irq(&cpu->lock);
 	ss_dispatch_detach(thread);
+	ss_timer_review(cpu, thread->owner);
 	raw_spin_unlock_irq(&cpu->lock);
 	ss_dispatch_demote(thread->task);
 	rt_mutex_unlock(&cpu->worker_mutex);
@@ -66,7 +101,10 @@ void ss_thread_place(struct ss_thread *thread)
 	thread->evacuated = !pinned || !cpu->active;
 	thread->strayed = thread->evacuated || READ_ONCE(thread->moved);
 	thread->vcpu->thread = thread;
+	thread->owner = thread->vcpu->owner;
+	find_state(thread);
 	ss_dispatch_attach(thread, shares);
+	ss_timer_review(cpu, thread->owner);
 	raw_spin_unlock_irq(&cpu->lock);
 	ss_dispatch_apply(cpu);
 }
@@ -118,10 +156,12 @@ int ss_thread_bind(struct ss_vcpu *vcpu, u64 thread_id)
 	ss_thread_unbind(vcpu);
 
 	thread->task = get_task_struct(task);
+	thread->used_before_ns = READ_ONCE(task->se.sum_exec_runtime);
 	thread->vcpu = vcpu;
 	thread->cpu = vcpu->cpu;
 	INIT_LIST_HEAD(&thread->on_cpu);
 	INIT_LIST_HEAD(&thread->stale);
+	INIT_LIST_HEAD(&thread->stirred);
 	cpumask_copy(&thread->former_affinity, &task->cpus_mask);
 	/* It must not arrive on the core as a real-time thread that nothing holds back. */
 	ss_dispatch_demote(task);

@@ -8,15 +8,23 @@
 
 #include "cpu.h"
 
+enum ss_thread_state {
+	/* Or held back, which is not its own choice. */
+	SS_THREAD_RUNNABLE,
+	SS_THREAD_ASLEEP,
+	SS_THREAD_UNKNOWN,
+};
+
 /* Made by ss_hold_alloc(). Unless noted, it changes under its CPU's lock. */
 struct ss_thread {
 	/* Holds a reference, so a thread id that is used again is never mistaken for it. */
 	struct task_struct *task;
 	struct ss_vcpu *vcpu;
 	struct ss_cpu *cpu;
-	/* In cpu->sharing or cpu->held while attached, and in cpu->stale. */
+	/* In cpu->sharing or cpu->held while attached, in cpu->stale, and in cpu->noted. */
 	struct list_head on_cpu;
 	struct list_head stale;
+	struct list_head stirred;
 	/* The scheduling policy and real-time priority that it should have. */
 	int policy;
 	unsigned int priority;
@@ -33,6 +41,19 @@ struct ss_thread {
 	/* For these slots it runs one priority higher, to get past others of its own. */
 	bool overtakes;
 	bool runs_guest;
+
+	/* An enum ss_thread_state, kept by the probes without a lock. */
+	u32 state;
+	/* Its vCPU's tag, and whether the probes are to tell the scheduler of a change. */
+	u32 owner;
+	bool followed;
+	/* The scheduler knows that it sleeps. Nothing holds it back until it wakes. */
+	bool rests;
+	/* When it woke, or 0 if it has run since. Its CPU adds the wait with interrupts off. */
+	u64 woke_ns;
+	struct slotshift_histogram waits;
+	u64 exhaustions;
+	u64 used_before_ns;
 
 	/* When it was to start running, or 0 if that is not being timed; and when it did. */
 	u64 due_ns;
@@ -59,6 +80,11 @@ void ss_thread_place(struct ss_thread *thread);
 
 /* The caller is in an RCU read-side section or holds ss_node_mutex. NULL if it is not bound. */
 struct ss_thread *ss_thread_of(const struct task_struct *task);
+
+/* On its CPU with interrupts off: it is on the CPU, and nothing holds it back. */
+void ss_thread_resumes(struct ss_thread *thread);
+/* The caller holds ss_node_mutex. */
+void ss_thread_describe(const struct ss_thread *thread, struct slotshift_usage *usage);
 
 /* True if its guest has halted. The caller holds its CPU's lock. */
 bool ss_thread_halted(struct ss_thread *thread);

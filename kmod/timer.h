@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
-/* Each managed CPU's hard timer, which fires only when a decision runs out. */
+/* Each managed CPU's hard timer, which fires only when a decision runs out, and the interrupt
+ * that ends a decision when a guest halts or wakes. */
 #ifndef SLOTSHIFT_TIMER_H
 #define SLOTSHIFT_TIMER_H
 
@@ -10,11 +11,18 @@ void ss_timer_init(struct ss_cpu *cpu);
 /* Once the CPU is no longer active: waits until its timer can neither run nor be started. */
 void ss_timer_stop(struct ss_cpu *cpu);
 
-/* The caller of these two holds the CPU's lock, on any CPU. */
+/* The caller of these three holds the CPU's lock, on any CPU. */
 
 /* After a change that may have cut the standing decision short. */
 void ss_timer_rearm(struct ss_cpu *cpu);
-/* The first slot for which a change that is made after this delay still comes in time. */
-u64 ss_first_open_slot(const struct ss_cpu *cpu, u64 delay_ns);
+/* Has the next decision, which comes within a slot, look at an owner's thread anew. */
+void ss_timer_review(struct ss_cpu *cpu, u32 owner);
+/* The start of the first slot for which a change that is made after this delay comes in time. */
+u64 ss_first_open_tick(const struct ss_cpu *cpu, u64 delay_ns);
+
+/* Under the CPU's run queue lock: a thread has gone to sleep or woken. It decides again at once. */
+void ss_timer_stir(struct ss_cpu *cpu, u32 owner);
+/* Once nothing stirs any more: waits for the interrupts that are on their way. */
+void ss_timers_exit(void);
 
 #endif

@@ -9,6 +9,7 @@
 #include <linux/tracepoint.h>
 
 #include "core/guarantee.h"
+#include "grid.h"
 #include "uapi/slotshift.h"
 
 /* clang-format off */
@@ -18,6 +19,7 @@ DECLARE_EVENT_CLASS(slotshift_decision,
 	TP_STRUCT__entry(
 		__field(u64, start)
 		__field(u64, end)
+		__field(u64, ticks)
 		__field(u64, vcpu)
 		__field(u64, job)
 		__field(u32, core)
@@ -26,8 +28,9 @@ DECLARE_EVENT_CLASS(slotshift_decision,
 		__field(u32, late_ns)
 	),
 	TP_fast_assign(
-		__entry->start = span->start;
-		__entry->end = span->end;
+		__entry->start = ss_slot_of(span->start);
+		__entry->ticks = span->end - span->start;
+		__entry->end = ss_slot_of(span->end);
 		__entry->vcpu = span->vcpu;
 		__entry->job = span->job;
 		__entry->core = core;
@@ -35,9 +38,9 @@ DECLARE_EVENT_CLASS(slotshift_decision,
 		__entry->khz = span->khz;
 		__entry->late_ns = span->late_ns;
 	),
-	TP_printk("core=%u start=%llu end=%llu action=%u vcpu=%llu job=%llu khz=%u late_ns=%u",
+	TP_printk("core=%u start=%llu end=%llu action=%u vcpu=%llu job=%llu khz=%u late_ns=%u ticks=%llu",
 		  __entry->core, __entry->start, __entry->end, __entry->action, __entry->vcpu,
-		  __entry->job, __entry->khz, __entry->late_ns)
+		  __entry->job, __entry->khz, __entry->late_ns, __entry->ticks)
 );
 
 /* A decision takes effect, with the end that is planned. */

@@ -14,8 +14,8 @@
 #include "events.c"
 #include "frequency.c"
 #include "governor.c"
+#include "hold.c"
 #include "jobs.c"
-#include "lending.c"
 #include "log.c"
 #include "node.c"
 #include "report.c"
@@ -26,14 +26,9 @@
 #include "thread.c"
 #include "timer.c"
 #include "vcpu.c"
+#include "wakeups.c"
 #include "watch.c"
 #include "worker.c"
-
-#ifdef SLOTSHIFT_PORTABLE
-#include "hold_portable.c"
-#else
-#include "hold_gate.c"
-#endif
 
 /* Last, since it turns the tracepoints' declarations into definitions. */
 #include "main.c"

@@ -7,6 +7,7 @@
 #include "dispatch.h"
 #include "jobs.h"
 #include "node.h"
+#include "schedule.h"
 #include "tables.h"
 #include "timer.h"
 
@@ -32,6 +33,7 @@ void ss_vcpu_refresh(struct ss_vcpu *vcpu)
 		return;
 	raw_spin_lock_irq(&vcpu->cpu->lock);
 	ss_dispatch_attach(vcpu->thread, shares);
+	ss_timer_review(vcpu->cpu, vcpu->owner);
 	raw_spin_unlock_irq(&vcpu->cpu->lock);
 	ss_dispatch_apply(vcpu->cpu);
 }
@@ -39,7 +41,10 @@ void ss_vcpu_refresh(struct ss_vcpu *vcpu)
 void ss_vcpu_describe(const struct ss_vcpu *vcpu, struct slotshift_held_vcpu *held)
 {
 	raw_spin_lock_irq(&vcpu->cpu->lock);
+	ss_schedule_catch_up(vcpu->cpu);
 	*held = vcpu->held;
+	held->granted = vcpu->granted >> SS_SLOT_BITS;
+	held->granted_at_full_speed = vcpu->granted_at_full_speed >> SS_SLOT_BITS;
 	raw_spin_unlock_irq(&vcpu->cpu->lock);
 	held->thread = vcpu->thread ? task_pid_vnr(vcpu->thread->task) : 0;
 }
@@ -47,7 +52,8 @@ void ss_vcpu_describe(const struct ss_vcpu *vcpu, struct slotshift_held_vcpu *he
 static bool is_valid(const struct slotshift_vcpu *spec)
 {
 	if (!ss_id_is_valid(spec->id) || spec->vcpu_class > SLOTSHIFT_BEST_EFFORT ||
-	    spec->flags & ~(u64)(SLOTSHIFT_VCPU_EXTRA | SLOTSHIFT_VCPU_RECLAIM) ||
+	    spec->flags & ~(u64)(SLOTSHIFT_VCPU_EXTRA | SLOTSHIFT_VCPU_RECLAIM |
+				 SLOTSHIFT_VCPU_WAKEUP_IN_SLOT) ||
 	    !memchr(spec->label, 0, sizeof(spec->label)))
 		return false;
 	if (spec->vcpu_class == SLOTSHIFT_PERIODIC &&
@@ -59,21 +65,21 @@ static bool is_valid(const struct slotshift_vcpu *spec)
 /* Returns the first slot that is decided with the vCPU in place. */
 static u64 take_owner(struct ss_vcpu *vcpu, struct ss_cpu *cpu, u32 owner)
 {
-	u64 slot;
+	u64 tick;
 
 	raw_spin_lock_irq(&cpu->lock);
 	vcpu->cpu = cpu;
 	vcpu->owner = owner;
 	vcpu->held.vcpu.cpu = cpu->id;
 	cpu->owners[owner] = (struct ss_owner){ vcpu, vcpu->held.vcpu.table_key };
-	slot = ss_first_open_slot(cpu, 0);
+	tick = ss_first_open_tick(cpu, 0);
 	/* One of its windows may be running for nobody. */
 	if (vcpu->held.vcpu.vcpu_class == SLOTSHIFT_TABLE) {
-		ss_cut(cpu->core, slot);
+		ss_cut(cpu->core, tick);
 		ss_timer_rearm(cpu);
 	}
 	raw_spin_unlock_irq(&cpu->lock);
-	return slot;
+	return ss_slot_of(tick);
 }
 
 static void leave_owner(const struct ss_vcpu *vcpu)
@@ -91,8 +97,8 @@ static int admit_task(struct ss_cpu *cpu, u32 owner, struct slotshift_add_vcpu *
 {
 	const struct ss_request task = {
 		.who = { request->vcpu.id, owner, SS_TASK },
-		.wcet = request->vcpu.budget,
-		.period = request->vcpu.period,
+		.wcet = ss_length_of(request->vcpu.budget),
+		.period = ss_length_of(request->vcpu.period),
 	};
 
 	return ss_admit(cpu, &task, &request->offer);
@@ -116,11 +122,13 @@ static int change(struct ss_vcpu *vcpu, struct slotshift_add_vcpu *request)
 		return error;
 
 	raw_spin_lock_irq(&vcpu->cpu->lock);
+	if (spec->flags != old->flags)
+		ss_timer_review(vcpu->cpu, vcpu->owner);
 	vcpu->held.vcpu = *spec;
 	if (vcpu->held.start != request->offer.start) {
 		vcpu->held.start = request->offer.start;
-		vcpu->held.granted = 0;
-		vcpu->held.granted_at_full_speed = 0;
+		vcpu->granted = 0;
+		vcpu->granted_at_full_speed = 0;
 	}
 	raw_spin_unlock_irq(&vcpu->cpu->lock);
 	ss_vcpu_refresh(vcpu);

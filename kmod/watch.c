@@ -4,7 +4,9 @@
 #include <linux/tracepoint.h>
 
 #include "chores.h"
+#include "hold.h"
 #include "thread.h"
+#include "timer.h"
 
 static void on_exit(void *unused, struct task_struct *task)
 {
@@ -26,6 +28,42 @@ static void on_migration(void *unused, struct task_struct *task, int destination
 	}
 }
 
+/* This and the next two run under the lock of the task's run queue. */
+static void set_state(struct ss_thread *thread, enum ss_thread_state state)
+{
+	struct ss_cpu *cpu = READ_ONCE(thread->cpu);
+
+	/* The barrier pairs with the one in ss_wakeups_deliver(). */
+	smp_store_mb(thread->state, state);
+	if (READ_ONCE(thread->followed) && task_cpu(thread->task) == cpu->id)
+		ss_timer_stir(cpu, READ_ONCE(thread->owner));
+}
+
+static void on_wakeup(void *unused, struct task_struct *task)
+{
+	struct ss_thread *thread = ss_thread_of(task);
+
+	if (!thread || READ_ONCE(thread->state) == SS_THREAD_RUNNABLE)
+		return;
+	WRITE_ONCE(thread->woke_ns, ktime_get_ns());
+	set_state(thread, SS_THREAD_RUNNABLE);
+}
+
+static void on_switch(void *unused, bool preempted, struct task_struct *from,
+		      struct task_struct *to, unsigned int from_state)
+{
+	struct ss_thread *thread;
+
+	if (!this_cpu_read(ss_cpus.active))
+		return;
+	thread = preempted || task_is_running(from) ? NULL : ss_thread_of(from);
+	if (thread && !ss_hold_reached(thread))
+		set_state(thread, SS_THREAD_ASLEEP);
+	thread = ss_thread_of(to);
+	if (thread && !ss_hold_closed(thread))
+		ss_thread_resumes(thread);
+}
+
 static struct probe {
 	const char *name;
 	void *function;
@@ -33,6 +71,8 @@ static struct probe {
 } probes[] = {
 	{ "sched_process_exit", on_exit },
 	{ "sched_migrate_task", on_migration },
+	{ "sched_wakeup", on_wakeup },
+	{ "sched_switch", on_switch },
 };
 
 /* These tracepoints are not exported by name. */
@@ -67,6 +107,7 @@ void ss_watch_exit(void)
 			tracepoint_probe_unregister(probe->tracepoint, probe->function, NULL);
 	}
 	tracepoint_synchronize_unregister();
+	ss_timers_exit();
 	for_each_possible_cpu(id)
 		irq_work_sync(&ss_cpu_of(id)->stray_work);
 }

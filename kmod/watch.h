@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
-/* Learns from the scheduler's tracepoints that a bound thread has exited or left its core. */
+/* Learns from the scheduler's tracepoints that a bound thread sleeps, wakes, exits or strays. */
 #ifndef SLOTSHIFT_WATCH_H
 #define SLOTSHIFT_WATCH_H
 

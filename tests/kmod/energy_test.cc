@@ -51,7 +51,7 @@ TEST_F(EnergyTest, NoTimerFiresDuringASleepAndTheCoreWakesInTime) {
 
 TEST_F(EnergyTest, AJobThatIsAdmittedToASleepingCoreStartsOnTime) {
   SetPolicy(SS_COMBINED);
-  Start(OfClass(1, VcpuClass::kAperiodic));
+  Start(InSlots(OfClass(1, VcpuClass::kAperiodic)));
   for (JobId id = 10; id < 20; ++id) {
     SleepUntil(Now() + 5);
     usleep(id % 10 * 97);
@@ -77,7 +77,7 @@ TEST_F(EnergyTest, NoJobIsStretchedWhileBestEffortWorkWaits) {
   Guest& best_effort = Start(OfClass(2, VcpuClass::kBestEffort));
   const uint64_t from = Measure({&reserved, &best_effort}, 40);
   for (Fields& slot : Slots(from + 10, from + 40)) EXPECT_EQ(slot["khz"], "2300000");
-  EXPECT_GE(best_effort.Result().share, 0.5 * SlackForBestEffort());
+  EXPECT_GE(best_effort.Result().share, 0.5 * (1 - kSwitchingCost));
 }
 
 TEST_F(EnergyTest, AThreadThatIsNotOursIsNotStarvedByStretching) {
@@ -93,7 +93,7 @@ TEST_F(EnergyTest, AThreadThatIsNotOursIsNotStarvedByStretching) {
 TEST_F(EnergyTest, WorkIsChargedAtTheFrequencyThatWasInForce) {
   SetPolicy(SS_DPM);
   ASSERT_EQ(WriteFile(CpuFile("cpufreq/scaling_max_freq"), "1000000"), 0);
-  Start(Periodic(1, 8, 10));
+  Start(InSlots(Periodic(1, 8, 10)));
   EXPECT_EQ(Await(EngineEvent::Kind::kPromiseBroken).vcpu, 1);
   EXPECT_TRUE(Eventually([&] { return Held(1)->missed_jobs > 3; }));
   const HeldVcpu held = Held(1).value();

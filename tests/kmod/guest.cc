@@ -28,6 +28,11 @@ int64_t NowNs() {
   return now.tv_sec * 1'000'000'000 + now.tv_nsec;
 }
 
+void SleepUntilNs(int64_t time_ns) {
+  const timespec time = absl::ToTimespec(absl::Nanoseconds(time_ns));
+  clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &time, nullptr);
+}
+
 }  // namespace
 
 Guest::Guest()
@@ -44,6 +49,7 @@ void Guest::Run() {
   prctl(PR_SET_PDEATHSIG, SIGKILL);
   for (;;) {
     syscall(SYS_futex, &shared_->mode, FUTEX_WAIT, Mode::kHalt, nullptr);
+    if (shared_->wake_ns != 0) SleepUntilNs(shared_->wake_ns);
     Spin();
     while (shared_->mode == Mode::kSpinInKernel) {
       munmap(mmap(nullptr, kKernelWorkBytes, PROT_READ | PROT_WRITE,
@@ -57,6 +63,10 @@ void Guest::Spin() {
   int64_t loop_ns = kLongestLoopNs;
   for (int64_t last = NowNs(); shared_->mode == Mode::kSpin; ++shared_->loops) {
     for (int i = 0; i < kStepsPerLoop; ++i) asm volatile("");
+    if (shared_->nap_ns != 0) {
+      last = NowNs() + shared_->nap_ns;
+      SleepUntilNs(last);
+    }
     const int64_t now = NowNs();
     const int64_t inside =
         std::min<int64_t>(now, shared_->to_ns) - std::max<int64_t>(last, shared_->from_ns);
@@ -93,7 +103,8 @@ Guest::Measured Guest::Result() const {
   const int64_t gap_ns =
       shared_->ran_ns == 0 ? shared_->to_ns - shared_->from_ns : shared_->longest_gap_ns.load();
   return {static_cast<double>(shared_->ran_ns) / window_ns,
-          static_cast<double>(shared_->window_loops) * 1000 / window_ns, absl::Nanoseconds(gap_ns)};
+          static_cast<double>(shared_->window_loops) * 1000 / window_ns, absl::Nanoseconds(gap_ns),
+          shared_->nap_ns != 0 ? shared_->window_loops.load() : 0};
 }
 
 void Guest::Kill() {

@@ -25,6 +25,7 @@ class Guest {
     double share = 0;
     double work = 0;
     absl::Duration longest_gap;
+    uint64_t naps = 0;
   };
 
   // It starts halted.
@@ -40,6 +41,10 @@ class Guest {
   // It spins, and measures between two readings of CLOCK_MONOTONIC. Then it halts, so that the
   // emulator has nothing to do.
   void SpinThrough(absl::Duration from, absl::Duration to);
+  // From now on it sleeps after each loop. Its gaps are then how late it woke.
+  void NapFor(absl::Duration nap) { shared_->nap_ns = absl::ToInt64Nanoseconds(nap); }
+  // It does not begin to spin before this time.
+  void SleepUntil(absl::Duration time) { shared_->wake_ns = absl::ToInt64Nanoseconds(time); }
   Measured Result() const;
   // Rises while it spins.
   uint64_t loops() const { return shared_->loops; }
@@ -54,6 +59,8 @@ class Guest {
     std::atomic<Mode> mode = Mode::kHalt;
     std::atomic<int64_t> from_ns = 0;
     std::atomic<int64_t> to_ns = 0;
+    std::atomic<int64_t> wake_ns = 0;
+    std::atomic<int64_t> nap_ns = 0;
     std::atomic<uint64_t> loops = 0;
     std::atomic<uint64_t> window_loops = 0;
     std::atomic<int64_t> ran_ns = 0;

@@ -75,7 +75,7 @@ TEST_F(JobTest, AHaltReturnsTheBudgetOnlyUnderReclaim) {
   VcpuSpec reclaiming = Periodic(1, 4, 10);
   reclaiming.reclaim_on_halt = true;
   Guest& guest = Start(reclaiming);
-  Start(Periodic(2, 4, 10));
+  Start(InSlots(Periodic(2, 4, 10)));
   uint64_t from = Measure({}, 20);
   EXPECT_EQ(Slots(from, from + 2)[1]["vcpu"], "2");
   ExpectEveryBudget(2, from, from + 20);

@@ -59,7 +59,7 @@ TEST_F(LifecycleTest, UnbindingReturnsTheThreadAndKeepsTheReservation) {
 }
 
 TEST_F(LifecycleTest, ALateTimerIsCountedAndTheScheduleRecovers) {
-  Guest& guest = Start(Periodic(1, 1, 2));
+  Guest& guest = Start(InSlots(Periodic(1, 1, 2)));
   Measure({}, 20);
   engine_->TakeEvents();
   const HeldVcpu before = Held(1).value();
@@ -76,7 +76,7 @@ TEST_F(LifecycleTest, ALateTimerIsCountedAndTheScheduleRecovers) {
 }
 
 TEST_F(LifecycleTest, ADispatchBeyondTheMarginIsCountedThoughNoSlotIsLost) {
-  Start(Periodic(1, 2, 10));
+  Start(InSlots(Periodic(1, 2, 10)));
   SleepUntil(Measure({}, 20) + 45);
   const HeldVcpu before = Held(1).value();
   ASSERT_EQ(WriteFile("/sys/kernel/debug/slotshift/cpu1/inject_late_us", "500"), 0);
@@ -87,7 +87,7 @@ TEST_F(LifecycleTest, ADispatchBeyondTheMarginIsCountedThoughNoSlotIsLost) {
 }
 
 TEST_F(LifecycleTest, AJobThatALateTimerRobsIsReportedMissed) {
-  Start(OfClass(1, VcpuClass::kAperiodic));
+  Start(InSlots(OfClass(1, VcpuClass::kAperiodic)));
   const uint64_t release = Now() + 10;
   ASSERT_EQ(engine_->AddJob({9, 1, kCore, 4, release, release + 5}, Mode::kCommit)->verdict, SS_OK);
   SleepUntil(release - 5);
@@ -153,7 +153,7 @@ TEST_F(LifecycleTest, ACoreGoesOfflineAndComesBack) {
 }
 
 TEST_F(LifecycleTest, ARestartedAgentAdoptsWhatIsHeldOrLearnsWhyItCannot) {
-  Guest& guest = Start(Periodic(1, 1, 4));
+  Guest& guest = Start(InSlots(Periodic(1, 1, 4)));
   const uint64_t from = Now();
   engine_.reset();
   const absl::Status other_slot =

@@ -17,8 +17,7 @@
 namespace slotshift::agent {
 namespace {
 
-// Of a vCPU's share, switching and the emulator's interrupts may take this much.
-constexpr double kSwitchingCost = 0.05;
+constexpr uint64_t kTicksInSlot = 1 << SS_MAX_SLOT_BITS;
 constexpr uint64_t kWindowStep = 20;
 
 std::string DebugFile(int core, const std::string& name) {
@@ -62,10 +61,6 @@ bool Eventually(const std::function<bool()>& condition) {
   return true;
 }
 
-bool IsPortable() { return ReadFile("/sys/kernel/slotshift/dispatch") == "portable"; }
-
-double SlackForBestEffort() { return IsPortable() ? 0.8 : 1 - kSwitchingCost; }
-
 VcpuSpec OfClass(VcpuId id, VcpuClass vcpu_class, int core) {
   return {.id = id,
           .label = absl::StrCat("vm", id),
@@ -78,6 +73,11 @@ VcpuSpec Periodic(VcpuId id, uint32_t budget, uint32_t period, int core) {
   VcpuSpec vcpu = OfClass(id, VcpuClass::kPeriodic, core);
   vcpu.budget_slots = budget;
   vcpu.period_slots = period;
+  return vcpu;
+}
+
+VcpuSpec InSlots(VcpuSpec vcpu) {
+  vcpu.wakeup_in_slot = true;
   return vcpu;
 }
 
@@ -183,18 +183,29 @@ std::vector<Fields> ModuleTest::Slots(uint64_t from, uint64_t to, int core) {
   return slots;
 }
 
-void ModuleTest::ExpectEveryBudget(VcpuId id, uint64_t from, uint64_t to) {
+std::vector<double> ModuleTest::SlotsInEachPeriod(VcpuId id, uint64_t from, uint64_t to) {
   const HeldVcpu held = Held(id).value();
   const uint64_t period = held.spec.period_slots;
-  from = (std::max(from, held.start_slot) + period - 1) / period * period;
-  ASSERT_LT(from + period, to);
+  const uint64_t first = (std::max(from, held.start_slot) + period - 1) / period;
   SleepUntil(to + 2 * period);
-  std::vector<Fields> slots = Slots(from, to, held.spec.core);
-  for (uint64_t release = 0; release + period <= slots.size(); release += period) {
-    uint64_t got = 0;
-    for (uint64_t i = 0; i < period; ++i) got += slots[release + i]["vcpu"] == absl::StrCat(id);
-    ASSERT_EQ(got, held.spec.budget_slots) << "vCPU " << id << " at slot " << from + release;
+  std::vector<double> slots(std::max(to / period, first) - first);
+  std::ifstream log(DebugFile(held.spec.core, "log"));
+  for (std::string line; std::getline(log, line);) {
+    if (line.find(absl::StrCat(" vcpu=", id, " ")) == std::string::npos) continue;
+    const Fields span = FieldsOf(line);
+    const uint64_t start = std::stoull(span.at("start_tick"));
+    const uint64_t index = start / kTicksInSlot / period - first;
+    if (index >= slots.size()) continue;
+    slots[index] += static_cast<double>(std::stoull(span.at("end_tick")) - start) / kTicksInSlot;
   }
+  return slots;
+}
+
+void ModuleTest::ExpectEveryBudget(VcpuId id, uint64_t from, uint64_t to) {
+  EXPECT_THAT(
+      SlotsInEachPeriod(id, from, to),
+      testing::AllOf(testing::Not(testing::IsEmpty()), testing::Each(Held(id)->spec.budget_slots)))
+      << "vCPU " << id << " from slot " << from;
 }
 
 void ModuleTest::ExpectPromiseKept(VcpuId id, const Guest& guest) {

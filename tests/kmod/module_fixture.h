@@ -21,6 +21,8 @@ namespace slotshift::agent {
 
 inline constexpr int kCore = 1;
 inline constexpr int kOtherCore = 2;
+// Of a vCPU's share, switching and the emulator's interrupts may take this much.
+inline constexpr double kSwitchingCost = 0.05;
 
 // The key=value words of one line of debugfs.
 using Fields = std::map<std::string, std::string>;
@@ -31,13 +33,11 @@ int WriteFile(const std::string& path, const std::string& text);
 void Shell(const std::string& command);
 // False if it has not come true within ten seconds.
 bool Eventually(const std::function<bool()>& condition);
-bool IsPortable();
-// The least part of the slack that a best-effort thread gets beside greedy reserved ones. In the
-// portable form those stay runnable, and compete for one turn in eight.
-double SlackForBestEffort();
 
 VcpuSpec Periodic(VcpuId id, uint32_t budget, uint32_t period, int core = kCore);
 VcpuSpec OfClass(VcpuId id, VcpuClass vcpu_class, int core = kCore);
+// Its budget passes in its slots even while its guest is halted.
+VcpuSpec InSlots(VcpuSpec vcpu);
 
 class ModuleTest : public testing::Test {
  protected:
@@ -65,6 +65,8 @@ class ModuleTest : public testing::Test {
   uint64_t Measure(const std::vector<Guest*>& guests, uint64_t slots = 100);
   // Who had each slot in [from, to), by the core's log.
   std::vector<Fields> Slots(uint64_t from, uint64_t to, int core = kCore);
+  // By the log, the time that it had in each of its periods within [from, to).
+  std::vector<double> SlotsInEachPeriod(VcpuId id, uint64_t from, uint64_t to);
   // By the log, it got its budget in every period within [from, to).
   void ExpectEveryBudget(VcpuId id, uint64_t from, uint64_t to);
   // By its own clock in the last window, it got its share and never waited too long.

@@ -21,11 +21,9 @@ TEST_F(PeriodicTest, GreedyThreadsEachGetTheirShareAndNoMore) {
   ExpectPromiseKept(2, b);
   ExpectPromiseKept(3, c);
   for (const VcpuId id : {1, 2, 3}) ExpectEveryBudget(id, from, from + 100);
-  EXPECT_GE(best_effort.Result().share, 0.1 * SlackForBestEffort());
-  if (!IsPortable()) {
-    EXPECT_LE(a.Result().share, 0.5);
-    EXPECT_EQ(a.Policy(), SCHED_FIFO);
-  }
+  EXPECT_GE(best_effort.Result().share, 0.1 * (1 - kSwitchingCost));
+  EXPECT_LE(a.Result().share, 0.5);
+  EXPECT_EQ(a.Policy(), SCHED_FIFO);
   EXPECT_EQ(a.PinnedCpu(), kCore);
   EXPECT_EQ(best_effort.Policy(), SCHED_OTHER);
   EXPECT_GE(Held(1)->granted_slots, 50);
@@ -122,7 +120,7 @@ TEST_F(PeriodicTest, AThreadThatStaysInTheKernelDelaysNobody) {
 
 TEST_F(PeriodicTest, ManyThreadsThatWakeOutsideTheirSlotsDelayNobody) {
   std::vector<Guest*> crowd;
-  for (VcpuId id = 10; id < 50; ++id) crowd.push_back(&Start(Periodic(id, 1, 720)));
+  for (VcpuId id = 10; id < 50; ++id) crowd.push_back(&Start(InSlots(Periodic(id, 1, 720))));
   Guest& first = Start(Periodic(1, 30, 80));
   Guest& second = Start(Periodic(2, 5, 80));
   const SlotGrid& grid = engine_->Info().grid;

@@ -24,10 +24,8 @@ TEST_F(TableTest, AVcpuRunsInItsWindowsAndAnAbsentOnesGoToBestEffort) {
     EXPECT_EQ(slots[i]["key"] == "2", i >= 10 && i < 18) << i;
   }
   EXPECT_GE(table.Result().share, 0.19);
-  if (!IsPortable()) {
-    EXPECT_LE(table.Result().share, 0.2);
-  }
-  EXPECT_GE(best_effort.Result().share, 0.8 * SlackForBestEffort());
+  EXPECT_LE(table.Result().share, 0.2);
+  EXPECT_GE(best_effort.Result().share, 0.8 * (1 - kSwitchingCost));
   EXPECT_EQ(engine_->Report(kCore)->reserved_slots, 12);
 }
 

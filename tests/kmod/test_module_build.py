@@ -34,7 +34,7 @@ def test_a_kernel_without_task_work_add_gets_the_portable_form(tmp_path, headers
     done = make(tmp_path, headers)
     assert done.returncode == 0, done.stderr
     needed = subprocess.check_output(["nm", "-u", tmp_path / "kmod/slotshift.ko"], text=True)
-    assert "play_idle_precise" in needed and "task_work_add" not in needed
+    assert "kick_process" in needed and "task_work_add" not in needed
 
 
 def test_an_unknown_form_names_the_known_ones(tmp_path, headers):

@@ -53,7 +53,6 @@ def steps():
     for policy in mix.POLICIES:
         node.slotctl("policy", policy)
         yield f"{policy}, greedy", observe(everyone)
-    # The portable form forces no sleep on a core that has a best-effort VM, even an idle one.
     greedy.destroy()
     for policy in mix.POLICIES:
         node.slotctl("policy", policy)

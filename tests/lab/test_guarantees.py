@@ -16,6 +16,10 @@ pytestmark = pytest.mark.lab
 
 TOP_MHZ = 2300
 SLACK_PPM = 1_000_000 - sum(promise.utilization_ppm for promise in mix.PROMISES)
+LEAST_SLACK_PPM = SLACK_PPM * (1 - TOLERANCE)
+TICKS_IN_SLOT = 1024
+# What a job gets back each time that a waking guest interrupts it.
+REFUND_SLOTS = 0.025
 THREAD = {"hardware": ["fast=0"]}  # frequency is switched by a thread, not from the timer
 
 
@@ -39,12 +43,7 @@ def trial(request, tmp_path_factory):
                             tmp_path_factory.mktemp("one-core"), exact=True,
                             module_param=["log_entries=65536"], **request.param)
     return {**result.json("results.json"), "decisions": result.text("decisions.txt"),
-            "fast": "hardware" not in request.param, "portable": "make_var" in request.param}
-
-
-def least_slack_ppm(trial):
-    """In the portable form held vCPUs stay runnable, and compete for one turn in eight."""
-    return SLACK_PPM * (7 / 8 if trial["portable"] else 1) * (1 - TOLERANCE)
+            "fast": "hardware" not in request.param}
 
 
 def slowed_mhz(trial):
@@ -58,7 +57,7 @@ def test_each_vm_gets_its_share_and_latency_while_all_are_greedy(trial):
 
 def test_a_best_effort_vm_gets_the_slack_and_no_more(trial):
     work_ppm = trial["greedy"]["reports"][mix.GREEDY]["work_ppm"]
-    assert least_slack_ppm(trial) <= work_ppm <= SLACK_PPM + 10_000
+    assert LEAST_SLACK_PPM <= work_ppm <= SLACK_PPM + 10_000
 
 
 def test_a_halting_vm_never_wakes_later_than_its_latency(trial):
@@ -92,19 +91,23 @@ def test_no_job_loses_a_slot_while_vms_start_and_stop(trial):
     for promise in mix.PROMISES:
         vcpu = vcpus[promise.domain]
         period = vcpu["period_slots"]
-        granted = collections.Counter(
-            slot // period for span in spans
-            if span["action"] == "run" and promise.domain in span["label"]
-            for slot in range(int(span["start"]), int(span["end"])))
+        granted, turns = collections.Counter(), collections.Counter()
+        for span in spans:
+            if span["action"] == "run" and promise.domain in span["label"]:
+                start, end = (int(span[key]) / TICKS_IN_SLOT for key in ("start_tick", "end_tick"))
+                granted[start // period] += end - start
+                turns[start // period] += 1
         periods = range(first // period + 1, last // period)
         assert len(periods) > 100
-        assert [n for n in periods if granted[n] != vcpu["budget_slots"]] == [], promise.domain
+        extra = {n: granted[n] - vcpu["budget_slots"] for n in periods}
+        assert [n for n in periods
+                if not 0 <= extra[n] <= (turns[n] - 1) * REFUND_SLOTS] == [], promise.domain
 
 
 def test_extra_takes_the_slots_that_nobody_was_promised(trial):
     reports = trial["extra"]["reports"]
     assert broken([*mix.PROMISES, mix.VISITOR], reports) == []
-    assert reports[mix.VISITOR.domain]["work_ppm"] >= least_slack_ppm(trial)
+    assert reports[mix.VISITOR.domain]["work_ppm"] >= LEAST_SLACK_PPM
 
 
 def test_extra_shares_the_slack_with_best_effort_vms(trial):
@@ -128,7 +131,7 @@ def test_work_and_latency_are_kept_under_each_energy_policy(trial, policy):
 def test_no_policy_stretches_jobs_while_best_effort_work_waits(trial, policy):
     greedy = trial[f"{policy}, greedy"]
     assert greedy["running_mhz"] >= TOP_MHZ * 0.99
-    assert greedy["reports"][mix.GREEDY]["work_ppm"] >= least_slack_ppm(trial)
+    assert greedy["reports"][mix.GREEDY]["work_ppm"] >= LEAST_SLACK_PPM
 
 
 def test_bss_stays_at_full_speed_and_shallow(trial):

@@ -26,12 +26,10 @@ def trial(request, tmp_path_factory):
     result = lab.run_python(Path(__file__).with_name("two_core_trial.py"),
                             tmp_path_factory.mktemp("two-cores"), exact=True, cpus=3,
                             **request.param)
-    return {**result.json("results.json"), "portable": "make_var" in request.param}
+    return result.json("results.json")
 
 
 def test_a_table_vm_runs_only_within_its_windows_and_gets_each_wcet(trial):
-    if trial["portable"]:
-        pytest.skip("in the portable form a held vCPU also runs when the core is free")
     runs = trial["table"]["runs_us"]
     inside = []
     for origin in range(0, 10 * CYCLE_US, CYCLE_US):

@@ -1,12 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /*
- * The gate: a held thread is given task work that sleeps until its next slot. Linux runs task work
+ * The gate: a held thread is given task work that sleeps until its next turn. Linux runs task work
  * before a thread returns to user mode, and KVM before it enters the guest, so the thread stops
  * within microseconds. It stays SCHED_FIFO throughout.
  */
 #include <asm/irq_regs.h>
+#include <asm/syscall.h>
 #include <linux/delay.h>
 #include <linux/rcupdate.h>
+#include <linux/resume_user_mode.h>
+#include <linux/sched/clock.h>
 #include <linux/sched/signal.h>
 #include <linux/sched/stat.h>
 #include <linux/slab.h>
@@ -22,12 +25,15 @@
 
 enum {
 	GATE_CLOSED = 1,
-	/* From task_work_add() until wait_at_gate() is done. */
+	/* From queue_task_work() until wait_at_gate() is done. */
 	GATE_QUEUED = 2,
 	/* The thread is in wait_at_gate(). */
 	GATE_REACHED = 4,
 	/* The thread was unbound while queued, so wait_at_gate() frees the gate. */
 	GATE_ABANDONED = 8,
+	/* The thread first goes to the end of the line, and sleeps only if it is still held then.
+	 */
+	GATE_BRIEF = 16,
 };
 
 struct gate {
@@ -36,8 +42,31 @@ struct gate {
 	atomic_t state;
 };
 
+#ifdef SLOTSHIFT_PORTABLE
+const bool ss_hold_is_portable = true;
+
+/* The list is closed only after PF_EXITING is set, and closing it changes its head. */
+static int queue_task_work(struct task_struct *task, struct callback_head *work)
+{
+	struct callback_head *head;
+
+	do {
+		head = smp_load_acquire(&task->task_works);
+		if (READ_ONCE(task->flags) & PF_EXITING)
+			return -ESRCH;
+		work->next = head;
+	} while (cmpxchg(&task->task_works, head, work) != head);
+	set_notify_resume(task);
+	return 0;
+}
+#else
 const bool ss_hold_is_portable;
-const int ss_held_policy = SCHED_FIFO;
+
+static int queue_task_work(struct task_struct *task, struct callback_head *work)
+{
+	return task_work_add(task, work, TWA_RESUME);
+}
+#endif
 
 static atomic_t abandoned_gates;
 
@@ -57,32 +86,110 @@ static void free_abandoned(struct gate *gate)
 	atomic_dec(&abandoned_gates);
 }
 
+/*
+ * KVM tells a guest that one of its vCPUs is preempted, so that the others do not spin for it, only
+ * if the thread is runnable when it is switched out. So a thread that is about to sleep here calls
+ * its preempt notifiers first, and hides them from the real switch. Its time at the gate is added
+ * to its time spent waiting for a CPU, which KVM shows the guest as stolen.
+ */
+struct absence {
+	struct hlist_head notifiers;
+	u64 began_ns;
+	u64 waited_ns;
+};
+
+static void leave_as_if_preempted(struct absence *absence)
+{
+	preempt_disable();
+#ifdef CONFIG_PREEMPT_NOTIFIERS
+	struct preempt_notifier *notifier;
+
+	hlist_move_list(&current->preempt_notifiers, &absence->notifiers);
+	hlist_for_each_entry(notifier, &absence->notifiers, link)
+		notifier->ops->sched_out(notifier, current);
+#endif
+#ifdef CONFIG_SCHED_INFO
+	absence->began_ns = local_clock();
+	absence->waited_ns = current->sched_info.run_delay;
+#endif
+	preempt_enable();
+}
+
+static void come_back(struct absence *absence)
+{
+	preempt_disable();
+#ifdef CONFIG_SCHED_INFO
+	current->sched_info.run_delay =
+		max_t(u64, current->sched_info.run_delay,
+		      absence->waited_ns + max_t(s64, local_clock() - absence->began_ns, 0));
+#endif
+#ifdef CONFIG_PREEMPT_NOTIFIERS
+	struct preempt_notifier *notifier;
+
+	hlist_move_list(&absence->notifiers, &current->preempt_notifiers);
+	hlist_for_each_entry(notifier, &current->preempt_notifiers, link)
+		notifier->ops->sched_in(notifier, smp_processor_id());
+#endif
+	preempt_enable();
+}
+
+/* Returns once the gate is open, or the thread is dying. */
+static void sleep_at_gate(struct gate *gate)
+{
+	struct absence absence;
+
+	leave_as_if_preempted(&absence);
+	for (;;) {
+		/* A full barrier: either we see the gate open, or whoever opens it wakes us. */
+		set_current_state(TASK_KILLABLE | TASK_NOLOAD | TASK_FREEZABLE);
+		if (!(atomic_read(&gate->state) & GATE_CLOSED) || dying())
+			break;
+		schedule();
+	}
+	__set_current_state(TASK_RUNNING);
+	come_back(&absence);
+}
+
 static void wait_at_gate(struct callback_head *work)
 {
 	struct gate *gate = container_of(work, struct gate, work);
-	int state;
+	int state = atomic_fetch_or(GATE_REACHED, &gate->state) | GATE_REACHED;
 
 	for (;;) {
-		__set_current_state(TASK_KILLABLE | TASK_NOLOAD | TASK_FREEZABLE);
-		/* A full barrier: either we see the gate open, or whoever opens it wakes us. */
-		state = atomic_fetch_or(GATE_REACHED, &gate->state) | GATE_REACHED;
 		if (state & GATE_CLOSED && !dying()) {
-			schedule();
+			if (state & GATE_BRIEF) {
+				atomic_andnot(GATE_BRIEF, &gate->state);
+				yield();
+			} else {
+				sleep_at_gate(gate);
+			}
 			state = atomic_read(&gate->state);
-			if (state & GATE_CLOSED)
-				continue;
+			continue;
 		}
-		__set_current_state(TASK_RUNNING);
-		/* It is dying. Tearing a VM down takes long, and these slots are not its own. */
+		/* It is dying. Tearing a VM down takes long, and this time is not its own. */
 		if (unlikely(state & GATE_CLOSED))
 			ss_dispatch_demote(current);
-		WRITE_ONCE(gate->thread.resumed_ns, ktime_get_ns());
 		/* If this fails, the gate may have closed again. */
 		if (atomic_try_cmpxchg(&gate->state, &state, state & GATE_CLOSED))
 			break;
 	}
 	if (unlikely(state & GATE_ABANDONED))
 		free_abandoned(gate);
+}
+
+bool ss_hold_closed(const struct ss_thread *thread)
+{
+	return atomic_read(&gate_of(thread)->state) & GATE_CLOSED;
+}
+
+bool ss_hold_reached(const struct ss_thread *thread)
+{
+	return atomic_read(&gate_of(thread)->state) & GATE_REACHED;
+}
+
+void ss_hold_briefly(struct ss_thread *thread)
+{
+	atomic_or(GATE_BRIEF, &gate_of(thread)->state);
 }
 
 bool ss_hold_set(struct ss_thread *thread, bool held)
@@ -93,26 +200,33 @@ bool ss_hold_set(struct ss_thread *thread, bool held)
 	if (held) {
 		state = atomic_fetch_or(GATE_CLOSED | GATE_QUEUED, &gate->state);
 		/* It fails for a thread that has all but exited. */
-		if (!(state & GATE_QUEUED) && task_work_add(thread->task, &gate->work, TWA_RESUME))
+		if (!(state & GATE_QUEUED) && queue_task_work(thread->task, &gate->work))
 			atomic_andnot(GATE_QUEUED, &gate->state);
 		return false;
 	}
-	state = atomic_fetch_andnot(GATE_CLOSED, &gate->state);
+	state = atomic_fetch_andnot(GATE_CLOSED | GATE_BRIEF, &gate->state);
 	if (!(state & GATE_CLOSED && state & GATE_REACHED))
 		return false;
 	wake_up_process(thread->task);
 	return true;
 }
 
-bool ss_hold_may_linger(const struct ss_thread *thread)
+/* Only some interrupts keep their registers. For the others, being in no system call has to do. */
+static bool interrupted_outside_kernel(void)
 {
 	struct pt_regs *regs = get_irq_regs();
 
-	if (thread->task == current && (current->flags & PF_VCPU || (regs && user_mode(regs))))
+	if (current->flags & PF_VCPU)
+		return true;
+	return regs ? user_mode(regs) : syscall_get_nr(current, task_pt_regs(current)) < 0;
+}
+
+bool ss_hold_may_linger(const struct ss_thread *thread)
+{
+	if (thread->task == current && interrupted_outside_kernel())
 		return false;
 	/* From an interruptible sleep, a halt above all, the way to the gate is short. */
-	return !(READ_ONCE(thread->task->__state) & TASK_INTERRUPTIBLE) &&
-	       !(atomic_read(&gate_of(thread)->state) & GATE_REACHED);
+	return !(READ_ONCE(thread->task->__state) & TASK_INTERRUPTIBLE) && !ss_hold_reached(thread);
 }
 
 bool ss_hold_queue_is_long(const struct ss_cpu *cpu)
@@ -137,11 +251,6 @@ void ss_hold_observe(struct ss_cpu *cpu)
 	else
 		cpu->others_evidence += current->rt_priority ? 1 : CROWDED_DECISIONS;
 	cpu->others_wait = cpu->others_evidence >= CROWDED_DECISIONS;
-}
-
-void ss_hold_for_sleep(struct ss_cpu *cpu)
-{
-	/* They sleep at their gates. */
 }
 
 struct ss_thread *ss_hold_alloc(void)
@@ -182,11 +291,6 @@ void ss_hold_free(struct ss_thread *thread)
 	if (withdraw_work(thread->task, &gate->work) ||
 	    !(atomic_fetch_or(GATE_ABANDONED, &gate->state) & GATE_QUEUED))
 		free_abandoned(gate);
-}
-
-int ss_hold_init(void)
-{
-	return 0;
 }
 
 void ss_hold_exit(void)
