@@ -65,6 +65,7 @@ def steps():
     yield "deep", observe(witness, mode="halt")
     (CPU / "cpuidle/state2/disable").write_text("1")
     yield "shallow", observe(witness, mode="halt")
+    yield "fixed rate", observe(witness, mode="halt", every_us=500)
     yield "errors", [error(witness, **order) for order in (
         {"mode": "spinning"}, {"window_ms": 0}, {"start_ns": 1}, {"start_ns": 10**30},
         {"mode": "x" * 300}, {"share": 1})]

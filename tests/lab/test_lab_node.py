@@ -84,6 +84,10 @@ def test_a_witness_sees_exactly_when_its_core_was_taken(hardware):
     assert taken["work_ppm"] == pytest.approx(800_000, abs=10_000)
 
 
+def test_a_witness_that_wakes_at_a_fixed_rate_does_not_drift(hardware):
+    assert hardware["fixed rate"]["wakes"] == 200
+
+
 def test_a_witness_names_the_fault_in_an_order(hardware):
     assert [error.removeprefix("witness probe: ") for error in hardware["errors"]] == [
         "mode is spin, halt, load or wait", "window_ms is 1 to 3600000", "start_ns has passed",

@@ -1,5 +1,6 @@
 """The scripts around the tests: a failure must never be added up to a pass."""
 
+import os
 import subprocess
 
 import pytest
@@ -31,3 +32,17 @@ def test_install_deps_names_the_lists_that_exist():
                           text=True)
     assert done.returncode == 2
     assert "'labs'" in done.stderr and " lab " in done.stderr
+
+
+def test_the_tests_join_the_build_once_their_packages_are_there(tmp_path):
+    (tmp_path / "CMakeLists.txt").write_text(
+        'cmake_minimum_required(VERSION 3.25)\nproject(p NONE)\noption(SLOTSHIFT_TESTS "" ON)\n'
+        'file(WRITE ${PROJECT_SOURCE_DIR}/configured ${SLOTSHIFT_TESTS})\n')
+
+    def configured(**environment):
+        subprocess.run(["bash", "-c", '. deploy/lab/host/programs.sh; build_programs "$0"',
+                        tmp_path], cwd=paths.ROOT, env={**os.environ, **environment}, check=True)
+        return (tmp_path / "configured").read_text()
+
+    assert configured(PKG_CONFIG_LIBDIR=str(tmp_path), PKG_CONFIG_PATH="") == "OFF"
+    assert configured() == "ON"
