@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import time
 import traceback
@@ -10,7 +11,7 @@ from pathlib import Path
 import grpc
 import pytest
 
-from support import wait
+from support import manual, wait
 from support.agent import Agent, StartFailed, of_class, pb, periodic, scrape, table
 from support.qemu import Qemu
 from support.slotctl import slotctl
@@ -125,7 +126,8 @@ def reused_thread_id():
 
 def broken_promise():
     with kernel_agent() as agent, Qemu("a") as qemu:
-        vcpu, = start_vm(agent, qemu, SHARE).vcpus
+        # This guest never runs, so it has time to lose only if its budget passes in slots.
+        vcpu, = start_vm(agent, qemu, {**SHARE, "wakeup": pb.WAKEUP_SLOT}).vcpus
         events = agent.watch(vm="a")
         # Far more than the emulator's own noise could lose.
         Path(f"/sys/kernel/debug/slotshift/cpu{vcpu.core}/inject_late_us").write_text("1000000")
@@ -184,6 +186,44 @@ def deadline_engine():
                 agent.call(rpc, **fields)
 
 
+def usage():
+    with Agent(engine="kernel", cores="1-2", metrics_listen=METRICS) as agent, Qemu("a") as qemu:
+        assert not any("older" in note for note in agent.call("GetStatus").engine.notes)
+        agent.admit("a", SHARE)
+        assert not agent.vms()["a"].vcpus[0].HasField("usage")
+        thread = agent.bind("a", qemu.vcpu_threads()).vm.vcpus[0].thread_id
+        # The firmware is busy for many periods, and then halts between its timer's ticks.
+        qemu.execute("cont")
+
+        def counted():
+            return agent.vms()["a"].vcpus[0].usage
+
+        wait.until(lambda: counted().exhaustions > 1 and counted().wakeups > 20, "the counts")
+        before, metrics, after = counted(), vcpu_metrics(), counted()
+        assert 12_000 < after.used_us <= cpu_time_us(thread) + 12_000
+        assert sum(bucket.count for bucket in after.waits.buckets) == after.wakeups
+        assert 0 < after.waits.longest_ns <= after.waits.total_ns
+        assert before.used_us <= round(metrics["used_seconds_total"] * 1e6) <= after.used_us
+        assert before.wakeups <= metrics["wakeups_total"] <= after.wakeups
+        assert metrics["wakeup_wait_seconds_count"] == metrics["wakeups_total"]
+        assert before.exhaustions <= metrics["budget_exhaustions_total"] <= after.exhaustions
+        queries = manual.sections("monitoring.md", "promql")["Queries about guests"]
+        assert set(re.findall(r"slotshift_vcpu_(\w+)", queries)) <= {
+            series.split("{")[0] for series in metrics}
+        assert "waits of a vCPU 0" in slotctl("list", "--histograms", agent=agent).stdout
+
+
+def wakeup_in_slot():
+    with kernel_agent() as agent, Qemu("a") as qemu:
+        vcpu, = start_vm(agent, qemu, SHARE).vcpus
+        changed, = agent.admit("a", {**SHARE, "wakeup": pb.WAKEUP_SLOT}).vcpus
+        assert promise(changed) == promise(vcpu)
+        # Without the store, only the module can have told the agent.
+        assert agent.stop() == 0
+        (agent.flags["state_dir"] / "state.db").unlink()
+        assert agent.start().vms()["a"].vcpus[0].request.wakeup == pb.WAKEUP_SLOT
+
+
 def deadline_usage():
     with Agent(engine="deadline", cores="1-2", metrics_listen=METRICS) as agent, Qemu("a") as qemu:
         thread = qemu.vcpu_threads()[0]
@@ -210,7 +250,7 @@ def main():
     failures = {}
     for scenario in (restart, lost_store, reloaded_module, edited_table, reused_thread_id,
                      broken_promise, offline_core, policy_without_platform, deadline_engine,
-                     deadline_usage):
+                     usage, wakeup_in_slot, deadline_usage):
         try:
             scenario()
             failures[scenario.__name__] = ""

@@ -53,6 +53,14 @@ def test_the_deadline_engine_says_what_it_lacks(failures):
     assert not failures["deadline_engine"]
 
 
+def test_usage_is_in_the_api_the_metrics_and_slotctl(failures):
+    assert not failures["usage"]
+
+
+def test_wakeup_reaches_the_module_while_the_vm_runs(failures):
+    assert not failures["wakeup_in_slot"]
+
+
 def test_the_deadline_engine_gives_the_time_used_and_no_false_zero(failures):
     assert not failures["deadline_usage"]
 
