@@ -75,10 +75,13 @@ LocalCore LocalCore::Copy() const {
 }
 
 std::vector<ss_interval> LocalCore::Intervals() const {
-  std::vector<ss_interval> intervals(state().cycle);
-  intervals.resize(
-      ss_intervals(&state(), As<ss_core>(scratch_), state().now, intervals.data(), state().cycle));
-  return intervals;
+  // There are more intervals than slots only if a period is finer than a slot.
+  for (uint32_t room = state().cycle >> state().clock.slot_bits;; room *= 2) {
+    std::vector<ss_interval> intervals(room);
+    intervals.resize(
+        ss_intervals(&state(), As<ss_core>(scratch_), state().now, intervals.data(), room));
+    if (intervals.size() < room || room >= state().cycle) return intervals;
+  }
 }
 
 void LocalCore::RebuildSpare(uint64_t at) {

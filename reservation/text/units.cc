@@ -169,6 +169,15 @@ absl::StatusOr<int64_t> ParseInteger(absl::string_view text, int64_t least, int6
   return static_cast<int64_t>(value);
 }
 
+absl::StatusOr<double> ParseDecimal(absl::string_view text, double least, double most) {
+  const std::string fix = absl::StrCat("write a number from ", least, " to ", most);
+  SS_ASSIGN_OR_RETURN(const Quantity number, ParseQuantity(text, fix));
+  if (!number.unit.empty()) return BadValue(text, absl::StrCat("is not a plain number; ", fix));
+  const double value = static_cast<double>(number.digits) / static_cast<double>(number.scale);
+  if (value < least || value > most) return BadValue(text, absl::StrCat("is out of range; ", fix));
+  return value;
+}
+
 absl::StatusOr<bool> ParseBool(absl::string_view text) {
   const std::string word = Folded(text);
   if (word == "true" || word == "yes" || word == "on" || word == "1") return true;

@@ -25,6 +25,9 @@ absl::StatusOr<absl::Duration> ParseDuration(absl::string_view text);
 // A whole number from least to most. A spreadsheet's "4.0" is 4.
 absl::StatusOr<int64_t> ParseInteger(absl::string_view text, int64_t least, int64_t most);
 
+// A number from least to most, which may have a fraction. Never negative.
+absl::StatusOr<double> ParseDecimal(absl::string_view text, double least, double most);
+
 // true, yes, on or 1; false, no, off or 0.
 absl::StatusOr<bool> ParseBool(absl::string_view text);
 
