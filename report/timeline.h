@@ -12,7 +12,7 @@ namespace slotshift::report {
 
 enum class Activity { kRun, kIdle, kSleep };
 
-// Slots [start, end) in which nothing changes.
+// Ticks [start, end) in which nothing changes.
 struct Span {
   uint64_t start = 0;
   uint64_t end = 0;
@@ -23,6 +23,7 @@ struct Span {
   std::string job;
 };
 
+// In slots.
 struct Interval {
   uint64_t start = 0;
   uint64_t end = 0;
@@ -31,12 +32,13 @@ struct Interval {
 
 struct Timeline {
   std::string title;
-  // In order and without holes. They set which slots are drawn.
+  // In order and without holes. They set which slots are drawn, and cover those whole.
   std::vector<Span> spans;
   // What lies outside the spans is not drawn.
   std::vector<Interval> intervals;
   // 0 if frequency is not controlled.
   uint32_t full_mhz = 0;
+  uint64_t ticks_per_slot = 1;
 };
 
 // Keeps the slots [start, end).
@@ -46,6 +48,7 @@ void Crop(Timeline& timeline, uint64_t start, uint64_t end);
 std::string TimelineText(const Timeline& timeline);
 inline constexpr char kTimelineTextKey[] =
     "# runs at full speed, 1-9 at about so many tenths of it, z asleep";
+inline constexpr char kPartOfASlotKey[] = ", + for part of the slot";
 
 // One under the other: a lane for each job, frequency and sleep, and the spare capacities.
 Markup TimelineSvg(std::span<const Timeline> timelines);

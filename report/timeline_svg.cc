@@ -25,8 +25,8 @@ std::string Shortened(const std::string& name) {
   return name;
 }
 
-// 1, 2 or 5 times a power of ten, for ten ticks at most.
-uint64_t TickStep(uint64_t slots) {
+// 1, 2 or 5 times a power of ten, for ten marks at most.
+uint64_t MarkStep(uint64_t slots) {
   for (uint64_t power = 1;; power *= 10) {
     for (const uint64_t step : {power, 2 * power, 5 * power}) {
       if (slots / step <= 10) return step;
@@ -42,6 +42,7 @@ class TimelinePainter {
     picture_.Add("text", {{"x", 8}, {"y", y_}, {"font-weight", "bold"}}, timeline.title);
     y_ += 8;
     if (timeline.spans.empty()) return;
+    ticks_per_slot_ = timeline.ticks_per_slot;
     start_ = timeline.spans.front().start;
     end_ = timeline.spans.back().end;
     DrawLanes(timeline);
@@ -53,21 +54,31 @@ class TimelinePainter {
   Markup Finish() const { return Svg(kPictureWidth, y_ + 8, "Timeline", picture_); }
 
  private:
-  double X(uint64_t slot) const {
-    const auto offset = static_cast<double>(std::clamp(slot, start_, end_) - start_);
+  double X(uint64_t time) const {
+    const auto offset = static_cast<double>(std::clamp(time, start_, end_) - start_);
     return kLeft + (kRight - kLeft) * offset / static_cast<double>(end_ - start_);
+  }
+
+  std::string InSlots(uint64_t time) const {
+    if (time % ticks_per_slot_ == 0) return absl::StrCat(time / ticks_per_slot_);
+    return absl::StrFormat("%.3f",
+                           static_cast<double>(time) / static_cast<double>(ticks_per_slot_));
   }
 
   void Box(uint64_t start, uint64_t end, double top, double height, const char* colour,
            const std::string& what) {
-    picture_.Add("rect",
-                 {{"x", X(start)},
-                  {"y", top},
-                  {"width", X(end) - X(start)},
-                  {"height", height},
-                  {"fill", colour},
-                  {"shape-rendering", "crispEdges"}},
-                 Markup::Element("title", {}, absl::StrFormat("[%d, %d): %s", start, end, what)));
+    // A wake-up is often narrower than a pixel, and would not be drawn at all.
+    const double least_width = end - start < ticks_per_slot_ ? 1 : 0;
+    picture_.Add(
+        "rect",
+        {{"x", X(start)},
+         {"y", top},
+         {"width", std::max(X(end) - X(start), least_width)},
+         {"height", height},
+         {"fill", colour},
+         {"shape-rendering", "crispEdges"}},
+        Markup::Element("title", {},
+                        absl::StrFormat("[%s, %s): %s", InSlots(start), InSlots(end), what)));
   }
 
   // Writes in the middle of some slots, if there is room.
@@ -127,11 +138,14 @@ class TimelinePainter {
   }
 
   void DrawSpare(const Timeline& timeline) {
-    const auto shown = [&](const Interval& one) { return one.end > start_ && one.start < end_; };
-    if (std::ranges::none_of(timeline.intervals, shown)) return;
+    std::vector<Interval> shown;
+    for (const Interval& one : timeline.intervals) {
+      const Interval ticks = {one.start * ticks_per_slot_, one.end * ticks_per_slot_, one.spare};
+      if (ticks.end > start_ && ticks.start < end_) shown.push_back(ticks);
+    }
+    if (shown.empty()) return;
     const double top = Row("spare capacity", kLaneHeight);
-    for (const Interval& interval : timeline.intervals) {
-      if (!shown(interval)) continue;
+    for (const Interval& interval : shown) {
       const std::string spare = absl::StrCat(interval.spare);
       Box(interval.start, interval.end, top, kLaneHeight,
           interval.spare < 0 ? "#f6cdb8" : "#cfe9dc", "spare capacity " + spare);
@@ -144,16 +158,16 @@ class TimelinePainter {
     picture_.Add("path", {{"d", absl::StrCat("M", x, " ", top, "v", height)}, {"stroke", colour}});
   }
 
-  // Slot numbers on a live node are long, so ticks count from the first slot drawn.
+  // Slot numbers on a live node are long, so the marks count from the first slot drawn.
   void DrawAxis() {
-    const std::string label = start_ == 0 ? "slot" : absl::StrCat("slot ", start_, " +");
+    const std::string label = start_ == 0 ? "slot" : absl::StrCat("slot ", InSlots(start_), " +");
     picture_.Add("text", {{"x", kLeft - 12}, {"y", y_ + 15}, {"text-anchor", "end"}}, label);
-    const uint64_t step = TickStep(end_ - start_);
-    for (uint64_t tick = 0; tick <= (end_ - start_) / step; ++tick) {
-      const double x = X(start_ + tick * step);
+    const uint64_t step = MarkStep((end_ - start_) / ticks_per_slot_) * ticks_per_slot_;
+    for (uint64_t mark = 0; mark <= (end_ - start_) / step; ++mark) {
+      const double x = X(start_ + mark * step);
       Stroke(x, y_ - 2, 5, "#222");
       picture_.Add("text", {{"x", x}, {"y", y_ + 15}, {"text-anchor", "middle"}},
-                   absl::StrCat(tick * step));
+                   InSlots(mark * step));
     }
     y_ += 20;
   }
@@ -161,6 +175,8 @@ class TimelinePainter {
   Markup picture_;
   std::map<std::string, size_t> colours_;
   double y_ = 0;
+  // All times here are in ticks.
+  uint64_t ticks_per_slot_ = 1;
   uint64_t start_ = 0;
   uint64_t end_ = 0;
 };

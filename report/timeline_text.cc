@@ -1,7 +1,7 @@
 #include <algorithm>
-#include <utility>
+#include <map>
 
-#include "absl/strings/str_format.h"
+#include "absl/strings/str_cat.h"
 #include "report/timeline.h"
 
 namespace slotshift::report {
@@ -26,24 +26,36 @@ std::string Ruler(uint64_t start, uint64_t end) {
   return ruler;
 }
 
+struct Cell {
+  uint64_t ticks = 0;
+  char mark = '.';
+};
+
 // Slots [start, end), given the spans from the one that holds `start` on. Names follow their lanes,
 // so that the lanes line up whatever their width.
-std::string Lines(std::span<const Span> spans, uint64_t start, uint64_t end, uint32_t full_mhz) {
-  std::vector<std::pair<std::string, std::string>> lanes;
+std::string Lines(const Timeline& timeline, std::span<const Span> spans, uint64_t start,
+                  uint64_t end) {
+  const uint64_t ticks = timeline.ticks_per_slot;
+  std::map<std::string, std::vector<Cell>> lanes;
   for (const Span& span : spans) {
-    if (span.start >= end) break;
+    if (span.start >= end * ticks) break;
     if (span.activity == Activity::kIdle) continue;
     const std::string name = span.activity == Activity::kSleep ? "(asleep)" : span.job;
-    auto lane = std::ranges::find(lanes, name, &decltype(lanes)::value_type::first);
-    if (lane == lanes.end()) lane = lanes.emplace(lane, name, std::string(end - start, '.'));
-    const uint64_t from = std::max(span.start, start);
-    const uint64_t count = std::min(span.end, end) - from;
-    lane->second.replace(from - start, count, count, SlotMark(span, full_mhz));
+    std::vector<Cell>& lane = lanes.try_emplace(name, end - start).first->second;
+    for (uint64_t slot = std::max(span.start / ticks, start); slot < end && slot * ticks < span.end;
+         ++slot) {
+      Cell& cell = lane[slot - start];
+      cell.ticks += std::min(span.end, (slot + 1) * ticks) - std::max(span.start, slot * ticks);
+      cell.mark = cell.ticks < ticks ? '+' : SlotMark(span, timeline.full_mhz);
+    }
   }
-  if (lanes.empty()) lanes.emplace_back("(idle)", std::string(end - start, '.'));
-  std::ranges::sort(lanes);
+  if (lanes.empty()) lanes.try_emplace("(idle)", end - start);
   std::string text = absl::StrCat("  ", Ruler(start, end), "\n");
-  for (const auto& [name, marks] : lanes) absl::StrAppendFormat(&text, "  %s  %s\n", marks, name);
+  for (const auto& [name, lane] : lanes) {
+    text += "  ";
+    for (const Cell& cell : lane) text += cell.mark;
+    absl::StrAppend(&text, "  ", name, "\n");
+  }
   return text;
 }
 
@@ -53,10 +65,11 @@ std::string TimelineText(const Timeline& timeline) {
   std::string text;
   std::span<const Span> spans = timeline.spans;
   if (spans.empty()) return text;
-  const uint64_t end = spans.back().end;
-  for (uint64_t start = spans.front().start; start < end; start += kSlotsPerLine) {
-    while (spans.front().end <= start) spans = spans.subspan(1);
-    text += Lines(spans, start, std::min(start + kSlotsPerLine, end), timeline.full_mhz);
+  const uint64_t ticks = timeline.ticks_per_slot;
+  const uint64_t end = spans.back().end / ticks;
+  for (uint64_t start = spans.front().start / ticks; start < end; start += kSlotsPerLine) {
+    while (spans.front().end <= start * ticks) spans = spans.subspan(1);
+    text += Lines(timeline, spans, start, std::min(start + kSlotsPerLine, end));
   }
   return text;
 }
