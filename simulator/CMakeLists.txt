@@ -1,7 +1,7 @@
 slotshift_library(slotshift_simulator
   SOURCES
-    energy.cc json_output.cc promises.cc result_text.cc scenario.cc scenario_reader.cc
-    simulated_core.cc simulation.cc
+    energy.cc guest.cc json_output.cc promises.cc result.cc result_text.cc scenario.cc
+    scenario_reader.cc simulated_core.cc simulation.cc slot_trace.cc waking_reader.cc
     paper/chart.cc paper/experiment.cc paper/json.cc paper/plots.cc paper/tables.cc
     paper/workload.cc
   LINK

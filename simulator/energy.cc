@@ -85,7 +85,7 @@ std::vector<Demand> JobsDue(const Scenario& scenario, const CorePlan& plan,
     if (worker.kind != SS_APERIODIC) continue;
     const Arrival& arrival = scenario.arrivals[worker.source];
     if (arrival.deadline > scenario.slots) continue;
-    jobs.push_back({std::max(arrival.at, arrival.release), arrival.deadline, arrival.wcet});
+    jobs.push_back({arrival.start(), arrival.deadline, arrival.wcet});
   }
   return jobs;
 }
@@ -102,7 +102,7 @@ double MeanWatts(const Scenario& scenario, const Result& result, const PowerMode
       const double watts =
           asleep ? power.asleep_watts
                  : power.AwakeWatts(1.0 * stretch.mhz / scenario.frequencies_mhz.back());
-      energy += watts * static_cast<double>(stretch.slots());
+      energy += watts * result.grid.Slots(stretch.ticks());
       if (waking) energy += (watts - power.asleep_watts) * wake_slots;
       waking = asleep;
     }

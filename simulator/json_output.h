@@ -9,7 +9,7 @@
 
 namespace slotshift::sim {
 
-// ParseScenario() reads it back.
+// For the paper's workloads, in which no guest halts. ParseScenario() reads it back.
 void WriteScenarioJson(const Scenario& scenario, std::ostream& out);
 
 void WriteResultJson(const Scenario& scenario, const Result& result, const PowerModel& power,

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <map>
+#include <span>
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
@@ -25,70 +26,154 @@ std::map<std::string, TableShare> TableShares(const CorePlan& plan, uint64_t slo
   return shares;
 }
 
-// One for each of the core's workers, in their order.
-std::vector<Promise> Promised(const Scenario& scenario, int core, const CoreResult& result) {
-  const CorePlan& plan = scenario.cores[core];
-  const std::map<std::string, TableShare> shares = TableShares(plan, scenario.slots);
-  std::vector<Promise> promises;
-  for (const Worker& worker : result.workers) {
-    Promise& promise = promises.emplace_back();
-    promise.name = worker.name;
-    promise.core = core;
-    promise.missed = worker.missed;
-    if (worker.kind == SS_TASK) {
-      const Task& task = plan.tasks[worker.source];
-      promise.terms = absl::StrCat(task.budget, " of every ", Counted(task.period, "slot"));
-      promise.promised_slots = scenario.slots / task.period * task.budget;
-      promise.wait_bound_slots = 2 * (task.period - task.budget);
-    } else if (worker.kind == SS_TABLE) {
-      const TableShare& share = shares.at(worker.name);
-      promise.terms =
-          absl::StrCat(share.per_cycle, " of every ", Counted(plan.cycle, "slot"), ", by table");
-      promise.promised_slots = share.due;
-    } else {
-      const Arrival& arrival = scenario.arrivals[worker.source];
-      promise.terms = absl::StrFormat("%s in [%d, %d)", Counted(arrival.wcet, "slot"),
-                                      std::max(arrival.at, arrival.release), arrival.deadline);
-      promise.promised_slots = arrival.deadline <= scenario.slots ? arrival.wcet : 0;
+// A quantity that grows at a steady rate in each of some stretches of time, and not in between.
+class Tally {
+ public:
+  struct Part {
+    uint64_t start;
+    uint64_t end;
+    uint64_t rate;
+  };
+
+  // In the order of time.
+  void Add(const Part& part) { parts_.push_back(part); }
+
+  // The parts that overlap [start, end).
+  std::span<const Part> Over(uint64_t start, uint64_t end) const {
+    return {std::ranges::upper_bound(parts_, start, {}, &Part::end),
+            std::ranges::lower_bound(parts_, end, {}, &Part::start)};
+  }
+
+  uint64_t In(uint64_t start, uint64_t end) const {
+    uint64_t total = 0;
+    for (const Part& part : Over(start, end)) {
+      total += (std::min(end, part.end) - std::max(start, part.start)) * part.rate;
+    }
+    return total;
+  }
+
+  uint64_t LongestGapIn(uint64_t start, uint64_t end) const {
+    uint64_t longest = 0;
+    for (const Part& part : Over(start, end)) {
+      longest = std::max(longest, std::max(start, part.start) - start);
+      start = std::min(end, part.end);
+    }
+    return std::max(longest, end - start);
+  }
+
+ private:
+  std::vector<Part> parts_;
+};
+
+// Judges the workers of one core.
+class Judge {
+ public:
+  Judge(const Scenario& scenario, const Result& result, int core)
+      : scenario_(scenario),
+        plan_(scenario.cores[core]),
+        run_(result.cores[core]),
+        grid_(result.grid),
+        core_(core),
+        table_(TableShares(plan_, scenario.slots)),
+        work_(run_.workers.size()) {
+    for (const Stretch& one : run_.trace) {
+      if (one.action == SS_RUN) work_[one.worker].Add({one.start, one.end, one.mhz});
     }
   }
-  return promises;
-}
 
-void CountDelivered(const Scenario& scenario, const CoreResult& result,
-                    std::vector<Promise>& promises) {
-  std::vector<uint64_t> work(promises.size());
-  std::vector<uint64_t> last_ran(promises.size());
-  const auto waited_until = [&](size_t worker, uint64_t slot) {
-    uint64_t& longest = promises[worker].longest_wait_slots;
-    longest = std::max(longest, slot - last_ran[worker]);
+  Promise Of(size_t position) const {
+    const Worker& worker = run_.workers[position];
+    const Tally& work = work_[position];
+    Promise promise;
+    promise.name = worker.name;
+    promise.core = core_;
+    promise.missed = worker.missed;
+    promise.delivered_slots = grid_.Slots(work.In(0, SS_NEVER)) / full_mhz();
+    if (worker.kind == SS_TASK) {
+      const Task& task = plan_.tasks[worker.source];
+      JudgeTask(task, Runnable(worker, task.waking), work, promise);
+    } else if (worker.kind == SS_TABLE) {
+      const TableShare& share = table_.at(worker.name);
+      promise.terms =
+          absl::StrCat(share.per_cycle, " of every ", Counted(plan_.cycle, "slot"), ", by table");
+      promise.promised_slots = static_cast<double>(share.due);
+    } else {
+      const Arrival& arrival = scenario_.arrivals[worker.source];
+      promise.terms = absl::StrFormat("%s in [%d, %d)", Counted(arrival.wcet, "slot"),
+                                      arrival.start(), arrival.deadline);
+      JudgeJob({arrival.start(), arrival.deadline, arrival.wcet}, Runnable(worker, arrival.waking),
+               work, promise);
+    }
+    return promise;
+  }
+
+ private:
+  struct Job {
+    uint64_t release;
+    uint64_t deadline;
+    uint64_t wcet;
   };
-  for (const Stretch& stretch : result.trace) {
-    if (stretch.action != SS_RUN) continue;
-    work[stretch.worker] += stretch.slots() * stretch.mhz;
-    waited_until(stretch.worker, stretch.start);
-    last_ran[stretch.worker] = stretch.end;
+
+  uint32_t full_mhz() const { return scenario_.frequencies_mhz.back(); }
+
+  // A guest that waits for its slots is promised them whether it halts or not.
+  Tally Runnable(const Worker& worker, const std::optional<Waking>& waking) const {
+    Tally runnable;
+    if (waking && waking->immediate) {
+      for (const Burst& burst : worker.usage.bursts) runnable.Add({burst.woke, burst.halted, 1});
+    } else {
+      runnable.Add({0, grid_.Ticks(scenario_.slots), 1});
+    }
+    return runnable;
   }
-  for (size_t worker = 0; worker < promises.size(); ++worker) {
-    waited_until(worker, scenario.slots);
-    promises[worker].delivered_slots =
-        static_cast<double>(work[worker]) / scenario.frequencies_mhz.back();
+
+  void JudgeJob(const Job& job, const Tally& runnable, const Tally& work, Promise& promise) const {
+    if (job.deadline > scenario_.slots) return;
+    const uint64_t start = grid_.Ticks(job.release);
+    const uint64_t end = grid_.Ticks(job.deadline);
+    const uint64_t halted = end - start - runnable.In(start, end);
+    const uint64_t owed = grid_.Ticks(job.wcet) - std::min(grid_.Ticks(job.wcet), halted);
+    promise.promised_slots += grid_.Slots(owed);
+    if (work.In(start, end) < owed * full_mhz()) ++promise.short_jobs;
   }
-}
+
+  void JudgeTask(const Task& task, const Tally& runnable, const Tally& work,
+                 Promise& promise) const {
+    promise.terms = absl::StrCat(task.budget, " of every ", Counted(task.period, "slot"));
+    for (uint64_t release = 0; release < scenario_.slots; release += task.period) {
+      JudgeJob({release, release + task.period, task.budget}, runnable, work, promise);
+    }
+    promise.wait_bound_slots = 2 * (task.period - task.budget);
+    for (const Tally::Part& awake : runnable.Over(0, SS_NEVER)) {
+      promise.longest_wait_slots = std::max(
+          promise.longest_wait_slots, grid_.SlotsUp(work.LongestGapIn(awake.start, awake.end)));
+    }
+  }
+
+  const Scenario& scenario_;
+  const CorePlan& plan_;
+  const CoreResult& run_;
+  Grid grid_;
+  int core_;
+  std::map<std::string, TableShare> table_;
+  // In MHz x ticks, for each worker.
+  std::vector<Tally> work_;
+};
 
 }  // namespace
 
 bool Promise::Kept() const {
-  return missed == 0 && delivered_slots >= static_cast<double>(promised_slots) &&
+  return missed == 0 && short_jobs == 0 && delivered_slots >= promised_slots &&
          longest_wait_slots <= wait_bound_slots.value_or(SS_NEVER);
 }
 
 std::vector<Promise> Promises(const Scenario& scenario, const Result& result) {
   std::vector<Promise> all;
   for (size_t core = 0; core < result.cores.size(); ++core) {
-    std::vector<Promise> promises = Promised(scenario, static_cast<int>(core), result.cores[core]);
-    CountDelivered(scenario, result.cores[core], promises);
-    all.insert(all.end(), promises.begin(), promises.end());
+    const Judge judge(scenario, result, static_cast<int>(core));
+    for (size_t worker = 0; worker < result.cores[core].workers.size(); ++worker) {
+      all.push_back(judge.Of(worker));
+    }
   }
   return all;
 }

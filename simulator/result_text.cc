@@ -27,8 +27,11 @@ report::Timeline CoreTimeline(const Scenario& scenario, const Result& result, si
     absl::StrAppend(&timeline.title, ", reserve ", scenario.reserve);
   }
   timeline.full_mhz = scenario.frequencies_mhz.back();
+  timeline.ticks_per_slot = result.grid.Ticks(1);
   for (const Stretch& stretch : run.trace) {
-    if (stretch.end <= window.from || stretch.start >= end) continue;
+    if (stretch.end <= result.grid.Ticks(window.from) || stretch.start >= result.grid.Ticks(end)) {
+      continue;
+    }
     report::Span& span = timeline.spans.emplace_back();
     span.start = stretch.start;
     span.end = stretch.end;
@@ -71,6 +74,24 @@ std::string AnswerText(const Arrival& arrival, const Answer& answer) {
   return text;
 }
 
+std::string GuestLines(const Result& result) {
+  const Grid grid = result.grid;
+  std::string text = "CORE       USED  SWITCHING  WAKE-UPS  MEAN WAIT  LONGEST  RAN OUT  GUEST\n";
+  for (size_t core = 0; core < result.cores.size(); ++core) {
+    for (const Worker& worker : result.cores[core].workers) {
+      const Usage& usage = worker.usage;
+      const auto wait = [&](double slots) {
+        return usage.bursts.empty() ? "-" : absl::StrFormat("%.3f", slots);
+      };
+      absl::StrAppendFormat(
+          &text, "%4d %10.3f %10.3f %9d %10s %8s %8d  %s\n", core, grid.Slots(usage.used),
+          grid.Slots(usage.switching), usage.bursts.size(), wait(usage.MeanWait() * grid.Slots(1)),
+          wait(grid.Slots(usage.LongestWait())), usage.exhaustions, Printable(worker.name));
+    }
+  }
+  return text + "Times are in slots. A wait lasts from a wake-up until the guest runs.\n\n";
+}
+
 }  // namespace
 
 void WriteResultText(const Scenario& scenario, const Result& result, const PowerModel& power,
@@ -81,12 +102,12 @@ void WriteResultText(const Scenario& scenario, const Result& result, const Power
     out << timeline.title << "\n"
         << IntervalLines(timeline.intervals) << report::TimelineText(timeline) << "\n";
   }
-  out << report::kTimelineTextKey << "\n";
+  out << report::kTimelineTextKey << (result.grid.fine() ? report::kPartOfASlotKey : "") << "\n";
   if (end - window.from < scenario.slots) {
     out << absl::StreamFormat("Showing slots [%d, %d) of %d; --from and --slots show others.\n",
                               window.from, end, scenario.slots);
   }
-  out << "\n";
+  out << "\n" << (result.grid.fine() ? GuestLines(result) : "");
   for (size_t i = 0; i < scenario.arrivals.size(); ++i) {
     const Arrival& arrival = scenario.arrivals[i];
     if (arrival.at < window.from || arrival.at >= end) continue;

@@ -1,6 +1,7 @@
 // What to simulate. All times are in slots; docs/simulator.md describes the file.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cstdint>
 #include <optional>
@@ -8,6 +9,8 @@
 #include <vector>
 
 #include "kmod/core/core.h"
+#include "simulator/grid.h"
+#include "simulator/waking.h"
 
 namespace slotshift::sim {
 
@@ -22,6 +25,8 @@ struct Task {
   std::string name;
   uint32_t budget = 0;
   uint32_t period = 0;
+  // Nothing if its guest never halts.
+  std::optional<Waking> waking{};
 };
 
 // An entry of a core's offline table.
@@ -45,12 +50,17 @@ struct Arrival {
   uint64_t deadline = 0;
   uint32_t wcet = 0;
   std::optional<int> home;
+  std::optional<Waking> waking{};
+
+  uint64_t start() const { return std::max(at, release); }
 };
 
 struct Scenario {
   ss_policy policy = SS_BSS;
   uint32_t reserve = 0;
   uint64_t slots = 0;
+  // What a job loses each time that it is preempted.
+  double switch_cost = 0;
   // Rising.
   std::vector<uint32_t> frequencies_mhz{kXeonMhz.begin(), kXeonMhz.end()};
   std::vector<CorePlan> cores;
@@ -59,5 +69,11 @@ struct Scenario {
 
 // The most arrivals that could be waiting for their deadline at one time.
 uint32_t MostPendingArrivals(const Scenario& scenario);
+
+// The most wake-ups that the run could have.
+double MostWakeups(const Scenario& scenario);
+
+// The module's ticks if anything can happen within a slot, and else whole slots.
+Grid GridFor(const Scenario& scenario);
 
 }  // namespace slotshift::sim

@@ -7,6 +7,7 @@
 #include "reservation/text/json_fields.h"
 #include "reservation/text/text_file.h"
 #include "reservation/text/words.h"
+#include "simulator/waking_reader.h"
 
 namespace slotshift::sim {
 namespace {
@@ -48,11 +49,12 @@ absl::Status CheckWindow(const JsonFields& fields, uint64_t release, uint64_t de
 }
 
 absl::StatusOr<Task> ReadTask(const JsonFields& fields, uint32_t cycle) {
-  SS_RETURN_IF_ERROR(fields.Allow({"name", "budget", "period"}));
+  SS_RETURN_IF_ERROR(fields.Allow(WithWakingKeys({"name", "budget", "period"})));
   Task task;
   SS_ASSIGN_OR_RETURN(task.name, ReadName(fields));
   SS_ASSIGN_OR_RETURN(task.budget, fields.Integer("budget", 1, SS_MAX_CYCLE));
   SS_ASSIGN_OR_RETURN(task.period, fields.Integer("period", 1, SS_MAX_CYCLE));
+  SS_ASSIGN_OR_RETURN(task.waking, ReadWaking(fields, 0, SS_NEVER));
   if (cycle % task.period == 0) return task;
   return fields.Error("period", absl::StrFormat("%d does not divide the core's cycle, %d; change "
                                                 "one of them",
@@ -86,7 +88,8 @@ absl::StatusOr<CorePlan> ReadCore(const JsonFields& fields) {
 }
 
 absl::StatusOr<Arrival> ReadArrival(const JsonFields& fields, const Scenario& scenario) {
-  SS_RETURN_IF_ERROR(fields.Allow({"name", "at", "release", "deadline", "wcet", "core"}));
+  SS_RETURN_IF_ERROR(
+      fields.Allow(WithWakingKeys({"name", "at", "release", "deadline", "wcet", "core"})));
   Arrival arrival;
   SS_ASSIGN_OR_RETURN(arrival.name, ReadName(fields));
   SS_ASSIGN_OR_RETURN(const int64_t at, fields.Integer("at", 0, kMostCoreSlots));
@@ -99,6 +102,7 @@ absl::StatusOr<Arrival> ReadArrival(const JsonFields& fields, const Scenario& sc
   SS_ASSIGN_OR_RETURN(arrival.deadline, fields.Integer("deadline", 0, at + SS_HORIZON));
   SS_ASSIGN_OR_RETURN(arrival.wcet, fields.Integer("wcet", 1, SS_HORIZON));
   SS_RETURN_IF_ERROR(CheckWindow(fields, arrival.release, arrival.deadline));
+  SS_ASSIGN_OR_RETURN(arrival.waking, ReadWaking(fields, arrival.start(), arrival.deadline));
   if (fields.Has("core")) {
     SS_ASSIGN_OR_RETURN(const int64_t home,
                         fields.Integer("core", 0, std::ssize(scenario.cores) - 1));
@@ -144,6 +148,11 @@ absl::Status CheckSize(const JsonFields& fields, const Scenario& scenario) {
     return fields.Error("cores", absl::StrFormat("their cycles add up to %d slots; the most is %d",
                                                  cycles, kMostCycleSlots));
   }
+  if (const double wakeups = MostWakeups(scenario); wakeups > kMostWakeups) {
+    return fields.Error("slots", absl::StrFormat("the guests wake %.0f times in this run; the most "
+                                                 "is %d, so shorten it",
+                                                 wakeups, kMostWakeups));
+  }
   const size_t pending = MostPendingArrivals(scenario);
   const size_t most_pending = std::min(kMostPending, kMostPendingOnAllCores / cores);
   if (pending <= most_pending) return absl::OkStatus();
@@ -157,11 +166,14 @@ absl::Status CheckSize(const JsonFields& fields, const Scenario& scenario) {
 absl::StatusOr<Scenario> ParseScenario(const std::string& text, const std::string& source) {
   SS_ASSIGN_OR_RETURN(const JsonValue root, ParseJson(text, source));
   const JsonFields fields(root, source);
-  SS_RETURN_IF_ERROR(
-      fields.Allow({"policy", "reserve", "slots", "frequencies_mhz", "cores", "arrivals"}));
+  SS_RETURN_IF_ERROR(fields.Allow(
+      {"policy", "reserve", "slots", "switch_cost", "frequencies_mhz", "cores", "arrivals"}));
   Scenario scenario;
   SS_RETURN_IF_ERROR(ReadPolicy(fields, scenario));
   SS_ASSIGN_OR_RETURN(scenario.slots, fields.Integer("slots", 1, kMostCoreSlots));
+  if (fields.Has("switch_cost")) {
+    SS_ASSIGN_OR_RETURN(scenario.switch_cost, ReadSlots(fields, "switch_cost", 0, 1));
+  }
   SS_RETURN_IF_ERROR(ReadFrequencies(fields, scenario.frequencies_mhz));
   SS_RETURN_IF_ERROR(ReadEach(fields, "cores", kMostCores, scenario.cores, ReadCore));
   if (scenario.cores.empty()) return fields.Error("cores", "give at least one core");

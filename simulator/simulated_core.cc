@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "absl/strings/str_format.h"
+#include "kmod/core/wakeups.h"
 #include "reservation/errors/status_macros.h"
 #include "reservation/text/words.h"
 
@@ -57,35 +58,37 @@ absl::Status StartsAtOnce(const ss_offer& offer) {
 
 }  // namespace
 
-absl::StatusOr<std::unique_ptr<SimulatedCore>> SimulatedCore::Start(
-    const CorePlan& plan, const ss_energy& energy, uint32_t most_pending_arrivals) {
+absl::StatusOr<std::unique_ptr<SimulatedCore>> SimulatedCore::Start(const CorePlan& plan,
+                                                                    const Platform& platform) {
   SS_ASSIGN_OR_RETURN(const uint32_t windows, CheckFeasible(plan));
   const ss_limits limits = {.tasks = static_cast<uint32_t>(plan.tasks.size()),
-                            .jobs = most_pending_arrivals,
+                            .jobs = platform.most_pending_arrivals,
                             .windows = plan.jobs.empty() ? 0 : windows};
-  auto core = std::make_unique<SimulatedCore>(limits, plan.cycle);
+  auto core = std::make_unique<SimulatedCore>(limits, plan.cycle, platform);
   SS_RETURN_IF_ERROR(core->Load(plan));
-  if (core->core_.SetEnergy(energy) != SS_OK) {
+  if (core->core_.SetEnergy(platform.energy) != SS_OK) {
     return absl::InternalError("the scheduler refused the policy or the frequencies");
   }
   return core;
 }
 
-SimulatedCore::SimulatedCore(const ss_limits& limits, uint32_t cycle)
-    : core_(limits, cycle, SS_PPM) {
-  core_.state().report_context = &result_;
-  core_.state().report = [](void* result, const ss_outcome* outcome) {
-    static_cast<CoreResult*>(result)->workers[outcome->job.owner].missed += outcome->missed;
+SimulatedCore::SimulatedCore(const ss_limits& limits, uint32_t cycle, const Platform& platform)
+    : core_(limits, platform.grid.Ticks(cycle), SS_PPM, 0,
+            {platform.grid.slot_bits, platform.switch_ticks}),
+      grid_(platform.grid),
+      full_mhz_(platform.energy.speeds[platform.energy.speed_count - 1]) {
+  core_.state().report_context = this;
+  core_.state().report = [](void* self, const ss_outcome* outcome) {
+    static_cast<SimulatedCore*>(self)->Note(*outcome);
   };
 }
 
 absl::Status SimulatedCore::Load(const CorePlan& plan) {
-  std::vector<Worker>& workers = result_.workers;
   std::map<std::string, uint32_t> table_workers;
   std::vector<ss_table_entry> entries;
   for (const TableJob& job : plan.jobs) {
-    const auto [worker, is_new] = table_workers.emplace(job.name, workers.size());
-    if (is_new) workers.push_back({.name = job.name, .kind = SS_TABLE, .source = entries.size()});
+    const auto [worker, is_new] = table_workers.emplace(job.name, guests_.size());
+    if (is_new) AddWorker({.name = job.name, .kind = SS_TABLE, .source = entries.size()}, {});
     entries.push_back({job.release, job.deadline, job.wcet, worker->second});
   }
   if (!entries.empty()) {
@@ -95,60 +98,123 @@ absl::Status SimulatedCore::Load(const CorePlan& plan) {
   for (size_t position = 0; position < plan.tasks.size(); ++position) {
     const Task& task = plan.tasks[position];
     ss_request request{};
-    request.who = {position, static_cast<uint32_t>(workers.size()), SS_TASK};
-    request.wcet = task.budget;
-    request.period = task.period;
+    request.who = {position, static_cast<uint32_t>(guests_.size()), SS_TASK};
+    request.wcet = grid_.Ticks(task.budget);
+    request.period = grid_.Ticks(task.period);
     SS_RETURN_IF_ERROR(StartsAtOnce(core_.Admit(request, 0)));
-    workers.push_back({.name = task.name, .kind = SS_TASK, .source = position});
+    AddWorker({.name = task.name, .kind = SS_TASK, .source = position}, task.waking);
   }
-  result_.intervals = core_.Intervals();
+  for (const ss_interval& interval : core_.Intervals()) {
+    result_.intervals.push_back({grid_.SlotsDown(interval.start), grid_.SlotsDown(interval.end),
+                                 interval.spare / static_cast<int64_t>(grid_.Ticks(1))});
+  }
   return absl::OkStatus();
 }
 
+void SimulatedCore::AddWorker(Worker worker, const std::optional<Waking>& waking, uint64_t end) {
+  const auto owner = static_cast<uint32_t>(guests_.size());
+  result_.workers.push_back(std::move(worker));
+  const Guest& guest = guests_.emplace_back(waking, grid_, full_mhz_, end);
+  if (guest.is_watched()) ss_halt(&core_.state(), owner);
+  if (guest.NextWakeup() != SS_NEVER) wakeups_.emplace(guest.NextWakeup(), owner);
+}
+
 ss_request SimulatedCore::Prepare(const Arrival& arrival, size_t position) {
-  RunUntil(arrival.at);
+  RunUntil(grid_.Ticks(arrival.at));
+  ss_settle(&core_.state());
   ss_request request{};
-  request.who = {kFirstArrivalId + position, static_cast<uint32_t>(result_.workers.size()),
-                 SS_APERIODIC};
-  request.wcet = arrival.wcet;
-  request.release = arrival.release;
-  request.deadline = arrival.deadline;
+  request.who = {kFirstArrivalId + position, static_cast<uint32_t>(guests_.size()), SS_APERIODIC};
+  request.wcet = grid_.Ticks(arrival.wcet);
+  request.release = grid_.Ticks(arrival.release);
+  request.deadline = grid_.Ticks(arrival.deadline);
   return request;
 }
 
 ss_offer SimulatedCore::Ask(const Arrival& arrival, size_t position) {
-  return core_.Test(Prepare(arrival, position), arrival.at);
+  ss_offer offer = core_.Test(Prepare(arrival, position), grid_.Ticks(arrival.at));
+  offer.most_wcet = grid_.SlotsDown(offer.most_wcet);
+  if (offer.earliest_deadline != SS_NEVER) {
+    offer.earliest_deadline = grid_.SlotsUp(offer.earliest_deadline);
+  }
+  return offer;
 }
 
 bool SimulatedCore::Accept(const Arrival& arrival, size_t position) {
-  if (core_.Admit(Prepare(arrival, position), arrival.at).verdict != SS_OK) return false;
-  result_.workers.push_back({.name = arrival.name, .kind = SS_APERIODIC, .source = position});
+  const ss_request request = Prepare(arrival, position);
+  if (core_.Admit(request, now_).verdict != SS_OK) return false;
+  AddWorker({.name = arrival.name, .kind = SS_APERIODIC, .source = position}, arrival.waking,
+            request.deadline);
   return true;
 }
 
 CoreResult SimulatedCore::Finish(uint64_t slots) {
-  RunUntil(slots);
+  RunUntil(grid_.Ticks(slots));
+  for (size_t worker = 0; worker < guests_.size(); ++worker) {
+    guests_[worker].End(now_);
+    result_.workers[worker].usage = guests_[worker].TakeUsage();
+  }
   return std::move(result_);
 }
 
-void SimulatedCore::RunUntil(uint64_t slot) {
-  ss_core& core = core_.state();
-  std::vector<Stretch>& trace = result_.trace;
-  while (core.now < slot) {
-    const ss_decision& decision = *ss_decide(&core, /*best_effort_waiting=*/false);
-    const Stretch next = {.start = core.now,
-                          .end = std::min(decision.until, slot),
-                          .action = decision.action,
-                          .mhz = decision.speed,
-                          .worker = decision.action == SS_RUN ? decision.job.owner : 0};
-    if (!trace.empty() && trace.back().action == next.action && trace.back().mhz == next.mhz &&
-        trace.back().worker == next.worker) {
-      trace.back().end = next.end;
-    } else {
-      trace.push_back(next);
-    }
-    ss_advance(&core, next.end, next.mhz);
+void SimulatedCore::Note(const ss_outcome& outcome) {
+  result_.workers[outcome.job.owner].missed += outcome.missed;
+  if (outcome.job.kind == SS_APERIODIC) guests_[outcome.job.owner].End(outcome.at);
+}
+
+void SimulatedCore::RunUntil(uint64_t time) {
+  while (now_ < time) {
+    WakeGuests();
+    Play(*ss_decide(&core_.state(), /*best_effort_waiting=*/false),
+         wakeups_.empty() ? time : std::min(time, wakeups_.top().first));
   }
+  CatchUp();
+}
+
+void SimulatedCore::WakeGuests() {
+  while (!wakeups_.empty() && wakeups_.top().first == now_) {
+    const uint32_t worker = wakeups_.top().second;
+    wakeups_.pop();
+    Guest& guest = guests_[worker];
+    if (guest.Wake() && guest.is_watched()) {
+      CatchUp();
+      ss_wake(&core_.state(), worker);
+    }
+    if (guest.NextWakeup() != SS_NEVER) wakeups_.emplace(guest.NextWakeup(), worker);
+  }
+}
+
+// Until the decision runs out, its guest halts, or the limit comes.
+void SimulatedCore::Play(const ss_decision& decision, uint64_t limit) {
+  const auto running = decision.action == SS_RUN ? std::optional(decision.job.owner) : std::nullopt;
+  if (unfinished_ && unfinished_ != running) {
+    guests_[*unfinished_].Preempt(core_.state().clock.switch_ticks);
+  }
+  unfinished_ = running;
+  if (running) limit = std::min(limit, guests_[*running].HaltsAt(now_, decision.speed));
+  const Stretch stretch = {.start = now_,
+                           .end = std::min(decision.until, limit),
+                           .action = decision.action,
+                           .mhz = decision.speed,
+                           .worker = running.value_or(0)};
+  Append(result_.trace, stretch);
+  now_ = stretch.end;
+  const bool halted = running && guests_[*running].Run(stretch);
+  if (halted && guests_[stretch.worker].is_watched()) {
+    CatchUp();
+    ss_halt(&core_.state(), stretch.worker);
+  }
+  if (halted) unfinished_.reset();
+  if (now_ == decision.until) CatchUp();
+}
+
+void SimulatedCore::CatchUp() {
+  ss_core& core = core_.state();
+  const uint32_t worker = core.decision.job.owner;
+  // Asked first, since the end of a job is the end of its guest.
+  const bool wants_more = core.decision.action == SS_RUN && guests_[worker].is_runnable();
+  if (!ss_advance(&core, now_, core.decision.speed)) return;
+  unfinished_.reset();
+  if (wants_more) guests_[worker].RunOutOfBudget();
 }
 
 }  // namespace slotshift::sim

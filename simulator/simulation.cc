@@ -50,12 +50,16 @@ Answer Place(const Arrival& arrival, size_t position, const std::vector<int>& ca
 }  // namespace
 
 absl::StatusOr<Result> Simulate(const Scenario& scenario, const PowerModel& power) {
-  const ss_energy energy = EnergyPolicy(scenario, power);
-  const uint32_t most_pending = MostPendingArrivals(scenario);
+  const Grid grid = GridFor(scenario);
+  const Platform platform = {
+      .energy = EnergyPolicy(scenario, power),
+      .grid = grid,
+      .switch_ticks = static_cast<uint32_t>(grid.NearestTicks(scenario.switch_cost)),
+      .most_pending_arrivals = MostPendingArrivals(scenario)};
   Cores cores;
   std::vector<int> candidates;
   for (const CorePlan& plan : scenario.cores) {
-    auto core = SimulatedCore::Start(plan, energy, most_pending);
+    auto core = SimulatedCore::Start(plan, platform);
     SS_RETURN_IF_ERROR(WithContext(absl::StrCat("cores[", cores.size(), "]"), core.status()));
     candidates.push_back(static_cast<int>(cores.size()));
     cores.push_back(*std::move(core));
@@ -67,6 +71,7 @@ absl::StatusOr<Result> Simulate(const Scenario& scenario, const PowerModel& powe
     return std::pair(scenario.arrivals[position].at, position);
   });
   Result result;
+  result.grid = grid;
   result.answers.resize(by_time.size());
   for (const size_t position : by_time) {
     result.answers[position] = Place(scenario.arrivals[position], position, candidates, cores);

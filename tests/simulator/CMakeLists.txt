@@ -7,8 +7,9 @@ foreach(source
     agent/negotiation/local_core agent/negotiation/negotiation
     report/markup report/timeline report/timeline_svg report/timeline_text
     reservation/energy/power_model reservation/text/json_fields reservation/text/json_file
-    simulator/energy simulator/promises simulator/result_text simulator/scenario
-    simulator/scenario_reader simulator/simulated_core simulator/simulation)
+    simulator/energy simulator/guest simulator/promises simulator/result simulator/result_text
+    simulator/scenario simulator/scenario_reader simulator/simulated_core simulator/simulation
+    simulator/slot_trace simulator/waking_reader)
   list(APPEND fuzzed ${PROJECT_SOURCE_DIR}/${source}.cc)
 endforeach()
 slotshift_test(scenario_fuzz_test SOURCES scenario_fuzz_test.cc ${fuzzed} ${core_sources}

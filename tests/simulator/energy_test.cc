@@ -129,5 +129,24 @@ TEST(Promises, TooLongAWaitBreaksOne) {
   EXPECT_FALSE(promise.Kept());
 }
 
+TEST(Promises, AGuestThatHaltsIsOwedItsBudgetLessTheTimeHalted) {
+  MadeUpRun run({{0, 3, SS_IDLE, 2000}, {3, 4, SS_RUN, 2000}});
+  run.scenario.cores[0].tasks[0].waking.emplace();
+  std::vector<Burst>& bursts = run.result.cores[0].workers[0].usage.bursts;
+  bursts = {{.woke = 1, .started = 3, .halted = 4}};
+  EXPECT_EQ(Promises(run.scenario, run.result).at(0).promised_slots, 1);
+  EXPECT_EQ(Promises(run.scenario, run.result).at(0).longest_wait_slots, 2);
+  EXPECT_TRUE(Promises(run.scenario, run.result).at(0).Kept());
+  bursts.front().woke = 0;
+  EXPECT_FALSE(Promises(run.scenario, run.result).at(0).Kept());
+}
+
+TEST(Promises, AShortPeriodIsNotMadeUpForByTheNext) {
+  const MadeUpRun run({{0, 3, SS_IDLE, 2000}, {3, 7, SS_RUN, 2000}, {7, 8, SS_IDLE, 2000}});
+  const Promise promise = Promises(run.scenario, run.result).at(0);
+  EXPECT_EQ(promise.delivered_slots, promise.promised_slots);
+  EXPECT_FALSE(promise.Kept());
+}
+
 }  // namespace
 }  // namespace slotshift::sim

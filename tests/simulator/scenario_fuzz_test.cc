@@ -12,17 +12,26 @@
 #include "simulator/result_text.h"
 #include "simulator/scenario_reader.h"
 #include "simulator/simulation.h"
+#include "simulator/slot_trace.h"
 
 namespace slotshift::sim {
 namespace {
 
-constexpr char kSample[] = R"({"policy":"combined","reserve":2,"slots":40,
+constexpr char kGreedySample[] = R"({"policy":"combined","reserve":2,"slots":40,
 "frequencies_mhz":[1000,1500,2000],
 "cores":[{"cycle":12,"tasks":[{"name":"t","budget":1,"period":4}],
 "jobs":[{"name":"a","release":1,"deadline":9,"wcet":2},{"name":"a","release":6,"deadline":12,"wcet":1}]},
 {"cycle":6,"tasks":[{"name":"u","budget":2,"period":3}]}],
 "arrivals":[{"name":"x","at":3,"release":5,"deadline":30,"wcet":9,"core":1},
 {"name":"y","at":8,"deadline":14,"wcet":2}]})";
+
+constexpr char kWakingSample[] = R"({"policy":"combined","reserve":1,"slots":40,"switch_cost":0.02,
+"cores":[{"cycle":12,"tasks":[{"name":"t","budget":1,"period":4},
+{"name":"w","budget":2,"period":6,"wake_every":0.7,"wake_first":0.3,"run_for":0.2},
+{"name":"s","budget":1,"period":12,"wakeup":"slot","wake_at":[3.5,1,20],"run_for":0.6}],
+"jobs":[{"name":"a","release":1,"deadline":9,"wcet":1}]}],
+"arrivals":[{"name":"x","at":3,"release":5,"deadline":30,"wcet":3,"wake_every":3,"run_for":0.5},
+{"name":"y","at":8,"deadline":24,"wcet":2,"wake_at":[8,23.999],"run_for":1.5}]})";
 
 constexpr std::array kValues = {"0",
                                 "1",
@@ -34,6 +43,10 @@ constexpr std::array kValues = {"0",
                                 "24",
                                 "-1",
                                 "0.5",
+                                "0.001",
+                                "11.999",
+                                "1e8",
+                                "\"slot\"",
                                 "1e400",
                                 "null",
                                 "true",
@@ -54,7 +67,7 @@ constexpr std::array kValues = {"0",
 class Mutator {
  public:
   std::string Next() {
-    std::string text = kSample;
+    std::string text = Below(2) == 0 ? kGreedySample : kWakingSample;
     for (size_t changes = 1 + Below(2); changes > 0; --changes) Change(text);
     return text;
   }
@@ -88,6 +101,9 @@ absl::Status PlayAndCheck(const std::string& bytes) {
   const absl::StatusOr<Result> result = Simulate(scenario);
   SS_RETURN_IF_ERROR(WithContext("fuzz.json", result.status()));
   for (const Promise& promise : Promises(scenario, *result)) EXPECT_TRUE(promise.Kept());
+  for (const CoreResult& core : result->cores) {
+    EXPECT_EQ(InWholeSlots(core.trace, result->grid).back().end, scenario.slots);
+  }
   std::ostringstream out;
   WriteResultText(scenario, *result, {}, {}, out);
   EXPECT_EQ(out.str().find('\0'), std::string::npos);
@@ -99,16 +115,19 @@ TEST(ScenarioFuzz, NoInputCrashesOrBreaksAPromise) {
   static Mutator mutator;
   int played = 0;
   int refused = 0;
-  while (played + refused < 1500 && !HasFailure()) {
+  int with_wakeups = 0;
+  while (played + refused < 3000 && !HasFailure()) {
     const std::string bytes = mutator.Next();
     SCOPED_TRACE(bytes);
     const absl::Status status = PlayAndCheck(bytes);
     ++(status.ok() ? played : refused);
+    if (status.ok() && bytes.find("wake_") != std::string::npos) ++with_wakeups;
     if (status.ok()) continue;
     EXPECT_TRUE(absl::IsInvalidArgument(status)) << status;
     EXPECT_EQ(status.message().substr(0, 10), "fuzz.json:");
   }
-  EXPECT_GT(played, 200);
+  EXPECT_GT(played - with_wakeups, 200);
+  EXPECT_GT(with_wakeups, 200);
   EXPECT_GT(refused, 200);
 }
 

@@ -25,6 +25,12 @@ def test_the_example_gives_the_timeline_shown(tmp_path):
     assert (tmp_path / "timeline.svg").read_text() == (IMAGES / "timeline.svg").read_text()
 
 
+def test_the_waking_example_gives_the_figures_shown(tmp_path):
+    heading = "Guests that halt and wake"
+    printed = shell("simulator.md", heading, tmp_path)
+    assert manual.sections("simulator.md", "text")[heading] in printed
+
+
 def test_the_scenario_shown_runs():
     result = play(json.loads(manual.sections("simulator.md", "json")["Scenarios"]))
     assert result["arrivals"] == [{"name": "x", "accepted": True, "core": 0}]
