@@ -3,7 +3,7 @@
 
 #include <linux/slab.h>
 
-#include "core/spare.h"
+#include "core/spare/spare.h"
 #include "schedule.h"
 #include "timer.h"
 #include "trace.h"

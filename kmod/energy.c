@@ -2,27 +2,18 @@
 #include "energy.h"
 
 #include "admission.h"
+#include "core/policy/policies.h"
 #include "governor.h"
 #include "sleep.h"
 #include "timer.h"
 
 static_assert(SLOTSHIFT_MAX_FREQUENCIES == SS_MAX_SPEEDS);
 
-static bool slows_down(enum ss_policy policy)
-{
-	return policy == SS_DVFS || policy == SS_COMBINED;
-}
-
-static bool sleeps(enum ss_policy policy)
-{
-	return policy == SS_DPM || policy == SS_COMBINED;
-}
-
 static enum ss_policy possible_policy(const struct ss_cpu *cpu, const struct ss_domain *domain)
 {
 	if (domain && READ_ONCE(domain->policy))
 		return cpu->policy.policy;
-	return sleeps(cpu->policy.policy) ? SS_DPM : SS_BSS;
+	return ss_policy_of(cpu->policy.policy)->sleeps ? SS_DPM : SS_BSS;
 }
 
 static u32 critical_speed(const struct slotshift_policy *policy, const struct ss_energy *energy)
@@ -54,7 +45,7 @@ static void install(struct ss_cpu *cpu, struct ss_domain *domain)
 		lead_ns += ss_frequency_lead_ns(domain->transition_ns);
 	}
 	energy.critical_speed = critical_speed(&cpu->policy, &energy);
-	if (sleeps(energy.policy))
+	if (ss_policy_of(energy.policy)->sleeps)
 		lead_ns += ss_sleep_lead_ns(cpu);
 
 	raw_spin_lock_irq(&cpu->lock);
@@ -77,17 +68,17 @@ int ss_energy_set(struct ss_cpu *cpu, const struct slotshift_policy *policy)
 {
 	struct ss_domain *domain = NULL;
 
-	if (policy->policy > SS_COMBINED || policy->reserve > SS_HORIZON ||
+	if (policy->policy >= SS_POLICY_COUNT || policy->reserve > SS_HORIZON ||
 	    policy->critical_khz > SS_MAX_SPEED || policy->critical_ppm > SS_PPM)
 		return -EINVAL;
 	if (policy->policy != SS_BSS && !READ_ONCE(cpu->active))
 		return -EHOSTDOWN;
-	/* SS_DPM takes the governor where it can, to stay at full speed. */
+	/* One that only sleeps takes the governor where it can, to stay at full speed. */
 	if (policy->policy != SS_BSS && !ss_governor_obstacle(cpu))
 		domain = ss_governor_claim(cpu);
 	if (IS_ERR(domain))
 		return PTR_ERR(domain);
-	if (slows_down(policy->policy) && !domain)
+	if (ss_policy_of(policy->policy)->slows_down && !domain)
 		return -EOPNOTSUPP;
 	cpu->policy = *policy;
 	install(cpu, domain);

@@ -7,7 +7,7 @@
 #include <linux/math64.h>
 #include <linux/timekeeping.h>
 
-#include "core/types.h"
+#include "core/state/types.h"
 
 /* The scheduler counts in ticks, so a default slot is cut into steps of just under 1 us. */
 #define SS_SLOT_BITS SS_MAX_SLOT_BITS

@@ -5,7 +5,7 @@
 
 #include "admission.h"
 #include "core/intervals.h"
-#include "core/spare.h"
+#include "core/spare/spare.h"
 #include "core/wakeups.h"
 #include "governor.h"
 #include "log.h"
@@ -13,23 +13,6 @@
 #include "schedule.h"
 #include "tables.h"
 #include "user_list.h"
-
-static const char *const policy_names[] = {
-	[SS_BSS] = "bss",
-	[SS_DPM] = "dpm",
-	[SS_DVFS] = "dvfs",
-	[SS_COMBINED] = "combined",
-};
-
-const char *ss_policy_name(u32 policy)
-{
-	return policy_names[policy];
-}
-
-int ss_policy_named(const char *name)
-{
-	return sysfs_match_string(policy_names, name);
-}
 
 static size_t memory_bytes(const struct ss_cpu *cpu)
 {

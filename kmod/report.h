@@ -9,8 +9,4 @@ void ss_report(struct ss_cpu *cpu, struct slotshift_report *report);
 int ss_report_forecast(struct ss_cpu *cpu, struct slotshift_forecast *forecast);
 int ss_report_history(struct ss_cpu *cpu, struct slotshift_list *spans);
 
-const char *ss_policy_name(u32 policy);
-/* -EINVAL if there is no such policy. A newline may follow the name. */
-int ss_policy_named(const char *name);
-
 #endif

@@ -5,11 +5,11 @@
 #include <linux/slab.h>
 #include <linux/sysfs.h>
 
+#include "core/policy/policies.h"
 #include "decider.h"
 #include "energy.h"
 #include "hold.h"
 #include "node.h"
-#include "report.h"
 
 /* One value. Both functions run under ss_node_mutex; the CPU is NULL at the top level. */
 struct value_file {
@@ -83,12 +83,12 @@ static int store_decide(struct ss_cpu *cpu, const char *text)
 static int store_policy(struct ss_cpu *cpu, const char *text)
 {
 	struct slotshift_policy policy = cpu->policy;
-	const int named = ss_policy_named(text);
 
-	if (named < 0)
-		return named;
-	policy.policy = named;
-	return ss_energy_set(cpu, &policy);
+	for (policy.policy = 0; policy.policy < SS_POLICY_COUNT; policy.policy++) {
+		if (sysfs_streq(text, ss_policy_of(policy.policy)->name))
+			return ss_energy_set(cpu, &policy);
+	}
+	return -EINVAL;
 }
 
 static int store_reserve_slots(struct ss_cpu *cpu, const char *text)
@@ -118,8 +118,8 @@ STATUS_FILE(cycle_slots, "%llu\n", ss_slot_of(cpu->core->cycle));
 STATUS_FILE(reserved_slots, "%llu\n", ss_slot_of(cpu->core->reserved));
 STATUS_FILE(late_slots, "%llu\n", ss_slot_of(READ_ONCE(cpu->core->late)));
 STATUS_FILE(missed_jobs, "%llu\n", READ_ONCE(cpu->core->missed));
-STATUS_FILE(effective_policy, "%s\n", ss_policy_name(cpu->core->energy.policy));
-CONTROL_FILE(policy, "%s\n", ss_policy_name(cpu->policy.policy));
+STATUS_FILE(effective_policy, "%s\n", ss_policy_of(cpu->core->energy.policy)->name);
+CONTROL_FILE(policy, "%s\n", ss_policy_of(cpu->policy.policy)->name);
 CONTROL_FILE(reserve_slots, "%u\n", cpu->policy.reserve);
 
 static struct attribute *cpu_attrs[] = {

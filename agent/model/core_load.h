@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "agent/engine/requests.h"
-#include "kmod/core/table.h"
+#include "kmod/core/state/table.h"
 #include "reservation/mapping/mapping.h"
 
 namespace slotshift::agent {

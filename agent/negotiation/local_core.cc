@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <utility>
 
-#include "kmod/core/spare.h"
+#include "kmod/core/spare/spare.h"
 
 namespace slotshift::agent {
 

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* Making and copying a core, and the changes from outside that need no test. */
-#include "jobs.h"
+#include "core.h"
+
+#include "edf/books.h"
 
 static size_t places(const struct ss_limits *limits)
 {
@@ -57,11 +59,6 @@ void ss_core_copy(struct ss_core *copy, const struct ss_core *core)
 	memcpy(copy->aperiodic, core->aperiodic, core->aperiodic_count * sizeof(*core->aperiodic));
 }
 
-void ss_cut(struct ss_core *core, uint64_t at)
-{
-	core->decision.until = ss_min(core->decision.until, ss_max(at, core->now));
-}
-
 bool ss_uses_table(const struct ss_core *core, const struct ss_table *table)
 {
 	return core->in_force.table == table || core->coming.table == table;
@@ -71,7 +68,7 @@ static bool energy_is_valid(const struct ss_energy *energy)
 {
 	uint32_t below = 0;
 
-	if ((uint32_t)energy->policy > SS_COMBINED || !energy->speed_count ||
+	if ((uint32_t)energy->policy >= SS_POLICY_COUNT || !energy->speed_count ||
 	    energy->speed_count > SS_MAX_SPEEDS)
 		return false;
 	for (uint32_t i = 0; i < energy->speed_count; i++) {

@@ -15,212 +15,19 @@
  * Nothing need happen in between, and core->now then lags behind the clock. A change from outside
  * therefore names the time "at" from which it counts, and cuts the standing decision short there:
  * read core->decision.until again after each one. See guarantee.h for adding work, wakeups.h for
- * guests that halt, and spare.h for what they and the energy policies need. The caller serialises
- *all calls on one core.
+ * guests that halt, and spare/spare.h for what they and the energy policies need. The caller
+ * serialises all calls on one core.
  */
 #ifndef SLOTSHIFT_CORE_CORE_H
 #define SLOTSHIFT_CORE_CORE_H
 
-#include "heap.h"
-#include "table.h"
+#include "edf/advance.h"
+#include "edf/decide.h"
+#include "edf/replay.h"
 
 #ifdef __cplusplus
 extern "C" {
 #endif
-
-#define SS_MAX_SPEEDS 64U
-#define SS_MAX_SPEED (1U << 24)
-/* The most that the three limits may add up to. */
-#define SS_MAX_JOBS (1U << 20)
-
-struct ss_limits {
-	/* Periodic tasks. One that is being resized counts twice. */
-	uint32_t tasks;
-	/* Aperiodic jobs that have not ended. */
-	uint32_t jobs;
-	/* Table windows open at one time. */
-	uint32_t windows;
-};
-
-struct ss_clock {
-	/* A slot has 2 to this power of ticks. At most SS_MAX_SLOT_BITS. */
-	uint32_t slot_bits;
-	/* What a job loses when it is preempted and resumed. A guest that wakes pays it back. */
-	uint32_t switch_ticks;
-};
-
-enum ss_kind {
-	SS_TASK,
-	SS_TABLE,
-	SS_APERIODIC
-};
-
-enum ss_policy {
-	SS_BSS,
-	SS_DPM,
-	SS_DVFS,
-	SS_COMBINED
-};
-
-/* An energy policy and the platform it runs on. Speeds are frequencies in any one unit. */
-struct ss_energy {
-	enum ss_policy policy;
-	/* SS_COMBINED: slots of slack that are never spent. */
-	uint32_t reserve;
-	/* In slots. Shorter idle times are spent in SS_IDLE. */
-	uint32_t shortest_sleep;
-	/* SS_COMBINED: below this speed, running longer costs more than it saves. */
-	uint32_t critical_speed;
-	/* Rising, 1 to SS_MAX_SPEED. WCETs are time at the last one. */
-	uint32_t speed_count;
-	uint32_t speeds[SS_MAX_SPEEDS];
-};
-
-enum ss_action {
-	/* Run the job below. */
-	SS_RUN,
-	/* Nothing is promised: best-effort work, or shallow idle. */
-	SS_IDLE,
-	/* Nothing is promised, and the core may sleep deeply. It must be awake at "until". */
-	SS_SLEEP,
-};
-
-/* Who a job is. */
-struct ss_identity {
-	/* The id that was admitted; for SS_TABLE, the entry's position in the table. */
-	uint64_t id;
-	/* The caller's tag for whoever runs it. */
-	uint32_t owner;
-	enum ss_kind kind;
-};
-
-struct ss_decision {
-	/* The first tick at which the decision can differ, or SS_NEVER. */
-	uint64_t until;
-	enum ss_action action;
-	uint32_t speed;
-	/* For SS_RUN only. */
-	struct ss_identity job;
-	uint64_t deadline;
-	/* It spends slack: some job gets on more slowly than under EDF at full speed. */
-	bool delays;
-};
-
-/* An aperiodic job is over, or jobs have reached their deadline without their whole budget. */
-struct ss_outcome {
-	struct ss_identity job;
-	/* When it finished, or the last of those deadlines. */
-	uint64_t at;
-	/* Jobs that wanted their budget and were owed it, and the ticks that they did not get. */
-	uint64_t missed;
-	uint64_t lost;
-	/* Ticks of budget that were left over because the guest had halted. */
-	uint64_t unused;
-};
-
-/* What is known of the guest that runs a job: see wakeups.h. */
-enum ss_guest {
-	/* It wants its whole budget, or is served as if it did. */
-	SS_GREEDY,
-	SS_HALTED,
-	/* It has woken, and has yet to take back what it waived. */
-	SS_WAKING,
-	SS_WOKEN,
-	SS_GUEST_STATES,
-};
-
-/* A job, or for a task its current job. */
-struct ss_job {
-	struct ss_identity who;
-	uint64_t release;
-	uint64_t deadline;
-	/* Work left of its budget, in speed x ticks. */
-	uint64_t remaining;
-	/* A task releases no job from this time on. */
-	uint64_t end;
-	/* When its guest last halted or woke. */
-	uint64_t since;
-	/* The ticks that this work takes at full speed: those that it is owed, and the rest. */
-	uint32_t demand;
-	uint32_t waived;
-	/* For how long its guest was halted between the release and "since". */
-	uint32_t rested;
-	/* 0 in a free place. */
-	uint32_t wcet;
-	uint32_t period;
-	/* Breaks ties between equal jobs; in a free place, the next free place. */
-	uint32_t order;
-	/* An enum ss_guest. */
-	uint8_t guest;
-	/* False while it waits for its first release, and in a free place. */
-	bool released;
-};
-
-/* A table, and how far its jobs have been released. */
-struct ss_table_cursor {
-	const struct ss_table *table;
-	/* The start of the cycle that the next job belongs to. */
-	uint64_t base;
-	uint32_t next;
-};
-
-struct ss_spare;
-
-/* Callers may read this, and may set report and report_context. */
-struct ss_core {
-	uint64_t now;
-	/* It stands while until > now. */
-	struct ss_decision decision;
-	/* The place of the job that the decision runs, or SS_MAX_JOBS. */
-	uint32_t running;
-	uint32_t full_speed;
-	/* Released jobs that are owed work and whose guest has not halted, by deadline. */
-	struct ss_heap ready;
-	/* All others: by release if that is still to come, else by deadline. */
-	struct ss_heap waiting;
-	struct ss_job *jobs;
-	struct ss_table_cursor in_force;
-	/* Takes over at swap_at, which is SS_NEVER if no table waits. */
-	struct ss_table_cursor coming;
-	uint64_t swap_at;
-	/* From here on every admitted task and table has started. No slack is spent before. */
-	uint64_t settles_at;
-	/* Rises with every change that could make a passed test wrong. */
-	uint64_t generation;
-	struct ss_spare *spare;
-	/* While set, new decisions spend no slack, so a test in progress stays valid. */
-	bool hold;
-
-	/* Places of the aperiodic jobs, by deadline. */
-	uint32_t *aperiodic;
-	/* The sum of their WCETs. */
-	uint64_t aperiodic_wcet;
-	uint32_t aperiodic_count;
-	uint32_t task_count;
-	/* Places in jobs: the first free one, and how many were ever used. */
-	uint32_t first_free;
-	uint32_t places_used;
-	uint32_t admissions;
-	/* How many jobs are in each state. Greedy ones are not counted. */
-	uint32_t guests[SS_GUEST_STATES];
-
-	/* The cycle and the ticks of it that are reserved, once settled. */
-	uint32_t cycle;
-	uint32_t reserved;
-	uint32_t cap_ppm;
-	struct ss_limits limits;
-	struct ss_clock clock;
-
-	/* Totals: jobs that missed their deadline, and ticks that passed with no decision. */
-	uint64_t missed;
-	uint64_t late;
-	/* Rises whenever work that was booked is dropped at its deadline, missed or unused. */
-	uint64_t lapses;
-	/* Called from ss_advance(), if set. It must not call the core. */
-	void (*report)(void *context, const struct ss_outcome *outcome);
-	void *report_context;
-	struct ss_energy energy;
-};
 
 /* Bytes of memory, aligned to 8, for a core with these limits. */
 size_t ss_core_size(const struct ss_limits *limits);
@@ -237,26 +44,6 @@ void ss_core_init(struct ss_core *core, const struct ss_limits *limits, struct s
  * shares the tables, reports nothing and has no spare index, so it decides as SS_BSS does.
  */
 void ss_core_copy(struct ss_core *copy, const struct ss_core *core);
-
-/* Returns the standing decision, or makes one. No slack is spent while best-effort work waits. */
-const struct ss_decision *ss_decide(struct ss_core *core, bool best_effort_waiting);
-
-/*
- * Moves on to a time, charging the running job at the least speed that was really in force.
- * Stopping short of decision.until leaves the decision standing. Ticks beyond it count as late:
- * nobody is charged for them, and a job that reaches its deadline is reported and dropped. True if
- * the running job has now used up its budget.
- */
-bool ss_advance(struct ss_core *core, uint64_t now, uint32_t speed);
-
-/*
- * Decides and advances, on time and at the speeds decided, up to a time. For copies and models.
- * Cycles that only repeat are skipped.
- */
-void ss_run_until(struct ss_core *core, uint64_t now);
-
-/* Ends the standing decision at a time, unless it ends sooner. */
-void ss_cut(struct ss_core *core, uint64_t at);
 
 /*
  * Sets the policy and speeds, also while jobs run. SS_OK or SS_INVALID. A new full speed is a new

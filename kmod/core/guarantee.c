@@ -7,13 +7,12 @@
  *     left may have used its budget already, and aperiodic jobs hold time of their own.
  *
  * A task that passes the first passes the second if it starts late enough. For jobs see
- * acceptance.c.
+ * demand/acceptance.c.
  */
 #include "guarantee.h"
 
-#include "acceptance.h"
-#include "demand.h"
-#include "jobs.h"
+#include "demand/acceptance.h"
+#include "state/jobs.h"
 #include "wakeups.h"
 
 /* One request under test. */

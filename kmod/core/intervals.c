@@ -7,8 +7,8 @@
  */
 #include "intervals.h"
 
-#include "demand.h"
-#include "jobs.h"
+#include "demand/demand.h"
+#include "state/jobs.h"
 #include "wakeups.h"
 
 struct listing {

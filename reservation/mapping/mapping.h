@@ -16,7 +16,7 @@
 #include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
 #include "absl/time/time.h"
-#include "kmod/core/types.h"
+#include "kmod/core/state/types.h"
 
 namespace slotshift {
 

@@ -6,7 +6,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "absl/strings/strip.h"
-#include "kmod/core/table.h"
+#include "kmod/core/state/table.h"
 #include "reservation/errors/status_macros.h"
 #include "reservation/mapping/mapping.h"
 #include "reservation/tables/table_layout.h"

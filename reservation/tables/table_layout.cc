@@ -9,7 +9,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_split.h"
 #include "absl/strings/strip.h"
-#include "kmod/core/types.h"
+#include "kmod/core/state/types.h"
 #include "reservation/errors/status_macros.h"
 #include "reservation/text/csv.h"
 #include "reservation/text/json_file.h"

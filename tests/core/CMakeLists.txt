@@ -1,5 +1,5 @@
 # The core is compiled again here, under the sanitizers.
-file(GLOB core_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/kmod/core/*.c)
+file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/kmod/core/*.c)
 
 slotshift_test(core_test
   SOURCES checked_admission.cc checked_core.cc crowded_test.cc dice.cc examples_test.cc model.cc

@@ -5,7 +5,7 @@
 
 #include <algorithm>
 
-#include "kmod/core/spare.h"
+#include "kmod/core/spare/spare.h"
 #include "tests/core/requests.h"
 
 namespace slotshift::core_test {

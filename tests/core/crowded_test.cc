@@ -4,7 +4,7 @@
 #include <algorithm>
 
 #include "agent/negotiation/local_core.h"
-#include "kmod/core/spare.h"
+#include "kmod/core/spare/spare.h"
 #include "tests/core/requests.h"
 
 namespace slotshift::core_test {

@@ -29,7 +29,8 @@ std::vector<ss_table_entry> Dice::Entries(uint32_t cycle) {
 }
 
 ss_energy Dice::Energy() {
-  ss_energy energy = EnergyOf(static_cast<ss_policy>(Between(SS_BSS, SS_COMBINED)), {4, 7, 8, 10});
+  ss_energy energy =
+      EnergyOf(static_cast<ss_policy>(Between(0, SS_POLICY_COUNT - 1)), {4, 7, 8, 10});
   energy.reserve = Between(0, 3);
   energy.shortest_sleep = Between(1, 2);
   energy.critical_speed = Between(0, 8);

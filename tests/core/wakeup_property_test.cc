@@ -5,7 +5,7 @@
 #include <optional>
 
 #include "agent/negotiation/local_core.h"
-#include "kmod/core/spare.h"
+#include "kmod/core/spare/spare.h"
 #include "kmod/core/wakeups.h"
 #include "tests/core/dice.h"
 #include "tests/core/requests.h"

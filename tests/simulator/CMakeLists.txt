@@ -2,7 +2,7 @@ slotshift_test(simulator_test SOURCES energy_test.cc experiment_test.cc LINK slo
 target_compile_options(simulator_test PRIVATE -Wno-sign-compare)
 
 # Everything from a scenario's bytes to its timeline is compiled again, under the sanitizers.
-file(GLOB core_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/kmod/core/*.c)
+file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/kmod/core/*.c)
 foreach(source
     agent/negotiation/local_core agent/negotiation/negotiation
     report/markup report/timeline report/timeline_svg report/timeline_text

@@ -8,7 +8,7 @@
 #include <stdexcept>
 #include <string>
 
-#include "kmod/core/spare.h"
+#include "kmod/core/spare/spare.h"
 #include "simulator/scenario.h"
 #include "tests/bench/native/replay_timer.h"
 #include "tests/bench/native/workloads.h"

@@ -1,9 +1,9 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* Inside the core: every job still to be served, in the order of deadlines. */
-#ifndef SLOTSHIFT_CORE_DEMAND_H
-#define SLOTSHIFT_CORE_DEMAND_H
+#ifndef SLOTSHIFT_CORE_DEMAND_DEMAND_H
+#define SLOTSHIFT_CORE_DEMAND_DEMAND_H
 
-#include "core.h"
+#include "../state/state.h"
 
 struct ss_due {
 	uint64_t release;
@@ -23,9 +23,6 @@ struct ss_demand {
 	uint64_t steady_from;
 	uint32_t hyperperiod;
 };
-
-/* The first multiple of the hyperperiod by which all that is not steady is over. */
-uint64_t ss_steady_from(const struct ss_core *core, uint32_t hyperperiod);
 
 /*
  * Starts at core->now, with the jobs of the tasks and tables. The scan uses the core up, so give it

@@ -12,13 +12,14 @@
  *
  * Then spare(d) is the sum of the positive spare capacities up to d, which is all that is ever
  * asked of them. Counted from the cycle's start, the laxity that the tasks and the table leave is
- * fixed by the plan, and spare_tree.h adds the work done. The passing of time changes nothing:
+ * fixed by the plan, and tree.h adds the work done. The passing of time changes nothing:
  * the laxity at "now" is subtracted. Aperiodic jobs, which may be due many cycles ahead, stay out
  * of the tree and are subtracted too.
  */
-#include "jobs.h"
-#include "spare_index.h"
-#include "spare_state.h"
+#include "spare.h"
+
+#include "../state/jobs.h"
+#include "index.h"
 
 /* Bounds the time under the lock when an index is installed on a crowded core. */
 #define CREDITS_AT_ONCE 48

@@ -13,7 +13,6 @@
 #include "serving.h"
 
 #include "waiving.h"
-#include "wakeups.h"
 
 /* Each bounds the time under the lock. */
 #define TRIES_AT_ONCE 4
@@ -50,7 +49,7 @@ static void take_back(struct ss_core *core, uint32_t place)
 		return;
 	job->waived = 0;
 	ss_book(core, job, job->demand + waived);
-	ss_settle(core);
+	ss_waive_overruns(core);
 	ss_waive(core, job, ss_min(waived, ss_overrun(core, job->deadline)));
 	if (core->running != SS_NO_PLACE && core->running != place &&
 	    core->jobs[core->running].demand) {
@@ -136,7 +135,7 @@ struct ss_turn ss_serve_woken(struct ss_core *core)
 			break;
 		if (job->deadline == first_due)
 			return (struct ss_turn){ job, job->demand, false };
-		ss_settle(core);
+		ss_waive_overruns(core);
 		ticks = time_ahead_of(core, job, first_due);
 		if (ticks)
 			return (struct ss_turn){ job, ticks, true };

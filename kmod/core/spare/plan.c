@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* The part of a spare index that never changes: the plan of one cycle, and look-ups in it. */
-#include "jobs.h"
-#include "spare_index.h"
-#include "spare_state.h"
+#include "../state/jobs.h"
+#include "index.h"
+#include "spare.h"
 
 /* An index without its memory. Its step is the longest on which every deadline lies. */
 static struct ss_spare shape_of(const struct ss_core *core)

@@ -3,10 +3,10 @@
  * Inside the core: the acceptance test for one job, released at core->now. Both calls use the
  * core up, so give them a copy.
  */
-#ifndef SLOTSHIFT_CORE_ACCEPTANCE_H
-#define SLOTSHIFT_CORE_ACCEPTANCE_H
+#ifndef SLOTSHIFT_CORE_DEMAND_ACCEPTANCE_H
+#define SLOTSHIFT_CORE_DEMAND_ACCEPTANCE_H
 
-#include "core.h"
+#include "../state/state.h"
 
 struct ss_room {
 	/* The largest WCET that fits before the deadline. */

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* Integer helpers that mean the same in the kernel and outside it. */
-#ifndef SLOTSHIFT_CORE_ARITHMETIC_H
-#define SLOTSHIFT_CORE_ARITHMETIC_H
+#ifndef SLOTSHIFT_CORE_STATE_ARITHMETIC_H
+#define SLOTSHIFT_CORE_STATE_ARITHMETIC_H
 
 #include "types.h"
 

@@ -4,10 +4,12 @@
  * ahead. A decision lasts until its job finishes or a job with an earlier deadline is released;
  * other releases, and all those of halted guests, need no timer and are caught up afterwards.
  */
-#include "jobs.h"
-#include "policy.h"
+#include "decide.h"
+
+#include "../policy/policies.h"
+#include "../spare/spare.h"
+#include "../state/jobs.h"
 #include "serving.h"
-#include "spare.h"
 
 /* When a waiting item ends a decision for a job with this deadline. Never before its own time. */
 static uint64_t interrupts_at(const struct ss_core *core, const struct ss_heap_item *item,

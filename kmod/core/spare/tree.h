@@ -19,7 +19,7 @@
 #ifndef SLOTSHIFT_CORE_SPARE_TREE_H
 #define SLOTSHIFT_CORE_SPARE_TREE_H
 
-#include "arithmetic.h"
+#include "../state/arithmetic.h"
 
 /* Above any laxity within a cycle, and far from overflow. */
 #define SS_NO_LAXITY ((int32_t)1 << 29)

@@ -4,8 +4,9 @@
  * new ones. All of it follows from the time, so a caller that comes late is caught up, in
  * a time that does not depend on how late it is.
  */
-#include "jobs.h"
-#include "spare_index.h"
+#include "advance.h"
+
+#include "books.h"
 
 /* How many releases ahead a table is fetched. The CPU itself does not fetch across a page. */
 #define FETCH_AHEAD 16

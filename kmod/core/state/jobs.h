@@ -1,11 +1,10 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* Inside the core: where jobs are kept. Each is in exactly one of the two queues. */
-#ifndef SLOTSHIFT_CORE_JOBS_H
-#define SLOTSHIFT_CORE_JOBS_H
+#ifndef SLOTSHIFT_CORE_STATE_JOBS_H
+#define SLOTSHIFT_CORE_STATE_JOBS_H
 
 #include "arithmetic.h"
-#include "core.h"
-#include "spare_index.h"
+#include "state.h"
 
 #define SS_NO_PLACE SS_MAX_JOBS
 #define SS_PLACE_BITS 20
@@ -34,6 +33,12 @@ static inline uint64_t ss_ticks(const struct ss_core *core, uint64_t slots)
 	return slots << core->clock.slot_bits;
 }
 
+/* Rounds down. */
+static inline uint64_t ss_whole_slots(const struct ss_core *core, uint64_t ticks)
+{
+	return ticks >> core->clock.slot_bits;
+}
+
 /* The step to count in: a slot if a time, or each of several that are or-ed, is whole slots. */
 static inline uint64_t ss_grain(const struct ss_core *core, uint64_t times)
 {
@@ -44,17 +49,6 @@ static inline uint64_t ss_grain(const struct ss_core *core, uint64_t times)
 static inline uint64_t ss_ticks_for(const struct ss_core *core, uint64_t work, uint64_t grain)
 {
 	return work ? ss_divide_up(work, core->full_speed * grain) * grain : 0;
-}
-
-/* What it is owed is worked off first, and what it has waived last. */
-static inline void ss_set_remaining(struct ss_core *core, struct ss_job *job, uint64_t remaining,
-				    uint64_t grain)
-{
-	const uint64_t ticks = ss_ticks_for(core, remaining, grain);
-
-	job->remaining = remaining;
-	job->waived = (uint32_t)ss_min(job->waived, ticks);
-	ss_book(core, job, ticks - job->waived);
 }
 
 /* Gives a job its whole budget. The spare index has it so from the plan. */
@@ -171,25 +165,13 @@ static inline void ss_requeue(struct ss_core *core, uint32_t place)
 	ss_queue(core, ss_unqueue(core, ss_index_of_place(core, place)));
 }
 
-/* Drops the work that an unqueued job has left. It waits for its deadline, unless aperiodic. */
-static inline void ss_finish_job(struct ss_core *core, uint32_t place)
-{
-	struct ss_job *job = &core->jobs[place];
-
-	ss_set_remaining(core, job, 0, 1);
-	if (job->who.kind == SS_APERIODIC)
-		ss_free_job(core, place);
-	else
-		ss_heap_push(&core->waiting, job->deadline, place);
-}
-
 /* The aperiodic job or lasting task with this id, or NULL. */
 struct ss_job *ss_find_job(const struct ss_core *core, uint64_t id);
 
 /* The shortest time after which the settled core's tasks and table repeat. It divides the cycle. */
 uint32_t ss_hyperperiod(const struct ss_core *core);
 
-/* Drops what is overdue and releases what is due at core->now. */
-void ss_release_due(struct ss_core *core);
+/* The first multiple of the hyperperiod by which all that is not steady is over. */
+uint64_t ss_steady_from(const struct ss_core *core, uint32_t hyperperiod);
 
 #endif

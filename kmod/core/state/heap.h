@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* A binary min-heap in the caller's memory. The caller sees to it that there is room. */
-#ifndef SLOTSHIFT_CORE_HEAP_H
-#define SLOTSHIFT_CORE_HEAP_H
+#ifndef SLOTSHIFT_CORE_STATE_HEAP_H
+#define SLOTSHIFT_CORE_STATE_HEAP_H
 
 #include "types.h"
 

@@ -1,9 +1,18 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
-/* Inside the core: how the energy policies spend slack. Both calls need ss_spare_known(). */
-#ifndef SLOTSHIFT_CORE_POLICY_H
-#define SLOTSHIFT_CORE_POLICY_H
+/* Looking an energy policy up, and carrying out what it asks for. */
+#ifndef SLOTSHIFT_CORE_POLICY_POLICIES_H
+#define SLOTSHIFT_CORE_POLICY_POLICIES_H
 
-#include "core.h"
+#include "kind.h"
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* The policy is below SS_POLICY_COUNT. */
+const struct ss_policy_kind *ss_policy_of(enum ss_policy policy);
+
+/* The rest is for the core itself, and needs ss_spare_known(). */
 
 /* A speed, and for how many ticks it is the right one if nothing preempts the job. */
 struct ss_pace {
@@ -15,5 +24,9 @@ struct ss_pace ss_policy_pace(const struct ss_core *core, const struct ss_job *j
 
 /* Improves on a decision to idle at full speed until the next release. */
 void ss_policy_rest(const struct ss_core *core, struct ss_decision *decision);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

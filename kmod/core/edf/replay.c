@@ -1,8 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
-/* Plays the scheduler with no clock: how the tests in guarantee.c see what will happen. */
-#include "demand.h"
-#include "jobs.h"
-#include "spare_index.h"
+/* This is how the tests in guarantee.c see what will happen. */
+#include "replay.h"
+
+#include "../spare/spare.h"
+#include "../state/jobs.h"
+#include "advance.h"
+#include "decide.h"
 
 static void play(struct ss_core *core, uint64_t now)
 {

@@ -96,3 +96,13 @@ uint32_t ss_hyperperiod(const struct ss_core *core)
 	}
 	return (uint32_t)length;
 }
+
+uint64_t ss_steady_from(const struct ss_core *core, uint32_t hyperperiod)
+{
+	uint64_t last = ss_max(core->now, core->settles_at);
+
+	if (core->aperiodic_count)
+		last = ss_max(last,
+			      core->jobs[core->aperiodic[core->aperiodic_count - 1]].deadline);
+	return ss_round_up(last, hyperperiod);
+}

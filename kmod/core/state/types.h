@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* The little that the core needs from its surroundings, in the kernel and outside it. */
-#ifndef SLOTSHIFT_CORE_TYPES_H
-#define SLOTSHIFT_CORE_TYPES_H
+#ifndef SLOTSHIFT_CORE_STATE_TYPES_H
+#define SLOTSHIFT_CORE_STATE_TYPES_H
 
 #ifdef __KERNEL__
 #include <linux/stddef.h>

@@ -1,27 +1,45 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /*
- * A job (now, D, C) fits if and only if laxity(d) >= C for every d >= D, where
+ * The acceptance test: does one more job fit, and if not, what would?
+ *
+ * Terms. The laxity at a deadline d is the time that is left over by then,
  *
  *	laxity(d) = (d - now) - the demand that is due by d.
  *
- * The least such laxity is the sum of the positive spare capacities up to D, with D's interval
+ * It has two parts. P(d) is the laxity that the tasks and the table alone leave, and A(d) is the
+ * aperiodic demand that is due by d, so laxity(d) = P(d) - A(d). The core is steady once all that
+ * was admitted has started and a new hyperperiod H has begun. From then on
+ *
+ *	P(d + H) = P(d) + gain,		gain = H x (1 - reserved share).
+ *
+ * The test. A job (now, D, C) adds C to the demand of every deadline from D on, so it fits if and
+ * only if
+ *
+ *	C <= the least laxity(d) with d >= D.					(1)
+ *
+ * That least laxity is the paper's sum of positive spare capacities up to D, with D's interval
  * split there. Only windows that start now can hold the new job, and all others were feasible
- * before, so the test is exact. For a later release, run a copy under EDF up to it and ask there:
- * EDF is optimal, and does nothing different for a job that is not yet released.
+ * before, so the test is exact. For a later release, the caller runs a copy under EDF up to it and
+ * asks there: EDF is optimal, and does nothing different for a job that is not yet released.
  *
- * Let P(d) be the laxity that the tasks and tables alone leave, and A(d) the aperiodic demand due
- *by d. A rises only at aperiodic deadlines, so with a over D and those after it,
+ * (1) ranges over all future deadlines. It is brought down to one hyperperiod in three steps.
  *
- *	the least laxity from D on = the least of (the least P from a on) - A(a).
+ *  1. A rises only at aperiodic deadlines. Call D and each of those after it a checkpoint. Then
  *
- * Once the core is steady, each hyperperiod adds the same gain to P, and P is never lower than at
- * the hyperperiod's start. So every a is moved back by whole hyperperiods into the first steady
- * one, and one scan to its end serves them all, however far ahead they lie.
+ *	the least laxity from D on = the least, over checkpoints a, of (least P from a on) - A(a).
+ *(2)
+ *
+ *  2. A checkpoint far ahead is moved back by k hyperperiods into the first steady one:
+ *
+ *	least P from a on = (least P from a - kH on) + k x gain.		(3)
+ *
+ *  3. In a steady hyperperiod P is never lower than at its start. So one scan of the deadlines, up
+ *     to the end of the first steady hyperperiod, finds the least P after every checkpoint.
  */
 #include "acceptance.h"
 
+#include "../state/jobs.h"
 #include "demand.h"
-#include "jobs.h"
 
 /* A checkpoint is a heap item: a moved deadline a, and as its tie A(a) above the number of moves.
  */
@@ -64,6 +82,7 @@ static uint64_t always_has_from(const struct ss_core *core, uint64_t backlog, ui
 	return core->now + ss_divide_up((backlog + laxity) * core->cycle, unreserved);
 }
 
+/* Step 2: k = (deadline - steady_from) / H, rounded down. */
 static void add_checkpoint(const struct ss_demand *scan, uint64_t deadline, uint64_t aperiodic)
 {
 	const uint64_t moves = deadline > scan->steady_from
@@ -74,7 +93,7 @@ static void add_checkpoint(const struct ss_demand *scan, uint64_t deadline, uint
 		     aperiodic << MOVES_BITS | moves);
 }
 
-/* At a deadline, and at each later one from which the laxity may be below "enough". */
+/* Step 1: at a deadline, and at each later one from which the laxity may be below "enough". */
 static void add_checkpoints(const struct ss_demand *scan, uint64_t backlog, uint64_t deadline,
 			    uint64_t enough)
 {
@@ -120,8 +139,8 @@ static uint64_t lowest_by(const struct ss_demand *scan, uint64_t backlog, uint64
 }
 
 /*
- * Empties the heap of checkpoints as a heapsort does, which leaves the last one first. Each one's
- * time becomes the least P from there to the next.
+ * Step 3. It empties the heap of checkpoints as a heapsort does, which leaves the last one first.
+ * Each one's time becomes the least P from there to the next.
  */
 static void scan_checkpoints(struct ss_demand *scan, uint64_t backlog)
 {
@@ -142,6 +161,7 @@ static void scan_checkpoints(struct ss_demand *scan, uint64_t backlog)
 	}
 }
 
+/* Equations (2) and (3), from the last checkpoint back to the first. */
 struct ss_room ss_room_for(struct ss_core *core, uint64_t deadline, uint64_t wcet)
 {
 	const uint64_t backlog = backlog_of(core);
@@ -185,6 +205,12 @@ static uint64_t push_past_overruns(struct ss_demand *scan, uint64_t end, uint64_
 	return answer;
 }
 
+/*
+ * A job of C ticks that is due at D fits beside the repeating work if P(d) >= C for all d >= D. So
+ * the answer is the time at which it would finish after the last deadline with P(d) < C. Beyond the
+ * first steady hyperperiod, each further one takes "gain" off what is still to do, so all but the
+ * last are skipped.
+ */
 uint64_t ss_earliest_deadline(struct ss_core *core, uint64_t ticks)
 {
 	const uint64_t fits_from = always_has_from(core, backlog_of(core), ticks);

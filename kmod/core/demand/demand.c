@@ -3,17 +3,7 @@
  */
 #include "demand.h"
 
-#include "jobs.h"
-
-uint64_t ss_steady_from(const struct ss_core *core, uint32_t hyperperiod)
-{
-	uint64_t last = ss_max(core->now, core->settles_at);
-
-	if (core->aperiodic_count)
-		last = ss_max(last,
-			      core->jobs[core->aperiodic[core->aperiodic_count - 1]].deadline);
-	return ss_round_up(last, hyperperiod);
-}
+#include "../state/jobs.h"
 
 /* Jobs that were released by now are in the queue with what they have left, so it skips those. */
 static void find_table_job(struct ss_demand *scan)

@@ -1,9 +1,9 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* Inside the core: which of the guests that have woken runs next. */
-#ifndef SLOTSHIFT_CORE_SERVING_H
-#define SLOTSHIFT_CORE_SERVING_H
+#ifndef SLOTSHIFT_CORE_EDF_SERVING_H
+#define SLOTSHIFT_CORE_EDF_SERVING_H
 
-#include "core.h"
+#include "../state/state.h"
 
 /* A job, and for how long it may run at full speed. */
 struct ss_turn {

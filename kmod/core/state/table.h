@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* An offline table: the jobs that one core repeats every cycle. */
-#ifndef SLOTSHIFT_CORE_TABLE_H
-#define SLOTSHIFT_CORE_TABLE_H
+#ifndef SLOTSHIFT_CORE_STATE_TABLE_H
+#define SLOTSHIFT_CORE_STATE_TABLE_H
 
 #include "types.h"
 

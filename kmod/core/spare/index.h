@@ -1,9 +1,9 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
-/* Inside the core: what a spare index holds. spare_plan.c builds it, spare.c keeps it current. */
-#ifndef SLOTSHIFT_CORE_SPARE_STATE_H
-#define SLOTSHIFT_CORE_SPARE_STATE_H
+/* Inside the core: what a spare index holds. plan.c builds it, spare.c keeps it current. */
+#ifndef SLOTSHIFT_CORE_SPARE_INDEX_H
+#define SLOTSHIFT_CORE_SPARE_INDEX_H
 
-#include "spare_tree.h"
+#include "tree.h"
 
 #define SS_NO_STEP (~(uint32_t)0)
 

@@ -6,10 +6,10 @@
  *
  * Only the demand is owed, and counted in the spare capacities.
  */
-#ifndef SLOTSHIFT_CORE_WAIVING_H
-#define SLOTSHIFT_CORE_WAIVING_H
+#ifndef SLOTSHIFT_CORE_EDF_WAIVING_H
+#define SLOTSHIFT_CORE_EDF_WAIVING_H
 
-#include "jobs.h"
+#include "books.h"
 
 /* For how long a released job's guest has been halted since the release. */
 static inline uint64_t ss_rested(const struct ss_core *core, const struct ss_job *job)
@@ -37,5 +37,8 @@ static inline uint64_t ss_overrun(const struct ss_core *core, uint64_t from)
 {
 	return ss_positive_part(-ss_least_laxity(core, from));
 }
+
+/* Has halted guests waive what no longer fits, in a bounded time. */
+void ss_waive_overruns(struct ss_core *core);
 
 #endif

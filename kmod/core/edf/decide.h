@@ -1,0 +1,19 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/* Deciding who runs, how fast and until when. */
+#ifndef SLOTSHIFT_CORE_EDF_DECIDE_H
+#define SLOTSHIFT_CORE_EDF_DECIDE_H
+
+#include "../state/state.h"
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* Returns the standing decision, or makes one. No slack is spent while best-effort work waits. */
+const struct ss_decision *ss_decide(struct ss_core *core, bool best_effort_waiting);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

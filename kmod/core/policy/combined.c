@@ -1,0 +1,76 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/*
+ * Slows down and sleeps, runs at an even pace rather than giving all slack to the first job, and
+ * leaves a reserve for jobs that are yet to arrive.
+ */
+#include "../spare/spare.h"
+#include "../state/jobs.h"
+#include "kind.h"
+
+/* For this many reserves' time after an aperiodic job, it keeps this many reserves. */
+#define BURST_MEMORY 32
+#define BURST_JOBS 2
+
+/*
+ * Jobs come in bursts, and slack that the first one takes is missing for the next. So a core that
+ * has had a job lately keeps room for two. One that has none saves all the more. In slots.
+ */
+static uint64_t beyond_reserve(const struct ss_core *core, uint64_t slack)
+{
+	uint64_t reserve = core->energy.reserve;
+
+	if (ss_had_job_within(core, ss_ticks(core, reserve * BURST_MEMORY)))
+		reserve *= BURST_JOBS;
+	return slack - ss_min(slack, reserve);
+}
+
+/* The cheapest speed that keeps up: max(critical speed, full speed x reserved share). */
+static uint64_t even_speed(const struct ss_core *core)
+{
+	const uint64_t needed =
+		ss_divide_up((uint64_t)core->full_speed * core->reserved, core->cycle);
+
+	return ss_max(ss_max(needed, core->energy.critical_speed), 1);
+}
+
+/*
+ * time = min(round(remaining / even speed), demand + max(0, slack - reserve))
+ *
+ * Always rounding up would fall behind, and leave the last jobs to catch up at full speed.
+ */
+static uint64_t combined_ticks(const struct ss_core *core, const struct ss_job *job, uint64_t grain)
+{
+	const uint64_t even = even_speed(core);
+	const uint64_t wanted = (job->remaining + (even - 1) / 2 * grain) / (even * grain) * grain;
+	uint64_t slack;
+
+	if (wanted <= job->demand)
+		return job->demand;
+	slack = beyond_reserve(core, ss_whole_slots(core, ss_spare_until(core, job->deadline)));
+	return ss_min(wanted, job->demand + ss_ticks(core, slack));
+}
+
+/*
+ * Sleeping until the last safe moment would force the work after it to full speed. So set aside the
+ * time that this work takes at the even speed, and half of the rest for rounding to whole slots.
+ * Only a sleep that would be too short to take may use more.
+ */
+static uint64_t combined_sleep(const struct ss_core *core, uint64_t first_due, uint64_t slack_ticks)
+{
+	const uint64_t window = ss_whole_slots(core, first_due - core->now);
+	const uint64_t slack = ss_whole_slots(core, slack_ticks);
+	const uint64_t work = ss_divide_up((window - slack) * core->full_speed, even_speed(core));
+	const uint64_t cheap = beyond_reserve(core, (window - ss_min(window, work)) / 2);
+
+	return ss_ticks(core, ss_min(beyond_reserve(core, slack),
+				     ss_max(cheap, core->energy.shortest_sleep)));
+}
+
+const struct ss_policy_kind ss_combined = {
+	.name = "combined",
+	.slows_down = true,
+	.sleeps = true,
+	.keeps_reserve = true,
+	.stretch = combined_ticks,
+	.sleep = combined_sleep,
+};
