@@ -8,9 +8,9 @@ slotshift_library(slotshift_simulator
     slotshift_json_file slotshift_negotiation slotshift_power_model slotshift_report
     nlohmann_json::nlohmann_json Threads::Threads)
 
-add_executable(slotsim commands.cc main.cc)
+add_executable(slotsim slotsim/commands.cc slotsim/main.cc)
 target_link_libraries(slotsim PRIVATE slotshift_simulator CLI11::CLI11)
 target_compile_definitions(slotsim PRIVATE SLOTSHIFT_VERSION="${PROJECT_VERSION}")
 # Optimising the flag parser takes much longer than it would ever save.
-set_source_files_properties(main.cc PROPERTIES COMPILE_OPTIONS -O0)
+set_source_files_properties(slotsim/main.cc PROPERTIES COMPILE_OPTIONS -O0)
 install(TARGETS slotsim)

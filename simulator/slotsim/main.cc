@@ -2,7 +2,7 @@
 #include <CLI/CLI.hpp>
 #include <iostream>
 
-#include "simulator/commands.h"
+#include "simulator/slotsim/commands.h"
 
 namespace slotshift::sim {
 namespace {

@@ -1,4 +1,4 @@
-#include "simulator/commands.h"
+#include "simulator/slotsim/commands.h"
 
 #include <unistd.h>
 
