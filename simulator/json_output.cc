@@ -101,7 +101,7 @@ Json SummaryJson(const Scenario& scenario, const Result& result, const PowerMode
   }
   Json summary = {{"arrivals", arrivals},
                   {"missed", result.missed},
-                  {"policy", kPolicyNames[scenario.policy]},
+                  {"policy", ss_policy_of(scenario.policy)->name},
                   {"reserve", scenario.reserve},
                   {"full_mhz", scenario.frequencies_mhz.back()},
                   {"modelled_watts_per_core", MeanWatts(scenario, result, power)},
@@ -169,7 +169,7 @@ void WriteCoreJson(const CoreResult& core, Grid grid, std::ostream& out) {
 }  // namespace
 
 void WriteScenarioJson(const Scenario& scenario, std::ostream& out) {
-  const Json json = {{"policy", kPolicyNames[scenario.policy]},
+  const Json json = {{"policy", ss_policy_of(scenario.policy)->name},
                      {"reserve", scenario.reserve},
                      {"slots", scenario.slots},
                      {"frequencies_mhz", scenario.frequencies_mhz},

@@ -22,8 +22,8 @@ report::Timeline CoreTimeline(const Scenario& scenario, const Result& result, si
   const CoreResult& run = result.cores[core];
   const uint64_t end = WindowEnd(scenario, window);
   report::Timeline timeline;
-  timeline.title = absl::StrCat("core ", core, ": ", kPolicyNames[scenario.policy]);
-  if (scenario.policy == SS_COMBINED) {
+  timeline.title = absl::StrCat("core ", core, ": ", ss_policy_of(scenario.policy)->name);
+  if (ss_policy_of(scenario.policy)->keeps_reserve) {
     absl::StrAppend(&timeline.title, ", reserve ", scenario.reserve);
   }
   timeline.full_mhz = scenario.frequencies_mhz.back();

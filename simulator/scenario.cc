@@ -22,6 +22,15 @@ void ForEachWaking(const Scenario& scenario, const Visit& visit) {
 
 }  // namespace
 
+std::vector<std::string> PolicyNames() {
+  std::vector<std::string> names;
+  names.reserve(SS_POLICY_COUNT);
+  for (int policy = 0; policy < SS_POLICY_COUNT; ++policy) {
+    names.emplace_back(ss_policy_of(static_cast<ss_policy>(policy))->name);
+  }
+  return names;
+}
+
 uint32_t MostPendingArrivals(const Scenario& scenario) {
   std::vector<std::pair<uint64_t, int>> changes;
   for (const Arrival& arrival : scenario.arrivals) {

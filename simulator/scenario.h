@@ -9,13 +9,11 @@
 #include <vector>
 
 #include "kmod/core/core.h"
+#include "kmod/core/policy/policies.h"
 #include "simulator/grid.h"
 #include "simulator/waking.h"
 
 namespace slotshift::sim {
-
-// By ss_policy.
-inline constexpr std::array<const char*, 4> kPolicyNames = {"bss", "dpm", "dvfs", "combined"};
 
 // The paper's Xeon Gold 5218, without turbo.
 inline constexpr std::array<uint32_t, 14> kXeonMhz = {1000, 1100, 1200, 1300, 1400, 1500, 1600,
@@ -66,6 +64,9 @@ struct Scenario {
   std::vector<CorePlan> cores;
   std::vector<Arrival> arrivals;
 };
+
+// By ss_policy.
+std::vector<std::string> PolicyNames();
 
 // The most arrivals that could be waiting for their deadline at one time.
 uint32_t MostPendingArrivals(const Scenario& scenario);

@@ -115,7 +115,7 @@ absl::Status ReadPolicy(const JsonFields& fields, Scenario& scenario) {
   SS_ASSIGN_OR_RETURN(scenario.reserve, fields.Integer("reserve", 0, SS_MAX_CYCLE, 0));
   if (!fields.Has("policy")) return absl::OkStatus();
   SS_ASSIGN_OR_RETURN(const std::string word, fields.Text("policy"));
-  const std::vector<std::string> known(kPolicyNames.begin(), kPolicyNames.end());
+  const std::vector<std::string> known = PolicyNames();
   const auto found = std::ranges::find(known, Folded(word));
   if (found == known.end()) {
     return fields.Error("policy",

@@ -69,7 +69,8 @@ void OnEveryCpu(size_t count, const std::function<void(size_t)>& work, const Pro
 }  // namespace
 
 std::string Contender::Name() const {
-  return policy == SS_COMBINED ? absl::StrCat("combined R=", reserve) : kPolicyNames[policy];
+  const ss_policy_kind& kind = *ss_policy_of(policy);
+  return kind.keeps_reserve ? absl::StrCat(kind.name, " R=", reserve) : kind.name;
 }
 
 std::optional<double> Score::AcceptedPercent() const {

@@ -11,7 +11,7 @@ nlohmann::ordered_json ScoreJson(const Experiment& experiment, const LoadResult&
   const auto [policy, reserve] = experiment.contenders[contender];
   nlohmann::ordered_json json = {{"scheduled_percent", result.load.scheduled},
                                  {"new_percent", result.load.arriving},
-                                 {"policy", kPolicyNames[policy]},
+                                 {"policy", ss_policy_of(policy)->name},
                                  {"reserve", reserve},
                                  {"slot_us", experiment.spec.slots_us[slot]},
                                  {"watts_per_core", score.watts[slot]},

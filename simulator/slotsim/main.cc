@@ -86,7 +86,7 @@ void AddWorkload(CLI::App& app, WorkloadOptions& options) {
   WorkloadSpec& spec = options.spec;
   AddWorkloadFlags(*workload, spec.load.scheduled, spec.load.arriving, spec);
   workload->add_option("--case", spec.number, "Which case, from 0")->check(Between(0, 999));
-  const std::vector<std::string> names(kPolicyNames.begin(), kPolicyNames.end());
+  const std::vector<std::string> names = PolicyNames();
   const auto set_policy = [&options, names](const std::string& name) {
     options.policy = static_cast<ss_policy>(std::ranges::find(names, name) - names.begin());
   };
