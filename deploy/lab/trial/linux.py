@@ -27,6 +27,9 @@ KERNEL_WORDS = ("console=ttyS0", "quiet", "panic=-1", "acpi=off", "mitigations=o
 SETTLE_MS = 200
 # For a program to start and end in a guest with a small share.
 SLACK_MS = 300
+# Starting cyclictest uses up a budget, which would delay the first cycle by a whole wait. So it
+# begins at a full second, at most this much later.
+ALIGNING_MS = 1100
 # Short, since a vCPU that spins for its sibling is very slow to emulate.
 SHOOTDOWN_MS = 400
 
@@ -103,10 +106,10 @@ class LinuxGuest(Domain):
 
     def cyclictest(self, interval_us: int, seconds: int = 1, busy: bool = False) -> Latencies:
         """With `busy` the guest also spins, below cyclictest, and so uses up every budget."""
-        command = f"cyclictest -q -N -m -p 95 -i {interval_us} -D {seconds}"
+        command = f"cyclictest -q -N -m -p 95 -i {interval_us} -D {seconds} --secaligned=0"
         if busy:
             command = f"while :; do :; done & trap 'kill $!' EXIT; {command}"
-        text = self.run_hushed(command, seconds * 1000)
+        text = self.run_hushed(command, ALIGNING_MS + seconds * 1000)
         summary = re.search(r"C: *(\d+) Min: *(\d+) Act: *\d+ Avg: *(\d+) Max: *(\d+)", text)
         if not summary:
             raise RuntimeError(f"{self.name}: cyclictest printed no summary: {text}")
