@@ -21,3 +21,6 @@ slotshift_library(slotshift_table_file
   LINK slotshift_core slotshift_json_file slotshift_proto)
 
 slotshift_library(slotshift_power_model SOURCES energy/power_model.cc)
+
+slotshift_library(slotshift_policies SOURCES energy/policies.cc
+  LINK slotshift_core slotshift_proto slotshift_units)

@@ -5,6 +5,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "agent/model/policy_records.h"
+#include "reservation/energy/policies.h"
 #include "reservation/errors/status_macros.h"
 
 namespace slotshift::agent {
@@ -61,7 +62,7 @@ absl::Status SetCorePolicies(Book& book, const std::vector<int>& cores,
       book.events.Publish({.kind = v1::Event::KIND_POLICY_CHANGED,
                            .core = core,
                            .message = absl::StrCat("core ", core, " now runs under ",
-                                                   PolicyWord(wanted.policy()))});
+                                                   ss_policy_of(spec.policy)->name)});
     }
   }
   return status;

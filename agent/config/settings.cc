@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "absl/strings/str_split.h"
+#include "reservation/energy/policies.h"
 #include "reservation/errors/status_macros.h"
 #include "reservation/mapping/mapping.h"
 #include "reservation/tables/table_file.h"
@@ -119,12 +120,14 @@ absl::Status ChangePolicies(const Assignment& given, Config& config,
 }
 
 absl::Status SetPolicy(const Assignment& given, Config& config) {
-  const auto word = OneOf<v1::Policy>(given.value, {{"bss", v1::POLICY_BSS},
-                                                    {"dpm", v1::POLICY_DPM},
-                                                    {"dvfs", v1::POLICY_DVFS},
-                                                    {"combined", v1::POLICY_COMBINED}});
-  SS_RETURN_IF_ERROR(word.status());
-  return ChangePolicies(given, config, [&](v1::EnergyPolicy& policy) { policy.set_policy(*word); });
+  SS_ASSIGN_OR_RETURN(const v1::Policy named, ParsePolicy(given.value));
+  return ChangePolicies(given, config, [&](v1::EnergyPolicy& policy) { policy.set_policy(named); });
+}
+
+std::string PolicyHelp() {
+  std::vector<std::string> names = PolicyNames();
+  names.at(kDefaultPolicy) += " (default)";
+  return "The energy policy: " + Listed(names, "or");
 }
 
 absl::Status SetReserve(const Assignment& given, Config& config) {
@@ -206,10 +209,11 @@ const std::vector<Setting>& Settings() {
        [](Given given, Config& config) {
          return Set(config.node.engine.align_to_tai, ParseBool(given.value));
        }},
-      {"policy", "NAME", "The energy policy: bss (default), dpm, dvfs or combined", kCore,
-       SetPolicy},
-      {"reserve", "SLOTS", "Slack that combined never spends (default 15)", kCore, SetReserve},
-      {"critical-mhz", "MHZ", "What combined aims at under low load (default: estimated)", kCore,
+      {"policy", "NAME", PolicyHelp(), kCore, SetPolicy},
+      {"reserve", "SLOTS", "Slack that " + ReservingPolicies() + " never spends (default 15)",
+       kCore, SetReserve},
+      {"critical-mhz", "MHZ",
+       "What " + ReservingPolicies() + " aims at under low load (default: estimated)", kCore,
        SetCriticalSpeed},
       {"table", "CORE:FILE", "An offline table, as JSON or CSV", kCoreList, AddTable},
       {"listen", "ADDRESS",

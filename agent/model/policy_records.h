@@ -7,11 +7,9 @@
 namespace slotshift::agent {
 
 PolicySpec ToEngine(const v1::EnergyPolicy& policy);
-v1::Policy ToApi(ss_policy policy);
 v1::EnergyPolicy ToApi(const PolicySpec& policy);
-const char* PolicyWord(v1::Policy policy);
 
-// An unset policy becomes bss, and the fields that a policy ignores are cleared.
+// An unset policy becomes the default, and the fields that a policy ignores are cleared.
 v1::EnergyPolicy CanonicalPolicy(const v1::EnergyPolicy& policy);
 bool SamePolicy(const v1::EnergyPolicy& a, const v1::EnergyPolicy& b);
 

@@ -6,8 +6,8 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
 #include "agent/model/limits.h"
-#include "agent/model/policy_records.h"
 #include "agent/model/vm_records.h"
+#include "reservation/energy/policies.h"
 #include "reservation/errors/status_macros.h"
 #include "reservation/libvirt/attributes.h"
 #include "reservation/text/cpu_list.h"
@@ -96,10 +96,9 @@ absl::StatusOr<v1::VmRequest> CanonicalVm(const v1::VmRequest& request) {
 
 absl::StatusOr<std::vector<int>> CheckPolicyRequest(const Snapshot& node,
                                                     const v1::SetPolicyRequest& request) {
-  const v1::Policy policy = request.policy().policy();
-  if (CanonicalPolicy(request.policy()).policy() != policy) {
-    return absl::InvalidArgumentError(
-        "policy is missing or unknown; use bss, dpm, dvfs or combined");
+  if (!PolicyFromApi(request.policy().policy())) {
+    return absl::InvalidArgumentError("policy is missing or unknown; use " +
+                                      Listed(PolicyNames(), "or"));
   }
   if (request.policy().reserve_slots() > SS_MAX_CYCLE) {
     return absl::InvalidArgumentError(absl::StrCat("reserve_slots may be at most ", SS_MAX_CYCLE));

@@ -3,6 +3,7 @@
 #include "absl/strings/str_cat.h"
 #include "agent/model/policy_records.h"
 #include "agent/view/histograms.h"
+#include "reservation/energy/policies.h"
 #include "reservation/text/words.h"
 
 namespace slotshift::agent {
@@ -54,7 +55,7 @@ v1::CoreStatus DescribeCore(const v1::CoreCapacity& capacity, const CoreReport& 
   v1::CoreStatus core;
   *core.mutable_capacity() = capacity;
   *core.mutable_policy() = ToApi(report.policy);
-  core.set_effective_policy(ToApi(report.effective_policy));
+  core.set_effective_policy(PolicyToApi(report.effective_policy));
   core.set_frequency_obstacle(report.frequency_obstacle);
   for (const auto& [khz, time] : report.time_at_khz) {
     v1::FrequencyTime& frequency = *core.add_frequencies();

@@ -3,6 +3,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "orchestrator-client/doctor/checks.h"
+#include "reservation/energy/policies.h"
 #include "reservation/text/cpu_list.h"
 #include "reservation/text/units.h"
 
@@ -23,9 +24,10 @@ Finding WorstOfCores(const HostFiles& host, const Intent& intent,
 Finding CheckFrequencyOf(const HostFiles& host, const Intent& intent, int core) {
   const auto driver = host.Text(CpuFile(core, "cpufreq/scaling_driver"));
   if (!driver) {
-    return {Verdict::kAdvice,
-            absl::StrCat("CPU ", core, " has no cpufreq driver, which dvfs and combined need"),
-            "let the operating system control P-states, in the firmware's settings"};
+    return {
+        Verdict::kAdvice,
+        absl::StrCat("CPU ", core, " has no cpufreq driver, which ", SlowingPolicies(), " need"),
+        "let the operating system control P-states, in the firmware's settings"};
   }
   const std::string governor = host.Text(CpuFile(core, "cpufreq/scaling_governor")).value_or("");
   if (governor != "performance" && governor != "slotshift") {
@@ -39,7 +41,7 @@ Finding CheckFrequencyOf(const HostFiles& host, const Intent& intent, int core) 
     const char* name = *driver == "intel_pstate" ? "intel_pstate" : "amd_pstate";
     return {
         Verdict::kAdvice,
-        absl::StrCat(name, " is in active mode, which rules out dvfs and combined"),
+        absl::StrCat(name, " is in active mode, which rules out ", SlowingPolicies()),
         absl::StrCat("echo passive > ", CpuFile(name), "/status, or boot with ", name, "=passive")};
   }
   std::string related = host.Text(CpuFile(core, "cpufreq/affected_cpus")).value_or("");

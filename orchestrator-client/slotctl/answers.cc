@@ -6,6 +6,7 @@
 #include "absl/time/clock.h"
 #include "orchestrator-client/slotctl/json.h"
 #include "orchestrator-client/slotctl/text.h"
+#include "reservation/energy/policies.h"
 #include "reservation/libvirt/attributes.h"
 #include "reservation/text/units.h"
 #include "reservation/text/words.h"
@@ -65,7 +66,7 @@ bool CountsSlots(const v1::EngineInfo& engine) {
 std::string PolicyText(const v1::CoreStatus& core) {
   const v1::Policy asked = core.policy().policy();
   std::string text = EnumWord("Policy", v1::Policy_Name(asked));
-  if (asked == v1::POLICY_COMBINED) {
+  if (HasTrait(asked, &ss_policy_kind::keeps_reserve)) {
     absl::StrAppend(&text, " (reserve ", core.policy().reserve_slots(), ")");
   }
   if (core.effective_policy() != asked) {

@@ -1,6 +1,7 @@
 slotshift_test(reservation_test
-  SOURCES domain_test.cc mapping_test.cc table_file_test.cc text_file_test.cc units_test.cc
-  LINK slotshift_domain slotshift_table_file)
+  SOURCES domain_test.cc mapping_test.cc policies_test.cc table_file_test.cc text_file_test.cc
+          units_test.cc
+  LINK slotshift_domain slotshift_policies slotshift_table_file)
 set_target_properties(reservation_test PROPERTIES UNITY_BUILD ON)
 
 # The parsers are compiled again with the sanitizers, as one file because that is quickest.

@@ -1,11 +1,13 @@
 // slotctl policy: shows or sets the cores' energy policies.
 #include "absl/algorithm/container.h"
+#include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
 #include "orchestrator-client/client.h"
 #include "orchestrator-client/slotctl/answers.h"
 #include "orchestrator-client/slotctl/json.h"
 #include "orchestrator-client/slotctl/requests.h"
 #include "orchestrator-client/slotctl/text.h"
+#include "reservation/energy/policies.h"
 #include "reservation/errors/status_macros.h"
 #include "reservation/text/words.h"
 
@@ -13,18 +15,11 @@ namespace slotshift::client {
 namespace {
 
 absl::StatusOr<v1::EnergyPolicy> PolicyFrom(const Invocation& call) {
-  const std::string name = Folded(call.Text("POLICY"));
+  const absl::StatusOr<v1::Policy> named = ParsePolicy(call.Text("POLICY"));
+  if (!named.ok())
+    return absl::InvalidArgumentError(absl::StrCat("the policy ", named.status().message()));
   v1::EnergyPolicy policy;
-  std::vector<std::string> names;
-  for (const v1::Policy known :
-       {v1::POLICY_BSS, v1::POLICY_DPM, v1::POLICY_DVFS, v1::POLICY_COMBINED}) {
-    names.push_back(EnumWord("Policy", v1::Policy_Name(known)));
-    if (names.back() == name) policy.set_policy(known);
-  }
-  if (policy.policy() == v1::POLICY_UNSPECIFIED) {
-    return absl::InvalidArgumentError(
-        absl::StrCat("the policy ", Quoted(name), " is unknown; ", SuggestWord(name, names)));
-  }
+  policy.set_policy(*named);
   constexpr int kHighestMhz = 100000;
   SS_ASSIGN_OR_RETURN(const int64_t reserve, call.Integer("--reserve", 0, SS_MAX_CYCLE, 0));
   SS_ASSIGN_OR_RETURN(const int64_t critical_mhz,
@@ -57,9 +52,11 @@ absl::StatusOr<v1::SetPolicyResponse> CurrentPolicies(const Client& agent,
 }
 
 absl::Status RunPolicy(const Invocation& call) {
+  const v1::Policy named = ParsePolicy(call.Text("POLICY")).value_or(v1::POLICY_UNSPECIFIED);
   for (const char* option : {"--reserve", "--critical-mhz"}) {
-    if (!call.Has(option) || Folded(call.Text("POLICY")) == "combined") continue;
-    return absl::InvalidArgumentError(absl::StrCat(option, " goes only with the policy combined"));
+    if (!call.Has(option) || HasTrait(named, &ss_policy_kind::keeps_reserve)) continue;
+    return absl::InvalidArgumentError(
+        absl::StrCat(option, " goes only with the policy ", ReservingPolicies()));
   }
   SS_ASSIGN_OR_RETURN(const std::vector<int> cores, CoresFrom(call));
   v1::SetPolicyRequest request;
@@ -75,7 +72,7 @@ absl::Status RunPolicy(const Invocation& call) {
     Json::From(answer).Print();
     return absl::OkStatus();
   }
-  TextTable table({">CORE", "POLICY", "DVFS AND COMBINED"});
+  TextTable table({">CORE", "POLICY", absl::AsciiStrToUpper(SlowingPolicies())});
   for (const v1::CoreStatus& core : answer.cores()) {
     table.Add(
         {absl::StrCat(core.capacity().core()), PolicyText(core),
@@ -86,15 +83,16 @@ absl::Status RunPolicy(const Invocation& call) {
 }
 
 Command DescribePolicy() {
-  return {
-      .name = "policy",
-      .summary = "Show or set the cores' energy policy",
-      .examples = "  slotctl policy\n  slotctl policy combined --reserve 15 --core 2-3\n",
-      .options = {{"POLICY", "", "bss, dpm, dvfs or combined; without one, show them"},
-                  CoresOption(),
-                  {"--reserve", "SLOTS", "combined: slack to keep for new jobs (default 0)"},
-                  {"--critical-mhz", "MHZ", "combined: its pace at low load (default: estimated)"}},
-      .run = RunPolicy};
+  return {.name = "policy",
+          .summary = "Show or set the cores' energy policy",
+          .examples = "  slotctl policy\n  slotctl policy combined --reserve 15 --core 2-3\n",
+          .options = {{"POLICY", "", Listed(PolicyNames(), "or") + "; without one, show them"},
+                      CoresOption(),
+                      {"--reserve", "SLOTS",
+                       ReservingPolicies() + ": slack to keep for new jobs (default 0)"},
+                      {"--critical-mhz", "MHZ",
+                       ReservingPolicies() + ": its pace at low load (default: estimated)"}},
+          .run = RunPolicy};
 }
 
 const Registration kPolicy(DescribePolicy);

@@ -12,6 +12,7 @@
 #include "orchestrator-client/slotctl/json.h"
 #include "orchestrator-client/slotctl/overheads.h"
 #include "orchestrator-client/slotctl/text.h"
+#include "reservation/energy/policies.h"
 #include "reservation/errors/status_macros.h"
 #include "reservation/text/cpu_list.h"
 #include "reservation/text/units.h"
@@ -96,7 +97,7 @@ void PrintEnergy(const v1::GetStatusResponse& status) {
         static_cast<int>(core.capacity().core()));
   }
   for (const auto& [obstacle, cores] : cores_by_obstacle) {
-    Say(absl::StrCat("Policy  dvfs and combined are ", obstacle.empty() ? "" : "not ",
+    Say(absl::StrCat("Policy  ", SlowingPolicies(), " are ", obstacle.empty() ? "" : "not ",
                      "possible on core", cores.size() == 1 ? " " : "s ", FormatCpuList(cores),
                      obstacle.empty() ? "" : ": ", obstacle));
   }

@@ -4,6 +4,7 @@
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_format.h"
 #include "orchestrator-client/slotctl/report/pages.h"
+#include "reservation/energy/policies.h"
 #include "reservation/errors/status_macros.h"
 #include "reservation/text/json_fields.h"
 #include "reservation/text/text_file.h"
@@ -110,7 +111,10 @@ absl::StatusOr<std::vector<std::string>> SimulationNotes(const JsonFields& resul
   SS_ASSIGN_OR_RETURN(const double watts, AmountIn(result, "modelled_watts_per_core"));
   SS_ASSIGN_OR_RETURN(const std::vector<JsonFields> arrivals, ListIn(result, "arrivals"));
   SS_ASSIGN_OR_RETURN(const std::vector<JsonFields> refusals, ListIn(result, "refusals"));
-  if (policy == "combined") absl::StrAppend(&policy, " (reserve ", reserve, ")");
+  if (HasTrait(ParsePolicy(policy).value_or(v1::POLICY_UNSPECIFIED),
+               &ss_policy_kind::keeps_reserve)) {
+    absl::StrAppend(&policy, " (reserve ", reserve, ")");
+  }
   return std::vector<std::string>{
       "Simulated, not measured. Spare capacities are those of the first cycle, before any arrival.",
       absl::StrFormat("Policy: %s. Arrivals refused: %d of %d. Deadlines missed: %d. Power, "
