@@ -1,21 +1,38 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
-/* Loading and unloading. cpu.h has the locking rules, and docs/module.md the whole picture. */
+/* Loading and unloading. docs/locks.md has the locking rules, and docs/module.md the whole picture.
+ */
 #include <linux/module.h>
 
-#include "admission.h"
-#include "chores.h"
-#include "debugfs.h"
-#include "device.h"
-#include "events.h"
-#include "governor.h"
-#include "hold.h"
-#include "node.h"
-#include "sysfs.h"
-#include "watch.h"
-#include "worker.h"
+#include "control/admission.h"
+#include "control/cpus.h"
+#include "control/node.h"
+#include "control/upkeep.h"
+#include "interface/debugfs.h"
+#include "interface/device.h"
+#include "interface/sysfs.h"
+#include "platform/chores.h"
+#include "platform/gate.h"
+#include "platform/governor.h"
+#include "platform/worker.h"
+#include "record/events.h"
+#include "run/watch.h"
 
 #define CREATE_TRACE_POINTS
-#include "trace.h"
+#include "record/trace.h"
+
+static int start_chores(void)
+{
+	ss_chores_init(ss_upkeep);
+	return 0;
+}
+
+static void stop_governor(void)
+{
+	ss_governor_exit();
+	mutex_lock(&ss_node_mutex);
+	ss_governor_tidy();
+	mutex_unlock(&ss_node_mutex);
+}
 
 static void release_everything(void)
 {
@@ -31,11 +48,11 @@ static const struct part {
 } parts[] = {
 	{ NULL, ss_events_exit },
 	{ ss_admission_init, ss_admission_exit },
-	{ NULL, ss_chores_exit },
+	{ start_chores, ss_chores_exit },
 	{ ss_cpus_init, ss_cpus_exit },
-	{ NULL, ss_hold_exit },
+	{ NULL, ss_gates_exit },
 	{ ss_workers_init, ss_workers_exit },
-	{ ss_governor_init, ss_governor_exit },
+	{ ss_governor_init, stop_governor },
 	{ ss_watch_init, ss_watch_exit },
 	{ NULL, release_everything },
 	{ ss_sysfs_init, ss_sysfs_exit },

@@ -72,9 +72,6 @@ def layer_checks(files: Sequence[Path]) -> list[Check]:
     everything = c_family(project_files([ROOT]))
     asked = set(everything if layers.TABLE.relative_to(ROOT) in files else c_family(files))
 
-    # It is about to be split.
-    asked = {file for file in asked if not file.is_relative_to("kmod")}
-
     def run() -> str:
         return "\n".join(fault.text for fault in layers.faults(ROOT, everything)
                          if asked.intersection(fault.files))

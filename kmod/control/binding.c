@@ -1,0 +1,153 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+#include "control/binding.h"
+
+#include <linux/pid.h>
+#include <linux/sched/task.h>
+
+#include "control/owners.h"
+#include "platform/priority.h"
+#include "run/steps.h"
+#include "run/timer.h"
+
+/* True if its thread is to be an ordinary one outside its turns. */
+static bool shares_slack(const struct ss_vcpu *vcpu)
+{
+	const struct slotshift_vcpu *spec = &vcpu->held.vcpu;
+
+	if (spec->flags & SLOTSHIFT_VCPU_EXTRA)
+		return true;
+	/* A thread that is held back with no release to come would hang its QEMU. */
+	if (spec->vcpu_class == SLOTSHIFT_TABLE)
+		return !ss_owner_in_newest_table(vcpu->cpu, vcpu->owner);
+	return spec->vcpu_class != SLOTSHIFT_PERIODIC;
+}
+
+/* The caller holds the CPU's lock. */
+static void attach(struct ss_cpu *cpu, struct ss_thread *thread, bool shares)
+{
+	ss_dispatch_attach(&cpu->dispatch, thread, shares, ss_has_turn(cpu, thread->vcpu));
+	ss_timer_review(cpu, thread->owner);
+}
+
+void ss_thread_refresh(struct ss_vcpu *vcpu)
+{
+	const bool shares = shares_slack(vcpu);
+
+	if (!vcpu->thread || vcpu->thread->shares == shares)
+		return;
+	raw_spin_lock_irq(&vcpu->cpu->lock);
+	attach(vcpu->cpu, vcpu->thread, shares);
+	raw_spin_unlock_irq(&vcpu->cpu->lock);
+	ss_cpu_apply_policies(vcpu->cpu->id);
+}
+
+void ss_thread_lift(struct ss_thread *thread)
+{
+	struct ss_cpu *cpu = ss_cpu_of(thread->cpu);
+
+	rt_mutex_lock(&cpu->dispatch.policy_mutex);
+	raw_spin_lock_irq(&cpu->lock);
+	ss_dispatch_detach(&cpu->dispatch, thread);
+	ss_timer_review(cpu, thread->owner);
+	raw_spin_unlock_irq(&cpu->lock);
+	ss_priority_drop(thread->task);
+	rt_mutex_unlock(&cpu->dispatch.policy_mutex);
+}
+
+void ss_thread_place(struct ss_thread *thread)
+{
+	struct ss_cpu *cpu = thread->vcpu->cpu;
+	const bool shares = shares_slack(thread->vcpu);
+	bool pinned;
+
+	/* First, so that a move by someone else from here on is noticed. */
+	WRITE_ONCE(thread->cpu, cpu->id);
+	WRITE_ONCE(thread->moved, false);
+	pinned = !set_cpus_allowed_ptr(thread->task, cpumask_of(cpu->id));
+
+	raw_spin_lock_irq(&cpu->lock);
+	thread->evacuated = !pinned || !cpu->active;
+	thread->strayed = thread->evacuated || READ_ONCE(thread->moved);
+	thread->vcpu->thread = thread;
+	thread->owner = thread->vcpu->owner;
+	ss_thread_find_state(thread);
+	attach(cpu, thread, shares);
+	raw_spin_unlock_irq(&cpu->lock);
+	ss_cpu_apply_policies(cpu->id);
+}
+
+static struct task_struct *get_task(u64 thread_id)
+{
+	struct task_struct *task;
+
+	if (!thread_id || thread_id > PID_MAX_LIMIT)
+		return NULL;
+	rcu_read_lock();
+	task = get_pid_task(find_vpid(thread_id), PIDTYPE_PID);
+	rcu_read_unlock();
+	return task;
+}
+
+static int check_bindable(const struct ss_vcpu *vcpu, const struct task_struct *task)
+{
+	const struct ss_thread *bound = ss_thread_of(task);
+
+	if (task->flags & PF_EXITING)
+		return -ESRCH;
+	/* These never return to user mode. */
+	if (task->flags & (PF_KTHREAD | PF_IO_WORKER | PF_NO_SETAFFINITY))
+		return -EINVAL;
+	return bound && bound->vcpu != vcpu ? -EEXIST : 0;
+}
+
+int ss_thread_bind(struct ss_vcpu *vcpu, u64 thread_id)
+{
+	struct task_struct *task = get_task(thread_id);
+	struct ss_thread *thread = vcpu->thread;
+	int error;
+
+	if (!task)
+		return -ESRCH;
+	error = check_bindable(vcpu, task);
+	if (error)
+		goto put_task;
+	if (thread && thread->task == task) {
+		ss_thread_place(thread);
+		goto put_task;
+	}
+	thread = ss_thread_make(task, vcpu, vcpu->cpu->id);
+	if (!thread) {
+		error = -ENOMEM;
+		goto put_task;
+	}
+	ss_thread_unbind(vcpu);
+	/* It must not arrive on the core as a real-time thread that nothing holds back. */
+	ss_priority_drop(task);
+	ss_thread_place(thread);
+
+	/* An exit that began before it was bound went unseen. */
+	smp_mb();
+	if (READ_ONCE(task->flags) & PF_EXITING) {
+		ss_thread_unbind(vcpu);
+		error = -ESRCH;
+	}
+put_task:
+	put_task_struct(task);
+	return error;
+}
+
+void ss_thread_unbind(struct ss_vcpu *vcpu)
+{
+	struct ss_thread *thread = vcpu->thread;
+	struct task_struct *task;
+
+	if (!thread)
+		return;
+	task = thread->task;
+	ss_thread_lift(thread);
+	/* An affinity that someone else has set since is theirs to keep. */
+	if (!(task->flags & PF_EXITING) &&
+	    cpumask_equal(&task->cpus_mask, cpumask_of(vcpu->cpu->id)))
+		set_cpus_allowed_ptr(task, &thread->former_affinity);
+	ss_thread_free(thread);
+}

@@ -1,0 +1,137 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+#include "control/cpus.h"
+
+#include <linux/cpu.h>
+#include <linux/slab.h>
+
+#include "control/admission.h"
+#include "control/energy.h"
+#include "control/managed.h"
+#include "control/owners.h"
+#include "platform/chores.h"
+#include "platform/frequency.h"
+#include "platform/sleep.h"
+#include "record/events.h"
+#include "run/steps.h"
+#include "run/timer.h"
+
+static int hotplug_state;
+
+static void free_memory(struct ss_schedule *schedule, struct ss_core *core)
+{
+	kvfree(core);
+	kvfree(schedule->owners);
+	kvfree(schedule->log.entries);
+	schedule->owners = NULL;
+	schedule->log = (struct ss_log){ 0 };
+}
+
+int ss_cpu_start(struct ss_cpu *cpu, u32 cap_ppm)
+{
+	const int node = cpu_to_node(cpu->id);
+	struct ss_core *core = kvzalloc_node(ss_core_size(&ss_cpu_limits), GFP_KERNEL, node);
+	struct ss_schedule *schedule = &cpu->schedule;
+	int error;
+
+	schedule->owners =
+		kvzalloc_node(SLOTSHIFT_MAX_OWNERS * sizeof(*schedule->owners), GFP_KERNEL, node);
+	schedule->log.entries = kvzalloc_node(ss_log_bytes(), GFP_KERNEL, node);
+	error = core && schedule->owners && schedule->log.entries ? ss_sleep_start(cpu->id)
+								  : -ENOMEM;
+	if (error) {
+		free_memory(schedule, core);
+		return error;
+	}
+	memset(&cpu->counters, 0, sizeof(cpu->counters));
+
+	cpus_read_lock();
+	raw_spin_lock_irq(&cpu->lock);
+	ss_core_init(core, &ss_cpu_limits, (struct ss_clock){ SS_SLOT_BITS },
+		     ss_length_of(SS_DEFAULT_CYCLE), cap_ppm, ss_tick_of(ss_slot_now()));
+	schedule->core = core;
+	ss_frequency_forget_times(cpu->id);
+	ss_steps_start(cpu);
+	ss_timer_delay(cpu, 0);
+	cpu->active = cpu_online(cpu->id);
+	raw_spin_unlock_irq(&cpu->lock);
+	cpus_read_unlock();
+	return 0;
+}
+
+void ss_cpu_stop(struct ss_cpu *cpu)
+{
+	struct ss_core *core = cpu->schedule.core;
+
+	ss_energy_stop(cpu);
+	cpus_read_lock();
+	raw_spin_lock_irq(&cpu->lock);
+	cpu->active = false;
+	cpu->schedule.core = NULL;
+	raw_spin_unlock_irq(&cpu->lock);
+	ss_timer_stop(cpu);
+	cpus_read_unlock();
+
+	ss_sleep_stop(cpu->id);
+	ss_tables_free_unused(cpu, NULL);
+	ss_free_spare(cpu);
+	free_memory(&cpu->schedule, core);
+}
+
+/* Runs on that CPU. Its reservations stay, and their threads are ordinary while it is offline. */
+static int set_online(unsigned int id, bool online)
+{
+	struct slotshift_event event = {
+		.kind = online ? SLOTSHIFT_CORE_ONLINE : SLOTSHIFT_CORE_OFFLINE,
+		.cpu = id,
+	};
+	struct ss_cpu *cpu = ss_cpu_of(id);
+
+	if (!cpu->schedule.core)
+		return 0;
+	raw_spin_lock_irq(&cpu->lock);
+	event.slot = ss_slot_now();
+	cpu->active = online;
+	ss_cut(cpu->schedule.core, ss_tick_of(event.slot + 1));
+	if (online) {
+		ss_timer_rearm(cpu);
+	} else {
+		ss_end_sleep(cpu, ktime_get_ns());
+		ss_dispatch_mark_strays(&cpu->dispatch, true);
+	}
+	raw_spin_unlock_irq(&cpu->lock);
+
+	if (!online) {
+		ss_timer_stop(cpu);
+		ss_cpu_apply_policies(id);
+	}
+	ss_event_post(&event);
+	ss_chores_request();
+	return 0;
+}
+
+static int came_online(unsigned int id)
+{
+	return set_online(id, true);
+}
+
+static int goes_offline(unsigned int id)
+{
+	return set_online(id, false);
+}
+
+int ss_cpus_init(void)
+{
+	ss_sleep_init();
+	ss_frequency_init();
+	ss_cpu_init_all();
+	ss_timers_init();
+	ss_owners_init();
+	hotplug_state = cpuhp_setup_state_nocalls(CPUHP_AP_ONLINE_DYN, "slotshift:online",
+						  came_online, goes_offline);
+	return min(hotplug_state, 0);
+}
+
+void ss_cpus_exit(void)
+{
+	cpuhp_remove_state_nocalls(hotplug_state);
+}

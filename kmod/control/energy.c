@@ -1,0 +1,105 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+#include "control/energy.h"
+
+#include "control/admission.h"
+#include "control/managed.h"
+#include "core/policy/policies.h"
+#include "platform/governor.h"
+#include "platform/sleep.h"
+#include "run/steps.h"
+#include "run/timer.h"
+
+static_assert(SLOTSHIFT_MAX_FREQUENCIES == SS_MAX_SPEEDS);
+
+/* As asked for. core->energy.policy is what the core really does. */
+static DEFINE_PER_CPU(struct slotshift_policy, asked_policies);
+
+const struct slotshift_policy *ss_energy_asked(const struct ss_cpu *cpu)
+{
+	return per_cpu_ptr(&asked_policies, cpu->id);
+}
+
+static enum ss_policy possible_policy(const struct ss_cpu *cpu, const struct ss_domain *domain)
+{
+	if (domain && READ_ONCE(domain->policy))
+		return ss_energy_asked(cpu)->policy;
+	return ss_policy_of(ss_energy_asked(cpu)->policy)->sleeps ? SS_DPM : SS_BSS;
+}
+
+static u32 critical_speed(const struct slotshift_policy *policy, const struct ss_energy *energy)
+{
+	const u64 full = energy->speeds[energy->speed_count - 1];
+	const s64 wanted = policy->critical_khz ?: div_u64(full * policy->critical_ppm, SS_PPM);
+	u32 nearest = energy->speeds[0];
+
+	for (u32 i = 1; i < energy->speed_count; i++) {
+		if (abs(energy->speeds[i] - wanted) <= abs(nearest - wanted))
+			nearest = energy->speeds[i];
+	}
+	return nearest;
+}
+
+/* Without a domain the speeds stay as they were: a job that has been slowed is charged in them. */
+static void install(struct ss_cpu *cpu, struct ss_domain *domain)
+{
+	struct ss_energy energy = cpu->schedule.core->energy;
+	struct ss_domain *former = ss_frequency_domain(cpu->id);
+	u64 lead_ns = 0;
+
+	energy.policy = possible_policy(cpu, domain);
+	energy.reserve = ss_energy_asked(cpu)->reserve;
+	energy.shortest_sleep = ss_slots_in(ss_sleep_survey(cpu->id));
+	if (domain) {
+		energy.speed_count = domain->count;
+		memcpy(energy.speeds, domain->khz, sizeof(energy.speeds));
+		lead_ns += ss_frequency_lead_ns(domain->transition_ns);
+	}
+	energy.critical_speed = critical_speed(ss_energy_asked(cpu), &energy);
+	if (ss_policy_of(energy.policy)->sleeps)
+		lead_ns += ss_sleep_lead_ns(cpu->id);
+
+	raw_spin_lock_irq(&cpu->lock);
+	ss_set_energy(cpu->schedule.core, &energy, ss_first_open_tick(cpu, 0));
+	ss_steps_set_longest_lead(cpu, lead_ns);
+	if (domain != former)
+		ss_frequency_join(cpu->id, domain, ktime_get_ns());
+	ss_timer_rearm(cpu);
+	raw_spin_unlock_irq(&cpu->lock);
+
+	if (former && former != domain)
+		ss_governor_release(former);
+	ss_refresh_spare(cpu);
+}
+
+int ss_energy_set(struct ss_cpu *cpu, const struct slotshift_policy *policy)
+{
+	struct ss_domain *domain = NULL;
+
+	if (policy->policy >= SS_POLICY_COUNT || policy->reserve > SS_HORIZON ||
+	    policy->critical_khz > SS_MAX_SPEED || policy->critical_ppm > SS_PPM)
+		return -EINVAL;
+	if (policy->policy != SS_BSS && !READ_ONCE(cpu->active))
+		return -EHOSTDOWN;
+	/* One that only sleeps takes the governor where it can, to stay at full speed. */
+	if (policy->policy != SS_BSS && !ss_governor_obstacle(cpu->id, &ss_managed))
+		domain = ss_governor_claim(cpu->id);
+	if (IS_ERR(domain))
+		return PTR_ERR(domain);
+	if (ss_policy_of(policy->policy)->slows_down && !domain)
+		return -EOPNOTSUPP;
+	per_cpu(asked_policies, cpu->id) = *policy;
+	install(cpu, domain);
+	return 0;
+}
+
+void ss_energy_follow_governor(struct ss_cpu *cpu)
+{
+	if (cpu->schedule.core->energy.policy != possible_policy(cpu, ss_frequency_domain(cpu->id)))
+		install(cpu, ss_frequency_domain(cpu->id));
+}
+
+void ss_energy_stop(struct ss_cpu *cpu)
+{
+	per_cpu(asked_policies, cpu->id) = (struct slotshift_policy){ .policy = SS_BSS };
+	install(cpu, NULL);
+}

@@ -1,0 +1,167 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+#include "control/node.h"
+
+#include "control/cpus.h"
+#include "control/vcpu.h"
+#include "platform/task_work.h"
+#include "run/decider.h"
+
+#define SETTABLE_FLAGS                                                                             \
+	(SLOTSHIFT_CONFIG_TAI | SLOTSHIFT_CONFIG_KEEP_ORIGIN | SLOTSHIFT_CONFIG_MODULE_CORE)
+/* Far enough back for TAI in 2116, and near enough that no time in nanoseconds wraps. */
+#define EARLIEST_ORIGIN_NS (S64_MIN / 2)
+#define SWITCHES_IN_MARGIN 4
+#define LONGEST_SWITCH_NS (50 * NSEC_PER_USEC)
+
+static bool aligned_to_tai;
+static u32 node_cap_ppm;
+/* The CPUs of the request in hand: too large for the stack. */
+static struct cpumask wanted;
+
+static s64 tai_origin_ns(void)
+{
+	return -ktime_to_ns(ktime_mono_to_any(0, TK_OFFS_TAI));
+}
+
+s64 ss_node_clock_step_ns(void)
+{
+	return aligned_to_tai ? ss_grid.origin_ns - tai_origin_ns() : 0;
+}
+
+static int read_config(const struct slotshift_config *config)
+{
+	if (config->abi != SLOTSHIFT_ABI)
+		return -EPROTO;
+	if (config->flags & ~SETTABLE_FLAGS || config->slot_ns < SLOTSHIFT_MIN_SLOT_NS ||
+	    config->slot_ns > SLOTSHIFT_MAX_SLOT_NS || config->margin_ns > NSEC_PER_SEC ||
+	    !config->cap_ppm || config->cap_ppm > SS_PPM || config->origin_ns > 0 ||
+	    config->origin_ns < EARLIEST_ORIGIN_NS)
+		return -EINVAL;
+	cpumask_clear(&wanted);
+	for (unsigned int id = 0; id < SLOTSHIFT_MAX_CPUS; id++) {
+		if (!(config->cpus[id / 64] & BIT_ULL(id % 64)))
+			continue;
+		if (id >= nr_cpu_ids || !cpu_present(id))
+			return -ENODEV;
+		cpumask_set_cpu(id, &wanted);
+	}
+	if (config->flags & SLOTSHIFT_CONFIG_MODULE_CORE &&
+	    cpumask_subset(cpu_online_mask, &wanted))
+		return -EDOM;
+	return cpumask_empty(&wanted) ? -EINVAL : 0;
+}
+
+static void stop_cpus_outside(const struct cpumask *kept)
+{
+	unsigned int id;
+
+	for_each_cpu(id, &ss_managed) {
+		if (cpumask_test_cpu(id, kept))
+			continue;
+		ss_cpu_stop(ss_cpu_of(id));
+		cpumask_clear_cpu(id, &ss_managed);
+	}
+}
+
+/* A host that needs a wider margin also switches more slowly. */
+static u64 switch_cost_ns(void)
+{
+	return min_t(u64, ss_grid.margin_ns / SWITCHES_IN_MARGIN, LONGEST_SWITCH_NS);
+}
+
+static int start_wanted_cpus(void)
+{
+	unsigned int id;
+
+	for_each_cpu(id, &wanted) {
+		struct ss_cpu *cpu = ss_cpu_of(id);
+		const int error = cpu->schedule.core ? 0 : ss_cpu_start(cpu, node_cap_ppm);
+
+		if (error)
+			return error;
+		cpumask_set_cpu(id, &ss_managed);
+		raw_spin_lock_irq(&cpu->lock);
+		cpu->schedule.core->cap_ppm = node_cap_ppm;
+		cpu->schedule.core->clock.switch_ticks = ss_ticks_within(switch_cost_ns());
+		raw_spin_unlock_irq(&cpu->lock);
+	}
+	return 0;
+}
+
+/* True if the request would leave a vCPU without its core, or with more than the cap allows. */
+static bool displaces_vcpus(const struct slotshift_config *config)
+{
+	struct ss_vcpu *vcpu;
+	unsigned long id;
+
+	xa_for_each(&ss_vcpus, id, vcpu) {
+		const struct ss_core *core = vcpu->cpu->schedule.core;
+
+		if (!cpumask_test_cpu(vcpu->cpu->id, &wanted) ||
+		    (u64)core->reserved * SS_PPM > (u64)core->cycle * config->cap_ppm)
+			return true;
+	}
+	return false;
+}
+
+int ss_node_configure(struct slotshift_config *config)
+{
+	const bool tai = config->flags & SLOTSHIFT_CONFIG_TAI;
+	s64 origin_ns = tai ? tai_origin_ns() : 0;
+	int error = read_config(config);
+
+	if (error)
+		return error;
+	if (config->flags & SLOTSHIFT_CONFIG_KEEP_ORIGIN)
+		origin_ns = config->origin_ns;
+	if (!xa_empty(&ss_vcpus)) {
+		if (config->slot_ns != ss_grid.slot_ns || tai != aligned_to_tai ||
+		    displaces_vcpus(config))
+			return -EBUSY;
+	} else if (config->slot_ns != ss_grid.slot_ns || origin_ns != ss_grid.origin_ns ||
+		   config->cap_ppm < node_cap_ppm) {
+		ss_node_reset();
+		ss_grid.slot_ns = config->slot_ns;
+		ss_grid.origin_ns = origin_ns;
+	}
+	aligned_to_tai = tai;
+	node_cap_ppm = config->cap_ppm;
+	WRITE_ONCE(ss_grid.margin_ns, config->margin_ns);
+
+	ss_decider_stop();
+	stop_cpus_outside(&wanted);
+	error = start_wanted_cpus();
+	if (!error && config->flags & SLOTSHIFT_CONFIG_MODULE_CORE)
+		error = ss_decider_start(&ss_managed);
+	ss_node_get_config(config);
+	return error;
+}
+
+void ss_node_get_config(struct slotshift_config *config)
+{
+	unsigned int id;
+
+	*config = (struct slotshift_config){
+		.abi = SLOTSHIFT_ABI,
+		.flags = (aligned_to_tai ? SLOTSHIFT_CONFIG_TAI : 0) |
+			 (ss_decider_runs() ? SLOTSHIFT_CONFIG_MODULE_CORE : 0) |
+			 (ss_task_work_is_portable ? SLOTSHIFT_CONFIG_PORTABLE : 0),
+		.slot_ns = ss_grid.slot_ns,
+		.cap_ppm = node_cap_ppm,
+		.margin_ns = ss_grid.margin_ns,
+		.origin_ns = ss_grid.origin_ns,
+	};
+	for_each_cpu(id, &ss_managed)
+		config->cpus[id / 64] |= BIT_ULL(id % 64);
+}
+
+void ss_node_reset(void)
+{
+	struct ss_vcpu *vcpu;
+	unsigned long id;
+
+	xa_for_each(&ss_vcpus, id, vcpu)
+		ss_vcpu_remove(vcpu);
+	ss_decider_stop();
+	stop_cpus_outside(cpu_none_mask);
+}

@@ -1,0 +1,95 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+#include "control/upkeep.h"
+
+#include <linux/cpu.h>
+
+#include "control/binding.h"
+#include "control/energy.h"
+#include "control/vcpu.h"
+#include "platform/chores.h"
+#include "platform/governor.h"
+#include "record/events.h"
+
+/* An overloaded host breaks promises in every slot. Its events sum them up. */
+#define REPORT_INTERVAL (HZ / 10)
+
+static u64 next_report;
+
+static struct slotshift_event event_of(const struct ss_vcpu *vcpu, enum slotshift_event_kind kind)
+{
+	return (struct slotshift_event){
+		.kind = kind,
+		.cpu = vcpu->cpu->id,
+		.vcpu = vcpu->held.vcpu.id,
+		.slot = ss_slot_now(),
+	};
+}
+
+static void report_broken_promise(struct ss_vcpu *vcpu)
+{
+	struct slotshift_event event = event_of(vcpu, SLOTSHIFT_PROMISE_BROKEN);
+
+	raw_spin_lock_irq(&vcpu->cpu->lock);
+	swap(event.late_ns, vcpu->unreported_late_ns);
+	swap(event.lost_slots, vcpu->unreported_lost_slots);
+	raw_spin_unlock_irq(&vcpu->cpu->lock);
+	ss_event_post(&event);
+}
+
+static void report_broken_promises(void)
+{
+	const bool too_soon = time_before64(get_jiffies_64(), next_report);
+	struct ss_vcpu *vcpu;
+	unsigned long id;
+
+	xa_for_each(&ss_vcpus, id, vcpu) {
+		if (!READ_ONCE(vcpu->unreported_late_ns) && !READ_ONCE(vcpu->unreported_lost_slots))
+			continue;
+		if (too_soon) {
+			ss_chores_request_in(REPORT_INTERVAL);
+			return;
+		}
+		report_broken_promise(vcpu);
+		next_report = get_jiffies_64() + REPORT_INTERVAL;
+	}
+}
+
+static void look_after_thread(struct ss_vcpu *vcpu)
+{
+	struct ss_thread *thread = vcpu->thread;
+	struct slotshift_event event;
+
+	if (thread->task->flags & PF_EXITING) {
+		event = event_of(vcpu, SLOTSHIFT_THREAD_EXITED);
+		ss_vcpu_remove(vcpu);
+		ss_event_post(&event);
+	} else if (READ_ONCE(thread->strayed) && cpu_active(vcpu->cpu->id)) {
+		const bool evacuated = thread->evacuated;
+
+		ss_thread_place(thread);
+		event = event_of(vcpu, SLOTSHIFT_THREAD_STRAYED);
+		if (!evacuated)
+			ss_event_post(&event);
+	}
+}
+
+void ss_upkeep(void)
+{
+	struct ss_vcpu *vcpu;
+	unsigned long id;
+
+	/* A CPU that is coming online takes no thread until that is over. */
+	cpus_read_lock();
+	cpus_read_unlock();
+
+	mutex_lock(&ss_node_mutex);
+	report_broken_promises();
+	xa_for_each(&ss_vcpus, id, vcpu) {
+		if (vcpu->thread)
+			look_after_thread(vcpu);
+	}
+	for_each_cpu(id, &ss_managed)
+		ss_energy_follow_governor(ss_cpu_of(id));
+	ss_governor_tidy();
+	mutex_unlock(&ss_node_mutex);
+}

@@ -1,0 +1,81 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+#include "interface/lists.h"
+
+#include "control/admission.h"
+#include "control/jobs.h"
+#include "control/vcpu.h"
+#include "interface/user_list.h"
+#include "record/events.h"
+
+int ss_list_vcpus(struct slotshift_list *list)
+{
+	struct slotshift_held_vcpu held;
+	struct ss_vcpu *vcpu;
+	unsigned long id;
+
+	list->count = 0;
+	xa_for_each(&ss_vcpus, id, vcpu) {
+		ss_vcpu_describe(vcpu, &held);
+		if (ss_list_put(list, &held, sizeof(held)))
+			return -EFAULT;
+	}
+	return 0;
+}
+
+int ss_list_usage(struct slotshift_list *list)
+{
+	struct ss_vcpu *vcpu;
+	unsigned long id;
+
+	list->count = 0;
+	xa_for_each(&ss_vcpus, id, vcpu) {
+		struct slotshift_usage usage = { .id = id };
+
+		if (vcpu->thread)
+			ss_thread_describe(vcpu->thread, &usage);
+		if (ss_list_put(list, &usage, sizeof(usage)))
+			return -EFAULT;
+	}
+	return 0;
+}
+
+int ss_list_events(struct slotshift_list *list)
+{
+	struct slotshift_event event;
+
+	list->count = 0;
+	while (list->count < list->room && ss_event_take(&event)) {
+		if (ss_list_put(list, &event, sizeof(event))) {
+			ss_event_post(&event);
+			return -EFAULT;
+		}
+	}
+	return 0;
+}
+
+int ss_list_jobs(struct slotshift_list *list)
+{
+	unsigned int id;
+	int error = 0;
+
+	list->count = 0;
+	for_each_cpu(id, &ss_managed) {
+		struct ss_cpu *cpu = ss_cpu_of(id);
+		const struct ss_core *core = ss_snapshot(cpu, NULL);
+
+		for (u32 i = 0; i < core->aperiodic_count && !error; i++) {
+			const struct ss_job *job = ss_aperiodic_at(core, i);
+			const struct slotshift_job item = {
+				.id = job->who.id,
+				.vcpu = cpu->schedule.owners[job->who.owner].vcpu->held.vcpu.id,
+				.release = ss_slot_of(job->release),
+				.deadline = ss_slot_of(job->deadline),
+				.wcet = ss_slot_of(job->wcet),
+				.cpu = id,
+			};
+
+			error = ss_list_put(list, &item, sizeof(item));
+		}
+	}
+	return error;
+}

@@ -1,0 +1,35 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+#include "platform/chores.h"
+
+#include <linux/workqueue.h>
+
+static void (*chores)(void);
+
+static void call_chores(struct work_struct *work)
+{
+	chores();
+}
+
+static DECLARE_WORK(soon, call_chores);
+static DECLARE_DELAYED_WORK(later, call_chores);
+
+void ss_chores_request(void)
+{
+	queue_work(system_unbound_wq, &soon);
+}
+
+void ss_chores_request_in(unsigned long jiffies_from_now)
+{
+	queue_delayed_work(system_unbound_wq, &later, jiffies_from_now);
+}
+
+void ss_chores_init(void (*do_them)(void))
+{
+	chores = do_them;
+}
+
+void ss_chores_exit(void)
+{
+	cancel_work_sync(&soon);
+	cancel_delayed_work_sync(&later);
+}

@@ -1,0 +1,172 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/*
+ * A held thread is given task work that sleeps until its next turn. Linux runs task work
+ * before a thread returns to user mode, and KVM before it enters the guest, so the thread stops
+ * within microseconds. It stays SCHED_FIFO throughout.
+ */
+#include "platform/gate.h"
+
+#include <asm/irq_regs.h>
+#include <asm/syscall.h>
+#include <linux/delay.h>
+#include <linux/rcupdate.h>
+#include <linux/sched/signal.h>
+#include <linux/slab.h>
+
+#include "platform/absence.h"
+#include "platform/priority.h"
+#include "platform/task_work.h"
+
+enum {
+	GATE_CLOSED = 1,
+	/* From ss_task_work_add() until wait_at_gate() is done. */
+	GATE_QUEUED = 2,
+	/* The thread is in wait_at_gate(). */
+	GATE_REACHED = 4,
+	/* The thread was unbound while queued, so wait_at_gate() frees the gate. */
+	GATE_ABANDONED = 8,
+	/* The thread first goes to the end of the line, and sleeps only if it is still held then.
+	 */
+	GATE_BRIEF = 16,
+};
+
+struct ss_gate {
+	struct task_struct *task;
+	struct callback_head work;
+	atomic_t state;
+	struct rcu_head rcu;
+};
+
+static atomic_t abandoned_gates;
+
+static bool dying(void)
+{
+	return fatal_signal_pending(current) || current->flags & PF_EXITING;
+}
+
+static void free_abandoned(struct ss_gate *gate)
+{
+	kfree_rcu(gate, rcu);
+	atomic_dec(&abandoned_gates);
+}
+
+/* Returns once the gate is open, or the thread is dying. */
+static void sleep_at_gate(struct ss_gate *gate)
+{
+	struct ss_absence absence;
+
+	ss_absence_begin(&absence);
+	for (;;) {
+		/* A full barrier: either we see the gate open, or whoever opens it wakes us. */
+		set_current_state(TASK_KILLABLE | TASK_NOLOAD | TASK_FREEZABLE);
+		if (!(atomic_read(&gate->state) & GATE_CLOSED) || dying())
+			break;
+		schedule();
+	}
+	__set_current_state(TASK_RUNNING);
+	ss_absence_end(&absence);
+}
+
+static void wait_at_gate(struct callback_head *work)
+{
+	struct ss_gate *gate = container_of(work, struct ss_gate, work);
+	int state = atomic_fetch_or(GATE_REACHED, &gate->state) | GATE_REACHED;
+
+	for (;;) {
+		if (state & GATE_CLOSED && !dying()) {
+			if (state & GATE_BRIEF) {
+				atomic_andnot(GATE_BRIEF, &gate->state);
+				yield();
+			} else {
+				sleep_at_gate(gate);
+			}
+			state = atomic_read(&gate->state);
+			continue;
+		}
+		/* It is dying. Tearing a VM down takes long, and this time is not its own. */
+		if (unlikely(state & GATE_CLOSED))
+			ss_priority_drop(current);
+		/* If this fails, the gate may have closed again. */
+		if (atomic_try_cmpxchg(&gate->state, &state, state & GATE_CLOSED))
+			break;
+	}
+	if (unlikely(state & GATE_ABANDONED))
+		free_abandoned(gate);
+}
+
+bool ss_gate_closed(const struct ss_gate *gate)
+{
+	return atomic_read(&gate->state) & GATE_CLOSED;
+}
+
+bool ss_gate_reached(const struct ss_gate *gate)
+{
+	return atomic_read(&gate->state) & GATE_REACHED;
+}
+
+void ss_gate_make_brief(struct ss_gate *gate)
+{
+	atomic_or(GATE_BRIEF, &gate->state);
+}
+
+bool ss_gate_set(struct ss_gate *gate, bool held)
+{
+	int state;
+
+	if (held) {
+		state = atomic_fetch_or(GATE_CLOSED | GATE_QUEUED, &gate->state);
+		if (!(state & GATE_QUEUED) && ss_task_work_add(gate->task, &gate->work))
+			atomic_andnot(GATE_QUEUED, &gate->state);
+		return false;
+	}
+	state = atomic_fetch_andnot(GATE_CLOSED | GATE_BRIEF, &gate->state);
+	if (!(state & GATE_CLOSED && state & GATE_REACHED))
+		return false;
+	wake_up_process(gate->task);
+	return true;
+}
+
+/* Only some interrupts keep their registers. For the others, being in no system call has to do. */
+static bool interrupted_outside_kernel(void)
+{
+	struct pt_regs *regs = get_irq_regs();
+
+	if (current->flags & PF_VCPU)
+		return true;
+	return regs ? user_mode(regs) : syscall_get_nr(current, task_pt_regs(current)) < 0;
+}
+
+bool ss_gate_may_linger(const struct ss_gate *gate)
+{
+	if (gate->task == current && interrupted_outside_kernel())
+		return false;
+	/* From an interruptible sleep, a halt above all, the way to the gate is short. */
+	return !(READ_ONCE(gate->task->__state) & TASK_INTERRUPTIBLE) && !ss_gate_reached(gate);
+}
+
+struct ss_gate *ss_gate_make(struct task_struct *task)
+{
+	struct ss_gate *gate = kzalloc(sizeof(*gate), GFP_KERNEL);
+
+	if (!gate)
+		return NULL;
+	init_task_work(&gate->work, wait_at_gate);
+	gate->task = task;
+	return gate;
+}
+
+void ss_gate_free(struct ss_gate *gate)
+{
+	atomic_inc(&abandoned_gates);
+	if (ss_task_work_cancel(gate->task, &gate->work) ||
+	    !(atomic_fetch_or(GATE_ABANDONED, &gate->state) & GATE_QUEUED))
+		free_abandoned(gate);
+}
+
+void ss_gates_exit(void)
+{
+	while (atomic_read(&abandoned_gates))
+		msleep(10);
+	/* A thread may have been preempted in the last instructions of wait_at_gate(). */
+	synchronize_rcu_tasks();
+}

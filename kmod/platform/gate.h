@@ -1,0 +1,33 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/* How a thread is held back while it is not its turn. A gate's state is one atomic word. */
+#ifndef SLOTSHIFT_PLATFORM_GATE_H
+#define SLOTSHIFT_PLATFORM_GATE_H
+
+#include <linux/sched.h>
+
+struct ss_gate;
+
+/* These three may sleep. */
+
+/* An open gate, or NULL. The caller keeps a reference to the task until it has freed the gate. */
+struct ss_gate *ss_gate_make(struct task_struct *task);
+/* The gate is open. Its memory outlasts RCU readers. */
+void ss_gate_free(struct ss_gate *gate);
+/* Returns once no thread can be in the module's code. */
+void ss_gates_exit(void);
+
+/* From any context but the scheduler's own. True if the thread was waiting, and now goes on. */
+bool ss_gate_set(struct ss_gate *gate, bool held);
+
+/* These three from any context. */
+
+/* Before holding a thread that will be back soon: it steps aside instead of sleeping. */
+void ss_gate_make_brief(struct ss_gate *gate);
+bool ss_gate_closed(const struct ss_gate *gate);
+/* The thread has stopped there, so if it sleeps that is not its own choice. */
+bool ss_gate_reached(const struct ss_gate *gate);
+
+/* From an interrupt on the thread's CPU. True if closing the gate might not stop it at once. */
+bool ss_gate_may_linger(const struct ss_gate *gate);
+
+#endif

@@ -1,0 +1,62 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+#include "platform/worker.h"
+
+#include <linux/smpboot.h>
+#include <uapi/linux/sched/types.h>
+
+static DEFINE_PER_CPU(struct task_struct *, workers);
+/* A bit for each errand that is due. Atomic. */
+static DEFINE_PER_CPU(unsigned long, errands);
+static void (*errand_runners[SS_ERRANDS])(unsigned int cpu) __read_mostly;
+
+void ss_worker_assign(enum ss_errand errand, void (*run)(unsigned int cpu))
+{
+	errand_runners[errand] = run;
+}
+
+void ss_worker_ask(unsigned int cpu, enum ss_errand errand)
+{
+	set_bit(errand, per_cpu_ptr(&errands, cpu));
+	wake_up_process(per_cpu(workers, cpu));
+}
+
+static int has_work(unsigned int cpu)
+{
+	return READ_ONCE(per_cpu(errands, cpu)) != 0;
+}
+
+static void do_work(unsigned int cpu)
+{
+	for (int errand = 0; errand < SS_ERRANDS; errand++) {
+		if (test_and_clear_bit(errand, per_cpu_ptr(&errands, cpu)))
+			errand_runners[errand](cpu);
+	}
+}
+
+static void set_up(unsigned int id)
+{
+	const struct sched_attr top = {
+		.sched_policy = SCHED_FIFO,
+		.sched_priority = MAX_RT_PRIO - 1,
+	};
+
+	WARN_ON_ONCE(sched_setattr_nocheck(current, &top));
+}
+
+static struct smp_hotplug_thread worker_threads = {
+	.store = &workers,
+	.setup = set_up,
+	.thread_should_run = has_work,
+	.thread_fn = do_work,
+	.thread_comm = "slotshift/%u",
+};
+
+int ss_workers_init(void)
+{
+	return smpboot_register_percpu_thread(&worker_threads);
+}
+
+void ss_workers_exit(void)
+{
+	smpboot_unregister_percpu_thread(&worker_threads);
+}

@@ -1,0 +1,160 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+#include "run/schedule.h"
+
+#include "core/wakeups.h"
+#include "platform/frequency.h"
+#include "record/events.h"
+#include "record/grid.h"
+
+/* How soon to look again when only best-effort work keeps an idle core from saving energy. */
+#define RECHECK_NS (100 * NSEC_PER_MSEC)
+
+static void on_outcome(void *context, const struct ss_outcome *outcome)
+{
+	const struct ss_schedule *schedule = context;
+	struct ss_vcpu *vcpu = schedule->owners[outcome->job.owner].vcpu;
+	const u64 lost_slots = DIV_ROUND_UP_ULL(outcome->lost, SS_SLOT);
+
+	if (!vcpu)
+		return;
+	ss_account_grant(vcpu, outcome->unused, 1, 1);
+	if (outcome->job.kind == SS_APERIODIC)
+		ss_event_post(&(struct slotshift_event){
+			.kind = outcome->missed ? SLOTSHIFT_JOB_MISSED : SLOTSHIFT_JOB_FINISHED,
+			.cpu = schedule->cpu,
+			.vcpu = vcpu->held.vcpu.id,
+			.job = outcome->job.id,
+			.slot = DIV_ROUND_UP_ULL(outcome->at, SS_SLOT),
+			.lost_slots = lost_slots,
+		});
+	if (outcome->missed && vcpu->thread) {
+		vcpu->held.missed_jobs += outcome->missed;
+		ss_account_broke_promise(vcpu, 0, lost_slots);
+	}
+}
+
+struct ss_vcpu *ss_schedule_describe(const struct ss_schedule *schedule, const struct ss_core *core,
+				     struct slotshift_span *span)
+{
+	const struct ss_decision *decision = &core->decision;
+	const struct ss_owner *owner;
+
+	*span = (struct slotshift_span){
+		.start = core->now,
+		.end = decision->until,
+		.action = decision->action,
+		.khz = ss_frequency_domain(schedule->cpu) ? decision->speed : 0,
+	};
+	if (decision->action != SS_RUN)
+		return NULL;
+	owner = &schedule->owners[decision->job.owner];
+	span->kind = decision->job.kind;
+	span->deadline = decision->deadline;
+	span->vcpu = owner->vcpu ? owner->vcpu->held.vcpu.id : 0;
+	span->job = decision->job.kind == SS_APERIODIC ? decision->job.id : 0;
+	span->table_key = owner->table_key;
+	return owner->vcpu;
+}
+
+void ss_schedule_start(struct ss_schedule *schedule)
+{
+	schedule->core->report = on_outcome;
+	schedule->core->report_context = schedule;
+	ss_decide(schedule->core, false);
+	schedule->span_vcpu = ss_schedule_describe(schedule, schedule->core, &schedule->span);
+}
+
+static void close_span(struct ss_schedule *schedule, u64 tick, u64 now_ns)
+{
+	struct ss_core *core = schedule->core;
+	struct slotshift_span *span = &schedule->span;
+	struct ss_vcpu *vcpu = schedule->span_vcpu;
+	u32 speed = core->decision.speed;
+
+	span->end = core->decision.until;
+	if (ss_frequency_domain(schedule->cpu) && span->action == SS_RUN) {
+		speed = ss_frequency_delivered(schedule->cpu, speed, now_ns);
+		span->khz = speed;
+	}
+	if (vcpu)
+		ss_account_grant(vcpu, span->end - span->start, speed, core->full_speed);
+	if (span->end > span->start)
+		ss_log_append(&schedule->log, schedule->cpu, span);
+	if (tick > span->end)
+		ss_log_append(&schedule->log, schedule->cpu,
+			      &(struct slotshift_span){
+				      .start = span->end,
+				      .end = tick,
+				      .action = SLOTSHIFT_LATE,
+			      });
+	if (ss_advance(core, tick, speed) && vcpu && vcpu->thread)
+		vcpu->thread->exhaustions += READ_ONCE(vcpu->thread->state) == SS_THREAD_RUNNABLE;
+}
+
+void ss_schedule_catch_up(struct ss_schedule *schedule)
+{
+	struct ss_core *core = schedule->core;
+
+	if (!core->guests[SS_HALTED])
+		return;
+	if (core->decision.action != SS_RUN && schedule->span.action != SS_RUN)
+		ss_advance(core, min(ss_tick_at(ktime_get_ns()), core->decision.until), 0);
+	ss_settle(core);
+}
+
+static struct ss_thread *reclaiming_thread(const struct ss_schedule *schedule)
+{
+	const struct ss_vcpu *vcpu = schedule->span_vcpu;
+
+	return vcpu && vcpu->held.vcpu.flags & SLOTSHIFT_VCPU_RECLAIM ? vcpu->thread : NULL;
+}
+
+/* Ends the job that ran last, if its guest has halted. */
+static void reclaim(struct ss_schedule *schedule, struct ss_thread *thread)
+{
+	const struct ss_identity job = schedule->core->decision.job;
+	const u64 tick = schedule->core->now;
+
+	if (!ss_thread_halted(thread))
+		return;
+	/* A guest that has slept since before this slot has not heard of its job yet. */
+	if (job.kind == SS_APERIODIC && thread->task->nvcsw == schedule->span_sleeps)
+		return;
+	if (ss_complete(schedule->core, &job, schedule->span.deadline, tick) &&
+	    job.kind == SS_APERIODIC)
+		on_outcome(schedule, &(struct ss_outcome){ .job = job, .at = tick });
+}
+
+void ss_schedule_decide(struct ss_schedule *schedule, struct ss_dispatch *dispatch, u64 tick,
+			u64 now_ns)
+{
+	struct ss_thread *reclaiming = reclaiming_thread(schedule);
+	struct ss_core *core = schedule->core;
+	bool best_effort_waiting;
+	bool preemptible;
+
+	close_span(schedule, tick, now_ns);
+	if (reclaiming)
+		reclaim(schedule, reclaiming);
+	ss_wakeups_deliver(&schedule->wakeups, core, schedule->owners, dispatch);
+	preemptible = core->running != SS_MAX_JOBS;
+
+	best_effort_waiting =
+		core->energy.policy != SS_BSS && ss_dispatch_best_effort_waits(dispatch);
+	if (ss_decide(core, best_effort_waiting)->action != SS_RUN && best_effort_waiting)
+		ss_cut(core, tick + ss_tick_of(ss_slots_in(RECHECK_NS)));
+	schedule->span_vcpu = ss_schedule_describe(schedule, core, &schedule->span);
+	schedule->interrupts = preemptible && core->running != SS_MAX_JOBS &&
+			       core->jobs[core->running].guest != SS_GREEDY;
+	/* Best-effort work that wakes in these slots is not to crawl. */
+	if (ss_frequency_domain(schedule->cpu) && schedule->span.action != SS_RUN &&
+	    !list_empty(&dispatch->sharing))
+		schedule->span.khz = core->full_speed;
+
+	/* A guest has a whole slot in which to wake, before its halt counts. */
+	reclaiming = reclaiming_thread(schedule);
+	if (reclaiming) {
+		schedule->span_sleeps = reclaiming->task->nvcsw;
+		ss_cut(core, tick + SS_SLOT);
+	}
+}

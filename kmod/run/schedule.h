@@ -1,0 +1,40 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/* Drives a CPU's scheduler from one decision to the next, and keeps each vCPU's account. */
+#ifndef SLOTSHIFT_RUN_SCHEDULE_H
+#define SLOTSHIFT_RUN_SCHEDULE_H
+
+#include "record/log.h"
+#include "run/wakeups.h"
+
+/* Under its CPU's lock, but for the wake-ups. What it points to exists while the CPU is managed. */
+struct ss_schedule {
+	unsigned int cpu;
+	/* NULL unless it is managed. It changes under ss_node_mutex too, as do the owners. */
+	struct ss_core *core;
+	struct ss_owner *owners;
+	/* The newest decision, in ticks. Its end is core->decision.until. */
+	struct slotshift_span span;
+	struct ss_vcpu *span_vcpu;
+	/* Voluntary switches of a reclaiming thread when the decision was made. */
+	unsigned long span_sleeps;
+	/* The job before it still has budget, and gives way to a guest that has woken. */
+	bool interrupts;
+	struct ss_log log;
+	struct ss_wakeups wakeups;
+};
+
+/* The caller of these three holds the CPU's lock. */
+
+/* Makes the first decision of an empty core. */
+void ss_schedule_start(struct ss_schedule *schedule);
+/* Charges the decision that has run out, and makes the one that begins at this tick. */
+void ss_schedule_decide(struct ss_schedule *schedule, struct ss_dispatch *dispatch, u64 tick,
+			u64 now_ns);
+/* Brings the books of a core that has been idle up to date. It takes no timer for halted guests. */
+void ss_schedule_catch_up(struct ss_schedule *schedule);
+
+/* Writes out the standing decision of a CPU's core, or of a copy. Returns the vCPU that runs. */
+struct ss_vcpu *ss_schedule_describe(const struct ss_schedule *schedule, const struct ss_core *core,
+				     struct slotshift_span *span);
+
+#endif
