@@ -18,13 +18,19 @@ static void halt(struct ss_core *core, uint32_t place)
 	ss_requeue(core, place);
 }
 
-/* It is owed only what is sure to fit. A decision gives it back as much as it can. */
+/*
+ * Unless the books show that all fits, it is owed only what is sure to. A decision gives it back as
+ * much as it can.
+ */
 static void wake(struct ss_core *core, uint32_t place)
 {
 	struct ss_job *job = &core->jobs[place];
 
 	if (job->released) {
-		ss_waive(core, job, SS_NEVER);
+		if (ss_may_spend(core) && !ss_overrun(core, job->deadline))
+			core->generation++;
+		else
+			ss_waive(core, job, SS_NEVER);
 		job->rested = (uint32_t)ss_rested(core, job);
 	}
 	ss_set_guest(core, job, SS_WAKING);

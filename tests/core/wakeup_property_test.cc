@@ -175,6 +175,7 @@ class History {
       CatchUp();
       if (model_.Halted(id)) {
         model_.Wake(id);
+        woke_at_[id] = Now();
         if (ss_wake(&state(), id)) woken.push_back(id);
       } else {
         model_.Halt(id);
@@ -186,8 +187,13 @@ class History {
 
   void ExpectServedAtOnce(uint64_t id, const ss_decision& decision) {
     if (state().hold || !ss_spare_known(&state()) || !model_.NothingForbids(id)) return;
-    EXPECT_TRUE(decision.action == SS_RUN && decision.job.kind != SS_TABLE && decision.job.id == id)
-        << "guest " << id << " waits at " << Now();
+    ASSERT_TRUE(decision.action == SS_RUN && decision.job.kind != SS_TABLE) << "at " << Now();
+    if (decision.job.id != id) {
+      // Only a guest that has itself just woken may go on, and only for a moment.
+      EXPECT_LE(decision.until, woke_at_[decision.job.id] + 8 * clock_.switch_ticks)
+          << "guest " << id << " waits at " << Now();
+      return;
+    }
     ++totals_.at_once;
     totals_.ahead += decision.delays && decision.speed == plan_.full_speed ? 1 : 0;
   }
@@ -209,6 +215,7 @@ class History {
   agent::LocalCore core_;
   Totals& totals_;
   std::map<uint64_t, Habit> habits_;
+  std::map<uint64_t, uint64_t> woke_at_;
   std::optional<Pending> pending_;
   uint64_t next_id_ = 1;
 };

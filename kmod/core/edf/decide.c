@@ -106,7 +106,8 @@ static void decide_to_run(struct ss_core *core, const struct ss_turn *turn, bool
 	decision->deadline = job->deadline;
 	decision->delays = turn->ahead || pace.speed < core->full_speed;
 	decision->until =
-		first_release(core, yields_before, ss_min(core->now + pace.ticks, job->deadline));
+		first_release(core, yields_before,
+			      ss_min(core->now + pace.ticks, ss_min(job->deadline, turn->ends_by)));
 }
 
 static SS_OUT_OF_LINE void decide_to_idle(struct ss_core *core, bool may_save)
@@ -142,10 +143,9 @@ const struct ss_decision *ss_decide(struct ss_core *core, bool best_effort_waiti
 	may_save = core->energy.policy != SS_BSS && !best_effort_waiting && ss_may_spend(core);
 	if (core->guests[SS_WAKING] || core->guests[SS_WOKEN])
 		turn = ss_serve_woken(core);
-	if (!turn.job && core->ready.count) {
-		turn.job = ss_job_at(core, 0);
-		turn.ticks = turn.job->demand;
-	}
+	if (!turn.job && core->ready.count)
+		turn = (struct ss_turn){ ss_job_at(core, 0), ss_job_at(core, 0)->demand, SS_NEVER,
+					 false };
 	if (turn.job)
 		decide_to_run(core, &turn, may_save);
 	else

@@ -8,7 +8,8 @@
  *
  * in which halted guests' budgets count as owed. Before E's deadline only halted jobs are due, and
  * those can waive what they lose. The guest that woke last goes first, since most wake-ups are
- * short. One that uses up its budget is greedy until it halts again.
+ * short. For the same reason it lets one that has only just woken go on for a moment. One that uses
+ * up its budget is greedy until it halts again.
  */
 #include "serving.h"
 
@@ -17,6 +18,8 @@
 /* Each bounds the time under the lock. */
 #define TRIES_AT_ONCE 4
 #define TAKINGS_AT_ONCE 4
+/* That moment, in multiples of the cost of an interruption. */
+#define GRACE_SWITCHES 8
 
 /*
  * The job that a wake-up has interrupted gets back what the two switches cost it. The waker pays
@@ -38,19 +41,26 @@ static void pay_for_switches(struct ss_core *core, struct ss_job *waker, struct 
 
 /* Books as much of a waking job's budget as fits, at the expense of guests that are still halted.
  */
-static void take_back(struct ss_core *core, uint32_t place)
+static void take_back(struct ss_core *core, struct ss_job *job)
 {
-	struct ss_job *job = &core->jobs[place];
 	const uint32_t waived = job->waived;
-	const bool was_ready = job->demand;
 
-	ss_set_guest(core, job, SS_WOKEN);
-	if (!waived)
-		return;
 	job->waived = 0;
 	ss_book(core, job, job->demand + waived);
 	ss_waive_overruns(core);
 	ss_waive(core, job, ss_min(waived, ss_overrun(core, job->deadline)));
+}
+
+static void welcome(struct ss_core *core, uint32_t place)
+{
+	struct ss_job *job = &core->jobs[place];
+	const bool was_ready = job->demand;
+
+	ss_set_guest(core, job, SS_WOKEN);
+	if (!job->released)
+		return;
+	if (job->waived)
+		take_back(core, job);
 	if (core->running != SS_NO_PLACE && core->running != place &&
 	    core->jobs[core->running].demand) {
 		pay_for_switches(core, job, &core->jobs[core->running]);
@@ -92,6 +102,9 @@ static uint64_t time_ahead_of(struct ss_core *core, struct ss_job *job, uint64_t
 	const uint64_t demand = job->demand;
 	uint64_t spare;
 
+	if (ss_spare_until(core, first_due) >= demand)
+		return demand;
+	ss_waive_overruns(core);
 	ss_book(core, job, 0);
 	spare = ss_spare_until(core, first_due);
 	ss_book(core, job, demand);
@@ -101,7 +114,7 @@ static uint64_t time_ahead_of(struct ss_core *core, struct ss_job *job, uint64_t
 	return spare > core->clock.switch_ticks ? spare : 0;
 }
 
-static void take_back_all(struct ss_core *core)
+static void welcome_all(struct ss_core *core)
 {
 	uint32_t takings = TAKINGS_AT_ONCE;
 
@@ -109,37 +122,54 @@ static void take_back_all(struct ss_core *core)
 	     place++) {
 		if (core->jobs[place].guest == SS_WAKING) {
 			takings -= core->jobs[place].waived > 0;
-			take_back(core, place);
+			welcome(core, place);
 		}
 	}
 }
 
+/* The turn that a woken job with budget can have now. Its job is NULL if it has to wait. */
+static struct ss_turn turn_for(struct ss_core *core, struct ss_job *job)
+{
+	const uint64_t first_due = ss_heap_first_time(&core->ready);
+	uint64_t ticks = 0;
+
+	if (!core->ready.count || (job->demand && job->deadline == first_due))
+		return (struct ss_turn){ job, job->demand, SS_NEVER, false };
+	if (job->demand && ss_may_spend(core))
+		ticks = time_ahead_of(core, job, first_due);
+	return (struct ss_turn){ ticks ? job : NULL, ticks, SS_NEVER, true };
+}
+
+static struct ss_turn turn_in_grace(struct ss_core *core)
+{
+	struct ss_turn turn = { 0 };
+	struct ss_job *job;
+	uint64_t grace_ends;
+
+	if (core->running == SS_NO_PLACE || !core->guests[SS_WAKING])
+		return turn;
+	job = &core->jobs[core->running];
+	grace_ends = job->since + (uint64_t)GRACE_SWITCHES * core->clock.switch_ticks;
+	if (job->guest == SS_WOKEN && core->now < grace_ends)
+		turn = turn_for(core, job);
+	turn.ends_by = grace_ends;
+	return turn;
+}
+
 struct ss_turn ss_serve_woken(struct ss_core *core)
 {
-	const bool may_spend = ss_may_spend(core);
+	struct ss_turn turn = turn_in_grace(core);
 	uint64_t due_before = SS_NEVER;
-	uint64_t first_due;
 
-	if (may_spend)
-		take_back_all(core);
-	if (!core->ready.count)
-		return (struct ss_turn){ last_woken(core, SS_NEVER, false), 0, false };
-	first_due = ss_heap_first_time(&core->ready);
-	if (!may_spend)
-		due_before = first_due + 1;
-	for (uint32_t tries = 0; tries < TRIES_AT_ONCE; tries++) {
-		struct ss_job *job = last_woken(core, due_before, true);
-		uint64_t ticks;
+	if (!turn.job && ss_may_spend(core))
+		welcome_all(core);
+	for (uint32_t tries = 0; !turn.job && tries < TRIES_AT_ONCE; tries++) {
+		struct ss_job *job = last_woken(core, due_before, core->ready.count);
 
 		if (!job)
 			break;
-		if (job->deadline == first_due)
-			return (struct ss_turn){ job, job->demand, false };
-		ss_waive_overruns(core);
-		ticks = time_ahead_of(core, job, first_due);
-		if (ticks)
-			return (struct ss_turn){ job, ticks, true };
+		turn = turn_for(core, job);
 		due_before = job->deadline;
 	}
-	return (struct ss_turn){ NULL, 0, false };
+	return turn;
 }

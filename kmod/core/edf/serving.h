@@ -9,6 +9,8 @@
 struct ss_turn {
 	const struct ss_job *job;
 	uint64_t ticks;
+	/* At whatever speed. */
+	uint64_t ends_by;
 	/* A ready job is due before it. */
 	bool ahead;
 };
