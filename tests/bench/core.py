@@ -63,8 +63,8 @@ def _worse_of_the_mixes(runs: Runs, policy: str) -> dict[str, float]:
 def measure(repetitions: int = 9, policies: tuple[str, ...] = POLICIES) -> dict[str, Any]:
     """Runs the CMake target core_benchmark, which must be built. `policies` must hold "bss".
 
-    The two ratios are those of bss, the default. locked_us_max is the worst of all policies, as
-    only the others have an index to install. "core_by_policy" has them all for each policy, and
+    The two ratios are those of bss, the default. locked_us_max is the worst of all policies.
+    "core_by_policy" has them all for each policy, and
     "core_ns" the times by "WORKLOAD/MIX/POLICY": "small" is 4 vCPUs or the short table.
     """
     runs = _run(repetitions, policies)

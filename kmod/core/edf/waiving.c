@@ -8,25 +8,36 @@
 #include "waiving.h"
 
 /* Bounds the time under the lock. What is left over is still there to be waived. */
-#define LOOKS_AT_ONCE 16
+#define WAIVERS_AT_ONCE 16
+
+/*
+ * Asking which job an overrun is due to would cost more than having each waive all of it, and a
+ * guest that has waived too much takes it back when it wakes. Halted jobs are all waiting ones.
+ */
+static void waive_all(struct ss_core *core, enum ss_kind kind, uint64_t overrun)
+{
+	uint32_t waivers = WAIVERS_AT_ONCE;
+
+	for (uint32_t i = 0; i < core->waiting.count && overrun && waivers; i++) {
+		struct ss_job *job = &core->jobs[ss_place_of(&core->waiting.items[i])];
+
+		if (job->guest == SS_HALTED && job->who.kind == kind && ss_waivable(core, job)) {
+			ss_waive(core, job, overrun);
+			waivers--;
+		}
+	}
+}
 
 /* Tasks go first: the rest of a period matters less than the one chance of an aperiodic job. */
 void ss_waive_overruns(struct ss_core *core)
 {
-	uint32_t looks = LOOKS_AT_ONCE;
+	uint64_t overrun;
 
-	if (!core->guests[SS_HALTED] || !ss_spare_known(core) || !ss_overrun(core, core->now + 1))
+	if (!core->guests[SS_HALTED] || !ss_spare_known(core))
 		return;
-	for (uint32_t i = 0; i < 2 * core->places_used && looks; i++) {
-		struct ss_job *job = &core->jobs[i % core->places_used];
-
-		if (job->guest != SS_HALTED ||
-		    (job->who.kind == SS_TASK) != (i < core->places_used) ||
-		    !ss_waivable(core, job))
-			continue;
-		looks--;
-		ss_waive(core, job, ss_overrun(core, job->deadline));
-		if (!ss_overrun(core, core->now + 1))
-			return;
-	}
+	overrun = ss_overrun(core, core->now + 1);
+	waive_all(core, SS_TASK, overrun);
+	if (overrun && core->aperiodic_count)
+		waive_all(core, SS_APERIODIC,
+			  ss_overrun(core, core->jobs[core->aperiodic[0]].deadline));
 }

@@ -140,13 +140,15 @@ int64_t ss_least_laxity(const struct ss_core *core, uint64_t from)
 	for (uint32_t i = 0; i < core->aperiodic_count; i++) {
 		const struct ss_job *job = &core->jobs[core->aperiodic[i]];
 
+		due += (int64_t)job->demand;
+		/* Later deadlines find no less, so what an earlier one found often settles it. */
+		if (repeating - due >= least)
+			continue;
 		if (job->deadline > from)
 			repeating = least_live(spare, job->deadline);
-		/* Later jobs find no less, so not even all of them together can matter. */
+		least = ss_min_signed(least, repeating - due);
 		if (repeating - (int64_t)core->aperiodic_wcet >= least)
 			break;
-		due += (int64_t)job->demand;
-		least = ss_min_signed(least, repeating - due);
 	}
 	return least - ((int64_t)core->now + spare->laxity_offset);
 }

@@ -8,7 +8,10 @@
 #include <stdexcept>
 #include <string>
 
+#include "agent/engine/requests.h"
+#include "kmod/core/policy/policies.h"
 #include "kmod/core/spare/spare.h"
+#include "kmod/core/wakeups.h"
 #include "simulator/scenario.h"
 #include "tests/bench/native/replay_timer.h"
 #include "tests/bench/native/workloads.h"
@@ -24,6 +27,7 @@ constexpr int kDecisionsInATurn = 5000;
 constexpr int kProfiledDecisions = 100000;
 constexpr uint32_t kCriticalMhz = 1300;
 constexpr int kAdmissions = 24;
+constexpr uint64_t kSlotsBetweenWakeups = 190;
 constexpr uint64_t kAddedId = SS_MAX_JOBS;
 constexpr Share kAddedShare = {1, 120};
 
@@ -142,13 +146,35 @@ void AddAndRemove(Rig& rig, StepTimers& timers) {
   Reindex(rig, timers);
 }
 
+// Every guest halts. Then each wakes for a slot, by when many of the kept budgets no longer fit.
+void WakeInTurn(Rig& rig, ReplayTimer& timer) {
+  constexpr uint32_t kGuests = agent::kCoreLimits.tasks + agent::kCoreLimits.jobs;
+  ss_core* core = rig.core();
+  for (uint32_t guest = 0; guest < kGuests; ++guest) ss_halt(core, guest);
+  const auto change_after = [&](uint64_t slots, auto change, uint32_t guest) {
+    const uint64_t at = core->now + slots;
+    while (core->decision.until < at) timer.Time([&] { AdvanceAndDecide(core); });
+    timer.Time([&] {
+      ss_advance(core, at, core->decision.speed);
+      change(core, guest);
+      ss_decide(core, false);
+    });
+  };
+  for (uint32_t guest = 0; guest < kGuests; ++guest) {
+    change_after(kSlotsBetweenWakeups, ss_wake, guest);
+    change_after(1, ss_halt, guest);
+  }
+}
+
 void LockedSteps(benchmark::State& state, const Cores& cores, ss_policy policy) {
-  StepTimers timers = {{"snapshot", {}}, {"commit", {}}, {"install", {}}, {"timer", {}}};
+  StepTimers timers = {
+      {"snapshot", {}}, {"commit", {}}, {"install", {}}, {"timer", {}}, {"wakeup", {}}};
   while (state.KeepRunning()) {
     Rig rig(cores.front().state(), policy);
     for (auto& [step, timer] : timers)
       timer.StartReplay(size_t{2} * kAdmissions * kAddedShare.period);
     for (int i = 0; i < kAdmissions; ++i) AddAndRemove(rig, timers);
+    WakeInTurn(rig, timers["wakeup"]);
     if (rig.core()->missed > 0) throw std::logic_error("a deadline was missed");
   }
   for (const auto& [step, timer] : timers) {
@@ -162,8 +188,9 @@ void Register(const std::string& workload, const Mix& mix, int iterations,
               void (*run)(benchmark::State&, const Cores&, ss_policy), Core... cores) {
   const auto shared = std::make_shared<Cores>();
   (shared->push_back(std::move(cores)), ...);
-  for (const ss_policy policy : {SS_BSS, SS_DPM, SS_DVFS, SS_COMBINED}) {
-    const std::string name = workload + "/" + mix.name + "/" + sim::kPolicyNames[policy];
+  for (int number = 0; number < SS_POLICY_COUNT; ++number) {
+    const auto policy = static_cast<ss_policy>(number);
+    const std::string name = workload + "/" + mix.name + "/" + ss_policy_of(policy)->name;
     // NOLINTNEXTLINE(clang-analyzer-cplusplus.NewDeleteLeaks): the library owns it.
     benchmark::RegisterBenchmark(name.c_str(), [=](benchmark::State& state) {
       run(state, *shared, policy);

@@ -18,6 +18,11 @@ void Require(const ss_offer& offer) {
   if (offer.verdict != SS_OK || offer.start != 0) throw std::logic_error("workload refused");
 }
 
+ss_request Owned(ss_request request) {
+  request.who.owner = request.who.id;
+  return request;
+}
+
 uint32_t PeriodOfAtLeast(uint32_t period) {
   while (SS_DEFAULT_CYCLE % period != 0) ++period;
   return period;
@@ -71,10 +76,10 @@ LocalCore FullCore(const Mix& mix) {
   uint64_t id = 0;
   for (; id + 1 < kCoreLimits.tasks; ++id) {
     const auto releases = static_cast<uint32_t>(1 + id % 6);
-    Require(core.Admit(TaskRequest(id, 1, SS_DEFAULT_CYCLE / releases), 0));
+    Require(core.Admit(Owned(TaskRequest(id, 1, SS_DEFAULT_CYCLE / releases)), 0));
   }
   for (uint64_t job = 0; job < kCoreLimits.jobs; ++job) {
-    Require(core.Admit(JobRequest(id++, 0, 60000 + 100 * job, 50), 0));
+    Require(core.Admit(Owned(JobRequest(id++, 0, 60000 + 100 * job, 50)), 0));
   }
   return core;
 }
