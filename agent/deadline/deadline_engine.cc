@@ -121,6 +121,9 @@ class DeadlineEngine : public LocalEngine {
       // A thread that has just exited keeps its last figure.
       time.latest = CpuTimeOf(vcpu.thread).value_or(time.latest);
       vcpu.usage.used = time.latest - time.at_binding;
+      // Linux does not tell what a halted thread could have had, nor at which speed it ran.
+      vcpu.granted_slots = vcpu.usage.used / Info().grid.slot;
+      vcpu.granted_full_speed_slots = vcpu.granted_slots;
     }
     return vcpus;
   }

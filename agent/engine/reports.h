@@ -20,7 +20,7 @@ struct EngineInfo {
   std::string name;
   bool enforces = true;
   // Which of HeldVcpu's counters it keeps: those of slots and broken promises, Usage::used, and the
-  // rest of Usage. The others stay 0.
+  // rest of Usage. The others stay 0, except that time used stands in for granted slots.
   bool counts_slots = false;
   bool counts_time_used = false;
   bool counts_wakeups = false;

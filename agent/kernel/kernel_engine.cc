@@ -187,10 +187,6 @@ absl::StatusOr<std::unique_ptr<Engine>> OpenKernelEngine(const EngineOptions& op
   info.counts_wakeups = true;
   info.grid = {options.slot, absl::Nanoseconds(config.origin_ns)};
   SS_ASSIGN_OR_RETURN(info.notes, LiftRealTimeLimits(options.cores));
-  if ((config.flags & SLOTSHIFT_CONFIG_PORTABLE) != 0) {
-    info.notes.emplace_back(
-        "The module uses its portable dispatch: outside its slots a vCPU may use free time.");
-  }
   if (options.decide == Decide::kModuleCore) {
     info.notes.emplace_back("A housekeeping core decides for all cores (decide=module-core).");
   }

@@ -98,7 +98,7 @@ void AddTally(Tally tally, Families& out) {
   }
 }
 
-void AddCore(const v1::CoreStatus& status, const v1::EngineInfo& engine, Families& out) {
+void AddCore(const v1::CoreStatus& status, Families& out) {
   const v1::CoreCapacity& capacity = status.capacity();
   const prometheus::ClientMetric::Label core = {"core", absl::StrCat(capacity.core())};
   out.Add("core_online", "1 while the core is online.", {core}, capacity.online());
@@ -115,12 +115,10 @@ void AddCore(const v1::CoreStatus& status, const v1::EngineInfo& engine, Familie
           1);
   out.Add("core_policy_in_force", "1 while the core follows its energy policy.", {core},
           status.policy().policy() == status.effective_policy());
-  if (!engine.slots_uncounted()) {
-    out.Add("core_late_slots_total", "Slots that passed with no decision.", {core},
-            status.late_slots());
-    out.Add("core_missed_jobs_total", "Jobs that reached their deadline short.", {core},
-            status.missed_jobs());
-  }
+  out.Add("core_late_slots_total", "Slots that passed with no decision.", {core},
+          status.late_slots());
+  out.Add("core_missed_jobs_total", "Jobs that reached their deadline short.", {core},
+          status.missed_jobs());
   out.Add("core_sleeps_total", "Planned sleeps.", {core}, status.sleeps());
   out.Add("core_asleep_seconds_total", "Time in planned sleeps.", {core},
           Millionths(status.asleep_us()));
@@ -167,7 +165,7 @@ void AddVm(const v1::Vm& vm, const v1::EngineInfo& engine, Families& out) {
     out.Add("vcpu_in_force", "1 while the promise is in force.", labels, vcpu.problem().empty());
     out.Add("vcpu_reserved_ratio", "The share of a core that is promised.", labels,
             Millionths(vcpu.reserved_ppm()));
-    if (!engine.slots_uncounted()) AddDelivery(vcpu.delivery(), engine.slot_us(), labels, out);
+    AddDelivery(vcpu.delivery(), engine.slot_us(), labels, out);
     if (vcpu.has_usage()) AddUsage(vcpu.usage(), labels, out);
   }
 }
@@ -198,7 +196,7 @@ std::vector<prometheus::MetricFamily> MetricsOf(Node& node) {
         {{"source", LabelOf(v1::Energy::Source_Name(energy.source()))}, {"zone", energy.zone()}},
         energy.joules());
   }
-  for (const v1::CoreStatus& core : status->cores()) AddCore(core, status->engine(), out);
+  for (const v1::CoreStatus& core : status->cores()) AddCore(core, out);
   for (const v1::Vm& vm : list->vms()) AddVm(vm, status->engine(), out);
   return out.Take();
 }

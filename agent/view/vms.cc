@@ -63,7 +63,7 @@ v1::Usage UsageOf(const Usage& counted, const EngineInfo& engine) {
 
 void SetCounters(const HeldVcpu& held, const EngineInfo& engine, uint64_t now_slot,
                  v1::Vcpu& vcpu) {
-  if (engine.counts_slots) *vcpu.mutable_delivery() = DeliveryOf(held, now_slot);
+  *vcpu.mutable_delivery() = DeliveryOf(held, now_slot);
   if (engine.counts_time_used && held.thread != 0)
     *vcpu.mutable_usage() = UsageOf(held.usage, engine);
 }

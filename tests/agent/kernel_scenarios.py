@@ -236,12 +236,14 @@ def deadline_usage():
         vcpu, = agent.vms()["a"].vcpus
         assert vcpu.usage.used_us <= cpu_time_us(thread) - unbound_us + 1
         assert [field.name for field, _ in vcpu.usage.ListFields()] == ["used_us"]
-        assert not vcpu.HasField("delivery")
-        assert set(vcpu_metrics()) == {"in_force", "reserved_ratio", "used_seconds_total"}
-        assert not any("late_slots" in series for series in scrape(METRICS))
+        assert vcpu.delivery.granted_slots == vcpu.usage.used_us // 1000
+        assert vcpu.delivery.delivered_ppm > 0
+        metrics = vcpu_metrics()
+        assert metrics["used_seconds_total"] > 0.02 and metrics["granted_seconds_total"] >= 0.02
+        assert not any("wakeup" in name for name in metrics)
         shown = slotctl("list", agent=agent).stdout + slotctl("status", agent=agent).stdout
-        assert "USED" in shown
-        assert not any(title in shown for title in ("DELIVERED", "WAKE-UPS", "LATE SLOTS"))
+        assert "USED" in shown and "DELIVERED" in shown
+        assert not any(title in shown for title in ("WAKE-UPS", "LATE SLOTS"))
         refusal = agent.reserve("b", {**SHARE, "wakeup": pb.WAKEUP_SLOT}).refusal
         assert refusal.reason == pb.Refusal.REASON_NOT_SUPPORTED
 
