@@ -33,3 +33,14 @@ def test_each_promise_names_a_test_that_exists():
     assert len(rows) > 40
     for file, test in rows:
         assert re.search(rf"\b{test}\b", (paths.ROOT / "tests" / file).read_text()), (file, test)
+
+
+def test_each_part_of_the_paper_names_a_function_and_a_test_that_exist():
+    rows = re.findall(r"\| `(\w+)` \| `(\S+)` \| `(\S+)` \| `(\w+)` \|$",
+                      (paths.ROOT / "docs/paper.md").read_text(), re.MULTILINE)
+    assert len(rows) > 10
+    for function, file, test_file, test in rows:
+        source = next(path for path in (paths.ROOT / "kmod/core" / file, paths.ROOT / file)
+                      if path.exists())
+        assert re.search(rf"\b{function}\(", source.read_text()), (file, function)
+        assert re.search(rf"\b{test}\b", (paths.ROOT / "tests" / test_file).read_text()), test
