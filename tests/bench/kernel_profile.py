@@ -4,15 +4,15 @@ of the fine mix, counted by function. The emulator logs them, which virtual time
 import bisect
 import collections
 import concurrent.futures
+import math
 import re
 import socket
 import tempfile
-import time
 from pathlib import Path
 
 from bench import nodes
 from bench.dispatch_trial import CORE, LOADS
-from support import lab
+from support import lab, wait
 
 TRIAL = Path(__file__).with_name("profile_trial.py")
 KERNEL_ADDRESSES = "0xffffffff80000000..0xfffffffffffff000"
@@ -26,10 +26,15 @@ PARTS = {"slotshift": r"\[slotshift\]", "pressure_accounting": r"^psi_|^record_t
 
 
 def await_true(condition, node):
-    while not condition():
+    def holds():
+        if condition():
+            return True
         if node.done():
             raise RuntimeError(f"the node stopped before it was traced: {node.exception()}")
-        time.sleep(0.05)
+        return False
+
+    # The node has its own time limit.
+    wait.until(holds, "the node", timeout_s=math.inf)
 
 
 def record(scheduler, loads, out):
