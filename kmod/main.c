@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
-/* Loading and unloading. docs/locks.md has the locking rules, and docs/module.md the whole picture.
+/*
+ * Loading and unloading. docs/locks.md has the locking rules, and docs/module.md the whole picture.
  */
 #include <linux/module.h>
 

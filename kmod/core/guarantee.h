@@ -30,7 +30,8 @@ struct ss_request {
 	uint32_t wcet;
 	/* SS_TASK. */
 	uint32_t period;
-	/* SS_APERIODIC. A release before "earliest" is moved up to it. The deadline is on a slot.
+	/*
+	 * SS_APERIODIC. A release before "earliest" is moved up to it. The deadline is on a slot.
 	 */
 	uint64_t release;
 	uint64_t deadline;

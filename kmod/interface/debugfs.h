@@ -5,7 +5,8 @@
 
 int ss_debugfs_init(void);
 void ss_debugfs_exit(void);
-/* Keeps a folder for each managed CPU. Not under ss_node_mutex: it waits for readers that need it.
+/*
+ * Keeps a folder for each managed CPU. Not under ss_node_mutex: it waits for readers that need it.
  */
 void ss_debugfs_follow_cores(void);
 

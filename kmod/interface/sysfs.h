@@ -5,7 +5,8 @@
 
 int ss_sysfs_init(void);
 void ss_sysfs_exit(void);
-/* Keeps a folder for each managed CPU. Not under ss_node_mutex: it waits for readers that need it.
+/*
+ * Keeps a folder for each managed CPU. Not under ss_node_mutex: it waits for readers that need it.
  */
 void ss_sysfs_follow_cores(void);
 

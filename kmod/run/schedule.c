@@ -146,7 +146,7 @@ void ss_schedule_decide(struct ss_schedule *schedule, struct ss_dispatch *dispat
 	schedule->span_vcpu = ss_schedule_describe(schedule, core, &schedule->span);
 	schedule->interrupts = preemptible && core->running != SS_MAX_JOBS &&
 			       core->jobs[core->running].guest != SS_GREEDY;
-	/* Best-effort work that wakes in these slots is not to crawl. */
+	/* Best-effort work that wakes meanwhile is not to crawl. */
 	if (ss_frequency_domain(schedule->cpu) && schedule->span.action != SS_RUN &&
 	    !list_empty(&dispatch->sharing))
 		schedule->span.khz = core->full_speed;

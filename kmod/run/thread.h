@@ -30,17 +30,17 @@ struct ss_thread {
 	/* The scheduling policy and real-time priority that it should have. */
 	int policy;
 	unsigned int priority;
-	/* Outside its slots it is an ordinary thread; otherwise it is held back. */
+	/* Outside its turns it is an ordinary thread; otherwise it is held back. */
 	bool shares;
-	/* It is not pinned to its core, so it has no slots and nothing holds it back. */
+	/* It is not pinned to its core, so it has no turns and nothing holds it back. */
 	bool strayed;
 	/* That is because its core went offline. */
 	bool evacuated;
 	/* Set without a lock when Linux moves it to another CPU. */
 	bool moved;
-	/* Its slots ended in the kernel, where it could delay the next thread. */
+	/* Its turn ended in the kernel, where it could delay the next thread. */
 	bool straggles;
-	/* For these slots it runs one priority higher, to get past others of its own. */
+	/* For this turn it runs one priority higher, to get past others of its own. */
 	bool overtakes;
 	bool runs_guest;
 

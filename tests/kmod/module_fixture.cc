@@ -212,6 +212,11 @@ void ModuleTest::ExpectPromiseKept(VcpuId id, const Guest& guest) {
   const VcpuSpec spec = Held(id).value().spec;
   const double promised = static_cast<double>(spec.budget_slots) / spec.period_slots;
   EXPECT_GE(guest.Result().share, promised * (1 - kSwitchingCost)) << "vCPU " << id;
+  ExpectWaitWithinBound(id, guest);
+}
+
+void ModuleTest::ExpectWaitWithinBound(VcpuId id, const Guest& guest) {
+  const VcpuSpec spec = Held(id).value().spec;
   EXPECT_LE(guest.Result().longest_gap,
             2 * (spec.period_slots - spec.budget_slots) * options_.slot + options_.margin)
       << "vCPU " << id;

@@ -71,6 +71,7 @@ class ModuleTest : public testing::Test {
   void ExpectEveryBudget(VcpuId id, uint64_t from, uint64_t to);
   // By its own clock in the last window, it got its share and never waited too long.
   void ExpectPromiseKept(VcpuId id, const Guest& guest);
+  void ExpectWaitWithinBound(VcpuId id, const Guest& guest);
   uint64_t Statistic(const std::string& name, int core = kCore);
 
   EngineOptions options_{.cores = {kCore, kOtherCore}};

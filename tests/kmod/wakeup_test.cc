@@ -1,7 +1,9 @@
 // Threads that sleep and wake, as guests do.
 #include <sched.h>
 
+#include <array>
 #include <filesystem>
+#include <random>
 
 #include "absl/strings/str_cat.h"
 #include "kmod/uapi/slotshift.h"
@@ -75,6 +77,32 @@ TEST_F(WakeupTest, AThreadThatWakesAllTheTimeGetsNoMoreThanItsBudgetUnderEveryPo
   }
   EXPECT_GT(UsageOf(1).exhaustions, 20);
   EXPECT_EQ(engine_->Report(kCore)->missed_jobs, 0);
+}
+
+TEST_F(WakeupTest, RandomMixesOfGreedyAndWakingThreadsBesideATableKeepEveryPromise) {
+  constexpr std::array<uint32_t, 5> kPeriods = {2, 4, 5, 10, 20};
+  std::mt19937 random(testing::UnitTest::GetInstance()->random_seed());
+  SleepUntil(engine_->LoadTable({kCore, 20, {{9, 7, 8, 1}}, 1}, Mode::kCommit)->start_slot);
+  Guest& table = Start(OfClass(9, VcpuClass::kTable));
+  for (int round = 0; round < 6; ++round) {
+    SCOPED_TRACE(round);
+    std::map<VcpuId, Guest*> greedy;
+    std::map<VcpuId, Guest*> waking;
+    std::vector<Guest*> all = {&table};
+    for (VcpuId id = 1; id <= 6; ++id) {
+      const uint32_t period = kPeriods.at(random() % kPeriods.size());
+      const VcpuSpec spec = Periodic(id, 1 + random() % (1 + period / 5), period);
+      if (engine_->AddVcpu(spec, Mode::kAsk)->verdict != SS_OK) continue;
+      all.push_back((id % 2 == 0 ? greedy : waking)[id] = &Start(spec));
+      if (waking.contains(id)) all.back()->NapFor(absl::Microseconds(20 << random() % 8));
+    }
+    Measure(all);
+    EXPECT_GE(table.Result().share, 0.05 * (1 - kSwitchingCost));
+    for (const auto& [id, guest] : greedy) ExpectPromiseKept(id, *guest);
+    for (const auto& [id, guest] : waking) ExpectWaitWithinBound(id, *guest);
+    EXPECT_EQ(engine_->Report(kCore)->missed_jobs, 0);
+    for (VcpuId id = 1; id <= 6; ++id) ASSERT_OK(engine_->RemoveVcpu(id));
+  }
 }
 
 TEST_F(WakeupTest, ACoreWhoseThreadsAllSleepTakesNoTimerUnderAnyPolicy) {

@@ -41,7 +41,8 @@
 #include "../state/jobs.h"
 #include "demand.h"
 
-/* A checkpoint is a heap item: a moved deadline a, and as its tie A(a) above the number of moves.
+/*
+ * A checkpoint is a heap item: a moved deadline a, and as its tie A(a) above the number of moves.
  */
 #define MOVES_BITS 32
 
@@ -113,7 +114,8 @@ static void add_checkpoints(const struct ss_demand *scan, uint64_t backlog, uint
 	add_checkpoint(scan, deadline, by_deadline);
 }
 
-/* Adds the demand due by "end" to *busy_until, and returns the least P on the way, "end" included.
+/*
+ * Adds the demand due by "end" to *busy_until, and returns the least P on the way, "end" included.
  */
 static int64_t scan_to(struct ss_demand *scan, uint64_t end, uint64_t *busy_until)
 {

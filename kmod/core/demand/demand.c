@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
-/* Merges the ready queue, which here holds the waiting jobs too, with the tables in deadline order.
+/*
+ * Merges the ready queue, which here holds the waiting jobs too, with the tables in deadline order.
  */
 #include "demand.h"
 

@@ -39,7 +39,8 @@ static void pay_for_switches(struct ss_core *core, struct ss_job *waker, struct 
 	ss_book(core, victim, victim->demand + refund);
 }
 
-/* Books as much of a waking job's budget as fits, at the expense of guests that are still halted.
+/*
+ * Books as much of a waking job's budget as fits, at the expense of guests that are still halted.
  */
 static void take_back(struct ss_core *core, struct ss_job *job)
 {

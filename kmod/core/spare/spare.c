@@ -37,7 +37,8 @@ void ss_spare_credit(struct ss_core *core, const struct ss_job *job, uint64_t de
 		credit(core->spare, job, (int64_t)job->demand - (int64_t)demand);
 }
 
-/* Tells a new index of the work that was done before it came, some jobs at a time. True once done.
+/*
+ * Tells a new index of the work that was done before it came, some jobs at a time. True once done.
  */
 static bool catch_up(struct ss_spare *spare, const struct ss_core *core)
 {
