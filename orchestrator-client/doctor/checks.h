@@ -15,16 +15,22 @@ Finding CheckRtThrottling(const HostFiles& host, const Intent& intent);
 Finding CheckFairServer(const HostFiles& host, const Intent& intent);
 Finding CheckRtGroups(const HostFiles& host, const Intent& intent);
 
-// isolation_checks.cc
+// core_checks.cc
 Finding CheckCores(const HostFiles& host, const Intent& intent);
+Finding CheckSmt(const HostFiles& host, const Intent& intent);
+
+// isolation_checks.cc
 Finding CheckIsolcpus(const HostFiles& host, const Intent& intent);
 Finding CheckIrqAffinity(const HostFiles& host, const Intent& intent);
 Finding CheckNohzFull(const HostFiles& host, const Intent& intent);
-Finding CheckSmt(const HostFiles& host, const Intent& intent);
+
+// cpuset_checks.cc
 Finding CheckCpusets(const HostFiles& host, const Intent& intent);
 
-// power_checks.cc
+// frequency_checks.cc
 Finding CheckCpufreq(const HostFiles& host, const Intent& intent);
+
+// sleep_checks.cc
 Finding CheckIdleStates(const HostFiles& host, const Intent& intent);
 
 // guest_checks.cc

@@ -1,7 +1,11 @@
 #include "orchestrator-client/doctor/checkup.h"
 
 #include <array>
+#include <cerrno>
+#include <system_error>
 
+#include "absl/strings/str_cat.h"
+#include "orchestrator-client/doctor/boot_line.h"
 #include "orchestrator-client/doctor/checks.h"
 
 namespace slotshift::doctor {
@@ -10,28 +14,52 @@ namespace {
 struct Check {
   const char* name;
   Finding (*run)(const HostFiles&, const Intent&);
+  // Completes "it is unknown whether".
+  const char* question;
   bool needs_cores = false;
 };
 
 constexpr std::array kChecks = {
-    Check{"preempt_rt", CheckPreemptRt},
-    Check{"module", CheckModule},
-    Check{"kvm", CheckKvm},
-    Check{"agent", CheckAgent},
-    Check{"hook", CheckHook},
-    Check{"cores", CheckCores},
-    Check{"isolcpus", CheckIsolcpus, true},
-    Check{"irqaffinity", CheckIrqAffinity, true},
-    Check{"nohz_full", CheckNohzFull, true},
-    Check{"smt", CheckSmt, true},
-    Check{"cpusets", CheckCpusets, true},
-    Check{"rt_throttling", CheckRtThrottling},
-    Check{"fair_server", CheckFairServer, true},
-    Check{"rt_group_sched", CheckRtGroups},
-    Check{"cpufreq", CheckCpufreq, true},
-    Check{"idle_states", CheckIdleStates, true},
-    Check{"halt_polling", CheckHaltPolling},
+    Check{"preempt_rt", CheckPreemptRt, "the kernel is PREEMPT_RT"},
+    Check{"module", CheckModule, "slotshift.ko is ready"},
+    Check{"kvm", CheckKvm, "KVM guests can start"},
+    Check{"agent", CheckAgent, "an agent enforces"},
+    Check{"hook", CheckHook, "libvirt refuses VMs that do not fit"},
+    Check{"cores", CheckCores, "the managed cores are online and leave a CPU over"},
+    Check{"isolcpus", CheckIsolcpus, "Linux puts other work on the managed cores", true},
+    Check{"irqaffinity", CheckIrqAffinity, "devices interrupt the managed cores", true},
+    Check{"nohz_full", CheckNohzFull, "the tick takes time from VMs", true},
+    Check{"smt", CheckSmt, "a managed core has an SMT sibling online", true},
+    Check{"cpusets", CheckCpusets, "VMs may use the managed cores", true},
+    Check{"rt_throttling", CheckRtThrottling, "throttling stalls a busy core"},
+    Check{"fair_server", CheckFairServer, "the fair server stalls a busy core for 50 ms", true},
+    Check{"rt_group_sched", CheckRtGroups, "SCHED_FIFO is allowed in libvirt's cgroups"},
+    Check{"cpufreq", CheckCpufreq, "the managed cores run at full speed", true},
+    Check{"idle_states", CheckIdleStates, "the managed cores sleep, and wake in time", true},
+    Check{"halt_polling", CheckHaltPolling, "a halted vCPU spins"},
 };
+
+// Whatever the check made of it rests on a guess, and so would its fix.
+Finding Unknown(const HostFiles& host, const Check& check, const Unread& unread) {
+  const std::string found =
+      absl::StrCat("cannot read ", unread.path, " (", std::generic_category().message(unread.error),
+                   "), so it is unknown whether ", check.question);
+  const bool debugfs = unread.path.starts_with("/sys/kernel/debug");
+  // Root is refused with EPERM, also where securityfs is not mounted to say why.
+  if (debugfs && (unread.error == EPERM || IsLockedDown(host))) {
+    return {Verdict::kWarning,
+            found +
+                "; under kernel lockdown the agent cannot switch it off either, and the "
+                "deadline engine does not start",
+            "turn Secure Boot off in the firmware, and boot without lockdown="};
+  }
+  if (unread.error == EACCES || unread.error == EPERM) {
+    return {Verdict::kWarning, found, "run this as root"};
+  }
+  return {Verdict::kWarning, found,
+          debugfs ? "mount -t debugfs debugfs /sys/kernel/debug, and restart the agent"
+                  : "run this on the host itself, with /proc, /sys and /sys/fs/cgroup mounted"};
+}
 
 }  // namespace
 
@@ -39,7 +67,10 @@ std::vector<CheckResult> CheckHost(const HostFiles& host, const Intent& intent) 
   std::vector<CheckResult> results;
   for (const Check& check : kChecks) {
     if (check.needs_cores && intent.cores.empty()) continue;
-    results.push_back({check.name, check.run(host, intent)});
+    const HostFiles files = host.Afresh();
+    const Finding finding = check.run(files, intent);
+    const std::optional<Unread>& unread = files.unread();
+    results.push_back({check.name, unread ? Unknown(host, check, *unread) : finding});
   }
   return results;
 }

@@ -3,6 +3,7 @@
 
 #include <optional>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "absl/time/time.h"
@@ -16,6 +17,8 @@ struct Intent {
   std::vector<int> cores;
   // Of the running agent, if there is one.
   std::optional<std::string> engine;
+  // Its socket is closed to this user, so there may be one.
+  bool agent_denied = false;
   absl::Duration margin = CoreTiming().margin;
 };
 
@@ -34,5 +37,17 @@ struct Finding {
   std::string found;
   std::string fix{};
 };
+
+// The first core's finding, unless another core has a worse one.
+template <typename CheckCore>
+Finding WorstOf(const std::vector<int>& cores, CheckCore check) {
+  std::optional<Finding> worst;
+  for (const int core : cores) {
+    Finding finding = check(core);
+    if (!worst || finding.verdict > worst->verdict) worst = std::move(finding);
+  }
+  return worst.value_or(Finding{Verdict::kWarning, "there is no core to check",
+                                "follow the fixes of `cores` and `smt` first"});
+}
 
 }  // namespace slotshift::doctor

@@ -1,13 +1,23 @@
 // What lies between `virsh start` and a running vCPU.
 #include "absl/strings/str_cat.h"
+#include "orchestrator-client/doctor/boot_line.h"
 #include "orchestrator-client/doctor/checks.h"
 
 namespace slotshift::doctor {
 
-Finding CheckAgent(const HostFiles& /*host*/, const Intent& intent) {
+Finding CheckAgent(const HostFiles& host, const Intent& intent) {
+  if (intent.agent_denied) {
+    return {Verdict::kWarning,
+            "this user may not call the agent, so its engine, cores and margin are unknown",
+            "run this as root"};
+  }
   if (!intent.engine) {
-    return {Verdict::kWarning, "no agent answers, so no VM with a reservation can start",
-            "systemctl start slotshiftd"};
+    return {
+        Verdict::kWarning,
+        absl::StrCat(
+            "no agent answers, so no VM with a reservation can start",
+            IsLockedDown(host) ? "; under kernel lockdown the deadline engine does not start" : ""),
+        "systemctl start slotshiftd"};
   }
   if (*intent.engine == "sim") {
     return {Verdict::kFailure, "the agent's sim engine admits VMs but enforces nothing",
@@ -23,8 +33,12 @@ Finding CheckKvm(const HostFiles& host, const Intent& /*intent*/) {
 }
 
 Finding CheckHaltPolling(const HostFiles& host, const Intent& /*intent*/) {
+  if (!host.Exists("/sys/module/kvm")) {
+    return {Verdict::kAdvice, "KVM is not loaded, so it is unknown whether a halted vCPU spins",
+            "modprobe kvm_intel or kvm_amd"};
+  }
   const std::string parameter = "/sys/module/kvm/parameters/halt_poll_ns";
-  const int64_t poll_ns = host.Number(parameter).value_or(0);
+  const int64_t poll_ns = host.Number(parameter);
   if (poll_ns == 0) return {Verdict::kOk, "a halted vCPU leaves its core at once"};
   return {Verdict::kAdvice,
           absl::StrCat("a halted vCPU spins for up to ", poll_ns,

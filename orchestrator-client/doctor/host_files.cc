@@ -1,10 +1,10 @@
 #include "orchestrator-client/doctor/host_files.h"
 
 #include <algorithm>
-#include <filesystem>
-#include <fstream>
+#include <array>
+#include <cerrno>
+#include <cstdio>
 #include <iterator>
-#include <sstream>
 #include <system_error>
 
 #include "absl/strings/ascii.h"
@@ -16,46 +16,75 @@ namespace slotshift::doctor {
 
 namespace fs = std::filesystem;
 
-bool HostFiles::Exists(const std::string& path) const {
-  std::error_code error;
-  return fs::exists(root_ + path, error);
+void HostFiles::Remember(const std::string& path, int error) const {
+  if (!unread_) unread_ = Unread{path, error};
 }
 
-bool HostFiles::IsExecutable(const std::string& path) const {
+fs::file_status HostFiles::Status(const std::string& path) const {
   std::error_code error;
-  const fs::file_status file = fs::status(root_ + path, error);
+  const fs::file_status status = fs::status(root_ + path, error);
+  if (!fs::status_known(status)) Remember(path, error.value());
+  return status;
+}
+
+bool HostFiles::Exists(const std::string& path) const { return fs::exists(Status(path)); }
+
+bool HostFiles::IsExecutable(const std::string& path) const {
+  const fs::file_status file = Status(path);
   return fs::is_regular_file(file) &&
          (file.permissions() & fs::perms::owner_exec) != fs::perms::none;
 }
 
-std::optional<std::string> HostFiles::Text(const std::string& path) const {
-  const std::ifstream file(root_ + path);
-  if (!file) return std::nullopt;
-  std::ostringstream text;
-  text << file.rdbuf();
-  return std::string(absl::StripAsciiWhitespace(text.str()));
+bool HostFiles::IsWritable(const std::string& path) const {
+  return (Status(path).permissions() & fs::perms::owner_write) != fs::perms::none;
 }
 
-std::optional<int64_t> HostFiles::Number(const std::string& path) const {
+std::string HostFiles::Text(const std::string& path) const {
+  // Streams do not tell why they failed, nor that a read did.
+  std::FILE* file = std::fopen((root_ + path).c_str(), "re");
+  if (file == nullptr) {
+    Remember(path, errno);
+    return "";
+  }
+  std::string text;
+  std::array<char, 4096> buffer{};
+  while (const size_t count = std::fread(buffer.data(), 1, buffer.size(), file)) {
+    text.append(buffer.data(), count);
+  }
+  if (std::ferror(file) != 0) Remember(path, errno);
+  std::fclose(file);
+  return std::string(absl::StripAsciiWhitespace(text));
+}
+
+int64_t HostFiles::Number(const std::string& path) const {
   int64_t number = 0;
-  if (!absl::SimpleAtoi(Text(path).value_or(""), &number)) return std::nullopt;
-  return number;
+  if (absl::SimpleAtoi(Text(path), &number)) return number;
+  Remember(path, EBADMSG);
+  return 0;
 }
 
 std::vector<int> HostFiles::CpuList(const std::string& path) const {
-  return ParseCpuList(Text(path).value_or("")).value_or(std::vector<int>());
+  std::string text = Text(path);
+  std::ranges::replace(text, ' ', ',');
+  const auto cpus = ParseCpuList(text);
+  if (!cpus.ok()) Remember(path, EBADMSG);
+  return cpus.value_or(std::vector<int>());
 }
 
 std::vector<int> HostFiles::CpuMask(const std::string& path) const {
   constexpr int kCpusPerDigit = 4;
-  std::string digits = Text(path).value_or("");
+  std::string digits = Text(path);
+  if (digits.empty()) Remember(path, EBADMSG);
   std::erase(digits, ',');
   std::reverse(digits.begin(), digits.end());
   std::vector<int> cpus;
   int cpu = 0;
   for (const char digit : digits) {
     unsigned bits = 0;
-    if (!absl::SimpleHexAtoi(absl::string_view(&digit, 1), &bits)) return {};
+    if (!absl::SimpleHexAtoi(absl::string_view(&digit, 1), &bits)) {
+      Remember(path, EBADMSG);
+      return {};
+    }
     for (int bit = 0; bit < kCpusPerDigit; ++bit, ++cpu) {
       if ((bits >> bit & 1U) != 0) cpus.push_back(cpu);
     }
@@ -71,6 +100,7 @@ std::vector<std::string> HostFiles::Folders(const std::string& path) const {
     std::error_code ignored;
     if (entry->is_directory(ignored)) names.push_back(entry->path().filename());
   }
+  if (error) Remember(path, error.value());
   std::sort(names.begin(), names.end());
   return names;
 }
@@ -90,6 +120,12 @@ std::vector<int> Without(const std::vector<int>& cpus, const std::vector<int>& o
 
 std::vector<int> Common(const std::vector<int>& cpus, const std::vector<int>& others) {
   return Without(cpus, Without(cpus, others));
+}
+
+std::vector<int> Either(const std::vector<int>& cpus, const std::vector<int>& others) {
+  std::vector<int> all;
+  std::ranges::set_union(cpus, others, std::back_inserter(all));
+  return all;
 }
 
 }  // namespace slotshift::doctor

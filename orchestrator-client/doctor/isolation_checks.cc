@@ -1,142 +1,175 @@
 // Whether the managed cores are left to the VMs.
 #include <algorithm>
 
+#include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
+#include "orchestrator-client/doctor/boot_line.h"
 #include "orchestrator-client/doctor/checks.h"
+#include "orchestrator-client/doctor/layout.h"
 #include "reservation/text/cpu_list.h"
 
 namespace slotshift::doctor {
 namespace {
 
-std::string Housekeeping(const HostFiles& host, const Intent& intent) {
-  const std::vector<int> cpus = Without(host.CpuList(CpuFile("online")), intent.cores);
-  return cpus.empty() ? "0" : FormatCpuList(cpus);
+// The isolcpus parameter: flags, and then one list for them all.
+struct Isolcpus {
+  bool nohz = false;
+  bool managed_irq = false;
+  bool domain = false;
+  std::vector<int> cpus;
+};
+
+Isolcpus BootedIsolcpus(const HostFiles& host) {
+  const std::string value = BootValue(host, "isolcpus").value_or("");
+  const size_t list = std::min(value.find_first_of("0123456789"), value.size());
+  return {.nohz = absl::StrContains(value, "nohz,"),
+          .managed_irq = absl::StrContains(value, "managed_irq,"),
+          .domain = absl::StrContains(value, "domain,") || (list == 0 && !value.empty()),
+          .cpus = ParseCpuList(value.substr(list)).value_or(std::vector<int>())};
 }
 
-std::string BootWith(const std::string& parameter) {
-  return absl::StrCat("add ", parameter,
-                      " to GRUB_CMDLINE_LINUX in /etc/default/grub, run update-grub, and reboot");
+std::string OrElse(const std::string& fix, const std::string& other) {
+  return fix.empty() ? other : fix;
 }
 
-// Keeps the CPUs that a boot parameter lists already.
-std::string ListWithCores(std::vector<int> listed, const Intent& intent) {
-  const std::vector<int> missing = Without(intent.cores, listed);
-  listed.insert(listed.end(), missing.begin(), missing.end());
-  return FormatCpuList(listed);
+// Extends isolcpus to the cores. It keeps what was set aside for other work, and leaves a host that
+// isolates by cpuset partitions to do so.
+std::string IsolateAtBoot(const HostFiles& host, const Layout& layout) {
+  const Isolcpus booted = BootedIsolcpus(host);
+  const bool domain = booted.domain || !Without(layout.cores, layout.isolated).empty();
+  const std::vector<int> kept = domain ? host.CpuList(CpuFile("isolated")) : booted.cpus;
+  const std::string list =
+      FormatCpuList(Either(Without(kept, domain ? layout.housekeeping : std::vector<int>()),
+                           Either(layout.cores, layout.dormant)));
+  std::vector<std::string> parameters = {absl::StrCat(
+      "isolcpus=", booted.nohz ? "nohz," : "", "managed_irq,", domain ? "domain," : "", list)};
+  // Linux ignores the later of the two if they disagree.
+  if (booted.nohz && BootValue(host, "nohz_full")) parameters.push_back("nohz_full=" + list);
+  return OrElse(
+      BootWith(host, parameters),
+      "the kernel ignored its isolcpus parameter; `dmesg | grep -i housekeeping` says why");
 }
 
-// Such as "24 (eth0)". An interrupt that has no handler never fires.
-std::vector<std::string> InterruptsOnCores(const HostFiles& host, const Intent& intent) {
-  std::vector<std::string> interrupts;
+struct Interrupt {
+  std::string number;
+  std::string handler;
+  // The CPUs that it may be sent to.
+  std::vector<int> cpus;
+  // Linux ties a device's queue to the CPUs that use it, and lets nobody move it.
+  bool is_queue = false;
+};
+
+// Older kernels leave the file writable and refuse the write, so the commonest go by their names.
+bool IsQueue(const HostFiles& host, const std::string& affinity_file, const std::string& handler) {
+  return !host.IsWritable(affinity_file) ||
+         (handler.starts_with("nvme") && !handler.ends_with("q0")) ||
+         (handler.starts_with("virtio") && absl::StrContains(handler, "-req"));
+}
+
+std::vector<Interrupt> InterruptsOn(const HostFiles& host, const std::vector<int>& cores) {
+  std::vector<Interrupt> interrupts;
   for (const std::string& number : host.Folders("/proc/irq")) {
     const std::string folder = "/proc/irq/" + number;
-    std::vector<int> cpus = host.CpuList(folder + "/effective_affinity_list");
-    if (cpus.empty()) cpus = host.CpuList(folder + "/smp_affinity_list");
+    // One that has no handler never fires.
     const std::vector<std::string> handlers = host.Folders(folder);
-    if (!handlers.empty() && !Common(cpus, intent.cores).empty()) {
-      interrupts.push_back(absl::StrCat(number, " (", handlers.front(), ")"));
-    }
+    if (handlers.empty()) continue;
+    const std::string effective = folder + "/effective_affinity_list";
+    const std::vector<int> now =
+        host.Exists(effective) ? host.CpuList(effective) : std::vector<int>();
+    if (!now.empty() && Common(now, cores).empty()) continue;
+    // One that was moved shows its old CPU until it next fires.
+    const std::string affinity = folder + "/smp_affinity_list";
+    const std::vector<int> cpus = host.CpuList(affinity);
+    if (Common(cpus, cores).empty()) continue;
+    interrupts.push_back(
+        {number, handlers.front(), cpus, IsQueue(host, affinity, handlers.front())});
   }
   return interrupts;
 }
 
-}  // namespace
-
-Finding CheckCores(const HostFiles& host, const Intent& intent) {
-  if (intent.cores.empty()) {
-    return {Verdict::kFailure, "no agent names the managed cores, and no CPU is isolated",
-            "choose them, and run this again with --cores LIST"};
+// Such as "24 (eth0), 25 (eth1)".
+std::string Named(const std::vector<Interrupt>& interrupts) {
+  constexpr size_t kMostShown = 4;
+  std::vector<std::string> names;
+  for (const Interrupt& each : interrupts) {
+    if (names.size() == kMostShown) {
+      names.push_back(absl::StrCat(interrupts.size() - kMostShown, " more"));
+      break;
+    }
+    names.push_back(absl::StrCat(each.number, " (", each.handler, ")"));
   }
-  const std::vector<int> online = host.CpuList(CpuFile("online"));
-  const std::vector<int> missing = Without(intent.cores, online);
-  if (!missing.empty()) {
-    return {Verdict::kFailure, absl::StrCat("CPU ", FormatCpuList(missing), " is not online"),
-            absl::StrCat("chcpu --enable ", FormatCpuList(missing), ", or manage other cores")};
-  }
-  if (Without(online, intent.cores).empty()) {
-    return {Verdict::kFailure, "every CPU is managed, so QEMU's other threads have none",
-            "leave at least CPU 0 out of the managed cores"};
-  }
-  return {Verdict::kOk, absl::StrCat("CPU ", FormatCpuList(intent.cores), " for VMs, CPU ",
-                                     Housekeeping(host, intent), " for housekeeping")};
+  return absl::StrJoin(names, ", ");
 }
 
+// A queue interrupts only for I/O that one of its own CPUs has submitted.
+Finding JudgeQueues(const HostFiles& host, const Layout& layout, std::vector<Interrupt> queues) {
+  const std::vector<int> others = Without(layout.online, Either(layout.cores, layout.siblings));
+  std::erase_if(queues, [&](const Interrupt& queue) { return Common(queue.cpus, others).empty(); });
+  if (queues.empty()) {
+    return {Verdict::kOk, "only their own device queues, for their own I/O, interrupt the cores"};
+  }
+  std::vector<int> users;
+  for (const Interrupt& queue : queues) users = Either(users, Common(queue.cpus, others));
+  const std::string found = absl::StrCat("I/O from CPU ", FormatCpuList(users),
+                                         " interrupts managed cores, by queue ", Named(queues));
+  const Isolcpus booted = BootedIsolcpus(host);
+  const bool steered = booted.managed_irq && Without(layout.cores, booted.cpus).empty();
+  if (!steered && !Common(users, layout.housekeeping).empty()) {
+    return {Verdict::kWarning, found, IsolateAtBoot(host, layout)};
+  }
+  return {Verdict::kWarning, found,
+          absl::StrCat("Linux cannot move these queues: keep that device's I/O off CPU ",
+                       FormatCpuList(users), ", or manage all the CPUs of a queue or none")};
+}
+
+}  // namespace
+
 Finding CheckIsolcpus(const HostFiles& host, const Intent& intent) {
-  const std::vector<int> isolated = host.CpuList(CpuFile("isolated"));
-  const std::vector<int> shared = Without(intent.cores, isolated);
+  const Layout layout = PlanLayout(host, intent);
+  const std::vector<int> shared = Without(layout.cores, layout.isolated);
   if (shared.empty()) return {Verdict::kOk, "the managed cores are isolated"};
   return {Verdict::kWarning, absl::StrCat("Linux puts other work on CPU ", FormatCpuList(shared)),
-          BootWith("isolcpus=managed_irq,domain," + ListWithCores(isolated, intent))};
+          IsolateAtBoot(host, layout)};
 }
 
 Finding CheckIrqAffinity(const HostFiles& host, const Intent& intent) {
-  const std::string housekeeping = Housekeeping(host, intent);
-  const std::vector<int> hit = Common(host.CpuMask("/proc/irq/default_smp_affinity"), intent.cores);
+  const Layout layout = PlanLayout(host, intent);
+  const std::string housekeeping = FormatCpuList(layout.housekeeping);
+  const std::vector<int> hit = Common(host.CpuMask("/proc/irq/default_smp_affinity"), layout.cores);
   if (!hit.empty()) {
     return {Verdict::kWarning, absl::StrCat("new interrupts may go to CPU ", FormatCpuList(hit)),
-            BootWith("irqaffinity=" + housekeeping)};
+            OrElse(BootWith(host, {"irqaffinity=" + housekeeping}),
+                   "stop what has rewritten /proc/irq/default_smp_affinity since the boot, such as "
+                   "tuned, and reboot")};
   }
-  constexpr size_t kMostShown = 4;
-  std::vector<std::string> interrupts = InterruptsOnCores(host, intent);
+  const std::vector<Interrupt> interrupts = InterruptsOn(host, layout.cores);
   if (interrupts.empty()) return {Verdict::kOk, "no device interrupts a managed core"};
-  if (interrupts.size() > kMostShown) {
-    interrupts[kMostShown] = absl::StrCat(interrupts.size() - kMostShown, " more");
-    interrupts.resize(kMostShown + 1);
-  }
-  return {Verdict::kWarning,
-          absl::StrCat("managed cores take interrupt ", absl::StrJoin(interrupts, ", ")),
-          absl::StrCat("echo ", housekeeping, " > /proc/irq/N/smp_affinity_list; where the ",
-                       "kernel refuses that, boot with isolcpus=managed_irq,domain,",
-                       FormatCpuList(intent.cores))};
+  std::vector<Interrupt> movable = interrupts;
+  std::erase_if(movable, [](const Interrupt& each) { return each.is_queue; });
+  if (movable.empty()) return JudgeQueues(host, layout, interrupts);
+  const auto number = [](std::string* text, const Interrupt& each) { *text += each.number; };
+  return {Verdict::kWarning, "managed cores take interrupt " + Named(movable),
+          absl::StrCat("echo ", housekeeping, " > /proc/irq/N/smp_affinity_list, for N in ",
+                       absl::StrJoin(movable, " ", number))};
 }
 
 Finding CheckNohzFull(const HostFiles& host, const Intent& intent) {
-  const std::vector<int> tickless = host.CpuList(CpuFile("nohz_full"));
-  const std::vector<int> ticking = Without(intent.cores, tickless);
+  const Layout layout = PlanLayout(host, intent);
+  const std::vector<int> ticking = Without(layout.cores, layout.tickless);
   if (ticking.empty()) return {Verdict::kOk, "the managed cores can run without the tick"};
-  return {Verdict::kAdvice,
-          absl::StrCat("the tick takes a little time from VMs on CPU ", FormatCpuList(ticking)),
-          BootWith("nohz_full=" + ListWithCores(tickless, intent))};
-}
-
-Finding CheckSmt(const HostFiles& host, const Intent& intent) {
-  // Of each physical core that has a managed CPU, all but its first managed one.
-  std::vector<int> siblings;
-  for (const int core : intent.cores) {
-    const std::vector<int> threads = host.CpuList(CpuFile(core, "topology/thread_siblings_list"));
-    if (std::count(siblings.begin(), siblings.end(), core) > 0) continue;
-    for (const int sibling : Without(threads, {core})) siblings.push_back(sibling);
+  const std::string found =
+      absl::StrCat("the tick takes a little time from VMs on CPU ", FormatCpuList(ticking));
+  if (!host.Exists(CpuFile("nohz_full"))) {
+    return {Verdict::kAdvice, found,
+            "boot a kernel that is built with CONFIG_NO_HZ_FULL, such as linux-image-rt-amd64"};
   }
-  if (siblings.empty()) return {Verdict::kOk, "no managed core has an SMT sibling online"};
-  const std::string list = FormatCpuList(siblings);
-  return {Verdict::kWarning,
-          absl::StrCat("CPU ", list, " shares a managed core's capacity and frequency (SMT)"),
-          absl::StrCat("chcpu --disable ", list, " and do not manage it, or boot with nosmt")};
-}
-
-Finding CheckCpusets(const HostFiles& host, const Intent& intent) {
-  // libvirt's partition, with systemd and without, under cgroup v2 and v1.
-  for (const char* file : {"/sys/fs/cgroup/machine.slice/cpuset.cpus.effective",
-                           "/sys/fs/cgroup/machine/cpuset.cpus.effective",
-                           "/sys/fs/cgroup/cpuset/machine.slice/cpuset.effective_cpus",
-                           "/sys/fs/cgroup/cpuset/machine/cpuset.effective_cpus",
-                           "/sys/fs/cgroup/cpuset.cpus.effective"}) {
-    const std::vector<int> allowed = host.CpuList(file);
-    if (allowed.empty()) continue;
-    const std::string fix = absl::StrCat("systemctl set-property machine.slice AllowedCPUs=",
-                                         host.Text(CpuFile("online")).value_or(""),
-                                         ", and take the cores out of any other cpuset partition");
-    const std::vector<int> missing = Without(intent.cores, allowed);
-    if (!missing.empty()) {
-      return {Verdict::kFailure, absl::StrCat(file, " lacks CPU ", FormatCpuList(missing)), fix};
-    }
-    if (Without(allowed, intent.cores).empty()) {
-      return {Verdict::kWarning, absl::StrCat(file, " leaves QEMU's other threads no CPU"), fix};
-    }
-    return {Verdict::kOk, absl::StrCat("VMs may use CPU ", FormatCpuList(allowed))};
-  }
-  return {Verdict::kOk, "no cpuset limits VMs"};
+  if (BootedIsolcpus(host).nohz) return {Verdict::kAdvice, found, IsolateAtBoot(host, layout)};
+  const std::vector<int> cpus = Either(Without(layout.tickless, layout.housekeeping), layout.cores);
+  return {
+      Verdict::kAdvice, found,
+      OrElse(BootWith(host, {"nohz_full=" + FormatCpuList(cpus)}),
+             "the kernel ignored its nohz_full parameter; `dmesg | grep -i no.\\?hz` says why")};
 }
 
 }  // namespace slotshift::doctor

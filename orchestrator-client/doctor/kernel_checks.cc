@@ -5,6 +5,7 @@
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_split.h"
+#include "orchestrator-client/doctor/boot_line.h"
 #include "orchestrator-client/doctor/checks.h"
 #include "reservation/text/cpu_list.h"
 
@@ -14,16 +15,15 @@ namespace {
 constexpr const char* kRtRuntime = "/proc/sys/kernel/sched_rt_runtime_us";
 constexpr const char* kLiftThrottling = "sysctl kernel.sched_rt_runtime_us=-1";
 
-std::string KernelRelease(const HostFiles& host) {
-  return host.Text("/proc/sys/kernel/osrelease").value_or("unknown");
-}
+std::string KernelRelease(const HostFiles& host) { return host.Text("/proc/sys/kernel/osrelease"); }
 
 bool HasFairServer(const HostFiles& host) {
   const std::vector<std::string> parts =
       absl::StrSplit(KernelRelease(host), absl::ByAnyChar(".-+"));
   std::pair<int, int> version;
-  return parts.size() >= 2 && absl::SimpleAtoi(parts[0], &version.first) &&
-         absl::SimpleAtoi(parts[1], &version.second) && version >= std::pair(6, 12);
+  // Only a version that can be read rules it out.
+  return parts.size() < 2 || !absl::SimpleAtoi(parts[0], &version.first) ||
+         !absl::SimpleAtoi(parts[1], &version.second) || version >= std::pair(6, 12);
 }
 
 // The agent changes these settings as it starts, so until then they are no fault.
@@ -36,8 +36,8 @@ Finding LeftToTheAgent(const Intent& intent, const std::string& found, const std
 
 Finding CheckPreemptRt(const HostFiles& host, const Intent& /*intent*/) {
   const std::string kernel = "Linux " + KernelRelease(host);
-  if (host.Number("/sys/kernel/realtime") == 1 ||
-      absl::StrContains(host.Text("/proc/sys/kernel/version").value_or(""), "PREEMPT_RT")) {
+  if ((host.Exists("/sys/kernel/realtime") && host.Number("/sys/kernel/realtime") == 1) ||
+      absl::StrContains(host.Text("/proc/sys/kernel/version"), "PREEMPT_RT")) {
     return {Verdict::kOk, kernel + " is PREEMPT_RT"};
   }
   return {Verdict::kFailure, kernel + " is not PREEMPT_RT, so its delays have no bound",
@@ -52,8 +52,13 @@ Finding CheckModule(const HostFiles& host, const Intent& intent) {
   }
   const Verdict verdict = intent.engine == "deadline" ? Verdict::kAdvice : Verdict::kFailure;
   const std::string release = KernelRelease(host);
-  const auto modules = host.Text(absl::StrCat("/lib/modules/", release, "/modules.dep"));
-  if (absl::StrContains(modules.value_or(""), "/slotshift.ko")) {
+  const std::string modules = absl::StrCat("/lib/modules/", release, "/modules.dep");
+  if (host.Exists(modules) && absl::StrContains(host.Text(modules), "/slotshift.ko")) {
+    if (IsLockedDown(host)) {
+      return {verdict, "slotshift.ko is not loaded, and this kernel loads only signed modules",
+              "mokutil --import /var/lib/dkms/mok.pub, reboot and enrol the key, then modprobe "
+              "slotshift"};
+    }
     return {verdict, "slotshift.ko is installed but not loaded",
             "modprobe slotshift (under Secure Boot, enrol the DKMS key first)"};
   }
@@ -63,25 +68,21 @@ Finding CheckModule(const HostFiles& host, const Intent& intent) {
 }
 
 Finding CheckRtThrottling(const HostFiles& host, const Intent& intent) {
-  const auto runtime_us = host.Number(kRtRuntime);
-  if (!runtime_us) {
-    return {Verdict::kWarning, absl::StrCat("cannot read ", kRtRuntime), "mount /proc"};
-  }
-  if (*runtime_us < 0) return {Verdict::kOk, "real-time work is not throttled"};
+  const int64_t runtime_us = host.Number(kRtRuntime);
+  if (runtime_us < 0) return {Verdict::kOk, "real-time work is not throttled"};
   return LeftToTheAgent(
-      intent, absl::StrCat("sched_rt_runtime_us is ", *runtime_us, ", which stalls a busy core"),
+      intent, absl::StrCat("sched_rt_runtime_us is ", runtime_us, ", which stalls a busy core"),
       kLiftThrottling);
 }
 
 Finding CheckFairServer(const HostFiles& host, const Intent& intent) {
   const std::string folder = "/sys/kernel/debug/sched/fair_server";
-  if (!host.Exists(folder)) {
-    if (!HasFairServer(host)) return {Verdict::kOk, "this kernel has no fair server"};
-    return {Verdict::kWarning, absl::StrCat("cannot read ", folder),
-            "run this as root, after: mount -t debugfs debugfs /sys/kernel/debug"};
+  // Some older kernels have it too, which only debugfs can show.
+  if (!HasFairServer(host) && !host.Afresh().Exists(folder)) {
+    return {Verdict::kOk, "this kernel has no fair server"};
   }
   std::vector<int> served;
-  for (const int core : intent.cores) {
+  for (const int core : Common(intent.cores, host.CpuList(CpuFile("online")))) {
     if (host.Number(absl::StrCat(folder, "/cpu", core, "/runtime")) > 0) served.push_back(core);
   }
   if (served.empty()) return {Verdict::kOk, "the fair server is off on the managed cores"};
@@ -93,14 +94,20 @@ Finding CheckFairServer(const HostFiles& host, const Intent& intent) {
 }
 
 Finding CheckRtGroups(const HostFiles& host, const Intent& intent) {
-  const auto config = host.Text("/boot/config-" + KernelRelease(host));
-  if (!host.Exists("/sys/fs/cgroup/cpu/cpu.rt_runtime_us") &&
-      !absl::StrContains(config.value_or(""), "CONFIG_RT_GROUP_SCHED=y")) {
-    return {Verdict::kOk, config ? "the kernel has no RT group scheduling"
-                                 : "no cgroup shows RT group scheduling"};
-  }
   if (host.Number(kRtRuntime) == -1) {
-    return {Verdict::kOk, "RT group scheduling is built in, but has no effect without throttling"};
+    return {Verdict::kOk, "without throttling, RT group scheduling has no effect"};
+  }
+  if (!host.Exists("/sys/fs/cgroup/cpu/cpu.rt_runtime_us")) {
+    const std::string config = "/boot/config-" + KernelRelease(host);
+    if (!host.Exists(config)) {
+      return {Verdict::kWarning,
+              absl::StrCat("there is no ", config,
+                           ", so it is unknown whether SCHED_FIFO is allowed in libvirt's cgroups"),
+              kLiftThrottling};
+    }
+    if (!absl::StrContains(host.Text(config), "CONFIG_RT_GROUP_SCHED=y")) {
+      return {Verdict::kOk, "the kernel has no RT group scheduling"};
+    }
   }
   return LeftToTheAgent(intent, "RT group scheduling forbids SCHED_FIFO in libvirt's cgroups",
                         kLiftThrottling);

@@ -1,8 +1,10 @@
 """`slotctl doctor` on a well set-up host's files, with one thing wrong at a time."""
 
 import json
+import subprocess
 
 import pytest
+from support import paths
 from support.agent import pb
 from support.slotctl import slotctl
 from support.stand_in import stand_in
@@ -11,9 +13,13 @@ CPU = "sys/devices/system/cpu"
 RT_RUNTIME = "proc/sys/kernel/sched_rt_runtime_us"
 FAIR_SERVER = "sys/kernel/debug/sched/fair_server"
 HOOK = "etc/libvirt/hooks/qemu.d/slotshift"
+LOCKED_DOWN = {"sys/kernel/security/lockdown": "none [integrity] confidentiality"}
 GOOD_HOST = {
     "sys/kernel/realtime": "1",
     "proc/sys/kernel/osrelease": "6.12.9-rt-amd64",
+    "proc/sys/kernel/version": "#1 SMP",
+    "proc/cmdline": "quiet",
+    "boot/config-6.12.9-rt-amd64": "CONFIG_SMP=y",
     "sys/module/slotshift/refcnt": "0",
     "sys/module/kvm/parameters/halt_poll_ns": "0",
     "dev/slotshift": "",
@@ -27,14 +33,19 @@ GOOD_HOST = {
     "proc/irq/default_smp_affinity": "0,00000003",
     "proc/irq/24/eth0/.folder": "",
     "proc/irq/24/effective_affinity_list": "1",
+    "proc/irq/24/smp_affinity_list": "0-35",
     "proc/irq/2/smp_affinity_list": "0-35",
     "sys/fs/cgroup/machine.slice/cpuset.cpus.effective": "0-35",
-    **{name: value for core in (2, 34) for name, value in {
+    **{name: value for core in (0, 2, 34) for name, value in {
         f"{FAIR_SERVER}/cpu{core}/runtime": "0",
         f"{CPU}/cpu{core}/topology/thread_siblings_list": str(core),
         f"{CPU}/cpu{core}/cpufreq/scaling_driver": "intel_cpufreq",
         f"{CPU}/cpu{core}/cpufreq/scaling_governor": "performance",
         f"{CPU}/cpu{core}/cpufreq/affected_cpus": str(core),
+        f"{CPU}/cpu{core}/cpufreq/cpuinfo_max_freq": "3600000",
+        f"{CPU}/cpu{core}/cpufreq/scaling_max_freq": "3600000",
+        f"{CPU}/cpu{core}/cpuidle/state1/disable": "0",
+        f"{CPU}/cpu{core}/cpuidle/state2/disable": "0",
         f"{CPU}/cpu{core}/cpuidle/state1/name": "C1",
         f"{CPU}/cpu{core}/cpuidle/state1/latency": "2",
         f"{CPU}/cpu{core}/cpuidle/state2/name": "C6",
@@ -94,9 +105,9 @@ def test_a_good_host_passes_every_check(tmp_path):
      {f"{CPU}/cpu2/topology/thread_siblings_list": "2,20"}),
     ("smt", "warning", "chcpu --disable 34 ",
      {f"{CPU}/cpu{core}/topology/thread_siblings_list": "2,34" for core in (2, 34)}),
-    ("cpusets", "failure", "AllowedCPUs=0-35",
+    ("cpusets", "failure", "AllowedCPUs=0-7,34",
      {"sys/fs/cgroup/machine.slice/cpuset.cpus.effective": "0-7"}),
-    ("cpusets", "warning", "AllowedCPUs", {
+    ("cpusets", "warning", "echo 0-35 > /sys/fs/cgroup/cpuset/machine/cpuset.cpus", {
         "sys/fs/cgroup/machine.slice": None,
         "sys/fs/cgroup/cpuset/machine/cpuset.effective_cpus": "2,34"}),
     ("rt_throttling", "advice", "sched_rt_runtime_us=-1", {RT_RUNTIME: "950000"}),
@@ -110,7 +121,18 @@ def test_a_good_host_passes_every_check(tmp_path):
     ("cpufreq", "advice", "whole frequency domains", {f"{CPU}/cpu2/cpufreq/affected_cpus": "2 3"}),
     ("cpufreq", "warning", "-g performance", {f"{CPU}/cpu2/cpufreq/scaling_governor": "powersave"}),
     ("idle_states", "advice", "idle-set -E", {f"{CPU}/cpu2/cpuidle/state2/disable": "1"}),
-    ("idle_states", "advice", "idle=poll", {f"{CPU}/cpu34/cpuidle": None}),
+    ("idle_states", "advice", "C-states", {f"{CPU}/cpu34/cpuidle": None}),
+    ("idle_states", "advice", "remove idle=poll",
+     {f"{CPU}/cpu34/cpuidle": None, "proc/cmdline": "idle=poll"}),
+    ("cpufreq", "warning", "-u 3600000", {f"{CPU}/cpu34/cpufreq/scaling_max_freq": "2400000"}),
+    ("cpufreq", "warning", "firmware", {
+        f"{CPU}/cpu2/cpufreq/{name}": "800000" for name in ("scaling_max_freq", "bios_limit")}),
+    ("module", "failure", "mokutil --import", {
+        **LOCKED_DOWN, "sys/module/slotshift": None,
+        "lib/modules/6.12.9-rt-amd64/modules.dep": "updates/dkms/slotshift.ko:"}),
+    ("halt_polling", "advice", "modprobe", {"sys/module/kvm": None}),
+    ("cpusets", "warning", "/sys/fs/cgroup mounted",
+     {"sys/fs/cgroup/machine.slice": None, "sys/fs/cgroup/.folder": ""}),
     ("halt_polling", "advice", "halt_poll_ns=0",
      {"sys/module/kvm/parameters/halt_poll_ns": "200000"}),
 ])
@@ -143,6 +165,63 @@ def test_deep_idle_states_need_the_limit_that_the_deadline_engine_sets(tmp_path,
         done = doctor(tmp_path, "--json", "--agent", agent.address)
     assert {each["check"]: each["verdict"]
             for each in json.loads(done.stdout)["checks"]}["idle_states"] == verdict
+
+
+@pytest.mark.parametrize("rating", [
+    {f"{CPU}/cpu0/cpufreq/base_frequency": "2400000"},
+    {f"{CPU}/cpu0/acpi_cppc/nominal_freq": "2400"},
+    {"proc/cpuinfo": "model name : Intel(R) Xeon(R) CPU E5-2680 v4 @ 2.40GHz"},
+    {f"{CPU}/cpu2/cpufreq/scaling_available_frequencies": "2401000 2400000 1200000 "}])
+def test_a_cap_matters_only_below_the_speed_without_turbo(tmp_path, rating):
+    for khz, found in (("2400000", []), ("2300000", ["capped at 2300 of 2400 MHz"])):
+        host = make_host(tmp_path, {**rating, f"{CPU}/cpu2/cpufreq/scaling_max_freq": khz})
+        said = [each["found"] for each in complaints(doctor(host, "--json")).values()]
+        assert len(said) == len(found) and all(part in said[0] for part in found)
+
+
+def doctor_without_privilege(root):
+    """Root without its capabilities is held to the files' modes, like any user."""
+    done = subprocess.run(
+        ["setpriv", "--bounding-set=-all", "--inh-caps=-all", paths.SLOTCTL, "doctor", "--root", root,
+         "--cores", "2,34", "--json", "--agent", f"unix:{root}/run/agent.sock"],
+        capture_output=True, text=True)
+    return {each["check"]: each for each in json.loads(done.stdout)["checks"]}
+
+
+@pytest.mark.parametrize("check, closed", [
+    ("preempt_rt", "sys/kernel/realtime"), ("module", "sys/module"), ("kvm", "dev"),
+    ("hook", "etc/libvirt"), ("cores", f"{CPU}/online"), ("isolcpus", f"{CPU}/isolated"),
+    ("irqaffinity", "proc/irq"), ("irqaffinity", "proc/irq/24"),
+    ("irqaffinity", "proc/irq/default_smp_affinity"), ("nohz_full", f"{CPU}/nohz_full"),
+    ("smt", f"{CPU}/cpu34/topology"), ("cpusets", "sys/fs/cgroup/machine.slice"),
+    ("rt_throttling", RT_RUNTIME), ("rt_group_sched", RT_RUNTIME),
+    ("fair_server", "sys/kernel/debug"), ("fair_server", f"{FAIR_SERVER}/cpu34/runtime"),
+    ("cpufreq", f"{CPU}/cpu34/cpufreq/scaling_max_freq"),
+    ("idle_states", f"{CPU}/cpu2/cpuidle/state2/latency"),
+    ("halt_polling", "sys/module/kvm/parameters/halt_poll_ns")])
+def test_what_cannot_be_read_is_never_ok(tmp_path, check, closed):
+    (make_host(tmp_path, {}) / closed).chmod(0)
+    found = doctor_without_privilege(tmp_path)[check]
+    assert (found["verdict"], found["fix"]) == ("warning", "run this as root")
+    assert f"cannot read /{closed}" in found["found"] and "unknown whether" in found["found"]
+
+
+def test_a_host_that_shows_nothing_passes_no_check(tmp_path):
+    (tmp_path / "sys").mkdir()
+    assert [check for check, each in doctor_without_privilege(tmp_path).items()
+            if each["verdict"] == "ok"] == []
+
+
+def test_lockdown_is_named_with_what_it_costs(tmp_path):
+    (make_host(tmp_path, LOCKED_DOWN) / f"{FAIR_SERVER}/cpu2/runtime").chmod(0)
+    found = doctor_without_privilege(tmp_path)["fair_server"]
+    assert found["verdict"] == "warning" and "Secure Boot" in found["fix"]
+    assert all(part in found["found"] for part in ("50 ms", "lockdown", "deadline engine"))
+
+
+def test_an_agent_that_may_not_be_called_is_not_reported_as_down(tmp_path):
+    (make_host(tmp_path, {}) / "run").mkdir(mode=0)
+    assert doctor_without_privilege(tmp_path)["agent"]["fix"] == "run this as root"
 
 
 def test_people_get_each_fix_under_its_finding(tmp_path):

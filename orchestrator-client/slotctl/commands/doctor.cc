@@ -1,11 +1,15 @@
 // slotctl doctor: checks this host, and prints each fix.
+#include <unistd.h>
+
 #include <algorithm>
 #include <array>
+#include <cerrno>
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "orchestrator-client/client.h"
 #include "orchestrator-client/doctor/checkup.h"
+#include "orchestrator-client/doctor/cpusets.h"
 #include "orchestrator-client/doctor/timer_latency.h"
 #include "orchestrator-client/slotctl/command.h"
 #include "orchestrator-client/slotctl/json.h"
@@ -27,6 +31,11 @@ const char* VerdictWord(doctor::Verdict verdict) {
   return std::array{"ok", "advice", "warning", "failure"}.at(static_cast<size_t>(verdict));
 }
 
+bool IsClosedToUs(const std::string& unix_address) {
+  return access(unix_address.substr(unix_address.find(':') + 1).c_str(), W_OK) != 0 &&
+         errno == EACCES;
+}
+
 // The cores are those on the command line, or else the agent's, or else the isolated ones.
 absl::StatusOr<doctor::Intent> FindIntent(const Invocation& call, const doctor::HostFiles& host,
                                           const v1::GetCapacityResponse& agent) {
@@ -42,7 +51,7 @@ absl::StatusOr<doctor::Intent> FindIntent(const Invocation& call, const doctor::
     if (cores->empty()) return absl::InvalidArgumentError("--cores is empty; write it like 1-3");
     intent.cores = *cores;
   }
-  if (intent.cores.empty()) intent.cores = host.CpuList(doctor::CpuFile("isolated"));
+  if (intent.cores.empty()) intent.cores = doctor::IsolatedCpus(host);
   return intent;
 }
 
@@ -111,10 +120,13 @@ absl::Status RunDoctor(const Invocation& call) {
     return absl::InvalidArgumentError("doctor checks the host that it runs on; run it on the node");
   }
   // That no agent answers is one of the findings.
-  const auto agent = client.GetCapacity().value_or(v1::GetCapacityResponse());
+  const auto answer = client.GetCapacity();
+  const auto agent = answer.value_or(v1::GetCapacityResponse());
 
   Checkup checkup;
   SS_ASSIGN_OR_RETURN(checkup.intent, FindIntent(call, host, agent));
+  checkup.intent.agent_denied =
+      absl::IsPermissionDenied(answer.status()) || IsClosedToUs(client.address());
   checkup.results = doctor::CheckHost(host, checkup.intent);
   if (call.Has("--measure")) SS_RETURN_IF_ERROR(MeasureTimers(call, agent, checkup));
   if (call.json()) {

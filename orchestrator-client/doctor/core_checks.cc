@@ -1,0 +1,76 @@
+// Whether the managed cores are well chosen.
+#include "absl/strings/str_cat.h"
+#include "orchestrator-client/doctor/checks.h"
+#include "orchestrator-client/doctor/cpusets.h"
+#include "orchestrator-client/doctor/layout.h"
+#include "reservation/text/cpu_list.h"
+
+namespace slotshift::doctor {
+namespace {
+
+std::string ManagePlanned(const Layout& layout) {
+  return Manage(Either(layout.cores, layout.dormant));
+}
+
+std::string NoteOnEfficiencyCores(const HostFiles& host, const Intent& intent) {
+  const std::string file = "/sys/devices/cpu_atom/cpus";
+  if (!host.Exists(file)) return "";
+  const std::vector<int> slow = Common(intent.cores, host.CpuList(file));
+  if (slow.empty() || slow == intent.cores) return "";
+  return absl::StrCat("; a share does less work on the efficiency cores, CPU ",
+                      FormatCpuList(slow));
+}
+
+}  // namespace
+
+Finding CheckCores(const HostFiles& host, const Intent& intent) {
+  if (intent.cores.empty()) {
+    // Read again, so that a list that cannot be read is not reported as an empty one.
+    IsolatedCpus(host);
+    return {Verdict::kFailure, "no agent names the managed cores, and no CPU is isolated",
+            "choose them, and run this again with --cores LIST"};
+  }
+  const Layout layout = PlanLayout(host, intent);
+  const std::vector<int> missing = Without(intent.cores, layout.online);
+  if (!missing.empty()) {
+    return {Verdict::kFailure, absl::StrCat("CPU ", FormatCpuList(missing), " is not online"),
+            missing == layout.dormant
+                ? absl::StrCat("chcpu --enable ", FormatCpuList(missing), ", or manage other cores")
+                : ManagePlanned(layout)};
+  }
+  const int first = layout.online.front();
+  if (intent.cores == layout.online) {
+    return {Verdict::kFailure, "every CPU is managed, so QEMU's other threads have none",
+            absl::StrCat("leave at least CPU ", first, " out: ", ManagePlanned(layout))};
+  }
+  if (intent.cores.front() == first) {
+    return {Verdict::kWarning,
+            absl::StrCat("CPU ", first, " is managed, but keeps its tick and some interrupts"),
+            ManagePlanned(layout)};
+  }
+  return {Verdict::kOk, absl::StrCat("CPU ", FormatCpuList(intent.cores), " for VMs, CPU ",
+                                     FormatCpuList(Without(layout.housekeeping, intent.cores)),
+                                     " for housekeeping", NoteOnEfficiencyCores(host, intent))};
+}
+
+Finding CheckSmt(const HostFiles& host, const Intent& intent) {
+  const Layout layout = PlanLayout(host, intent);
+  const std::vector<int> managed = Common(intent.cores, layout.online);
+  std::vector<int> sharing;
+  for (const int core : managed) {
+    if (ThreadsOf(host, core).size() > 1) sharing.push_back(core);
+  }
+  if (sharing.empty()) return {Verdict::kOk, "no managed core has an SMT sibling online"};
+  // Not nosmt, which may take the very threads that are managed, or those of other work.
+  std::string fix = managed == layout.cores ? "" : ManagePlanned(layout);
+  if (!layout.siblings.empty()) {
+    absl::StrAppend(&fix, fix.empty() ? "" : "; then ", "chcpu --disable ",
+                    FormatCpuList(layout.siblings), " now and at every boot");
+  }
+  return {Verdict::kWarning,
+          absl::StrCat("CPU ", FormatCpuList(sharing),
+                       " shares its capacity and frequency with an SMT sibling"),
+          fix};
+}
+
+}  // namespace slotshift::doctor
