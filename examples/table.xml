@@ -9,6 +9,7 @@
   <os>
     <type arch="x86_64" machine="q35">hvm</type>
   </os>
+  <cpu mode="host-model"/>
   <devices>
     <!-- Add your disk and network here. -->
     <console type="pty"/>

@@ -1,5 +1,7 @@
 #include "libvirt-hooks/steps.h"
 
+#include <syslog.h>
+
 #include <vector>
 
 #include "absl/strings/str_cat.h"
@@ -9,6 +11,7 @@
 #include "reservation/errors/status_macros.h"
 #include "reservation/libvirt/domain_status.h"
 #include "reservation/libvirt/domain_xml.h"
+#include "reservation/libvirt/vm_request.h"
 #include "reservation/text/words.h"
 
 namespace slotshift::hook {
@@ -44,6 +47,8 @@ absl::Status Admit(const client::Client& agent, const v1::VmRequest& vm) {
 }
 
 absl::Status Bind(const client::Client& agent, const v1::VmRequest& vm) {
+  // systemd may have started the partition's slice only now, with a cpuset that was not to be seen.
+  if (vm.vcpus(0).partition() != kDefaultPartition) SS_RETURN_IF_ERROR(Admit(agent, vm));
   SS_ASSIGN_OR_RETURN(const DomainStatus status, ReadDomainStatus(vm.name()));
   v1::BindRequest request;
   request.set_name(vm.name());
@@ -72,6 +77,15 @@ absl::Status AdmitOrBind(Step step, const DomainXml& tree, const v1::VmRequest& 
   return Admit(agent, vm);
 }
 
+// libvirt shows a hook's stderr only if it fails, so this goes to the system's log too.
+void LogWarnings(const Domain& domain) {
+  openlog("slotshift", LOG_PERROR, LOG_DAEMON);
+  for (const std::string& warning : domain.warnings) {
+    syslog(LOG_WARNING, "warning: domain %s: %s", Quoted(domain.vm.name()).c_str(),
+           warning.c_str());
+  }
+}
+
 // It does not read the metadata, which may be the very reason that the start failed.
 absl::Status Release(const DomainXml& tree) {
   v1::ReleaseRequest request;
@@ -89,8 +103,11 @@ absl::Status Perform(Step step, const std::string& xml) {
   if (step == Step::kRelease) return Release(tree);
   SS_ASSIGN_OR_RETURN(const Domain domain, ParseDomain(xml));
   if (!domain.HasReservation()) return absl::OkStatus();
-  return WithContext(absl::StrCat("domain ", Quoted(tree.name), " cannot have its reservation"),
-                     AdmitOrBind(step, tree, domain.vm));
+  SS_RETURN_IF_ERROR(
+      WithContext(absl::StrCat("domain ", Quoted(tree.name), " cannot have its reservation"),
+                  AdmitOrBind(step, tree, domain.vm)));
+  if (step == Step::kAdmit) LogWarnings(domain);
+  return absl::OkStatus();
 }
 
 }  // namespace slotshift::hook

@@ -12,8 +12,9 @@ target_link_libraries(slotshift_json_file PRIVATE $<BUILD_INTERFACE:nlohmann_jso
 slotshift_library(slotshift_xml SOURCES text/xml.cc LINK slotshift_units LibXml2::LibXml2)
 
 slotshift_library(slotshift_domain
-  SOURCES domain.cc libvirt/annotate.cc libvirt/attributes.cc libvirt/cpu_tuning.cc
-          libvirt/domain_status.cc libvirt/domain_xml.cc libvirt/metadata.cc libvirt/vm_request.cc
+  SOURCES domain.cc libvirt/annotate.cc libvirt/attributes.cc libvirt/cpu_model.cc
+          libvirt/cpu_tuning.cc libvirt/domain_status.cc libvirt/domain_xml.cc libvirt/metadata.cc
+          libvirt/vm_request.cc
   LINK slotshift_proto slotshift_xml)
 
 slotshift_library(slotshift_table_file

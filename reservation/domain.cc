@@ -1,6 +1,9 @@
 #include "reservation/domain.h"
 
+#include <algorithm>
+
 #include "reservation/errors/status_macros.h"
+#include "reservation/libvirt/cpu_model.h"
 #include "reservation/libvirt/cpu_tuning.h"
 #include "reservation/libvirt/domain_xml.h"
 #include "reservation/libvirt/metadata.h"
@@ -20,6 +23,11 @@ absl::StatusOr<Domain> ParseDomain(absl::string_view xml, absl::string_view sour
   SS_ASSIGN_OR_RETURN(const Metadata metadata, ReadMetadata(parsed, *reservation, ids.possible));
   SS_RETURN_IF_ERROR(AddVcpus(parsed, ids, metadata, domain.vm));
   SS_ASSIGN_OR_RETURN(domain.warnings, ExplainTuning(parsed, domain.vm));
+  const bool promised = std::ranges::any_of(domain.vm.vcpus(), [](const v1::VcpuRequest& vcpu) {
+    return vcpu.vcpu_class() != v1::VCPU_CLASS_BEST_EFFORT;
+  });
+  const auto timer_warning = WarnOfMissingDeadlineTimer(parsed);
+  if (promised && timer_warning) domain.warnings.push_back(*timer_warning);
   return domain;
 }
 

@@ -13,7 +13,7 @@ namespace slotshift {
 struct Domain {
   // The name, the UUID if it has one, and with a reservation all online vCPUs by rising id.
   v1::VmRequest vm;
-  // Settings of the domain that the reservation overrides, explained.
+  // Settings of the domain that the reservation overrides or that endanger it, explained.
   std::vector<std::string> warnings;
 
   // False for a domain without our metadata, which is none of our business.

@@ -1,6 +1,7 @@
 #include "agent/model/snapshot.h"
 
 #include "absl/strings/str_cat.h"
+#include "agent/model/vm_records.h"
 #include "reservation/text/cpu_list.h"
 
 namespace slotshift::agent {
@@ -13,6 +14,10 @@ absl::Status Snapshot::CheckManaged(uint32_t core) const {
   if (core <= kHighestCpu && holdings.loads().contains(static_cast<int>(core))) return {};
   return absl::NotFoundError(absl::StrCat("core ", core, " is not managed; this node manages ",
                                           FormatCpuList(options.engine.cores)));
+}
+
+bool Snapshot::MayPlace(const v1::VcpuRequest& vcpu, int core) const {
+  return MayUse(vcpu, core) && partitions.Allows(vcpu.partition(), core);
 }
 
 }  // namespace slotshift::agent

@@ -7,6 +7,7 @@
 
 #include "absl/status/status.h"
 #include "agent/engine/reports.h"
+#include "agent/host/partitions.h"
 #include "agent/model/holdings.h"
 #include "agent/model/notes.h"
 #include "agent/model/options.h"
@@ -19,6 +20,8 @@ struct Snapshot {
   CoreTiming TimingOf(const CoreLoad& load) const;
   // NotFound unless the core is managed.
   absl::Status CheckManaged(uint32_t core) const;
+  // Whether its `core`, its pins and its partition let the vCPU be placed on this core.
+  bool MayPlace(const v1::VcpuRequest& vcpu, int core) const;
 
   const NodeOptions& options;
   const EngineInfo& engine;
@@ -26,6 +29,7 @@ struct Snapshot {
   const Holdings& holdings;
   const Notes& notes;
   const uint64_t now_slot;
+  const Partitions partitions{};
 };
 
 }  // namespace slotshift::agent

@@ -95,8 +95,10 @@ class Planner {
     *seeker.record.mutable_request() = request;
     const uint64_t key = TableKey(request_.name(), request.id());
     for (const auto& [core, load] : node_.holdings.loads()) {
-      if (!load.online() || !MayUse(request, core)) continue;
-      if (seeker.rooted && core != seeker.home) continue;
+      // A cpuset that has changed under a running vCPU is no reason to take its promise away.
+      const bool allowed = seeker.rooted ? core == seeker.home && MayUse(request, core)
+                                         : node_.MayPlace(request, core);
+      if (!load.online() || !allowed) continue;
       if (request.vcpu_class() == v1::VCPU_CLASS_TABLE &&
           !load.table().slots_by_key.contains(key)) {
         continue;

@@ -38,6 +38,14 @@ absl::Status MakeCanonical(v1::VcpuRequest& vcpu) {
     return absl::InvalidArgumentError("latency_us is missing; a periodic vCPU needs one");
   }
 
+  if (!vcpu.partition().empty()) {
+    SS_RETURN_IF_ERROR(CheckName("partition", vcpu.partition()));
+    if (!vcpu.partition().starts_with('/')) {
+      return absl::InvalidArgumentError(
+          absl::StrCat("partition is ", Quoted(vcpu.partition()), "; write it like /machine/rt"));
+    }
+  }
+
   auto& cores = *vcpu.mutable_allowed_cores();
   std::sort(cores.begin(), cores.end());
   cores.erase(std::unique(cores.begin(), cores.end()), cores.end());

@@ -9,6 +9,7 @@
 #include "agent/model/vm_records.h"
 #include "reservation/text/cpu_list.h"
 #include "reservation/text/units.h"
+#include "reservation/text/words.h"
 
 namespace slotshift::agent {
 namespace {
@@ -33,7 +34,7 @@ v1::Refusal WithoutCandidates(const Snapshot& node, const v1::VcpuRequest& vcpu,
   for (const auto& [core, load] : node.holdings.loads()) {
     if (load.online()) online.push_back(core);
   }
-  if (std::ranges::any_of(online, [&](int core) { return MayUse(vcpu, core); })) {
+  if (std::ranges::any_of(online, [&](int core) { return node.MayPlace(vcpu, core); })) {
     return MakeRefusal(v1::Refusal::REASON_NOT_IN_TABLE,
                        "has class table, but no table on a core that it may use has entries for "
                        "it; load one with `slotctl table`");
@@ -43,6 +44,11 @@ v1::Refusal WithoutCandidates(const Snapshot& node, const v1::VcpuRequest& vcpu,
   if (!vcpu.allowed_cores().empty()) {
     limits.push_back("is pinned to CPUs " +
                      FormatCpuList({vcpu.allowed_cores().begin(), vcpu.allowed_cores().end()}));
+  }
+  if (const auto& cpus = node.partitions.CpusOf(vcpu.partition())) {
+    limits.push_back(absl::StrCat("is in the partition ", Quoted(vcpu.partition()),
+                                  ", whose cpuset has ",
+                                  cpus->empty() ? "no CPU" : "CPUs " + FormatCpuList(*cpus)));
   }
   return MakeRefusal(
       v1::Refusal::REASON_NO_ALLOWED_CORE,

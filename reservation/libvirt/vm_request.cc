@@ -13,6 +13,15 @@ namespace {
 constexpr int kMostPossibleVcpus = 4096;
 constexpr size_t kMostOnlineVcpus = 1024;
 
+absl::StatusOr<std::string> ReadPartition(const DomainXml& domain) {
+  const XmlElement* resource = domain.root.Child("resource");
+  const XmlElement* partition = resource == nullptr ? nullptr : resource->Child("partition");
+  if (partition == nullptr || partition->text.empty()) return kDefaultPartition;
+  if (partition->text.starts_with('/')) return partition->text;
+  return domain.Error(*partition, absl::StrCat("<partition> is ", Quoted(partition->text),
+                                               "; write it like /machine/rt"));
+}
+
 }  // namespace
 
 absl::StatusOr<VcpuIds> ReadVcpuIds(const DomainXml& domain) {
@@ -54,10 +63,12 @@ absl::Status AddVcpus(const DomainXml& domain, const VcpuIds& ids, const Metadat
                         absl::StrCat(ids.online.size(), " vCPUs are online; at most ",
                                      kMostOnlineVcpus, " can be reserved"));
   }
+  SS_ASSIGN_OR_RETURN(const std::string partition, ReadPartition(domain));
   for (const int id : ids.online) {
     const MetadataEntry& entry = metadata.For(id);
     v1::VcpuRequest& vcpu = *vm.add_vcpus() = entry.request;
     vcpu.set_id(id);
+    vcpu.set_partition(partition);
     if (const absl::Status whole = CompleteRequest(vcpu); !whole.ok()) {
       return domain.Error(*entry.element, absl::StrCat("vCPU ", id, ": ", whole.message()));
     }

@@ -10,6 +10,9 @@
 
 namespace slotshift {
 
+// Where libvirt puts a domain that names no <resource><partition>.
+inline constexpr char kDefaultPartition[] = "/machine";
+
 struct VcpuIds {
   int possible = 1;
   std::set<int> online;
@@ -18,7 +21,7 @@ struct VcpuIds {
 // libvirt's rule: the enabled entries of <vcpus>, or else the lowest `current` ids.
 absl::StatusOr<VcpuIds> ReadVcpuIds(const DomainXml& domain);
 
-// Adds each online vCPU, with what the metadata asks for it and the cores that its pin allows.
+// Adds each online vCPU, with what the metadata asks for it, its pin and its partition.
 absl::Status AddVcpus(const DomainXml& domain, const VcpuIds& ids, const Metadata& metadata,
                       v1::VmRequest& vm);
 
