@@ -40,7 +40,8 @@ def test_check_warns_of_a_cpu_without_the_timer(xml, warned):
 def test_the_warning_agrees_with_libvirts_models():
     texts = {file.stem.removeprefix("x86_"): file.read_text()
              for file in Path("/usr/share/libvirt/cpu_map").glob("x86_*.xml")}
-    lacking = {name: "tsc-deadline" not in text for name, text in texts.items() if "<model " in text}
+    lacking = {name: "tsc-deadline" not in text
+               for name, text in texts.items() if "<model " in text}
     assert len(lacking) > 50
     assert {name: is_warned(domain(f"<cpu><model>{name}</model></cpu>"))
             for name in lacking} == lacking

@@ -182,8 +182,8 @@ def test_a_cap_matters_only_below_the_speed_without_turbo(tmp_path, rating):
 def doctor_without_privilege(root):
     """Root without its capabilities is held to the files' modes, like any user."""
     done = subprocess.run(
-        ["setpriv", "--bounding-set=-all", "--inh-caps=-all", paths.SLOTCTL, "doctor", "--root", root,
-         "--cores", "2,34", "--json", "--agent", f"unix:{root}/run/agent.sock"],
+        ["setpriv", "--bounding-set=-all", "--inh-caps=-all", paths.SLOTCTL, "doctor", "--json",
+         "--root", root, "--cores", "2,34", "--agent", f"unix:{root}/run/agent.sock"],
         capture_output=True, text=True)
     return {each["check"]: each for each in json.loads(done.stdout)["checks"]}
 
