@@ -80,7 +80,7 @@ absl::Status AdmitOrBind(Step step, const DomainXml& tree, const v1::VmRequest& 
 // libvirt shows a hook's stderr only if it fails, so this goes to the system's log too.
 void LogWarnings(const Domain& domain) {
   openlog("slotshift", LOG_PERROR, LOG_DAEMON);
-  for (const std::string& warning : domain.warnings) {
+  for (const std::string& warning : domain.AllWarnings()) {
     syslog(LOG_WARNING, "warning: domain %s: %s", Quoted(domain.vm.name()).c_str(),
            warning.c_str());
   }

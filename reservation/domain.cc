@@ -12,6 +12,13 @@
 #include "reservation/text/words.h"
 
 namespace slotshift {
+
+std::vector<std::string> Domain::AllWarnings() const {
+  std::vector<std::string> all = warnings;
+  all.insert(all.end(), hazards.begin(), hazards.end());
+  return all;
+}
+
 absl::StatusOr<Domain> ParseDomain(absl::string_view xml, absl::string_view source) {
   SS_ASSIGN_OR_RETURN(const DomainXml parsed, DomainXml::Parse(xml, source));
   Domain domain;
@@ -27,7 +34,7 @@ absl::StatusOr<Domain> ParseDomain(absl::string_view xml, absl::string_view sour
     return vcpu.vcpu_class() != v1::VCPU_CLASS_BEST_EFFORT;
   });
   const auto timer_warning = WarnOfMissingDeadlineTimer(parsed);
-  if (promised && timer_warning) domain.warnings.push_back(*timer_warning);
+  if (promised && timer_warning) domain.hazards.push_back(*timer_warning);
   return domain;
 }
 

@@ -13,11 +13,15 @@ namespace slotshift {
 struct Domain {
   // The name, the UUID if it has one, and with a reservation all online vCPUs by rising id.
   v1::VmRequest vm;
-  // Settings of the domain that the reservation overrides or that endanger it, explained.
+  // Settings of the domain that the reservation overrides, explained.
   std::vector<std::string> warnings;
+  // What may keep the guest from making use of its reservation, with the fix.
+  std::vector<std::string> hazards;
 
   // False for a domain without our metadata, which is none of our business.
   bool HasReservation() const { return !vm.vcpus().empty(); }
+  // All that a user should be told: the warnings, and then the hazards.
+  std::vector<std::string> AllWarnings() const;
 };
 
 // Takes UTF-8. Errors are InvalidArgument, and read `source:line: domain "a": cause; fix`. Leave

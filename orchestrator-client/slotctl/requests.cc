@@ -99,7 +99,7 @@ absl::StatusOr<v1::ReserveRequest> ReserveRequestFrom(const Invocation& call) {
                    absl::StrCat("domain ", Quoted(domain.vm.name()),
                                 " has no reservation; add one with `slotctl annotate`"));
   }
-  WarnOfAll(domain.warnings);
+  WarnOfAll(domain.AllWarnings());
   SS_ASSIGN_OR_RETURN(const uint32_t expiry_ms,
                       call.DurationIn("--expires", absl::Milliseconds(1), Invocation::Round::kUp));
   v1::ReserveRequest request;

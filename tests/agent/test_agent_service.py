@@ -72,6 +72,8 @@ def random_message(dice, descriptor):
     def value(field):
         if field.type == FieldDescriptor.TYPE_MESSAGE:
             return random_message(dice, field.message_type)
+        if field.name == "partition":
+            return dice.choice(["", "/", "/machine", "/machine/../é-x"] * 5 + ["a", "/\0"])
         if field.type == FieldDescriptor.TYPE_STRING:
             return "" if field.name == "uuid" else dice.choice(["a", "b", "c", "é'\"<%s>", "\0"])
         if field.type == FieldDescriptor.TYPE_BOOL:

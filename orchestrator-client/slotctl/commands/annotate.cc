@@ -29,7 +29,7 @@ absl::Status RunAnnotate(const Invocation& call) {
   } else {
     std::cout << annotated;
   }
-  WarnOfAll(domain->warnings);
+  WarnOfAll(domain->AllWarnings());
   return absl::OkStatus();
 }
 

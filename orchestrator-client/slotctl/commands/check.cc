@@ -44,7 +44,7 @@ void PrintDomainJson(const Domain& domain, const std::vector<Budget>& budgets) {
   Json::Object()
       .Set("domain", domain.vm.name())
       .Set("vcpus", vcpus)
-      .Set("warnings", Json::ArrayOf(domain.warnings))
+      .Set("warnings", Json::ArrayOf(domain.AllWarnings()))
       .Print();
 }
 
@@ -87,7 +87,7 @@ absl::Status RunCheck(const Invocation& call) {
     Say(domain.vm.name() +
         ": no reservation, so slotshift leaves it alone; `slotctl annotate` adds one");
   }
-  WarnOfAll(domain.warnings);
+  WarnOfAll(domain.AllWarnings());
   return absl::OkStatus();
 }
 
