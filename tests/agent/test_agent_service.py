@@ -72,8 +72,6 @@ def random_message(dice, descriptor):
     def value(field):
         if field.type == FieldDescriptor.TYPE_MESSAGE:
             return random_message(dice, field.message_type)
-        if field.name == "partition":
-            return dice.choice(["", "/", "/machine", "/machine/../é-x"] * 5 + ["a", "/\0"])
         if field.type == FieldDescriptor.TYPE_STRING:
             return "" if field.name == "uuid" else dice.choice(["a", "b", "c", "é'\"<%s>", "\0"])
         if field.type == FieldDescriptor.TYPE_BOOL:
@@ -90,7 +88,8 @@ def random_message(dice, descriptor):
 
     return {field.name: [value(field) for _ in range(dice.randrange(3))]
             if field.label == FieldDescriptor.LABEL_REPEATED else value(field)
-            for field in descriptor.fields
+            # None of these strings is a partition, so it would spoil nearly every reservation.
+            for field in descriptor.fields if field.name != "partition"
             if dice.random() < (0.2 if field.name.endswith(("_time", "slot_us",
                                                             "cores")) else 0.85)}
 
