@@ -2,8 +2,8 @@
 
 #include <unistd.h>
 
-#include <algorithm>
 #include <fstream>
+#include <optional>
 #include <utility>
 
 #include "absl/strings/ascii.h"
@@ -83,15 +83,12 @@ std::optional<std::vector<int>> ReadPartition(const std::string& partition) {
 
 }  // namespace
 
-const std::optional<std::vector<int>>& Partitions::CpusOf(const std::string& partition) const {
-  const auto [place, added] = cpus_.try_emplace(partition);
-  if (added) place->second = ReadPartition(partition);
-  return place->second;
-}
-
-bool Partitions::Allows(const std::string& partition, int cpu) const {
-  const auto& cpus = CpusOf(partition);
-  return !cpus || std::ranges::binary_search(*cpus, cpu);
+std::map<std::string, std::vector<int>> ReadCpusets(const std::set<std::string>& partitions) {
+  std::map<std::string, std::vector<int>> cpusets;
+  for (const std::string& partition : partitions) {
+    if (auto cpus = ReadPartition(partition)) cpusets.emplace(partition, *std::move(cpus));
+  }
+  return cpusets;
 }
 
 }  // namespace slotshift::agent

@@ -1,5 +1,7 @@
 #include "agent/model/snapshot.h"
 
+#include <algorithm>
+
 #include "absl/strings/str_cat.h"
 #include "agent/model/vm_records.h"
 #include "reservation/text/cpu_list.h"
@@ -17,7 +19,9 @@ absl::Status Snapshot::CheckManaged(uint32_t core) const {
 }
 
 bool Snapshot::MayPlace(const v1::VcpuRequest& vcpu, int core) const {
-  return MayUse(vcpu, core) && partitions.Allows(vcpu.partition(), core);
+  const auto cpuset = cpusets.find(vcpu.partition());
+  return MayUse(vcpu, core) &&
+         (cpuset == cpusets.end() || std::ranges::binary_search(cpuset->second, core));
 }
 
 }  // namespace slotshift::agent

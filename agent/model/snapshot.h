@@ -4,10 +4,12 @@
 #pragma once
 
 #include <cstdint>
+#include <map>
+#include <string>
+#include <vector>
 
 #include "absl/status/status.h"
 #include "agent/engine/reports.h"
-#include "agent/host/partitions.h"
 #include "agent/model/holdings.h"
 #include "agent/model/notes.h"
 #include "agent/model/options.h"
@@ -29,7 +31,8 @@ struct Snapshot {
   const Holdings& holdings;
   const Notes& notes;
   const uint64_t now_slot;
-  const Partitions partitions{};
+  // The CPUs of the partitions that a plan is about, if a cpuset limits them.
+  const std::map<std::string, std::vector<int>> cpusets = {};
 };
 
 }  // namespace slotshift::agent

@@ -27,7 +27,8 @@ absl::StatusOr<bool> NegotiateJob(NodeState& state, const VcpuRecord& vcpu, Mode
   };
   const Bidders bidders = {.ask = [&](int core) { return offer_of(core, Mode::kAsk); },
                            .commit = [&](int core) { return offer_of(core, mode).has_value(); }};
-  if (Negotiate(vcpu.core(), CoresForJob(state.snapshot(), vcpu), bidders)) return true;
+  const Snapshot node = state.snapshot({vcpu.request().partition()});
+  if (Negotiate(vcpu.core(), CoresForJob(node, vcpu), bidders)) return true;
   if (offers.empty()) return error;
   return false;
 }

@@ -9,7 +9,9 @@ namespace slotshift::agent {
 
 void Rebalance(NodeState& state) {
   for (const VcpuId id : CrowdedVcpus(state.snapshot())) {
-    const std::optional<int> core = BetterCore(state.snapshot(), id);
+    const auto [vm, vcpu] = state.records().FindByEngineId(id);
+    if (vm == nullptr) continue;
+    const std::optional<int> core = BetterCore(state.snapshot({vcpu->request().partition()}), id);
     if (core && state.engine->Move(id, *core).ok()) {
       RecordMove(state, id, *core, "for more slack");
       // The room that it leaves may suit one that has been passed over.

@@ -5,12 +5,15 @@
 #include <cstdint>
 #include <map>
 #include <memory>
+#include <set>
+#include <string>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
 #include "absl/time/clock.h"
 #include "agent/book/book.h"
 #include "agent/energy/rapl_meter.h"
+#include "agent/host/partitions.h"
 #include "agent/model/snapshot.h"
 
 namespace slotshift::agent {
@@ -28,8 +31,10 @@ struct NodeState : Book {
         options(std::move(node_options)),
         rapl(options.powercap_folder) {}
 
-  Snapshot snapshot() const {
-    return {options, engine->Info(), records(), holdings(), notes, grid().Now()};
+  // To place vCPUs on it, name their partitions.
+  Snapshot snapshot(const std::set<std::string>& partitions = {}) const {
+    return {options,      engine->Info(),         records(), holdings(), notes,
+            grid().Now(), ReadCpusets(partitions)};
   }
 
   const NodeOptions options;

@@ -45,10 +45,11 @@ v1::Refusal WithoutCandidates(const Snapshot& node, const v1::VcpuRequest& vcpu,
     limits.push_back("is pinned to CPUs " +
                      FormatCpuList({vcpu.allowed_cores().begin(), vcpu.allowed_cores().end()}));
   }
-  if (const auto& cpus = node.partitions.CpusOf(vcpu.partition())) {
+  if (const auto cpuset = node.cpusets.find(vcpu.partition()); cpuset != node.cpusets.end()) {
+    const std::vector<int>& cpus = cpuset->second;
     limits.push_back(absl::StrCat("is in the partition ", Quoted(vcpu.partition()),
                                   ", whose cpuset has ",
-                                  cpus->empty() ? "no CPU" : "CPUs " + FormatCpuList(*cpus)));
+                                  cpus.empty() ? "no CPU" : "CPUs " + FormatCpuList(cpus)));
   }
   return MakeRefusal(
       v1::Refusal::REASON_NO_ALLOWED_CORE,
