@@ -10,7 +10,7 @@
 	(SLOTSHIFT_CONFIG_TAI | SLOTSHIFT_CONFIG_KEEP_ORIGIN | SLOTSHIFT_CONFIG_MODULE_CORE)
 /* Far enough back for TAI in 2116, and near enough that no time in nanoseconds wraps. */
 #define EARLIEST_ORIGIN_NS (S64_MIN / 2)
-#define SWITCHES_IN_MARGIN 8
+#define SWITCHES_IN_MARGIN 6
 #define LONGEST_SWITCH_NS (25 * NSEC_PER_USEC)
 
 static bool aligned_to_tai;

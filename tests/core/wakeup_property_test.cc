@@ -190,7 +190,7 @@ class History {
     ASSERT_TRUE(decision.action == SS_RUN && decision.job.kind != SS_TABLE) << "at " << Now();
     if (decision.job.id != id) {
       // Only a guest that has itself just woken may go on, and only for a moment.
-      EXPECT_LE(decision.until, woke_at_[decision.job.id] + 8 * clock_.switch_ticks)
+      EXPECT_LE(decision.until, woke_at_[decision.job.id] + 6 * clock_.switch_ticks)
           << "guest " << id << " waits at " << Now();
       return;
     }

@@ -19,7 +19,7 @@ SLACK_PPM = 1_000_000 - sum(promise.utilization_ppm for promise in mix.PROMISES)
 LEAST_SLACK_PPM = SLACK_PPM * (1 - TOLERANCE)
 TICKS_IN_SLOT = 1024
 # What a job gets back each time that a waking guest interrupts it.
-REFUND_SLOTS = 0.0125
+REFUND_SLOTS = 17 / TICKS_IN_SLOT
 THREAD = {"hardware": ["fast=0"]}  # frequency is switched by a thread, not from the timer
 
 

@@ -19,7 +19,7 @@
 #define TRIES_AT_ONCE 4
 #define TAKINGS_AT_ONCE 4
 /* That moment, in multiples of the cost of an interruption. */
-#define GRACE_SWITCHES 8
+#define GRACE_SWITCHES 6
 
 /*
  * The job that a wake-up has interrupted gets back what the two switches cost it. The waker pays
