@@ -187,6 +187,66 @@ struct slotshift_usage {
 	struct slotshift_histogram waits;
 };
 
+#define SLOTSHIFT_NAME_SIZE 16U
+#define SLOTSHIFT_TASK_KERNEL 1U
+
+/* A thread of the host, as it was when it was seen. */
+struct slotshift_task {
+	/* In the first pid namespace. Both are 0 for no thread. */
+	__u32 pid;
+	__u32 tgid;
+	/* SCHED_FIFO and the like, and the real-time priority. */
+	__u32 policy;
+	__u32 priority;
+	__u64 flags;
+	/* Any bytes that its owner chose, up to a NUL. */
+	char name[SLOTSHIFT_NAME_SIZE];
+};
+
+/* What took from a vCPU's turns. */
+enum slotshift_cause {
+	SLOTSHIFT_BY_THREAD,
+	SLOTSHIFT_BY_INTERRUPTS,
+	/* The core ran more slowly than the vCPU was charged for. */
+	SLOTSHIFT_BY_FREQUENCY,
+	SLOTSHIFT_CAUSES,
+};
+
+/* A stretch of time in which a vCPU that wanted to run got clearly less than it was charged. */
+struct slotshift_shortfall {
+	/* CLOCK_MONOTONIC at its end, or 0 if there has been none. */
+	__u64 at_ns;
+	/* What it was charged for and what it lost of that, as time at full speed. */
+	__u64 due_ns;
+	__u64 lost_ns;
+	/* The cause that took most. */
+	__u32 cause;
+	/* The work that the core did in the vCPU's turns, as a share of what was charged. */
+	__u32 speed_ppm;
+	/* For SLOTSHIFT_BY_THREAD: the one that took most. */
+	struct slotshift_task thread;
+};
+
+/* What a vCPU really got since it was added, as time at full speed. */
+struct slotshift_delivery {
+	__u64 id;
+	/* What it was charged for in its turns. It got that, less the sum of lost_ns. */
+	__u64 due_ns;
+	/* By enum slotshift_cause. Only what was lost in shortfalls counts. */
+	__u64 lost_ns[SLOTSHIFT_CAUSES];
+	__u64 shortfalls;
+	struct slotshift_shortfall latest;
+};
+
+/* A real-time thread that is not ours, and is kept ordinary while it is on a managed core. */
+struct slotshift_intruder {
+	/* With the policy and priority that it gets back. */
+	struct slotshift_task thread;
+	__u64 cpu;
+	/* CLOCK_MONOTONIC when it was found. */
+	__u64 since_ns;
+};
+
 struct slotshift_counters {
 	__u64 timers;
 	__u64 decisions;
@@ -259,6 +319,10 @@ enum slotshift_event_kind {
 	SLOTSHIFT_CORE_ONLINE,
 	SLOTSHIFT_OVERFLOW,
 	SLOTSHIFT_THREAD_STRAYED,
+	/* A vCPU has a new latest shortfall. lost_slots is what it lost, rounded up. */
+	SLOTSHIFT_SHORTFALL,
+	/* A core has a new intruder. It names no vCPU. */
+	SLOTSHIFT_INTRUDER,
 };
 
 struct slotshift_event {
@@ -299,5 +363,11 @@ struct slotshift_event {
  * SLOTSHIFT_VCPU_WAKEUP_IN_SLOT.
  */
 #define SLOTSHIFT_LIST_USAGE _IOWR(SLOTSHIFT_IOCTL, 0x52, struct slotshift_list)
+/*
+ * Of struct slotshift_delivery, and of struct slotshift_intruder. A module that answers ENOTTY
+ * measures no delivery and leaves other real-time threads alone.
+ */
+#define SLOTSHIFT_LIST_DELIVERY _IOWR(SLOTSHIFT_IOCTL, 0x53, struct slotshift_list)
+#define SLOTSHIFT_LIST_INTRUDERS _IOWR(SLOTSHIFT_IOCTL, 0x54, struct slotshift_list)
 
 #endif
