@@ -9,12 +9,15 @@
 
 #include "platform/absence.c"
 #include "platform/chores.c"
+#include "platform/cycles.c"
 #include "platform/frequency.c"
+#include "platform/frequency_list.c"
 #include "platform/gate.c"
 #include "platform/governor.c"
 #include "platform/priority.c"
 #include "platform/probes.c"
 #include "platform/sleep.c"
+#include "platform/speed.c"
 #include "platform/task_work.c"
 #include "platform/worker.c"
 

@@ -2,19 +2,12 @@
 #include "platform/governor.h"
 
 #include <linux/cpu.h>
-#include <linux/sort.h>
-#ifdef CONFIG_X86
-#include <asm/tsc.h>
-#endif
 
 #include "platform/chores.h"
+#include "platform/frequency_list.h"
 #include "record/grid.h"
 
 #define NAME "slotshift"
-/* The step of a driver that lists no frequencies. */
-#define STEP_KHZ 100000U
-/* ACPI lists turbo as a state that is this much above the base frequency. */
-#define ACPI_TURBO_KHZ 1000U
 
 static DEFINE_PER_CPU(struct ss_domain, domains);
 static bool registered;
@@ -78,51 +71,6 @@ static int set_governor(struct cpufreq_policy *policy, const char *name)
 	return -ENOENT;
 }
 
-static int compare_khz(const void *a, const void *b)
-{
-	return (int)*(const u32 *)a - (int)*(const u32 *)b;
-}
-
-/* The highest frequency that holds without turbo, for a driver that lists none. */
-static u32 base_khz(const struct cpufreq_policy *policy)
-{
-#ifdef CONFIG_X86
-	if (tsc_khz >= policy->cpuinfo.min_freq)
-		return min(policy->cpuinfo.max_freq,
-			   DIV_ROUND_CLOSEST(tsc_khz, STEP_KHZ) * STEP_KHZ);
-#endif
-	return policy->cpuinfo.max_freq;
-}
-
-/* Fills an array of SLOTSHIFT_MAX_FREQUENCIES, rising, and returns how many there are. */
-static u32 list_frequencies(const struct cpufreq_policy *policy, u32 *khz)
-{
-	const struct cpufreq_frequency_table *entry;
-	u32 count = 0;
-	u32 kept = 0;
-
-	if (policy->freq_table) {
-		cpufreq_for_each_valid_entry(entry, policy->freq_table) {
-			if (!(entry->flags & CPUFREQ_BOOST_FREQ) && entry->frequency &&
-			    entry->frequency <= SS_MAX_SPEED && count < SLOTSHIFT_MAX_FREQUENCIES)
-				khz[count++] = entry->frequency;
-		}
-	} else {
-		for (int step = min(base_khz(policy), SS_MAX_SPEED);
-		     step >= max_t(int, policy->cpuinfo.min_freq, 1) &&
-		     count < SLOTSHIFT_MAX_FREQUENCIES;
-		     step -= STEP_KHZ)
-			khz[count++] = step;
-	}
-	sort(khz, count, sizeof(*khz), compare_khz, NULL);
-	for (u32 i = 0; i < count; i++) {
-		if (!kept || khz[i] > khz[kept - 1] + ACPI_TURBO_KHZ)
-			khz[kept++] = khz[i];
-	}
-	memset(khz + kept, 0, (SLOTSHIFT_MAX_FREQUENCIES - kept) * sizeof(*khz));
-	return kept;
-}
-
 static enum slotshift_obstacle obstacle_of(const struct cpufreq_policy *policy,
 					   const struct cpumask *managed)
 {
@@ -130,7 +78,7 @@ static enum slotshift_obstacle obstacle_of(const struct cpufreq_policy *policy,
 
 	if (!policy->governor)
 		return SLOTSHIFT_DRIVER_TAKES_NO_GOVERNOR;
-	if (list_frequencies(policy, khz) < 2)
+	if (ss_list_frequencies(policy, khz) < 2)
 		return SLOTSHIFT_ONE_FREQUENCY;
 	if (ss_frequency_lead_ns(policy->cpuinfo.transition_latency) > ss_grid.slot_ns * 3 / 4)
 		return SLOTSHIFT_SWITCHES_TOO_SLOWLY;
@@ -157,7 +105,7 @@ enum slotshift_obstacle ss_governor_obstacle(unsigned int cpu, const struct cpum
 static int survey(struct ss_domain *domain, const struct cpufreq_policy *policy)
 {
 	u32 khz[SLOTSHIFT_MAX_FREQUENCIES];
-	const u32 count = list_frequencies(policy, khz);
+	const u32 count = ss_list_frequencies(policy, khz);
 
 	if (!policy->governor || !count)
 		return -EOPNOTSUPP;

@@ -1,0 +1,75 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+#include "platform/cycles.h"
+
+#include <linux/math64.h>
+#include <linux/smp.h>
+
+#ifdef CONFIG_X86
+#include <asm/cpufeature.h>
+#include <asm/msr.h>
+#include <asm/tsc.h>
+
+bool ss_cycles_are_counted(void)
+{
+	return boot_cpu_has(X86_FEATURE_APERFMPERF);
+}
+
+struct ss_cycles ss_cycles_here(void)
+{
+	struct ss_cycles cycles = { 0 };
+
+	if (ss_cycles_are_counted()) {
+		rdmsrl(MSR_IA32_APERF, cycles.actual);
+		rdmsrl(MSR_IA32_MPERF, cycles.reference);
+	}
+	return cycles;
+}
+
+u32 ss_cycles_base_khz(void)
+{
+	return cpu_khz;
+}
+#else
+bool ss_cycles_are_counted(void)
+{
+	return false;
+}
+
+struct ss_cycles ss_cycles_here(void)
+{
+	return (struct ss_cycles){ 0 };
+}
+
+u32 ss_cycles_base_khz(void)
+{
+	return 0;
+}
+#endif
+
+static void read_cycles_into(void *cycles)
+{
+	*(struct ss_cycles *)cycles = ss_cycles_here();
+}
+
+struct ss_cycles ss_cycles_on(unsigned int cpu)
+{
+	struct ss_cycles cycles = { 0 };
+
+	if (ss_cycles_are_counted())
+		smp_call_function_single(cpu, read_cycles_into, &cycles, true);
+	return cycles;
+}
+
+u32 ss_cycles_khz(struct ss_cycles from, struct ss_cycles to)
+{
+	const u64 actual = to.actual - from.actual;
+	const u64 reference = to.reference - from.reference;
+
+	/* A suspend resets the counters, and some hypervisors offer them but never count. */
+	if (to.actual <= from.actual || to.reference <= from.reference)
+		return 0;
+	/* No CPU runs at this multiple of its base frequency, and the division would overflow. */
+	if (actual / 16 > reference)
+		return 0;
+	return mul_u64_u64_div_u64(actual, ss_cycles_base_khz(), reference);
+}
