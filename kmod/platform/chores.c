@@ -15,12 +15,12 @@ static DECLARE_DELAYED_WORK(later, call_chores);
 
 void ss_chores_request(void)
 {
-	queue_work(system_unbound_wq, &soon);
+	queue_work(system_dfl_wq, &soon);
 }
 
 void ss_chores_request_in(unsigned long jiffies_from_now)
 {
-	queue_delayed_work(system_unbound_wq, &later, jiffies_from_now);
+	queue_delayed_work(system_dfl_wq, &later, jiffies_from_now);
 }
 
 void ss_chores_init(void (*do_them)(void))

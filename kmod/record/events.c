@@ -4,7 +4,6 @@
 #include <linux/eventfd.h>
 #include <linux/kfifo.h>
 #include <linux/sched/signal.h>
-#include <linux/version.h>
 #include <linux/workqueue.h>
 
 #include "record/trace.h"
@@ -22,10 +21,10 @@ static void wake_listener(struct work_struct *work)
 {
 	mutex_lock(&listener_mutex);
 	if (listener)
-#if LINUX_VERSION_CODE >= KERNEL_VERSION(6, 8, 0)
-		eventfd_signal(listener);
-#else
+#ifdef SLOTSHIFT_EVENTFD_TAKES_COUNT
 		eventfd_signal(listener, 1);
+#else
+		eventfd_signal(listener);
 #endif
 	mutex_unlock(&listener_mutex);
 }
@@ -41,7 +40,7 @@ void ss_event_post(const struct slotshift_event *event)
 	raw_spin_lock_irqsave(&queue_lock, flags);
 	overflowed |= !kfifo_put(&queue, *event);
 	raw_spin_unlock_irqrestore(&queue_lock, flags);
-	queue_work(system_unbound_wq, &wake_work);
+	queue_work(system_dfl_wq, &wake_work);
 }
 
 bool ss_event_take(struct slotshift_event *event)

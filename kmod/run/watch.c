@@ -14,12 +14,18 @@ struct stray_alarm {
 
 static DEFINE_PER_CPU(struct stray_alarm, stray_alarms);
 
+/*
+ * From Linux 7 on a probe can be preempted, and is no RCU reader by itself. The other probes here
+ * are, since the scheduler calls them with interrupts off.
+ */
 static void on_exit(void *unused, struct task_struct *task)
 {
 	/* Orders PF_EXITING before the lookup; pairs with ss_thread_bind(). */
 	smp_mb();
+	rcu_read_lock();
 	if (ss_thread_of(task))
 		ss_chores_request();
+	rcu_read_unlock();
 }
 
 /* A real-time thread on a foreign core would take other VMs' time. The chores bring it back. */
