@@ -96,8 +96,9 @@ def random_message(dice, descriptor):
 
 def test_random_requests_get_specified_answers_and_leave_the_node_sound(agent):
     dice = random.Random(1)
-    # Attach would connect to whatever path it is given.
-    methods = [method for method in SERVICE.methods if method.name not in ("Watch", "Attach")]
+    # Attach would connect to whatever path it is given, and MeasureEnergy can take hours.
+    methods = [method for method in SERVICE.methods
+               if method.name not in ("Watch", "Attach", "MeasureEnergy")]
     methods += [SERVICE.methods_by_name[name] for name in ("Reserve", "SubmitJob", "LoadTable")] * 4
     granted = set()
     for _ in range(4000):
