@@ -3,7 +3,7 @@
 import concurrent.futures
 import tempfile
 
-from bench import dispatch_trial, guest_trial
+from bench import dispatch_trial, energy_trial, guest_trial
 from support import lab
 
 PEER = "deadline"
@@ -20,7 +20,8 @@ SCHEDULERS = {
     **{PEER + name: {**WITHOUT_MODULE, "append": words} for name, words in TUNINGS.items()},
     **{"gate" + name: {"append": words} for name, words in TUNINGS.items()},
 }
-CASES = (*dispatch_trial.LOADS, *guest_trial.CASES)
+CASES = (*dispatch_trial.LOADS, *guest_trial.CASES, *energy_trial.CASES)
+SIDES = tuple(dict.fromkeys((*SCHEDULERS, *energy_trial.SIDES)))
 
 
 class Choice:
@@ -29,8 +30,8 @@ class Choice:
     def __init__(self, schedulers=None, cases=None):
         self._schedulers, self._cases = schedulers, cases
 
-    def schedulers(self, usual):
-        return list(dict.fromkeys(self._schedulers or usual))
+    def schedulers(self, usual, offered=SCHEDULERS):
+        return [name for name in dict.fromkeys(self._schedulers or usual) if name in offered]
 
     def cases(self, offered):
         return [case for case in offered if not self._cases or case in self._cases]

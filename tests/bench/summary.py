@@ -9,9 +9,12 @@ import sys
 
 from bench import nodes
 
-LAB_PARTS = ("dispatch", "guest", "kernel_profile")
+LAB_PARTS = ("dispatch", "guest", "energy", "kernel_profile")
 PARTS = ("core", "admission", "hook", "density", *LAB_PARTS)
 LAB = "lab (emulated)"
+MODELLED = "lab (modelled)"
+# Too many to print; the part `energy` prints its own.
+JSON_ONLY = ("core_ns.", "energy_mixes.")
 BOUNDS = {"<=": operator.le, ">=": operator.ge}
 # The key, its target, and where it is measured.
 TARGETS = (
@@ -23,6 +26,12 @@ TARGETS = (
     ("overhead_vs_deadline", "<=", 0.9, LAB),
     ("timer_irqs_vs_deadline", "<=", 0.9, LAB),
     ("timer_irqs_vs_limit", "<=", 1.05, LAB),
+    ("idle_power_vs_stock", "<=", 1.01, MODELLED),
+    ("light_power_vs_stock", "<=", 1.02, MODELLED),
+    ("light_wake_vs_stock", "<=", 1.2, LAB),
+    ("busy_power_vs_stock", "<=", 0.95, MODELLED),
+    ("busy_power_vs_deadline", "<=", 0.95, MODELLED),
+    ("energy_work_vs_peers", ">=", 0.99, LAB),
     ("decision_64_vs_4_vcpus", "<=", 2, "hardware"),
     ("decision_long_vs_short_table", "<=", 1.5, "hardware"),
     ("locked_us_max", "<=", 20, "hardware"),
@@ -40,8 +49,8 @@ def parse_arguments():
     parser.add_argument("--json", metavar="FILE", type=argparse.FileType("a"),
                         help="also write every figure to FILE")
     parser.add_argument("--only", action="append", choices=PARTS, help="run this part alone")
-    parser.add_argument("--scheduler", action="append", choices=nodes.SCHEDULERS, metavar="NAME",
-                        help="in the lab, boot only this one of: %(choices)s")
+    parser.add_argument("--scheduler", action="append", choices=nodes.SIDES, metavar="NAME",
+                        help="in the lab, measure only this one of: %(choices)s")
     parser.add_argument("--case", action="append", choices=nodes.CASES, metavar="NAME",
                         help="in the lab, measure only this one of: %(choices)s")
     parser.add_argument("--check-usage", action="store_true", help=argparse.SUPPRESS)
@@ -64,7 +73,7 @@ def missed(figures):
 def show(figures):
     targets = {key for key, *_ in TARGETS}
     for path, value in leaves(figures):
-        if path not in targets and not path.startswith("core_ns."):
+        if path not in targets and not path.startswith(JSON_ONLY):
             print(f"{path:64} {value}")
     print(f"\n{'key':30} {'figure':>8} {'target':>8}")
     for key, bound, target, where in TARGETS:

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from bench import dispatch, guest, summary
+from bench import dispatch, energy, guest, summary
 
 
 def test_each_key_is_the_worst_of_its_mixes():
@@ -25,6 +25,17 @@ def test_waking_guests_count_for_overhead_but_not_for_interrupts():
 
     assert dispatch.against_peer(side(80, 120), side(100, 100)) == {
         "overhead_vs_deadline": 1.2, "timer_irqs_vs_deadline": 0.8}
+
+
+def test_power_that_is_saved_by_doing_less_work_misses_a_key():
+    def side(modelled_mw, work_ppm):
+        return {"busy": {"fast": {"modelled_mw": modelled_mw, "work_ppm": work_ppm}}}
+
+    keys = energy.against_peers({"gate": side(1400, 450_000), "stock": side(1600, 450_000),
+                                 "deadline": side(1750, 500_000)})
+    assert keys == {"busy_power_vs_stock": 0.875, "busy_power_vs_deadline": 0.8,
+                    "energy_work_vs_peers": 0.9}
+    assert summary.missed(keys) == ["energy_work_vs_peers"]
 
 
 @pytest.mark.parametrize("figures, status", [

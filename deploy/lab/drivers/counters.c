@@ -23,9 +23,11 @@ struct counters {
 	u64 since_ns;
 	unsigned int step;
 	unsigned int state; /* an idle state, or RUNNING */
+	bool asleep;	    /* in C6, and not yet on the way out of it */
 	u64 fast_switches;
 	u64 slow_switches;
 	u64 running_ns[LAB_STEPS];
+	u64 awake_ns[LAB_STEPS];
 	u64 idle_ns[LAB_IDLE_STATES];
 	u64 idle_entries[LAB_IDLE_STATES];
 	u64 energy_pj;
@@ -43,7 +45,7 @@ static u64 cube(u64 x)
 
 static u64 power_mw(const struct counters *c)
 {
-	if (c->state == LAB_C6)
+	if (c->asleep)
 		return ASLEEP_MW;
 	return AWAKE_MW + FULL_SPEED_MW * cube(LAB_MHZ(c->step)) / cube(LAB_MHZ(LAB_TOP_STEP));
 }
@@ -58,6 +60,8 @@ static struct counters *open_counters(unsigned int cpu) __acquires(counters_lock
 	elapsed_ns = max_t(s64, ktime_get_mono_fast_ns() - c->since_ns, 0);
 	c->since_ns += elapsed_ns;
 	c->energy_pj += elapsed_ns * power_mw(c);
+	if (!c->asleep)
+		c->awake_ns[c->step] += elapsed_ns;
 	if (c->state == RUNNING)
 		c->running_ns[c->step] += elapsed_ns;
 	else
@@ -85,7 +89,15 @@ void lab_count_idle_entry(enum lab_idle_state state)
 	struct counters *c = open_counters(smp_processor_id());
 
 	c->state = state;
+	c->asleep = state == LAB_C6;
 	c->idle_entries[state]++;
+	close_counters(smp_processor_id());
+}
+
+/* The exit latency is idle time, but draws power: otherwise a sleep of any length would pay. */
+void lab_count_waking(void)
+{
+	open_counters(smp_processor_id())->asleep = false;
 	close_counters(smp_processor_id());
 }
 
@@ -132,9 +144,19 @@ static void show_by_state(struct seq_file *file, const char *name, const u64 *va
 		   values[LAB_C1E], values[LAB_C6]);
 }
 
+static void show_by_step(struct seq_file *file, const char *name, const u64 *values)
+{
+	unsigned int step;
+
+	seq_printf(file, ",\"%s\":", name);
+	for (step = 0; step < LAB_STEPS; step++)
+		seq_printf(file, "%c\"%u\":%llu", step ? ',' : '{', LAB_MHZ(step), values[step]);
+	seq_puts(file, "}");
+}
+
 static void show_reading(struct seq_file *file, enum lab_reading which)
 {
-	unsigned int cpu, step;
+	unsigned int cpu;
 
 	for_each_possible_cpu(cpu) {
 		struct counters c = per_cpu(readings, cpu)[which];
@@ -146,10 +168,9 @@ static void show_reading(struct seq_file *file, enum lab_reading which)
 		seq_printf(file, ",\"timer_irqs\":%llu", c.timer_irqs);
 		show_by_state(file, "idle_ns", c.idle_ns);
 		show_by_state(file, "idle_entries", c.idle_entries);
-		for (step = 0; step < LAB_STEPS; step++)
-			seq_printf(file, "%s\"%u\":%llu", step ? "," : ",\"running_ns\":{",
-				   LAB_MHZ(step), c.running_ns[step]);
-		seq_puts(file, "}}");
+		show_by_step(file, "running_ns", c.running_ns);
+		show_by_step(file, "awake_ns", c.awake_ns);
+		seq_puts(file, "}");
 	}
 	seq_puts(file, "]");
 }

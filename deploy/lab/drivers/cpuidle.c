@@ -22,6 +22,7 @@ static void wake(void)
 
 	if (!state)
 		return;
+	lab_count_waking();
 	if (lab_exact && smp_processor_id() != LAB_HOUSEKEEPING_CPU)
 		lab_spin_until(ktime_get_mono_fast_ns() + state->exit_latency_ns);
 	lab_count_idle_exit();

@@ -36,8 +36,10 @@ int lab_trace(const char *name, void *probe);
 /* These act on the calling CPU, which has interrupts off. */
 void lab_slow_down(unsigned int step);
 void lab_pause_slowdown(void);
+void lab_tell_scheduler(unsigned int step);
 void lab_count_step(unsigned int step, bool fast);
 void lab_count_idle_entry(enum lab_idle_state state);
+void lab_count_waking(void);
 void lab_count_idle_exit(void);
 
 /* Keeps every CPU's counters as they are now, for labhw/counters. */
@@ -51,6 +53,7 @@ int lab_cpufreq_init(void);
 int lab_cpuidle_init(void);
 int lab_hush_init(void);
 int lab_injection_init(void);
+int lab_invariance_init(void);
 int lab_powercap_init(void);
 int lab_slowdown_init(void);
 int lab_turns_init(void);

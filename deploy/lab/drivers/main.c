@@ -42,9 +42,9 @@ static int constant_tsc_init(void)
 static int __init labhw_init(void)
 {
 	static int (*const parts[])(void) = {
-		constant_tsc_init, lab_counters_init, lab_slowdown_init,
-		lab_cpufreq_init,  lab_cpuidle_init,  lab_powercap_init,
-		lab_turns_init,	   lab_hush_init,     lab_injection_init,
+		constant_tsc_init,  lab_counters_init,	 lab_slowdown_init, lab_cpufreq_init,
+		lab_cpuidle_init,   lab_powercap_init,	 lab_turns_init,    lab_hush_init,
+		lab_injection_init, lab_invariance_init,
 	};
 	unsigned int i;
 

@@ -94,6 +94,7 @@ static void update(struct slowdown *s, bool busy, unsigned int lost_mhz)
 
 void lab_slow_down(unsigned int step)
 {
+	lab_tell_scheduler(step);
 	if (lab_exact && smp_processor_id() != LAB_HOUSEKEEPING_CPU)
 		update(this_cpu_ptr(&slowdowns), !is_idle_task(current), TOP_MHZ - LAB_MHZ(step));
 }

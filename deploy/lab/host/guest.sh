@@ -10,8 +10,11 @@ pack_guest() {
   mkdir -p root/bin
   cp "${guest_programs[@]}" root/bin
   cp "$lab_source/guest/init" root
-  gcc-12 -O2 -Wall -Wextra -Werror -pthread -s -o root/bin/shootdowns \
-    "$lab_source/guest/shootdowns.c"
+  local name
+  for name in shootdowns control_loop; do
+    gcc-12 -O2 -Wall -Wextra -Werror -pthread -s -o "root/bin/${name/_/-}" \
+      "$lab_source/guest/$name.c"
+  done
   libraries_of root/bin/* | xargs cp -L --parents -t root
   copy_modules "$1" root/network virtio_pci virtio_net
   (cd root && find . | cpio -o -H newc -R 0:0 --quiet) >initramfs

@@ -111,6 +111,11 @@ class Domain:
         return [vcpu for vm in slotctl("list")["vms"] if vm["name"] == self.name
                 for vcpu in vm["vcpus"]]
 
+    def vcpu_thread(self) -> int:
+        """That of vCPU 0, as libvirt knows it."""
+        status = ET.parse(f"/run/libvirt/qemu/{self.name}.xml").getroot()
+        return int(element(status, "vcpus/vcpu").attrib["pid"])
+
     def destroy(self) -> None:
         virsh("destroy", self.name)
         if self._serial:

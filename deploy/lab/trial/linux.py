@@ -1,6 +1,7 @@
 """Debian's PREEMPT_RT kernel as a guest, with a shell on its serial port. Runs inside the node."""
 
 import dataclasses
+import functools
 import math
 import os
 import re
@@ -53,6 +54,7 @@ class LinuxGuest(Domain):
         super().__init__(name, reservation, CHECKOUT / "deploy/lab/guest/guest.xml")
         self._vcpus = vcpus
         self._network = network
+        self._begun = ""
 
     def _complete(self, domain: ET.Element) -> None:
         element(domain, "vcpu").text = str(self._vcpus)
@@ -91,8 +93,25 @@ class LinuxGuest(Domain):
 
     def run(self, command: str) -> str:
         """The output of one line for busybox's shell. Raises Refused if it fails."""
+        self.begin(command)
+        return self.finish()
+
+    def begin(self, command: str) -> None:
+        """The two halves of run()."""
+        self._begun = command
         self._send_line(command)
-        return self._output(command)
+
+    def finish(self) -> str:
+        return self._output(self._begun)
+
+    @functools.cached_property
+    def clock_lag_ns(self) -> int:
+        """How far its wall clock fell behind the node's while it booted, to a few milliseconds."""
+        def lag_ns() -> int:
+            guest_ns = round(float(self.run("echo $EPOCHREALTIME")) * 1e9)
+            return time.time_ns() - guest_ns
+
+        return min(lag_ns() for _ in range(3))
 
     def run_hushed(self, command: str, duration_ms: int) -> str:
         """As run(), for a measurement that takes this long."""
