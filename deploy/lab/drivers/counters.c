@@ -22,6 +22,7 @@
 struct counters {
 	u64 since_ns;
 	unsigned int step;
+	unsigned int shown_step;
 	unsigned int state; /* an idle state, or RUNNING */
 	bool asleep;	    /* in C6, and not yet on the way out of it */
 	u64 fast_switches;
@@ -30,6 +31,7 @@ struct counters {
 	u64 awake_ns[LAB_STEPS];
 	u64 idle_ns[LAB_IDLE_STATES];
 	u64 idle_entries[LAB_IDLE_STATES];
+	struct lab_active active;
 	u64 energy_pj;
 	u64 timer_irqs;
 };
@@ -62,10 +64,13 @@ static struct counters *open_counters(unsigned int cpu) __acquires(counters_lock
 	c->energy_pj += elapsed_ns * power_mw(c);
 	if (!c->asleep)
 		c->awake_ns[c->step] += elapsed_ns;
-	if (c->state == RUNNING)
+	if (c->state == RUNNING) {
 		c->running_ns[c->step] += elapsed_ns;
-	else
+		c->active.ns += elapsed_ns;
+		c->active.millicycles += elapsed_ns * LAB_MHZ(c->shown_step);
+	} else {
 		c->idle_ns[c->state] += elapsed_ns;
+	}
 	return c;
 }
 
@@ -74,13 +79,20 @@ static void close_counters(unsigned int cpu) __releases(counters_lock)
 	raw_spin_unlock(per_cpu_ptr(&counters_lock, cpu));
 }
 
-void lab_count_step(unsigned int step, bool fast)
+void lab_count_switch(bool fast)
+{
+	struct counters *c = this_cpu_ptr(&counters);
+
+	c->fast_switches += fast;
+	c->slow_switches += !fast;
+}
+
+void lab_count_step(unsigned int step, unsigned int shown_step)
 {
 	struct counters *c = open_counters(smp_processor_id());
 
 	c->step = step;
-	c->fast_switches += fast;
-	c->slow_switches += !fast;
+	c->shown_step = shown_step;
 	close_counters(smp_processor_id());
 }
 
@@ -105,6 +117,14 @@ void lab_count_idle_exit(void)
 {
 	open_counters(smp_processor_id())->state = RUNNING;
 	close_counters(smp_processor_id());
+}
+
+struct lab_active lab_active(void)
+{
+	const struct lab_active active = open_counters(smp_processor_id())->active;
+
+	close_counters(smp_processor_id());
+	return active;
 }
 
 static struct counters read_counters(unsigned int cpu)
@@ -194,6 +214,7 @@ int lab_counters_init(void)
 		raw_spin_lock_init(per_cpu_ptr(&counters_lock, cpu));
 		per_cpu(counters, cpu) = (struct counters){ .since_ns = ktime_get_mono_fast_ns(),
 							    .step = LAB_TOP_STEP,
+							    .shown_step = LAB_TOP_STEP,
 							    .state = RUNNING };
 	}
 	return PTR_ERR_OR_ZERO(

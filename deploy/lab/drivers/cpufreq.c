@@ -6,8 +6,8 @@
 
 #include "labhw.h"
 
-static bool cpufreq = true;
-module_param(cpufreq, bool, 0444);
+bool lab_cpufreq = true;
+module_param_named(cpufreq, lab_cpufreq, bool, 0444);
 MODULE_PARM_DESC(cpufreq, "Offer frequency control");
 
 static bool fast = true;
@@ -22,9 +22,25 @@ static unsigned int transition_us = 20;
 module_param(transition_us, uint, 0444);
 MODULE_PARM_DESC(transition_us, "The transition latency to declare");
 
-static unsigned int limit_mhz;
-module_param(limit_mhz, uint, 0644);
-MODULE_PARM_DESC(limit_mhz, "From the next switch on, secretly run no faster than this (0: off)");
+static unsigned int pause_us;
+
+static int set_pause(const char *text, const struct kernel_param *parameter)
+{
+	const int error = param_set_uint(text, parameter);
+	unsigned int cpu;
+
+	for_each_online_cpu(cpu) {
+		struct cpufreq_policy *policy = cpufreq_cpu_get(cpu);
+
+		if (!policy)
+			continue;
+		policy->transition_delay_us = pause_us;
+		cpufreq_cpu_put(policy);
+	}
+	return error;
+}
+module_param_call(pause_us, set_pause, param_get_uint, &pause_us, 0644);
+MODULE_PARM_DESC(pause_us, "The pause between switches to advise");
 
 struct request {
 	call_single_data_t call;
@@ -39,12 +55,9 @@ static struct cpufreq_frequency_table table[LAB_STEPS + 1];
 static void apply(void *unused)
 {
 	const struct request *request = this_cpu_ptr(&requests);
-	unsigned int step = READ_ONCE(request->step), limit = READ_ONCE(limit_mhz);
 
-	while (limit && step && LAB_MHZ(step) > limit)
-		step--;
-	lab_count_step(step, request->fast);
-	lab_slow_down(step);
+	lab_count_switch(request->fast);
+	lab_ask_for_step(READ_ONCE(request->step));
 }
 
 static void request_step(const struct cpufreq_policy *policy, unsigned int step, bool is_fast)
@@ -95,6 +108,7 @@ static int init_policy(struct cpufreq_policy *policy)
 		cpumask_andnot(policy->cpus, cpu_possible_mask, cpumask_of(LAB_HOUSEKEEPING_CPU));
 	policy->freq_table = table;
 	policy->cpuinfo.transition_latency = transition_us * NSEC_PER_USEC;
+	policy->transition_delay_us = pause_us;
 	policy->fast_switch_possible = fast;
 	return 0;
 }
@@ -123,5 +137,5 @@ int lab_cpufreq_init(void)
 		INIT_CSD(&per_cpu(requests, cpu).call, apply, NULL);
 		per_cpu(requests, cpu).step = LAB_TOP_STEP;
 	}
-	return cpufreq ? cpufreq_register_driver(&driver) : 0;
+	return lab_cpufreq ? cpufreq_register_driver(&driver) : 0;
 }

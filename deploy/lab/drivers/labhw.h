@@ -23,8 +23,16 @@ enum lab_reading {
 	LAB_READINGS
 };
 
+/* The time that a CPU has spent outside idle states, and the sum of ns x MHz over it. */
+struct lab_active {
+	u64 ns;
+	u64 millicycles;
+};
+
 /* Whether time is virtual. Otherwise no delay of microseconds can be made, and none is tried. */
 extern bool lab_exact;
+
+extern bool lab_cpufreq;
 
 extern struct dentry *lab_debugfs;
 
@@ -34,13 +42,17 @@ void lab_spin_until(u64 time_ns);
 int lab_trace(const char *name, void *probe);
 
 /* These act on the calling CPU, which has interrupts off. */
+void lab_ask_for_step(unsigned int step);
 void lab_slow_down(unsigned int step);
 void lab_pause_slowdown(void);
 void lab_tell_scheduler(unsigned int step);
-void lab_count_step(unsigned int step, bool fast);
+void lab_count_switch(bool fast);
+/* The step that it runs at, and the one that APERF shows. */
+void lab_count_step(unsigned int step, unsigned int shown_step);
 void lab_count_idle_entry(enum lab_idle_state state);
 void lab_count_waking(void);
 void lab_count_idle_exit(void);
+struct lab_active lab_active(void);
 
 /* Keeps every CPU's counters as they are now, for labhw/counters. */
 void lab_take_reading(enum lab_reading which);
@@ -48,6 +60,10 @@ void lab_take_reading(enum lab_reading which);
 /* The energy that all cores have used, by the power model. */
 u64 lab_energy_uj(void);
 
+bool lab_offers_aperf(void);
+
+int lab_aperf_init(void);
+int lab_clock_init(void);
 int lab_counters_init(void);
 int lab_cpufreq_init(void);
 int lab_cpuidle_init(void);

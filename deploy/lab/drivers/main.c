@@ -22,29 +22,32 @@ void lab_spin_until(u64 time_ns)
 		;
 }
 
-static int declare_constant_tsc(unsigned int cpu)
+static int declare_features(unsigned int cpu)
 {
 	set_cpu_cap(&boot_cpu_data, X86_FEATURE_CONSTANT_TSC);
+	if (lab_offers_aperf())
+		set_cpu_cap(&boot_cpu_data, X86_FEATURE_APERFMPERF);
 	return 0;
 }
 
 /*
  * The emulated TSC is constant, but lacks the flag. Without it KVM refuses to load on PREEMPT_RT,
  * and takes cpufreq's frequency for the TSC's. Each CPU that comes online clears it, so it is set
- * again in a hotplug state that x86 does not use and that comes before KVM's.
+ * again in a hotplug state that x86 does not use and that comes before KVM's. The flag for
+ * APERF and MPERF fares the same.
  */
-static int constant_tsc_init(void)
+static int features_init(void)
 {
-	return cpuhp_setup_state(CPUHP_AP_PERF_S390_CF_ONLINE, "labhw", declare_constant_tsc, NULL);
+	return cpuhp_setup_state(CPUHP_AP_PERF_S390_CF_ONLINE, "labhw", declare_features, NULL);
 }
 
 /* There is no way to unload or to recover: the node is thrown away instead. */
 static int __init labhw_init(void)
 {
 	static int (*const parts[])(void) = {
-		constant_tsc_init,  lab_counters_init,	 lab_slowdown_init, lab_cpufreq_init,
-		lab_cpuidle_init,   lab_powercap_init,	 lab_turns_init,    lab_hush_init,
-		lab_injection_init, lab_invariance_init,
+		features_init,	lab_counters_init, lab_slowdown_init,  lab_clock_init,
+		lab_aperf_init, lab_cpufreq_init,  lab_cpuidle_init,   lab_powercap_init,
+		lab_turns_init, lab_hush_init,	   lab_injection_init, lab_invariance_init,
 	};
 	unsigned int i;
 
