@@ -31,7 +31,7 @@ void ss_core_init(struct ss_core *core, const struct ss_limits *limits, struct s
 {
 	*core = (struct ss_core){
 		.now = now,
-		.decision = { .until = now, .action = SS_IDLE, .speed = 1 },
+		.decision = { .until = now, .action = SS_IDLE, .speed = 1, .asks = 1 },
 		.running = SS_NO_PLACE,
 		.full_speed = 1,
 		.swap_at = SS_NEVER,
@@ -100,7 +100,10 @@ enum ss_verdict ss_set_energy(struct ss_core *core, const struct ss_energy *ener
 		}
 		core->decision.speed =
 			(uint32_t)rescale(core->decision.speed, core->full_speed, full_speed);
+		core->decision.asks = core->decision.speed;
 	}
+	if (full_speed != core->full_speed || !core->energy.raise_ticks)
+		core->raise = (struct ss_raise){ core->decision.speed, core->decision.asks, 0 };
 	core->full_speed = full_speed;
 	core->energy = *energy;
 	core->generation++;

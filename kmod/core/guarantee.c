@@ -12,6 +12,7 @@
 #include "guarantee.h"
 
 #include "demand/acceptance.h"
+#include "edf/raising.h"
 #include "state/jobs.h"
 #include "wakeups.h"
 
@@ -87,7 +88,7 @@ static void add(struct ss_core *core, const struct ss_request *request,
 		core->spare = NULL;
 	}
 	core->generation++;
-	ss_cut(core, offer->earliest);
+	ss_cut(core, offer->earliest - ss_raise_guard(core));
 	ss_release_due(core);
 }
 
@@ -119,6 +120,7 @@ static struct ss_core *greedy_copy(const struct trial *trial)
 {
 	ss_core_copy(trial->scratch, trial->core);
 	ss_assume_greedy(trial->scratch);
+	ss_assume_slow_until(trial->scratch, trial->offer->earliest);
 	return trial->scratch;
 }
 
@@ -305,7 +307,7 @@ static enum ss_verdict test(struct trial *trial)
 
 	if (trial->offer->earliest > SS_LAST_TICK)
 		return SS_INVALID;
-	if (trial->offer->earliest < trial->core->now)
+	if (trial->offer->earliest < trial->core->now + ss_raise_guard(trial->core))
 		return SS_STALE;
 	if (who->kind == SS_TABLE)
 		return test_table(trial);
@@ -334,7 +336,8 @@ enum ss_verdict ss_commit(struct ss_core *core, const struct ss_request *request
 {
 	if (offer->verdict != SS_OK)
 		return offer->verdict;
-	if (offer->generation != core->generation || offer->earliest < core->now)
+	if (offer->generation != core->generation ||
+	    offer->earliest < core->now + ss_raise_guard(core))
 		return SS_STALE;
 	add(core, request, offer);
 	return SS_OK;

@@ -1,7 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 #include "wakeups.h"
 
+#include "edf/raising.h"
 #include "edf/waiving.h"
+
+/* A guest that has been busy for this many slots is taken to be one that never halts. */
+#define LIVELY_SLOTS 1000
+
+void ss_note_lively(struct ss_core *core)
+{
+	core->use.lively_until = core->now + ss_ticks(core, LIVELY_SLOTS);
+}
 
 static void halt(struct ss_core *core, uint32_t place)
 {
@@ -27,13 +36,14 @@ static void wake(struct ss_core *core, uint32_t place)
 	struct ss_job *job = &core->jobs[place];
 
 	if (job->released) {
-		if (ss_may_spend(core) && !ss_overrun(core, job->deadline))
+		if (ss_may_spend(core) && ss_bookable(core, job->deadline) >= 0)
 			core->generation++;
 		else
 			ss_waive(core, job, SS_NEVER);
 		job->rested = (uint32_t)ss_rested(core, job);
 	}
 	ss_set_guest(core, job, SS_WAKING);
+	ss_note_lively(core);
 	job->since = core->now;
 	if (job->released && job->demand)
 		ss_requeue(core, place);

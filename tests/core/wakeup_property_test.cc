@@ -2,7 +2,9 @@
 #include <gtest/gtest.h>
 
 #include <algorithm>
+#include <deque>
 #include <optional>
+#include <set>
 
 #include "agent/negotiation/local_core.h"
 #include "kmod/core/spare/spare.h"
@@ -17,7 +19,15 @@ namespace {
 constexpr uint32_t kSlotBits = 2;
 constexpr uint32_t kSlot = 1 << kSlotBits;
 
-enum class Habit { kGreedy, kRestless, kSleepy, kWakesAtPeriodsEnd, kHaltsAtPeriodsStart, kCount };
+enum class Habit {
+  kGreedy,
+  kRestless,
+  kSleepy,
+  kWakesAtPeriodsEnd,
+  kHaltsAtPeriodsStart,
+  kTurnsGreedy,
+  kCount
+};
 
 struct Totals {
   int at_once = 0;
@@ -25,6 +35,14 @@ struct Totals {
   int without_timer = 0;
   int jobs = 0;
   int commits_under_hold = 0;
+  int slowed_wakeups = 0;
+  int whole_budgets_kept = 0;
+  int ticks_of_raising = 0;
+};
+
+struct Conditions {
+  bool with_changes = false;
+  bool slow_raises = false;
 };
 
 Model EmptyPlan(int64_t cycle) {
@@ -36,29 +54,34 @@ Model EmptyPlan(int64_t cycle) {
 
 class History {
  public:
-  History(uint32_t seed, Totals& totals)
+  History(uint32_t seed, Conditions conditions, Totals& totals)
       : dice_(seed),
+        with_changes_(conditions.with_changes),
+        raise_ticks_(conditions.slow_raises ? dice_.Between(1, 2 * kSlot) : 0),
         clock_{kSlotBits, dice_.Between(0, 1)},
         plan_(EmptyPlan(dice_.Cycle() * kSlot)),
         model_(plan_, clock_),
         core_(kRoomy, plan_.cycle, SS_PPM, 0, clock_),
         totals_(totals) {
-    core_.SetEnergy(dice_.Energy());
+    SetAnyEnergy();
     if (dice_.OneIn(3)) LoadTable();
     for (uint32_t i = dice_.Between(1, 6); i > 0; --i) Request(AnyTask(next_id_++), 0);
   }
 
-  void Play(bool with_changes) {
+  void Play() {
     while (plan_.now < 240 && !testing::Test::HasFailure()) {
-      if (with_changes) ChangeSomething();
+      if (with_changes_) ChangeSomething();
       const std::optional<uint64_t> woken = StirGuests();
       const bool fresh = state().decision.until <= Now();
       if (fresh) CatchUp();
+      if (dice_.OneIn(30) && !woken) ss_make_way(&state());
       const ss_decision decision = *ss_decide(&state(), dice_.OneIn(20));
       ASSERT_GT(decision.until, Now());
       if (woken) ExpectServedAtOnce(*woken, decision);
       if (fresh) ExpectNoTimerIfAllAreHalted(decision);
-      model_.Pass(decision);
+      ExpectSpeedHasArrived(decision);
+      ExpectNoSleepOverARelease(decision);
+      PassKeepingWholeBudgets(decision);
     }
     CatchUp();
     EXPECT_EQ(state().missed, 0);
@@ -75,6 +98,12 @@ class History {
   uint64_t Now() const { return plan_.now; }
   // As in the module, the core hears of time only when something happens.
   void CatchUp() { ss_advance(&state(), Now(), state().decision.speed); }
+
+  void SetAnyEnergy() {
+    ss_energy energy = dice_.Energy();
+    energy.raise_ticks = raise_ticks_;
+    core_.SetEnergy(energy);
+  }
 
   void LoadTable() {
     const auto cycle = static_cast<uint32_t>(plan_.cycle / kSlot);
@@ -106,7 +135,7 @@ class History {
     request.who.owner = request.who.id;
     if (dice_.OneIn(2)) CatchUp();
     state().hold = delay > 0 && !dice_.OneIn(4);
-    const uint64_t earliest = Now() + (delay > 0 ? delay + dice_.Between(0, 3) : 0);
+    const uint64_t earliest = Now() + (delay > 0 ? delay + dice_.Between(0, 3) : 0) + (Now() > 0 ? raise_ticks_ : 0);
     pending_ = Pending{request, core_.Test(request, earliest), Now() + delay};
     if (delay == 0) Commit(*pending_);
   }
@@ -144,7 +173,7 @@ class History {
       plan_.Remove(id);
     } else if (dice_.OneIn(80)) {
       CatchUp();
-      core_.SetEnergy(dice_.Energy());
+      SetAnyEnergy();
     }
   }
 
@@ -162,6 +191,8 @@ class History {
         return halted ? period - phase <= dice_.Between(1, 3) : dice_.OneIn(2 * period);
       case Habit::kHaltsAtPeriodsStart:
         return halted ? dice_.OneIn(period) : phase == 0 && dice_.OneIn(2);
+      case Habit::kTurnsGreedy:
+        return halted ? dice_.OneIn(60) : !woke_at_.contains(id);
       default:
         return false;
     }
@@ -176,7 +207,9 @@ class History {
       if (model_.Halted(id)) {
         model_.Wake(id);
         woke_at_[id] = Now();
-        if (ss_wake(&state(), id)) woken.push_back(id);
+        if (!ss_wake(&state(), id)) continue;
+        woken.push_back(id);
+        lively_.insert(id);
       } else {
         model_.Halt(id);
         ss_halt(&state(), id);
@@ -187,6 +220,8 @@ class History {
 
   void ExpectServedAtOnce(uint64_t id, const ss_decision& decision) {
     if (state().hold || !ss_spare_known(&state()) || !model_.NothingForbids(id)) return;
+    // The slack for a raise is set aside, which the model does not know.
+    if (raise_ticks_ > 0) return;
     ASSERT_TRUE(decision.action == SS_RUN && decision.job.kind != SS_TABLE) << "at " << Now();
     if (decision.job.id != id) {
       // Only a guest that has itself just woken may go on, and only for a moment.
@@ -196,6 +231,7 @@ class History {
     }
     ++totals_.at_once;
     totals_.ahead += decision.delays && decision.speed == plan_.full_speed ? 1 : 0;
+    totals_.slowed_wakeups += decision.speed < plan_.full_speed ? 1 : 0;
   }
 
   void ExpectNoTimerIfAllAreHalted(const ss_decision& decision) {
@@ -208,7 +244,40 @@ class History {
     ++totals_.without_timer;
   }
 
+  // The slowest hardware that is allowed for: a speed is there once it has been asked for so long.
+  void ExpectSpeedHasArrived(const ss_decision& decision) {
+    asked_.push_back(decision.asks);
+    if (asked_.size() > raise_ticks_ + 1) asked_.pop_front();
+    if (decision.action != SS_RUN) return;
+    EXPECT_LE(decision.speed, std::ranges::min(asked_)) << "at " << Now();
+    totals_.ticks_of_raising += decision.speed < decision.asks ? 1 : 0;
+  }
+
+  void ExpectNoSleepOverARelease(const ss_decision& decision) {
+    if (decision.action != SS_SLEEP || state().energy.policy == SS_DPM) return;
+    for (const Task& task : plan_.tasks) {
+      if (!lively_.contains(task.id) || model_.Halted(task.id)) continue;
+      EXPECT_FALSE(task.start <= plan_.now && plan_.now < task.end && plan_.now % task.period == 0)
+          << "guest " << task.id << " waits for a sleep to end at " << Now();
+    }
+  }
+
+  void PassKeepingWholeBudgets(const ss_decision& decision) {
+    // Paying for switches moves budget, and a slow raise is covered only for what is owed.
+    const bool judged = clock_.switch_ticks == 0 && raise_ticks_ == 0 && !with_changes_;
+    if (judged && !model_.WholeBudgetsFit(0)) {
+      for (const Job& job : plan_.Jobs(plan_.now)) cut_until_ = std::max(cut_until_, job.deadline);
+    }
+    const bool were_whole = judged && plan_.now >= cut_until_;
+    model_.Pass(decision);
+    if (!were_whole || decision.action != SS_RUN || decision.speed == plan_.full_speed) return;
+    EXPECT_TRUE(model_.WholeBudgetsFit(static_cast<int64_t>(decision.deadline))) << "at " << Now();
+    ++totals_.whole_budgets_kept;
+  }
+
   Dice dice_;
+  bool with_changes_;
+  uint32_t raise_ticks_;
   ss_clock clock_;
   Model plan_;
   WakingModel model_;
@@ -216,30 +285,43 @@ class History {
   Totals& totals_;
   std::map<uint64_t, Habit> habits_;
   std::map<uint64_t, uint64_t> woke_at_;
+  std::set<uint64_t> lively_;
+  std::deque<uint32_t> asked_;
+  // Up to here runs a job whose whole budget has not fitted at some time.
+  int64_t cut_until_ = 0;
   std::optional<Pending> pending_;
   uint64_t next_id_ = 1;
 };
 
-Totals PlaySeeds(uint32_t count, bool with_changes) {
+Totals PlaySeeds(uint32_t count, Conditions conditions) {
   Totals totals;
   for (uint32_t seed = 1; seed <= count && !testing::Test::HasFailure(); ++seed) {
     SCOPED_TRACE(testing::Message() << "seed " << seed);
-    History(seed, totals).Play(with_changes);
+    History(seed, conditions, totals).Play();
   }
   return totals;
 }
 
 TEST(WakeupProperty, GuestsAreServedAtOnceAndNobodyElsePaysUnderEveryPolicy) {
-  const Totals totals = PlaySeeds(1500, false);
+  const Totals totals = PlaySeeds(1500, {});
   EXPECT_GT(totals.at_once, 3000);
   EXPECT_GT(totals.ahead, 100);
   EXPECT_GT(totals.without_timer, 1000);
+  EXPECT_GT(totals.slowed_wakeups, 1000);
+  EXPECT_GT(totals.whole_budgets_kept, 1000);
 }
 
 TEST(WakeupProperty, PromisesHoldWhileWorkComesAndGoesAmongWakingGuests) {
-  const Totals totals = PlaySeeds(1500, true);
+  const Totals totals = PlaySeeds(1500, {.with_changes = true});
   EXPECT_GT(totals.jobs, 3000);
   EXPECT_GT(totals.commits_under_hold, 2000);
+}
+
+TEST(WakeupProperty, PromisesHoldWhenARaiseOfSpeedIsSlowToArrive) {
+  for (const bool with_changes : {false, true}) {
+    const Totals totals = PlaySeeds(700, {.with_changes = with_changes, .slow_raises = true});
+    EXPECT_GT(totals.ticks_of_raising, 1000);
+  }
 }
 
 }  // namespace

@@ -54,6 +54,16 @@ bool WakingModel::NothingForbids(uint64_t guest) const {
   return own->deadline - plan_.now >= turn;
 }
 
+bool WakingModel::WholeBudgetsFit(int64_t due_from) const {
+  int64_t ticks = 0;
+  for (const Job& job : plan_.Jobs()) {
+    const int64_t left = std::max<int64_t>(job.work - AccountOf(job).work, 0);
+    ticks += (left + plan_.full_speed - 1) / plan_.full_speed;
+    if (job.deadline >= due_from && ticks > job.deadline - plan_.now) return false;
+  }
+  return true;
+}
+
 void WakingModel::CountWaits(const ss_decision& decision) {
   std::map<uint64_t, int64_t> bounds;
   for (const Task& task : plan_.tasks) {

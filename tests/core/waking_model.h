@@ -24,6 +24,10 @@ class WakingModel {
   // guest wants all of its own.
   bool NothingForbids(uint64_t guest) const;
 
+  // True if every guest, halted or not, could still have all of its budgets that are due from a
+  // time on.
+  bool WholeBudgetsFit(int64_t due_from) const;
+
   // One tick passes under a decision. Expects every promise to be kept.
   void Pass(const ss_decision& decision);
 

@@ -6,10 +6,10 @@
  */
 #include "decide.h"
 
-#include "../policy/policies.h"
 #include "../spare/spare.h"
 #include "../state/jobs.h"
-#include "serving.h"
+#include "raising.h"
+#include "saving.h"
 
 /* When a waiting item ends a decision for a job with this deadline. Never before its own time. */
 static uint64_t interrupts_at(const struct ss_core *core, const struct ss_heap_item *item,
@@ -85,21 +85,19 @@ static void decide_to_run(struct ss_core *core, const struct ss_turn *turn, bool
 	uint64_t yields_before = job->deadline;
 
 	if (job->waived) {
-		/*
-		 * With nobody else ready it goes on into what it has waived, and yields to anyone.
-		 */
+		/* With nobody else ready it goes on into what it has waived, and yields to anyone. */
 		if (core->ready.count == !!job->demand) {
 			pace.ticks = job->demand + job->waived;
 			yields_before = SS_NEVER;
 		}
-	} else if (may_save && !turn->ahead) {
-		pace = ss_policy_pace(core, job);
 	} else if (job->remaining < (uint64_t)job->demand * core->full_speed) {
 		/* It was slowed before, and may need less than the whole slots that are booked. */
 		pace.ticks =
 			ss_min(pace.ticks, ss_ticks_for(core, job->remaining,
 							ss_grain(core, core->now | pace.ticks)));
 	}
+	if (may_save)
+		pace = ss_slow_down(core, turn, pace);
 	core->running = (uint32_t)(job - core->jobs);
 	decision->action = SS_RUN;
 	decision->speed = pace.speed;
@@ -123,7 +121,7 @@ static SS_OUT_OF_LINE void decide_to_idle(struct ss_core *core, bool may_save)
 		.speed = core->full_speed,
 	};
 	if (may_save) {
-		ss_policy_rest(core, decision);
+		ss_rest(core, decision);
 		decision->delays = decision->until > release;
 	} else if (core->spare && core->energy.policy != SS_BSS) {
 		/* Look again as soon as saving may resume. */
@@ -132,6 +130,14 @@ static SS_OUT_OF_LINE void decide_to_idle(struct ss_core *core, bool may_save)
 		else if (core->settles_at > core->now)
 			decision->until = ss_min(release, core->settles_at);
 	}
+}
+
+static void conclude(struct ss_core *core)
+{
+	core->decision.asks = core->decision.speed;
+	if (core->energy.raise_ticks)
+		ss_plan_raise(core);
+	core->generation += core->decision.delays;
 }
 
 const struct ss_decision *ss_decide(struct ss_core *core, bool best_effort_waiting)
@@ -151,6 +157,24 @@ const struct ss_decision *ss_decide(struct ss_core *core, bool best_effort_waiti
 		decide_to_run(core, &turn, may_save);
 	else
 		decide_to_idle(core, may_save);
-	core->generation += core->decision.delays;
+	conclude(core);
 	return &core->decision;
+}
+
+void ss_make_way(struct ss_core *core)
+{
+	const uint64_t slot = ss_ticks(core, 1);
+
+	if (core->decision.until > core->now || !core->ready.count || !ss_may_spend(core) ||
+	    core->guests[SS_WAKING] || core->guests[SS_WOKEN] ||
+	    ss_bookable(core, ss_first_deadline_with_work(core)) < (int64_t)slot)
+		return;
+	core->running = SS_NO_PLACE;
+	core->decision = (struct ss_decision){
+		.until = core->now + slot,
+		.action = SS_IDLE,
+		.speed = core->energy.raise_ticks ? core->full_speed : core->decision.asks,
+		.delays = true,
+	};
+	conclude(core);
 }

@@ -12,6 +12,12 @@ extern "C" {
 /* Returns the standing decision, or makes one. No slack is spent while best-effort work waits. */
 const struct ss_decision *ss_decide(struct ss_core *core, bool best_effort_waiting);
 
+/*
+ * Before ss_decide(): leaves the next slot free if the slack allows and no guest has just woken.
+ * For a moment's work that waits behind slowed jobs, this costs less than hurrying them.
+ */
+void ss_make_way(struct ss_core *core);
+
 #ifdef __cplusplus
 }
 #endif

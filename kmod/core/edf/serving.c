@@ -13,6 +13,7 @@
  */
 #include "serving.h"
 
+#include "raising.h"
 #include "waiving.h"
 
 /* Each bounds the time under the lock. */
@@ -34,7 +35,7 @@ static void pay_for_switches(struct ss_core *core, struct ss_job *waker, struct 
 	ss_book(core, waker, waker->demand - paid);
 	waker->rested -= (uint32_t)paid;
 	if (victim->deadline < waker->deadline)
-		refund = ss_min(refund, ss_spare_until(core, victim->deadline));
+		refund = ss_min(refund, ss_positive_part(ss_bookable(core, victim->deadline)));
 	victim->remaining += refund * core->full_speed;
 	ss_book(core, victim, victim->demand + refund);
 }
@@ -46,10 +47,9 @@ static void take_back(struct ss_core *core, struct ss_job *job)
 {
 	const uint32_t waived = job->waived;
 
-	job->waived = 0;
-	ss_book(core, job, job->demand + waived);
+	ss_unwaive(core, job);
 	ss_waive_overruns(core);
-	ss_waive(core, job, ss_min(waived, ss_overrun(core, job->deadline)));
+	ss_waive(core, job, ss_min(waived, ss_positive_part(-ss_bookable(core, job->deadline))));
 }
 
 static void welcome(struct ss_core *core, uint32_t place)

@@ -7,7 +7,7 @@
 
 /* A job, and for how long it may run at full speed. */
 struct ss_turn {
-	const struct ss_job *job;
+	struct ss_job *job;
 	uint64_t ticks;
 	/* At whatever speed. */
 	uint64_t ends_by;

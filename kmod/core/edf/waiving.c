@@ -41,3 +41,25 @@ void ss_waive_overruns(struct ss_core *core)
 		waive_all(core, SS_APERIODIC,
 			  ss_overrun(core, core->jobs[core->aperiodic[0]].deadline));
 }
+
+void ss_waive_kept(struct ss_core *core)
+{
+	if (core->guests[SS_HALTED])
+		waive_all(core, SS_TASK, SS_NEVER);
+}
+
+bool ss_book_kept(struct ss_core *core)
+{
+	uint32_t waivers = WAIVERS_AT_ONCE;
+
+	for (uint32_t i = 0; i < core->waiting.count && core->guests[SS_HALTED]; i++) {
+		struct ss_job *job = &core->jobs[ss_place_of(&core->waiting.items[i])];
+
+		if (job->guest != SS_HALTED || !job->waived)
+			continue;
+		if (!waivers--)
+			return false;
+		ss_unwaive(core, job);
+	}
+	return true;
+}

@@ -32,13 +32,25 @@ static inline void ss_waive(struct ss_core *core, struct ss_job *job, uint64_t t
 	job->waived += (uint32_t)ticks;
 }
 
+static inline void ss_unwaive(struct ss_core *core, struct ss_job *job)
+{
+	ss_book(core, job, job->demand + job->waived);
+	job->waived = 0;
+}
+
 /* By how much the work that is owed overruns the deadlines from a time on. */
 static inline uint64_t ss_overrun(const struct ss_core *core, uint64_t from)
 {
 	return ss_positive_part(-ss_least_laxity(core, from));
 }
 
-/* Has halted guests waive what no longer fits, in a bounded time. */
+/* Each of these takes a bounded time. */
+
+/* Has halted guests waive what no longer fits. */
 void ss_waive_overruns(struct ss_core *core);
+/* Has halted guests' tasks waive all that they can. */
+void ss_waive_kept(struct ss_core *core);
+/* Books again what halted guests have waived, whether it fits or not. False if some is left. */
+bool ss_book_kept(struct ss_core *core);
 
 #endif

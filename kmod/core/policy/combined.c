@@ -10,6 +10,8 @@
 /* For this many reserves' time after an aperiodic job, it keeps this many reserves. */
 #define BURST_MEMORY 32
 #define BURST_JOBS 2
+/* The speed lies above the recent use by this fraction of it, so that a rising load shows. */
+#define HEADROOM 16
 
 /*
  * Jobs come in bursts, and slack that the first one takes is missing for the next. So a core that
@@ -24,12 +26,16 @@ static uint64_t beyond_reserve(const struct ss_core *core, uint64_t slack)
 	return slack - ss_min(slack, reserve);
 }
 
-/* The cheapest speed that keeps up: max(critical speed, full speed x reserved share). */
+/*
+ * The cheapest speed that keeps up: max(critical speed, full speed x load). The load is the
+ * reserved share, or what is really used of it where guests halt.
+ */
 static uint64_t even_speed(const struct ss_core *core)
 {
-	const uint64_t needed =
-		ss_divide_up((uint64_t)core->full_speed * core->reserved, core->cycle);
+	uint64_t needed = ss_divide_up((uint64_t)core->full_speed * core->reserved, core->cycle);
 
+	if (!ss_all_greedy(core))
+		needed = ss_min(needed, core->use.speed + core->use.speed / HEADROOM);
 	return ss_max(ss_max(needed, core->energy.critical_speed), 1);
 }
 
@@ -53,7 +59,8 @@ static uint64_t combined_ticks(const struct ss_core *core, const struct ss_job *
 /*
  * Sleeping until the last safe moment would force the work after it to full speed. So set aside the
  * time that this work takes at the even speed, and half of the rest for rounding to whole slots.
- * Only a sleep that would be too short to take may use more.
+ * Only a sleep that would be too short to take may use more. A guest that has woken is not kept
+ * waiting for the sake of a longer sleep.
  */
 static uint64_t combined_sleep(const struct ss_core *core, uint64_t first_due, uint64_t slack_ticks)
 {
@@ -62,6 +69,8 @@ static uint64_t combined_sleep(const struct ss_core *core, uint64_t first_due, u
 	const uint64_t work = ss_divide_up((window - slack) * core->full_speed, even_speed(core));
 	const uint64_t cheap = beyond_reserve(core, (window - ss_min(window, work)) / 2);
 
+	if (core->now < core->use.lively_until)
+		return 0;
 	return ss_ticks(core, ss_min(beyond_reserve(core, slack),
 				     ss_max(cheap, core->energy.shortest_sleep)));
 }
@@ -72,5 +81,6 @@ const struct ss_policy_kind ss_combined = {
 	.sleeps = true,
 	.keeps_reserve = true,
 	.stretch = combined_ticks,
+	.woken_speed = even_speed,
 	.sleep = combined_sleep,
 };

@@ -25,6 +25,11 @@ struct ss_policy_kind {
 	bool keeps_reserve;
 	/* The ticks to spread the first ready job over: its demand or more, in whole grains. */
 	uint64_t (*stretch)(const struct ss_core *core, const struct ss_job *job, uint64_t grain);
+	/*
+	 * The speed for a guest that has woken, and will probably halt long before its budget is
+	 * used. It is raised when the budgets need that. If NULL, stretch() is asked instead.
+	 */
+	uint64_t (*woken_speed)(const struct ss_core *core);
 	/* The ticks to sleep for, of the slack that there is before the next deadline with work. */
 	uint64_t (*sleep)(const struct ss_core *core, uint64_t first_due, uint64_t slack);
 };

@@ -42,10 +42,17 @@ struct ss_pace ss_policy_pace(const struct ss_core *core, const struct ss_job *j
 	const struct ss_policy_kind *kind = ss_policy_of(core->energy.policy);
 	const uint64_t grain = ss_grain(core, core->now | job->demand);
 
-	if (!kind->slows_down)
-		return (struct ss_pace){ core->full_speed,
-					 ss_ticks_for(core, job->remaining, grain) };
 	return spread(&core->energy, job->remaining, kind->stretch(core, job, grain), grain);
+}
+
+uint32_t ss_policy_woken_speed(const struct ss_core *core)
+{
+	const uint64_t wanted = ss_policy_of(core->energy.policy)->woken_speed(core);
+	uint32_t step = 0;
+
+	while (step < core->energy.speed_count - 1 && core->energy.speeds[step] < wanted)
+		step++;
+	return core->energy.speeds[step];
 }
 
 void ss_policy_rest(const struct ss_core *core, struct ss_decision *decision)
@@ -67,7 +74,10 @@ void ss_policy_rest(const struct ss_core *core, struct ss_decision *decision)
 					core->now + kind->sleep(core, first_due,
 								ss_spare_until(core, first_due)));
 	}
-	if (wake - core->now >= ss_ticks(core, core->energy.shortest_sleep)) {
+	/* Once a halted guest's job only just fits, the time that waking takes would be lost. */
+	if (core->guests[SS_HALTED] && core->aperiodic_count)
+		wake = ss_min(wake, core->now + ss_spare_until(core, core->jobs[core->aperiodic[0]].deadline));
+	if (wake > core->now && wake - core->now >= ss_ticks(core, core->energy.shortest_sleep)) {
 		decision->action = SS_SLEEP;
 		decision->until = wake;
 	}

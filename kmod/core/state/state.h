@@ -47,6 +47,8 @@ struct ss_energy {
 	/* Rising, 1 to SS_MAX_SPEED. WCETs are time at the last one. */
 	uint32_t speed_count;
 	uint32_t speeds[SS_MAX_SPEEDS];
+	/* How long a raise takes to arrive, or 0 if the caller asks early enough: see raising.h. */
+	uint32_t raise_ticks;
 };
 
 enum ss_action {
@@ -71,7 +73,9 @@ struct ss_decision {
 	/* The first tick at which the decision can differ, or SS_NEVER. */
 	uint64_t until;
 	enum ss_action action;
+	/* The speed that is counted on, and the one to ask for: higher while a raise is under way. */
 	uint32_t speed;
+	uint32_t asks;
 	/* For SS_RUN only. */
 	struct ss_identity job;
 	uint64_t deadline;
@@ -137,6 +141,23 @@ struct ss_table_cursor {
 	uint32_t next;
 };
 
+/* The speed that is sure until the one that was asked for arrives. */
+struct ss_raise {
+	uint32_t sure;
+	uint32_t asked;
+	uint64_t arrives;
+};
+
+/* The work that has really been done. */
+struct ss_use {
+	/* The speed that would just have kept up with it lately, as of this time. */
+	uint32_t speed;
+	uint64_t as_of;
+	uint64_t work_since;
+	/* Until then, some guest counts as one that halts and wakes. */
+	uint64_t lively_until;
+};
+
 struct ss_spare;
 
 /* Callers may read this, and may set report and report_context. */
@@ -192,6 +213,8 @@ struct ss_core {
 	/* Called from ss_advance(), if set. It must not call the core. */
 	void (*report)(void *context, const struct ss_outcome *outcome);
 	void *report_context;
+	struct ss_use use;
+	struct ss_raise raise;
 	struct ss_energy energy;
 };
 

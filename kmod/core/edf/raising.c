@@ -1,0 +1,86 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+#include "raising.h"
+
+#include "waiving.h"
+
+/* Being slow is not worth a timer for less than this fraction of a raise. */
+#define LEAST_PART 4
+
+/* What the jobs that are not ready add to ss_first_deadline_with_work(). */
+struct waiting_jobs {
+	uint64_t first_due;
+	uint64_t shortest_period;
+	bool all_are_halted_tasks;
+};
+
+static struct waiting_jobs survey_waiting(const struct ss_core *core)
+{
+	struct waiting_jobs found = { SS_NEVER, core->cycle, true };
+
+	for (uint32_t i = 0; i < core->waiting.count; i++) {
+		const struct ss_job *job = &core->jobs[ss_place_of(&core->waiting.items[i])];
+
+		if (job->demand)
+			found.first_due = ss_min(found.first_due, job->deadline);
+		if (job->who.kind == SS_TASK && job->guest == SS_HALTED)
+			found.shortest_period = ss_min(found.shortest_period, job->period);
+		else
+			found.all_are_halted_tasks = false;
+	}
+	return found;
+}
+
+/*
+ * Laxity falls by at most one a tick. Where all guests are halted it has a floor, so they need no
+ * timer: they can waive the time that passes, and their later jobs leave free the unreserved share
+ * of the shortest period at least.
+ */
+uint64_t ss_may_be_slow_for(struct ss_core *core)
+{
+	const uint64_t raise = core->energy.raise_ticks;
+	struct waiting_jobs waiting;
+	uint64_t first_due;
+	uint64_t spare;
+
+	if (!raise)
+		return SS_NEVER;
+	ss_waive_kept(core);
+	waiting = survey_waiting(core);
+	first_due = ss_min(waiting.first_due, ss_first_deadline_with_work(core));
+	if (first_due == SS_NEVER)
+		return SS_NEVER;
+	spare = ss_spare_until(core, first_due);
+	if (spare <= raise + raise / LEAST_PART)
+		return 0;
+	if (core->ready.count || core->in_force.table || !waiting.all_are_halted_tasks)
+		return spare - raise;
+	return waiting.shortest_period * (core->cycle - core->reserved) >= raise * core->cycle
+		       ? SS_NEVER
+		       : 0;
+}
+
+void ss_plan_raise(struct ss_core *core)
+{
+	struct ss_decision *decision = &core->decision;
+	struct ss_raise *raise = &core->raise;
+
+	if (core->now >= raise->arrives)
+		raise->sure = raise->asked;
+	if (decision->asks > raise->asked)
+		raise->arrives = core->now + core->energy.raise_ticks;
+	/* A test that is under way has not counted on being slower. */
+	core->generation += decision->asks < raise->asked;
+	raise->asked = decision->asks;
+	raise->sure = (uint32_t)ss_min(raise->sure, decision->asks);
+	decision->speed = raise->sure;
+	if (decision->action == SS_RUN && raise->sure < raise->asked)
+		decision->until = ss_min(decision->until, raise->arrives);
+}
+
+void ss_assume_slow_until(struct ss_core *copy, uint64_t time)
+{
+	const struct ss_raise *raise = &copy->raise;
+
+	if (ss_raise_guard(copy) && raise->asked < copy->full_speed)
+		copy->raise = (struct ss_raise){ raise->sure, copy->full_speed, time };
+}
