@@ -25,6 +25,7 @@
 #include "run/cpu.c"
 #include "run/decider.c"
 #include "run/dispatch.c"
+#include "run/others.c"
 #include "run/schedule.c"
 #include "run/steps.c"
 #include "run/thread.c"

@@ -47,6 +47,9 @@ struct VcpuSpec {
   bool reclaim_on_halt = false;
   // Its budget passes in slots that are picked beforehand, whether it has halted or not.
   bool wakeup_in_slot = false;
+  // kPeriodic: the longest wait that it was promised. What its budget and period leave of this is
+  // the time that its core may take to wake.
+  uint32_t latency_us = 0;
 
   auto operator<=>(const VcpuSpec&) const = default;
 };

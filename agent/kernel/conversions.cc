@@ -90,7 +90,8 @@ slotshift_vcpu ToModule(const VcpuSpec& vcpu) {
   converted.period = vcpu.period_slots;
   converted.flags = (vcpu.extra ? SLOTSHIFT_VCPU_EXTRA : 0) |
                     (vcpu.reclaim_on_halt ? SLOTSHIFT_VCPU_RECLAIM : 0) |
-                    (vcpu.wakeup_in_slot ? SLOTSHIFT_VCPU_WAKEUP_IN_SLOT : 0);
+                    (vcpu.wakeup_in_slot ? SLOTSHIFT_VCPU_WAKEUP_IN_SLOT : 0) |
+                    uint64_t{vcpu.latency_us} << SLOTSHIFT_VCPU_LATENCY_SHIFT;
   vcpu.label.copy(converted.label, sizeof converted.label - 1);
   return converted;
 }
@@ -134,7 +135,8 @@ HeldVcpu FromModule(const slotshift_held_vcpu& held) {
                    .table_key = held.vcpu.table_key,
                    .extra = (held.vcpu.flags & SLOTSHIFT_VCPU_EXTRA) != 0,
                    .reclaim_on_halt = (held.vcpu.flags & SLOTSHIFT_VCPU_RECLAIM) != 0,
-                   .wakeup_in_slot = (held.vcpu.flags & SLOTSHIFT_VCPU_WAKEUP_IN_SLOT) != 0},
+                   .wakeup_in_slot = (held.vcpu.flags & SLOTSHIFT_VCPU_WAKEUP_IN_SLOT) != 0,
+                   .latency_us = static_cast<uint32_t>(held.vcpu.flags >> SLOTSHIFT_VCPU_LATENCY_SHIFT)},
           .thread = static_cast<pid_t>(held.thread),
           .start_slot = held.start,
           .granted_slots = held.granted,

@@ -25,8 +25,11 @@ bool Holdings::InForce(const std::string& vm, const VcpuRecord& vcpu) const {
   if (budget.period_slots != 0 && budget.LongestWait(timing_) > DemandOf(vcpu.request()).latency) {
     return false;
   }
-  return held != nullptr && SameTerms(held->spec, SpecOf(vm, vcpu)) &&
-         held->thread == vcpu.thread().thread() && loads_.at(vcpu.core()).online();
+  if (held == nullptr) return false;
+  VcpuSpec wanted = SpecOf(vm, vcpu);
+  // An engine that does not know the latency only sleeps less deeply.
+  if (held->spec.latency_us == 0) wanted.latency_us = 0;
+  return SameTerms(held->spec, wanted) && held->thread == vcpu.thread().thread() && loads_.at(vcpu.core()).online();
 }
 
 void Holdings::Put(HeldVcpu vcpu) {

@@ -62,6 +62,7 @@ VcpuSpec SpecOf(const std::string& vm, const VcpuRecord& vcpu) {
   for (const auto& [in_api, in_engine] : kVcpuClasses) {
     if (in_api == request.vcpu_class()) spec.vcpu_class = in_engine;
   }
+  if (spec.vcpu_class == VcpuClass::kPeriodic) spec.latency_us = request.latency_us();
   if (spec.vcpu_class == VcpuClass::kTable) spec.table_key = TableKey(vm, request.id());
   return spec;
 }

@@ -48,11 +48,15 @@ static void install(struct ss_cpu *cpu, struct ss_domain *domain)
 
 	energy.policy = possible_policy(cpu, domain);
 	energy.reserve = ss_energy_asked(cpu)->reserve;
-	energy.shortest_sleep = ss_slots_in(ss_sleep_survey(cpu->id));
+	energy.shortest_sleep = ss_slots_in(ss_sleep_survey(cpu->id, ss_policy_of(energy.policy)->sleeps));
+	energy.raise_ticks = 0;
 	if (domain) {
 		energy.speed_count = domain->count;
 		memcpy(energy.speeds, domain->khz, sizeof(energy.speeds));
 		lead_ns += ss_frequency_lead_ns(domain->transition_ns);
+		/* Deciding any earlier than the margin would keep a guest that wakes waiting. */
+		if (lead_ns > ss_grid.margin_ns)
+			energy.raise_ticks = DIV64_U64_ROUND_UP(lead_ns << SS_SLOT_BITS, ss_grid.slot_ns);
 	}
 	energy.critical_speed = critical_speed(ss_energy_asked(cpu), &energy);
 	if (ss_policy_of(energy.policy)->sleeps)
@@ -96,6 +100,30 @@ void ss_energy_follow_governor(struct ss_cpu *cpu)
 {
 	if (cpu->schedule.core->energy.policy != possible_policy(cpu, ss_frequency_domain(cpu->id)))
 		install(cpu, ss_frequency_domain(cpu->id));
+}
+
+/* The margin covers the switch, and with its other half a shallow idle state. */
+static u64 time_to_wake_ns(const struct slotshift_vcpu *spec)
+{
+	const u64 latency_ns = (spec->flags >> SLOTSHIFT_VCPU_LATENCY_SHIFT) * NSEC_PER_USEC;
+	const u64 wait_ns =
+		2 * (u64)(spec->period - spec->budget) * ss_grid.slot_ns + ss_grid.margin_ns / 2;
+
+	return latency_ns - min(latency_ns, wait_ns);
+}
+
+void ss_energy_follow_vcpus(struct ss_cpu *cpu)
+{
+	u64 allowed_ns = U64_MAX;
+
+	for (u32 owner = 0; owner < SLOTSHIFT_MAX_OWNERS; owner++) {
+		const struct ss_vcpu *vcpu = cpu->schedule.owners[owner].vcpu;
+
+		if (vcpu && vcpu->held.vcpu.vcpu_class == SLOTSHIFT_PERIODIC &&
+		    ss_served_at_once(vcpu))
+			allowed_ns = min(allowed_ns, time_to_wake_ns(&vcpu->held.vcpu));
+	}
+	ss_sleep_allow_for_guests(cpu->id, allowed_ns);
 }
 
 void ss_energy_stop(struct ss_cpu *cpu)

@@ -10,6 +10,8 @@ const struct slotshift_policy *ss_energy_asked(const struct ss_cpu *cpu);
 int ss_energy_set(struct ss_cpu *cpu, const struct slotshift_policy *policy);
 /* Stops slowing down when our governor has been replaced, and starts again when it is back. */
 void ss_energy_follow_governor(struct ss_cpu *cpu);
+/* After a change to its vCPUs: lets it sleep as deeply as their promises allow. */
+void ss_energy_follow_vcpus(struct ss_cpu *cpu);
 /* Gives the governor back, and forgets the policy. */
 void ss_energy_stop(struct ss_cpu *cpu);
 

@@ -5,6 +5,7 @@
 
 #include "control/admission.h"
 #include "control/binding.h"
+#include "control/energy.h"
 #include "control/jobs.h"
 #include "control/owners.h"
 #include "run/steps.h"
@@ -24,7 +25,7 @@ void ss_vcpu_describe(const struct ss_vcpu *vcpu, struct slotshift_held_vcpu *he
 static bool is_valid(const struct slotshift_vcpu *spec)
 {
 	if (!ss_id_is_valid(spec->id) || spec->vcpu_class > SLOTSHIFT_BEST_EFFORT ||
-	    spec->flags & ~(u64)(SLOTSHIFT_VCPU_EXTRA | SLOTSHIFT_VCPU_RECLAIM |
+	    lower_32_bits(spec->flags) & ~(SLOTSHIFT_VCPU_EXTRA | SLOTSHIFT_VCPU_RECLAIM |
 				 SLOTSHIFT_VCPU_WAKEUP_IN_SLOT) ||
 	    !memchr(spec->label, 0, sizeof(spec->label)))
 		return false;
@@ -104,6 +105,7 @@ static int change(struct ss_vcpu *vcpu, struct slotshift_add_vcpu *request)
 	}
 	raw_spin_unlock_irq(&vcpu->cpu->lock);
 	ss_thread_refresh(vcpu);
+	ss_energy_follow_vcpus(vcpu->cpu);
 	return 0;
 }
 
@@ -124,6 +126,7 @@ static int create(struct ss_cpu *cpu, u32 owner, struct slotshift_add_vcpu *requ
 		ss_vcpu_remove(vcpu);
 	else
 		vcpu->held.start = request->offer.start;
+	ss_energy_follow_vcpus(cpu);
 	return error;
 }
 
@@ -168,6 +171,7 @@ void ss_vcpu_remove(struct ss_vcpu *vcpu)
 		ss_withdraw(vcpu->cpu, id);
 	leave_owner(vcpu);
 	xa_erase(&ss_vcpus, id);
+	ss_energy_follow_vcpus(vcpu->cpu);
 	kfree(vcpu);
 }
 

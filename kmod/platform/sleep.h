@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /*
  * How deeply a managed CPU idles. The cpuidle governor picks the state, within a resume-latency
- * request of ours: shallow as a rule, since a halted vCPU must wake at once, and deep in a planned
- * sleep, from which the timer wakes the core early.
+ * limit of ours: shallow as a rule, and deep in a planned sleep. From that the timer wakes the core
+ * early. A halted guest's interrupt does not, so its promise limits the depth.
  */
 #ifndef SLOTSHIFT_PLATFORM_SLEEP_H
 #define SLOTSHIFT_PLATFORM_SLEEP_H
@@ -16,16 +16,18 @@ struct ss_sleep_totals {
 
 void ss_sleep_init(void);
 
-/* These three may sleep. The caller serialises them. */
+/* These four may sleep. The caller serialises them. */
 int ss_sleep_start(unsigned int cpu);
 void ss_sleep_stop(unsigned int cpu);
 /* Reads the idle states anew, and returns how long a deep sleep must last to be worthwhile. */
-u64 ss_sleep_survey(unsigned int cpu);
+u64 ss_sleep_survey(unsigned int cpu, bool will_sleep);
+/* How long the core may take to wake for a guest. */
+void ss_sleep_allow_for_guests(unsigned int cpu, u64 latency_ns);
 
 /* The rest with interrupts off, from any context but the scheduler's own. */
 
 /* A sleep that only goes on from the last one is not counted again. */
-void ss_sleep_begin(unsigned int cpu, u64 now_ns, bool goes_on);
+void ss_sleep_begin(unsigned int cpu, u64 now_ns, bool goes_on, bool guest_may_wake);
 void ss_sleep_end(unsigned int cpu, u64 now_ns);
 struct ss_sleep_totals ss_sleep_totals(unsigned int cpu, u64 now_ns);
 

@@ -7,7 +7,6 @@
 enum ss_errand {
 	SS_SET_PRIORITIES,
 	SS_SET_FREQUENCY,
-	SS_SET_LATENCY,
 	SS_ERRANDS,
 };
 

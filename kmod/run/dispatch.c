@@ -8,8 +8,6 @@
 #include "record/grid.h"
 #include "record/histogram.h"
 
-/* Seen once, a second runnable thread is often just a vCPU on the way to its gate. */
-#define CROWDED_DECISIONS 2
 /* Letting this many threads pass to their gates costs about as much as overtaking them. */
 #define LONGEST_QUEUE 4
 
@@ -166,14 +164,6 @@ static bool queue_is_long(const struct ss_dispatch *dispatch)
 	return false;
 }
 
-void ss_dispatch_observe(struct ss_dispatch *dispatch)
-{
-	if (is_idle_task(current) || (current->rt_priority && single_task_running()))
-		dispatch->others_evidence = 0;
-	else
-		dispatch->others_evidence += current->rt_priority ? 1 : CROWDED_DECISIONS;
-}
-
 static void give_core_to(struct ss_dispatch *dispatch, const struct ss_handover *handover)
 {
 	struct ss_thread *next = handover->next;
@@ -213,7 +203,7 @@ void ss_dispatch_switch(struct ss_dispatch *dispatch, const struct ss_handover *
 		give_core_to(dispatch, handover);
 }
 
-bool ss_dispatch_best_effort_waits(const struct ss_dispatch *dispatch)
+bool ss_dispatch_sharer_waits(const struct ss_dispatch *dispatch)
 {
 	const struct ss_thread *thread;
 
@@ -221,7 +211,7 @@ bool ss_dispatch_best_effort_waits(const struct ss_dispatch *dispatch)
 		if (task_is_running(thread->task))
 			return true;
 	}
-	return dispatch->others_evidence >= CROWDED_DECISIONS;
+	return false;
 }
 
 void ss_dispatch_init(struct ss_dispatch *dispatch, unsigned int cpu)

@@ -8,6 +8,7 @@
 
 #include <linux/rtmutex.h>
 
+#include "run/others.h"
 #include "run/thread.h"
 
 /* Under its CPU's lock, but for the mutex. */
@@ -22,8 +23,7 @@ struct ss_dispatch {
 	struct list_head stale;
 	/* Threads that have woken since the last switch. */
 	struct list_head noted;
-	/* For how many decisions it has seemed that threads that are not ours want this core. */
-	u64 others_evidence;
+	struct ss_others others;
 	/* Held while changing a thread's policy, and to keep a thread from going away meanwhile. */
 	struct rt_mutex policy_mutex;
 };
@@ -58,11 +58,10 @@ void ss_dispatch_detach(struct ss_dispatch *dispatch, struct ss_thread *thread);
 void ss_dispatch_mark_strays(struct ss_dispatch *dispatch, bool all);
 /* Before a switch: the scheduler has learnt that a thread sleeps, or that it has woken. */
 void ss_dispatch_note(struct ss_dispatch *dispatch, struct ss_thread *thread, bool asleep);
-bool ss_dispatch_best_effort_waits(const struct ss_dispatch *dispatch);
+/* True if a thread that shares the slack wants to run. */
+bool ss_dispatch_sharer_waits(const struct ss_dispatch *dispatch);
 
-/* These two from an interrupt on that CPU. */
+/* From an interrupt on that CPU. */
 void ss_dispatch_switch(struct ss_dispatch *dispatch, const struct ss_handover *handover);
-/* Learns from what was interrupted whether other threads want the core. */
-void ss_dispatch_observe(struct ss_dispatch *dispatch);
 
 #endif

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 #include "run/schedule.h"
 
+#include "core/state/jobs.h"
 #include "core/wakeups.h"
 #include "platform/frequency.h"
 #include "record/events.h"
@@ -43,7 +44,7 @@ struct ss_vcpu *ss_schedule_describe(const struct ss_schedule *schedule, const s
 		.start = core->now,
 		.end = decision->until,
 		.action = decision->action,
-		.khz = ss_frequency_domain(schedule->cpu) ? decision->speed : 0,
+		.khz = ss_frequency_domain(schedule->cpu) ? decision->asks : 0,
 	};
 	if (decision->action != SS_RUN)
 		return NULL;
@@ -125,6 +126,21 @@ static void reclaim(struct ss_schedule *schedule, struct ss_thread *thread)
 		on_outcome(schedule, &(struct ss_outcome){ .job = job, .at = tick });
 }
 
+/* Tells the energy policy what the scheduler does not see. True if best-effort work waits. */
+static bool heed_others(struct ss_schedule *schedule, struct ss_dispatch *dispatch, u64 now_ns)
+{
+	const struct ss_vcpu *last = schedule->span_vcpu;
+
+	if (last && last->thread && last->held.vcpu.vcpu_class == SLOTSHIFT_PERIODIC &&
+	    READ_ONCE(last->thread->state) == SS_THREAD_ASLEEP)
+		ss_note_lively(schedule->core);
+	if (dispatch->others.busy || ss_dispatch_sharer_waits(dispatch))
+		return true;
+	if (ss_others_are_kept_waiting(&dispatch->others, now_ns))
+		ss_make_way(schedule->core);
+	return false;
+}
+
 void ss_schedule_decide(struct ss_schedule *schedule, struct ss_dispatch *dispatch, u64 tick,
 			u64 now_ns)
 {
@@ -137,14 +153,13 @@ void ss_schedule_decide(struct ss_schedule *schedule, struct ss_dispatch *dispat
 	if (reclaiming)
 		reclaim(schedule, reclaiming);
 	ss_wakeups_deliver(&schedule->wakeups, core, schedule->owners, dispatch);
-	preemptible = core->running != SS_MAX_JOBS;
+	preemptible = core->running != SS_NO_PLACE;
 
-	best_effort_waiting =
-		core->energy.policy != SS_BSS && ss_dispatch_best_effort_waits(dispatch);
+	best_effort_waiting = core->energy.policy != SS_BSS && heed_others(schedule, dispatch, now_ns);
 	if (ss_decide(core, best_effort_waiting)->action != SS_RUN && best_effort_waiting)
 		ss_cut(core, tick + ss_tick_of(ss_slots_in(RECHECK_NS)));
 	schedule->span_vcpu = ss_schedule_describe(schedule, core, &schedule->span);
-	schedule->interrupts = preemptible && core->running != SS_MAX_JOBS &&
+	schedule->interrupts = preemptible && core->running != SS_NO_PLACE &&
 			       core->jobs[core->running].guest != SS_GREEDY;
 	/* Best-effort work that wakes meanwhile is not to crawl. */
 	if (ss_frequency_domain(schedule->cpu) && schedule->span.action != SS_RUN &&

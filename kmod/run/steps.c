@@ -171,9 +171,13 @@ static void switch_over(struct ss_cpu *cpu, struct steps *steps, u64 now_ns)
 	steps->lead_ns = ss_frequency_domain(cpu->id)
 				 ? ss_frequency_begin(cpu->id, span->khz, job_ns_of(span), now_ns)
 				 : 0;
+	/* The scheduler itself allows for a raise that is slow. */
+	if (schedule->core->energy.raise_ticks)
+		steps->lead_ns = 0;
 	ss_end_sleep(cpu, now_ns);
 	if (span->action == SS_SLEEP) {
-		ss_sleep_begin(cpu->id, now_ns, steps->after_sleep);
+		ss_sleep_begin(cpu->id, now_ns, steps->after_sleep,
+			       schedule->core->guests[SS_HALTED]);
 		steps->lead_ns += ss_sleep_lead_ns(cpu->id);
 	}
 }
@@ -183,7 +187,7 @@ static void take_due_step(struct ss_cpu *cpu, struct steps *steps, u64 tick, u64
 	struct ss_core *core = cpu->schedule.core;
 
 	if (!steps->prepared && core->energy.policy != SS_BSS)
-		ss_dispatch_observe(&cpu->dispatch);
+		ss_others_observe(&cpu->dispatch.others, now_ns);
 	if (steps->decided && tick >= core->now + SS_SLOT) {
 		/* Its first slot has passed already, and nobody may be charged for that. */
 		ss_cut(core, core->now);

@@ -16,11 +16,6 @@ void ss_wakeups_mark(struct ss_wakeups *wakeups, u32 owner)
 	set_bit(BIT_WORD(owner), &wakeups->words);
 }
 
-static bool served_at_once(const struct ss_vcpu *vcpu)
-{
-	return !(vcpu->held.vcpu.flags & (SLOTSHIFT_VCPU_WAKEUP_IN_SLOT | SLOTSHIFT_VCPU_RECLAIM));
-}
-
 static void deliver_to(const struct ss_vcpu *vcpu, u32 owner, struct ss_core *core,
 		       struct ss_dispatch *dispatch)
 {
@@ -32,7 +27,7 @@ static void deliver_to(const struct ss_vcpu *vcpu, u32 owner, struct ss_core *co
 		return;
 	}
 	/* Either this sees a probe's change, or the probe sees that the thread is followed. */
-	smp_store_mb(thread->followed, served_at_once(vcpu) && !thread->strayed);
+	smp_store_mb(thread->followed, ss_served_at_once(vcpu) && !thread->strayed);
 	asleep = thread->followed && READ_ONCE(thread->state) == SS_THREAD_ASLEEP;
 	if (!(asleep ? ss_halt : ss_wake)(core, owner)) {
 		/* It has no task and no job. The admission of one marks it again. */

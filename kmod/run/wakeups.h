@@ -12,6 +12,11 @@ struct ss_wakeups {
 	DECLARE_BITMAP(owners, SLOTSHIFT_MAX_OWNERS);
 };
 
+static inline bool ss_served_at_once(const struct ss_vcpu *vcpu)
+{
+	return !(vcpu->held.vcpu.flags & (SLOTSHIFT_VCPU_WAKEUP_IN_SLOT | SLOTSHIFT_VCPU_RECLAIM));
+}
+
 /* From any context: the next decision is to look at this owner's thread. */
 void ss_wakeups_mark(struct ss_wakeups *wakeups, u32 owner);
 

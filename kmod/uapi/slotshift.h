@@ -72,6 +72,11 @@ enum slotshift_class {
 #define SLOTSHIFT_VCPU_RECLAIM 2U
 /* Its budget passes in slots that are picked beforehand, whether it has halted or not. */
 #define SLOTSHIFT_VCPU_WAKEUP_IN_SLOT 4U
+/*
+ * The flags' upper half is the longest wait that a periodic vCPU was promised, in microseconds.
+ * With 0 its core stays in a shallow idle state while it is halted.
+ */
+#define SLOTSHIFT_VCPU_LATENCY_SHIFT 32
 
 struct slotshift_vcpu {
 	__u64 id;
@@ -360,7 +365,7 @@ struct slotshift_event {
 #define SLOTSHIFT_TAKE_EVENTS _IOWR(SLOTSHIFT_IOCTL, 0x51, struct slotshift_list)
 /*
  * Of struct slotshift_usage. A module that answers ENOTTY serves no wake-up at once, and refuses
- * SLOTSHIFT_VCPU_WAKEUP_IN_SLOT.
+ * SLOTSHIFT_VCPU_WAKEUP_IN_SLOT and a latency.
  */
 #define SLOTSHIFT_LIST_USAGE _IOWR(SLOTSHIFT_IOCTL, 0x52, struct slotshift_list)
 /*

@@ -4,6 +4,15 @@
 namespace slotshift::agent {
 namespace {
 
+// Of the lab's deepest idle state.
+constexpr absl::Duration kDeepExit = absl::Microseconds(133);
+
+// With the latency that a request in whole milliseconds gives.
+VcpuSpec WithRoomToWake(VcpuSpec vcpu) {
+  vcpu.latency_us = (2 * (vcpu.period_slots - vcpu.budget_slots) + 1) * 1000;
+  return vcpu;
+}
+
 TEST_F(EnergyTest, ThreadsKeepTheirWorkAndLatencyUnderEveryPolicy) {
   Guest& a = Start(Periodic(1, 1, 4));
   Guest& b = Start(Periodic(2, 3, 10));
@@ -62,6 +71,96 @@ TEST_F(EnergyTest, AJobThatIsAdmittedToASleepingCoreStartsOnTime) {
   }
   EXPECT_GE(DeepSleeps(), 10);
   EXPECT_EQ(Held(1)->late_dispatches, 0);
+}
+
+TEST_F(EnergyTest, AThreadThatTurnsGreedyAtAnyMomentGetsItsWorkAndLatencyUnderEveryPolicy) {
+  Guest& sleeper = Start(WithRoomToWake(Periodic(1, 2, 5)));
+  Guest& other = Start(WithRoomToWake(Periodic(2, 5, 10)));
+  Measure({&sleeper}, 40);
+  const double whole_core = sleeper.Result().work / sleeper.Result().share;
+  const SlotGrid& grid = engine_->Info().grid;
+
+  for (const ss_policy policy : {SS_BSS, SS_DPM, SS_DVFS, SS_COMBINED}) {
+    SetPolicy(policy);
+    // Around a release, and around the moments at which a budget stops fitting or is all waived.
+    for (const int phase_us : {0, 1900, 2950, 4900}) {
+      SCOPED_TRACE(testing::Message() << "policy " << policy << ", " << phase_us << " µs in");
+      const uint64_t from = (Now() + 30) / 10 * 10;
+      const absl::Duration wakes = grid.StartOf(from) + absl::Microseconds(phase_us);
+      for (Guest* guest : {&other, &sleeper}) {
+        guest->SleepUntil(wakes);
+        guest->SpinThrough(wakes, grid.StartOf(from + 30));
+      }
+      SleepUntil(from - 2);
+      HushUntil(from + 31);
+      SleepUntil(from + 42);
+      // A budget in each whole period, and in the first what is left after the time halted.
+      const double halted = phase_us / 1000.0;
+      const auto least = [&](double budget, double period) {
+        const double slots = (30 / period - 1) * budget + std::max(0.0, budget - halted);
+        return whole_core * slots / (30 - halted) * (1 - kSwitchingCost);
+      };
+      EXPECT_GE(sleeper.Result().work, least(2, 5));
+      EXPECT_GE(other.Result().work, least(5, 10));
+      EXPECT_LE(sleeper.Result().longest_gap, absl::Microseconds(Held(1)->spec.latency_us));
+      EXPECT_LE(other.Result().longest_gap, absl::Microseconds(Held(2)->spec.latency_us));
+    }
+  }
+  EXPECT_EQ(engine_->Report(kCore)->missed_jobs, 0);
+}
+
+TEST_F(EnergyTest, ACoreWithAHaltedThreadSleepsOnlyAsDeeplyAsItsLatencyAllows) {
+  SetPolicy(SS_COMBINED);
+  VcpuSpec tight = Periodic(1, 1, 2);
+  tight.latency_us = 2100;
+  Guest& guest = Start(tight);
+  guest.NapFor(absl::Microseconds(3700));
+  uint64_t sleeps = DeepSleeps();
+  Measure({&guest});
+  EXPECT_LE(guest.Result().longest_gap, options_.margin);
+  // The thread may not have been seen to halt yet when the first were counted.
+  EXPECT_LE(DeepSleeps(), sleeps + 2);
+
+  ASSERT_EQ(Add(WithRoomToWake(tight)).verdict, SS_OK);
+  sleeps = DeepSleeps();
+  Measure({&guest});
+  EXPECT_GE(DeepSleeps(), sleeps + 20);
+  EXPECT_LE(guest.Result().longest_gap, kDeepExit + options_.margin);
+}
+
+TEST_F(EnergyTest, SleepingTakesNoRequestAndHeedsTheOperators) {
+  SetPolicy(SS_DPM);
+  Guest& guest = Start(Periodic(1, 2, 20));
+  Measure({&guest}, 40);
+  const std::string tracing = "/sys/kernel/debug/tracing/";
+  ASSERT_EQ(WriteFile(tracing + "events/power/pm_qos_update_target/enable", "1"), 0);
+  Measure({&guest}, 200);
+  EXPECT_THAT(ReadFile(tracing + "trace"), testing::Not(testing::HasSubstr("pm_qos_update")));
+
+  ASSERT_EQ(WriteFile(CpuFile("power/pm_qos_resume_latency_us"), "20"), 0);
+  EXPECT_THAT(ReadFile(tracing + "trace"), testing::HasSubstr("pm_qos_update"));
+  ASSERT_EQ(WriteFile(tracing + "events/power/pm_qos_update_target/enable", "0"), 0);
+  const auto sleeps_in_a_window = [&] {
+    Measure({&guest}, 20);
+    const uint64_t before = DeepSleeps();
+    Measure({&guest}, 100);
+    return DeepSleeps() - before;
+  };
+  EXPECT_EQ(sleeps_in_a_window(), 0);
+  ASSERT_EQ(WriteFile(CpuFile("power/pm_qos_resume_latency_us"), "0"), 0);
+  EXPECT_GE(sleeps_in_a_window(), 2);
+}
+
+TEST_F(EnergyTest, AMomentOfOtherWorkDoesNotSendTheCoreToFullSpeed) {
+  SetPolicy(SS_DVFS);
+  Guest& reserved = Start(Periodic(1, 5, 10));
+  Guest& other = guests_.emplace_back();
+  other.PinTo(kCore);
+  other.NapFor(absl::Milliseconds(23));
+  Measure({&reserved}, 40);
+  const uint64_t from = Measure({&reserved, &other}, 300);
+  EXPECT_GE(other.Result().naps, 6);
+  for (Fields& slot : Slots(from + 10, from + 290)) EXPECT_NE(slot["khz"], "2300000");
 }
 
 TEST_F(EnergyTest, TheForecastShowsThePolicy) {

@@ -61,7 +61,9 @@ void Guest::Run() {
 
 void Guest::Spin() {
   int64_t loop_ns = kLongestLoopNs;
-  for (int64_t last = NowNs(); shared_->mode == Mode::kSpin; ++shared_->loops) {
+  // A wait after it was to wake is a gap too.
+  const int64_t began = shared_->wake_ns != 0 ? shared_->wake_ns.load() : NowNs();
+  for (int64_t last = began; shared_->mode == Mode::kSpin; ++shared_->loops) {
     for (int i = 0; i < kStepsPerLoop; ++i) asm volatile("");
     if (shared_->nap_ns != 0) {
       last = NowNs() + shared_->nap_ns;

@@ -12,6 +12,8 @@
 /* The use is a mean over about this many slots, and is brought up to date after that many. */
 #define USE_MEMORY 32
 #define USE_STEP 8
+/* A guest reacts to what woke it at full speed: for this many times the cost of an interruption. */
+#define REACTION_SWITCHES 12
 
 static void follow_use(struct ss_core *core)
 {
@@ -73,8 +75,13 @@ struct ss_pace ss_slow_down(struct ss_core *core, const struct ss_turn *turn, st
 {
 	const struct ss_policy_kind *kind = ss_policy_of(core->energy.policy);
 	const bool as_woken = kind->woken_speed && turn->job->guest != SS_GREEDY;
+	const uint64_t reacts_until =
+		turn->job->since + (uint64_t)REACTION_SWITCHES * core->clock.switch_ticks;
 	struct ss_pace pace;
 
+	/* A slow raise would come too late for that. */
+	if (as_woken && core->now < reacts_until && !core->energy.raise_ticks)
+		return (struct ss_pace){ full.speed, ss_min(full.ticks, reacts_until - core->now) };
 	if (!kind->slows_down || (!as_woken && (turn->ahead || turn->job->waived)) ||
 	    !ss_book_kept(core))
 		return full;
