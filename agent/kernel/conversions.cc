@@ -136,7 +136,8 @@ HeldVcpu FromModule(const slotshift_held_vcpu& held) {
                    .extra = (held.vcpu.flags & SLOTSHIFT_VCPU_EXTRA) != 0,
                    .reclaim_on_halt = (held.vcpu.flags & SLOTSHIFT_VCPU_RECLAIM) != 0,
                    .wakeup_in_slot = (held.vcpu.flags & SLOTSHIFT_VCPU_WAKEUP_IN_SLOT) != 0,
-                   .latency_us = static_cast<uint32_t>(held.vcpu.flags >> SLOTSHIFT_VCPU_LATENCY_SHIFT)},
+                   .latency_us =
+                       static_cast<uint32_t>(held.vcpu.flags >> SLOTSHIFT_VCPU_LATENCY_SHIFT)},
           .thread = static_cast<pid_t>(held.thread),
           .start_slot = held.start,
           .granted_slots = held.granted,

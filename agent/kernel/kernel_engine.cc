@@ -44,7 +44,8 @@ class KernelEngine final : public Engine {
   absl::StatusOr<Offer> AddVcpu(const VcpuSpec& vcpu, Mode mode) override {
     slotshift_add_vcpu request{ToModule(vcpu), {}};
     // An older module serves every vCPU in slots, and refuses the flags that it does not know.
-    if (!link_->serves_wakeups()) request.vcpu.flags &= SLOTSHIFT_VCPU_EXTRA | SLOTSHIFT_VCPU_RECLAIM;
+    if (!link_->serves_wakeups())
+      request.vcpu.flags &= SLOTSHIFT_VCPU_EXTRA | SLOTSHIFT_VCPU_RECLAIM;
     return Propose(SLOTSHIFT_ADD_VCPU, request, mode);
   }
 

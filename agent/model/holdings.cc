@@ -29,7 +29,8 @@ bool Holdings::InForce(const std::string& vm, const VcpuRecord& vcpu) const {
   VcpuSpec wanted = SpecOf(vm, vcpu);
   // An engine that does not know the latency only sleeps less deeply.
   if (held->spec.latency_us == 0) wanted.latency_us = 0;
-  return SameTerms(held->spec, wanted) && held->thread == vcpu.thread().thread() && loads_.at(vcpu.core()).online();
+  return SameTerms(held->spec, wanted) && held->thread == vcpu.thread().thread() &&
+         loads_.at(vcpu.core()).online();
 }
 
 void Holdings::Put(HeldVcpu vcpu) {

@@ -48,7 +48,8 @@ static void install(struct ss_cpu *cpu, struct ss_domain *domain)
 
 	energy.policy = possible_policy(cpu, domain);
 	energy.reserve = ss_energy_asked(cpu)->reserve;
-	energy.shortest_sleep = ss_slots_in(ss_sleep_survey(cpu->id, ss_policy_of(energy.policy)->sleeps));
+	energy.shortest_sleep =
+		ss_slots_in(ss_sleep_survey(cpu->id, ss_policy_of(energy.policy)->sleeps));
 	energy.raise_ticks = 0;
 	if (domain) {
 		energy.speed_count = domain->count;
@@ -56,7 +57,8 @@ static void install(struct ss_cpu *cpu, struct ss_domain *domain)
 		lead_ns += ss_frequency_lead_ns(domain->transition_ns);
 		/* Deciding any earlier than the margin would keep a guest that wakes waiting. */
 		if (lead_ns > ss_grid.margin_ns)
-			energy.raise_ticks = DIV64_U64_ROUND_UP(lead_ns << SS_SLOT_BITS, ss_grid.slot_ns);
+			energy.raise_ticks =
+				DIV64_U64_ROUND_UP(lead_ns << SS_SLOT_BITS, ss_grid.slot_ns);
 	}
 	energy.critical_speed = critical_speed(ss_energy_asked(cpu), &energy);
 	if (ss_policy_of(energy.policy)->sleeps)

@@ -26,7 +26,7 @@ static bool is_valid(const struct slotshift_vcpu *spec)
 {
 	if (!ss_id_is_valid(spec->id) || spec->vcpu_class > SLOTSHIFT_BEST_EFFORT ||
 	    lower_32_bits(spec->flags) & ~(SLOTSHIFT_VCPU_EXTRA | SLOTSHIFT_VCPU_RECLAIM |
-				 SLOTSHIFT_VCPU_WAKEUP_IN_SLOT) ||
+					   SLOTSHIFT_VCPU_WAKEUP_IN_SLOT) ||
 	    !memchr(spec->label, 0, sizeof(spec->label)))
 		return false;
 	if (spec->vcpu_class == SLOTSHIFT_PERIODIC &&

@@ -135,7 +135,8 @@ class History {
     request.who.owner = request.who.id;
     if (dice_.OneIn(2)) CatchUp();
     state().hold = delay > 0 && !dice_.OneIn(4);
-    const uint64_t earliest = Now() + (delay > 0 ? delay + dice_.Between(0, 3) : 0) + (Now() > 0 ? raise_ticks_ : 0);
+    const uint64_t earliest =
+        Now() + (delay > 0 ? delay + dice_.Between(0, 3) : 0) + (Now() > 0 ? raise_ticks_ : 0);
     pending_ = Pending{request, core_.Test(request, earliest), Now() + delay};
     if (delay == 0) Commit(*pending_);
   }

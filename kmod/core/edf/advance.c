@@ -38,9 +38,10 @@ static bool charge(struct ss_core *core, uint64_t until, uint32_t speed)
 	const uint32_t place = core->running;
 	struct ss_job *job = &core->jobs[place];
 	const uint64_t work = (until - core->now) * ss_min(speed, core->full_speed);
-	const uint64_t grain = job->guest == SS_GREEDY && !core->energy.raise_ticks
-				       ? ss_grain(core, core->now | until | job->demand | job->waived)
-				       : 1;
+	const uint64_t grain =
+		job->guest == SS_GREEDY && !core->energy.raise_ticks
+			? ss_grain(core, core->now | until | job->demand | job->waived)
+			: 1;
 	const bool was_owed = job->demand;
 
 	if (speed < core->decision.speed)

@@ -76,7 +76,9 @@ void ss_policy_rest(const struct ss_core *core, struct ss_decision *decision)
 	}
 	/* Once a halted guest's job only just fits, the time that waking takes would be lost. */
 	if (core->guests[SS_HALTED] && core->aperiodic_count)
-		wake = ss_min(wake, core->now + ss_spare_until(core, core->jobs[core->aperiodic[0]].deadline));
+		wake = ss_min(
+			wake,
+			core->now + ss_spare_until(core, core->jobs[core->aperiodic[0]].deadline));
 	if (wake > core->now && wake - core->now >= ss_ticks(core, core->energy.shortest_sleep)) {
 		decision->action = SS_SLEEP;
 		decision->until = wake;

@@ -73,7 +73,8 @@ struct ss_decision {
 	/* The first tick at which the decision can differ, or SS_NEVER. */
 	uint64_t until;
 	enum ss_action action;
-	/* The speed that is counted on, and the one to ask for: higher while a raise is under way. */
+	/* The speed that is counted on, and the one to ask for: higher while a raise is under way.
+	 */
 	uint32_t speed;
 	uint32_t asks;
 	/* For SS_RUN only. */
