@@ -47,7 +47,7 @@ absl::StatusOr<std::unique_ptr<Node>> Node::Start(const NodeOptions& options,
                                                   std::unique_ptr<Store> store) {
   auto state = std::make_unique<NodeState>(options, std::move(engine), std::move(store));
   SS_RETURN_IF_ERROR(state->ledger.Load());
-  SS_ASSIGN_OR_RETURN(state->reports_at_start, ReadCores(*state, options.engine.cores));
+  SampleEnergy(*state);
   // The events that the engine has kept tell how jobs ended, which its state no longer does.
   SS_RETURN_IF_ERROR(state->enforcer.Refresh());
   TakeEngineEvents(*state);

@@ -1,9 +1,7 @@
 #include "agent/node/readings.h"
 
-#include <algorithm>
 #include <string>
 
-#include "agent/energy/modelled_energy.h"
 #include "agent/events/timestamps.h"
 #include "agent/view/schedule.h"
 #include "agent/view/vms.h"
@@ -14,8 +12,9 @@ namespace {
 
 constexpr uint32_t kDefaultForecastSlots = 100;
 
-void AddEnergy(NodeState& state, absl::Duration elapsed, v1::GetStatusResponse& status) {
-  const auto add = [&](v1::Energy::Source source, const std::string& zone, double joules) {
+void AddEnergy(NodeState& state, v1::GetStatusResponse& status) {
+  const auto add = [&](v1::Energy::Source source, const std::string& zone, double joules,
+                       absl::Duration elapsed) {
     v1::Energy& energy = *status.add_energy();
     energy.set_source(source);
     energy.set_zone(zone);
@@ -24,10 +23,13 @@ void AddEnergy(NodeState& state, absl::Duration elapsed, v1::GetStatusResponse& 
   };
   state.rapl.Sample();
   for (const RaplMeter::Package& package : state.rapl.packages()) {
-    add(v1::Energy::SOURCE_RAPL, package.name, static_cast<double>(package.used_uj) / 1e6);
+    add(v1::Energy::SOURCE_RAPL, package.name, static_cast<double>(package.used_uj) / 1e6,
+        ReadClock(CLOCK_MONOTONIC) - state.start_monotonic);
   }
-  if (status.energy().empty())
-    add(v1::Energy::SOURCE_MODELLED, "managed-cores", state.modelled_joules);
+  if (status.energy().empty()) {
+    add(v1::Energy::SOURCE_MODELLED, "managed-cores", state.modelled.joules(),
+        state.modelled.covered());
+  }
 }
 
 }  // namespace
@@ -40,19 +42,20 @@ absl::StatusOr<CoreReports> ReadCores(NodeState& state, const std::vector<int>& 
   return reports;
 }
 
+void SampleEnergy(NodeState& state) {
+  state.rapl.Sample();
+  if (!state.rapl.packages().empty()) return;
+  const auto reports = ReadCores(state, state.options.engine.cores);
+  if (reports.ok()) state.modelled.Sample(*reports, ReadClock(CLOCK_MONOTONIC));
+}
+
 absl::StatusOr<v1::GetStatusResponse> ReadStatus(NodeState& state) {
-  const absl::Duration elapsed = ReadClock(CLOCK_MONOTONIC) - state.start_monotonic;
   SS_ASSIGN_OR_RETURN(const CoreReports reports, ReadCores(state, state.options.engine.cores));
-  double modelled_joules = 0;
-  for (const auto& [core, report] : reports) {
-    modelled_joules += ModelledJoules(state.reports_at_start.at(core), report, elapsed);
-  }
-  // Engines count a sleep when it ends, so the model may take a little back; a counter must not.
-  state.modelled_joules = std::max(state.modelled_joules, modelled_joules);
+  state.modelled.Sample(reports, ReadClock(CLOCK_MONOTONIC));
 
   v1::GetStatusResponse status = DescribeStatus(state.snapshot(), reports);
   *status.mutable_start_time() = ToTimestamp(state.start_time);
-  AddEnergy(state, elapsed, status);
+  AddEnergy(state, status);
   return status;
 }
 

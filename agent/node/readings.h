@@ -10,6 +10,8 @@
 namespace slotshift::agent {
 
 absl::StatusOr<CoreReports> ReadCores(NodeState& state, const std::vector<int>& cores);
+// Keeps what a counter that wraps, or an engine that starts anew, would lose.
+void SampleEnergy(NodeState& state);
 absl::StatusOr<v1::GetStatusResponse> ReadStatus(NodeState& state);
 absl::StatusOr<v1::ListResponse> ReadVms(NodeState& state, const v1::ListRequest& request);
 absl::StatusOr<v1::GetScheduleResponse> ReadSchedule(NodeState& state,

@@ -12,6 +12,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/time/clock.h"
 #include "agent/book/book.h"
+#include "agent/energy/modelled_energy.h"
 #include "agent/energy/rapl_meter.h"
 #include "agent/host/partitions.h"
 #include "agent/model/snapshot.h"
@@ -47,8 +48,7 @@ struct NodeState : Book {
 
   const absl::Time start_time = absl::Now();
   const absl::Duration start_monotonic = ReadClock(CLOCK_MONOTONIC);
-  std::map<int, CoreReport> reports_at_start;
-  double modelled_joules = 0;
+  ModelledMeter modelled;
   RaplMeter rapl;
   absl::Duration next_sample_monotonic;
 };

@@ -8,6 +8,7 @@
 #include "agent/book/vm_changes.h"
 #include "agent/host/descriptor.h"
 #include "agent/model/vm_records.h"
+#include "agent/node/readings.h"
 #include "agent/node/rebalance.h"
 #include "agent/node/recovery.h"
 #include "agent/node/reservations.h"
@@ -118,6 +119,9 @@ void Note(NodeState& state, const EngineEvent& event) {
     case EngineEvent::Kind::kOverflow:
       state.events.Publish({.kind = v1::Event::KIND_EVENTS_DROPPED,
                             .message = "the engine's queue of events overflowed"});
+      // A reload of the module is told in this way too.
+      state.modelled.NoteCountersLost();
+      state.next_sample_monotonic = absl::ZeroDuration();
       state.needs_reconciling = true;
       return;
   }
@@ -162,7 +166,7 @@ absl::Duration DoUpkeep(NodeState& state) {
   if (std::exchange(state.needs_rebalancing, false)) Rebalance(state);
   if (now >= state.next_sample_monotonic) {
     state.next_sample_monotonic = now + RaplMeter::kSamplePeriod;
-    state.rapl.Sample();
+    SampleEnergy(state);
   }
   absl::Duration wait = ExpireVms(state);
   state.notes.SetProblem("store", std::string(state.ledger.Save().message()));
@@ -174,7 +178,8 @@ absl::Duration DoUpkeep(NodeState& state) {
   within(wait != absl::InfiniteDuration(), absl::Minutes(1));
   within(HasUnrestored(state) || !state.engine_trouble.ok() || !state.ledger.saved(),
          state.next_check_monotonic - now);
-  within(!state.rapl.packages().empty(), state.next_sample_monotonic - now);
+  within(!state.rapl.packages().empty() || state.engine->Info().counts_slots,
+         state.next_sample_monotonic - now);
   within(!state.breaches.empty(), kBreachPeriod);
   within(state.needs_rebalancing, absl::Milliseconds(100));
   within(state.needs_reconciling, kCheckPeriod);
