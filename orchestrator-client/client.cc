@@ -198,6 +198,15 @@ absl::StatusOr<v1::SetPolicyResponse> Client::SetPolicy(const v1::SetPolicyReque
   return Call(connection_->stub, &Stub::SetPolicy, request, options_);
 }
 
+absl::StatusOr<v1::MeasureEnergyResponse> Client::MeasureEnergy(
+    const v1::MeasureEnergyRequest& request) const {
+  ClientOptions patient = options_;
+  if (!request.dry_run()) {
+    patient.timeout += absl::Milliseconds(int64_t{request.settle_ms()} + request.duration_ms());
+  }
+  return Call(connection_->stub, &Stub::MeasureEnergy, request, patient);
+}
+
 absl::Status Client::Watch(const v1::WatchRequest& request, absl::FunctionRef<bool()> on_subscribed,
                            absl::FunctionRef<bool(const v1::Event&)> on_event) const {
   // A stream has no time-out, and its metadata also "arrives" when it fails. So ask first.

@@ -61,6 +61,9 @@ class Client {
   absl::StatusOr<v1::EndJobResponse> CancelJob(const v1::EndJobRequest& request) const;
   absl::StatusOr<v1::EndJobResponse> CompleteJob(const v1::EndJobRequest& request) const;
   absl::StatusOr<v1::SetPolicyResponse> SetPolicy(const v1::SetPolicyRequest& request) const;
+  // The time-out runs from the window's end.
+  absl::StatusOr<v1::MeasureEnergyResponse> MeasureEnergy(
+      const v1::MeasureEnergyRequest& request) const;
 
   // Calls `on_subscribed` once no later event can be missed, then `on_event` for each. Returns OK
   // when either of them returns false, and an error when the stream breaks.

@@ -6,6 +6,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 #include <utility>
 
 #include "agent/book/enforcer.h"
@@ -29,6 +30,8 @@ struct Book {
   Enforcer enforcer;
   EventLog events;
   Notes notes;
+  // While energy is measured, every core has this in place of its stored policy.
+  std::optional<PolicySpec> trial_policy;
   // The engine may differ from the ledger.
   bool needs_reconciling = false;
   bool needs_rebalancing = false;

@@ -69,9 +69,9 @@ absl::Status SetCorePolicies(Book& book, const std::vector<int>& cores,
 }
 
 absl::Status RestorePolicy(Book& book, int core, const CoreReport& report) {
-  const v1::EnergyPolicy& stored = book.records().Core(core).policy();
-  if (SamePolicy(stored, ToApi(report.policy))) return absl::OkStatus();
-  return book.engine->SetPolicy(core, ToEngine(stored));
+  const PolicySpec due = book.trial_policy.value_or(ToEngine(book.records().Core(core).policy()));
+  if (SamePolicy(ToApi(due), ToApi(report.policy))) return absl::OkStatus();
+  return book.engine->SetPolicy(core, due);
 }
 
 }  // namespace slotshift::agent

@@ -16,7 +16,7 @@ absl::StatusOr<Offer> CommitTable(Book& book, v1::Table table,
 // On all of these cores, or on none.
 absl::Status SetCorePolicies(Book& book, const std::vector<int>& cores,
                              const v1::EnergyPolicy& wanted);
-// Gives the engine the core's stored policy, unless it has it.
+// Gives the engine the core's stored policy, or the one on trial, unless it has it.
 absl::Status RestorePolicy(Book& book, int core, const CoreReport& report);
 
 }  // namespace slotshift::agent

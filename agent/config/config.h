@@ -16,7 +16,6 @@ struct Config {
   EngineKind engine = EngineKind::kKernel;
   NodeOptions node;
   ServerOptions server;
-  std::string state_dir = "/var/lib/slotshift";
   // Both are empty when they are off.
   std::string metrics_listen;
   std::string libvirt_uri = "qemu:///system";

@@ -19,9 +19,6 @@
 namespace slotshift::agent {
 namespace {
 
-// Enough slack for combined to accept nearly every job that bss accepts.
-constexpr uint32_t kDefaultReserveSlots = 15;
-
 template <typename Value, typename Parsed>
 absl::Status Set(Value& field, absl::StatusOr<Parsed> parsed) {
   SS_ASSIGN_OR_RETURN(field, std::move(parsed));
@@ -234,7 +231,7 @@ const std::vector<Setting>& Settings() {
        AddAdmitters},
       {"state-dir", "DIR", "Where the store lives (default /var/lib/slotshift)", kNode,
        [](Given given, Config& config) {
-         return Set(config.state_dir, PlainText(PathFrom(given, given.value)));
+         return Set(config.node.state_folder, PlainText(PathFrom(given, given.value)));
        }},
       {"node-name", "NAME", "What the node calls itself (default: the host name)", kNode,
        [](Given given, Config& config) { return Set(config.node.name, PlainText(given.value)); }},

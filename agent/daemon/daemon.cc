@@ -62,7 +62,7 @@ absl::StatusOr<std::unique_ptr<Engine>> OpenEngine(const Config& config) {
 }
 
 absl::StatusOr<std::unique_ptr<Node>> StartNode(const Config& config) {
-  SS_ASSIGN_OR_RETURN(std::unique_ptr<Store> store, Store::Open(config.state_dir));
+  SS_ASSIGN_OR_RETURN(std::unique_ptr<Store> store, Store::Open(config.node.state_folder));
   SS_ASSIGN_OR_RETURN(std::unique_ptr<Engine> engine, OpenEngine(config));
   if (engine->Info().enforces) {
     // On a managed core the agent would answer slowly, and keep the core from saving energy. No

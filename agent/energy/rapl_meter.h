@@ -3,9 +3,11 @@
 
 #include <cstdint>
 #include <filesystem>
+#include <optional>
 #include <string>
 #include <vector>
 
+#include "absl/status/status.h"
 #include "absl/time/time.h"
 
 namespace slotshift::agent {
@@ -31,8 +33,14 @@ class RaplMeter {
   void Sample();
   // By name.
   const std::vector<Package>& packages() const { return packages_; }
+  // Why the packages are not the whole host's, or have missed a sample; with the fix.
+  const absl::Status& trouble() const { return trouble_; }
 
  private:
+  template <typename Value>
+  std::optional<Value> Read(const std::filesystem::path& path);
+
+  absl::Status trouble_;
   std::vector<Package> packages_;
 };
 

@@ -57,6 +57,11 @@ class Engine {
   // FailedPrecondition, naming the fix, where the platform cannot carry the policy.
   virtual absl::Status SetPolicy(int core, const PolicySpec& policy) = 0;
 
+  // Gives every core and thread back to Linux, and forgets all that it holds. Until Resume(), other
+  // calls are Unavailable.
+  virtual absl::Status StandAside(Mode mode) = 0;
+  virtual void Resume() = 0;
+
   // What it holds, also from before this agent started.
   virtual absl::StatusOr<std::vector<HeldVcpu>> Vcpus() = 0;
   virtual absl::StatusOr<std::vector<JobSpec>> Jobs() = 0;

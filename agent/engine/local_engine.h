@@ -29,6 +29,10 @@ class LocalEngine : public Engine {
   absl::Status RemoveJob(JobId id) override;
   absl::StatusOr<Offer> LoadTable(const TableSpec& table, Mode mode) override;
   absl::Status SetPolicy(int core, const PolicySpec& policy) override;
+  absl::Status StandAside(Mode /*mode*/) override {
+    return absl::UnimplementedError("only the kernel engine can give its cores back to Linux");
+  }
+  void Resume() override {}
   absl::StatusOr<std::vector<HeldVcpu>> Vcpus() override;
   absl::StatusOr<std::vector<JobSpec>> Jobs() override;
   absl::StatusOr<CoreReport> Report(int core) override;

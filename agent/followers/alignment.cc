@@ -102,7 +102,7 @@ absl::Status Alignment::Reserve(const RunningVm& vm, const std::optional<HeldVm>
     // Room may have been made. A dry run finds out without counting as another refusal.
     request.set_dry_run(true);
     const auto trial = node_.Reserve(request, terms);
-    if (trial.ok() && trial->has_refusal()) return refusal_;
+    if (trial.ok() ? trial->has_refusal() : absl::IsUnavailable(trial.status())) return refusal_;
     request.set_dry_run(false);
   }
   SS_ASSIGN_OR_RETURN(const v1::ReserveResponse response, node_.Reserve(request, terms));

@@ -98,6 +98,9 @@ class KernelEngine final : public Engine {
         "the frequency of core ", core, " cannot be controlled, as ", report.frequency_obstacle));
   }
 
+  absl::Status StandAside(Mode mode) override { return link_->StandAside(mode == Mode::kAsk); }
+  void Resume() override { link_->Resume(); }
+
   absl::StatusOr<std::vector<HeldVcpu>> Vcpus() override {
     SS_ASSIGN_OR_RETURN(const auto held, ListAll<slotshift_held_vcpu>(SLOTSHIFT_LIST_VCPUS));
     std::vector<HeldVcpu> vcpus = AllFromModule(held);

@@ -165,7 +165,27 @@ void ModuleLink::NoteStateLost() {
   bell_.Ring();
 }
 
+absl::Status ModuleLink::StandAside(bool only_ask) {
+  uint64_t ask = only_ask ? 1 : 0;
+  const int error = Send(SLOTSHIFT_RESET, &ask);
+  if (error == ENOTTY) {
+    return absl::FailedPreconditionError(
+        "the loaded module is too old to give its cores back to Linux: reload it, or reboot");
+  }
+  aside_ = error == 0 && !only_ask;
+  return StatusOfError(error);
+}
+
+void ModuleLink::Resume() {
+  // If it fails, the next call tries again and says why.
+  if (std::exchange(aside_, false)) Configure().IgnoreError();
+}
+
 absl::Status ModuleLink::Call(uint64_t request, void* argument) {
+  if (aside_) {
+    return absl::UnavailableError(
+        "the cores are left to stock Linux while `slotctl compare` measures their energy");
+  }
   int error = Send(request, argument);
   if (error == ENXIO) {
     SS_RETURN_IF_ERROR(Configure());

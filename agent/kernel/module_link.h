@@ -49,6 +49,10 @@ class ModuleLink {
     return {reinterpret_cast<uintptr_t>(items.data()), static_cast<uint32_t>(items.size()), 0};
   }
 
+  // As Engine has them.
+  absl::Status StandAside(bool only_ask);
+  void Resume();
+
   // True once after the module was found unloaded, and once after it was configured anew.
   bool TakeStateLost() { return std::exchange(state_lost_, false); }
 
@@ -59,6 +63,7 @@ class ModuleLink {
   Bell bell_;
   slotshift_config config_{};
   bool serves_wakeups_ = false;
+  bool aside_ = false;
   bool unloaded_ = false;
   bool state_lost_ = false;
 };

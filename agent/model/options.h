@@ -25,6 +25,7 @@ struct NodeOptions {
   EngineOptions engine;
   Placement placement = Placement::kSpread;
   absl::Duration claim_timeout = absl::Minutes(5);
+  std::string state_folder = "/var/lib/slotshift";
   std::string powercap_folder = "/sys/class/powercap";
   // By core.
   std::map<int, v1::Table> tables;

@@ -11,6 +11,7 @@
 #include "agent/model/vm_records.h"
 #include "agent/node/binding.h"
 #include "agent/node/configuration.h"
+#include "agent/node/energy_window.h"
 #include "agent/node/housekeeper.h"
 #include "agent/node/jobs.h"
 #include "agent/node/readings.h"
@@ -28,6 +29,11 @@
 
 namespace slotshift::agent {
 namespace {
+
+// How soon a measurement whose caller has gone is ended. Each look wakes the processor.
+constexpr absl::Duration kCallerCheckPeriod = absl::Milliseconds(200);
+// A window's counters are read this often, so that none wraps twice unseen.
+constexpr absl::Duration kWindowSamplePeriod = absl::Seconds(2);
 
 HeldVm AsHeld(const NodeState& state, const VmRecord& vm) {
   HeldVm held = {.vm = DescribeVm(state.snapshot(), vm),
@@ -48,6 +54,8 @@ absl::StatusOr<std::unique_ptr<Node>> Node::Start(const NodeOptions& options,
   auto state = std::make_unique<NodeState>(options, std::move(engine), std::move(store));
   SS_RETURN_IF_ERROR(state->ledger.Load());
   SampleEnergy(*state);
+  // The status tells of a failure.
+  RestoreGovernors(*state).IgnoreError();
   // The events that the engine has kept tell how jobs ended, which its state no longer does.
   SS_RETURN_IF_ERROR(state->enforcer.Refresh());
   TakeEngineEvents(*state);
@@ -78,12 +86,16 @@ auto Node::Locked(const Change& change) {
 
 absl::StatusOr<v1::ReserveResponse> Node::Reserve(const v1::ReserveRequest& request,
                                                   const FollowerTerms& terms) {
-  return Locked([&](NodeState& state) { return ReserveVm(state, request, terms); });
+  return Locked([&](NodeState& state) {
+    if (!request.dry_run()) InterruptStockLinux(state, "a reservation");
+    return ReserveVm(state, request, terms);
+  });
 }
 
 absl::StatusOr<v1::BindResponse> Node::Bind(const v1::BindRequest& request) {
   absl::Duration wait;
   const auto bind = [&](NodeState& state) -> absl::StatusOr<v1::BindResponse> {
+    InterruptStockLinux(state, "the start of a VM");
     SS_ASSIGN_OR_RETURN(const VcpuThreads threads, VerifyThreads(state, request));
     SS_ASSIGN_OR_RETURN(v1::BindResponse response, BindThreads(state, request.name(), threads));
     if (enforces()) wait = TimeUntilStart(state.grid(), response.vm());
@@ -106,7 +118,10 @@ absl::StatusOr<v1::ReleaseResponse> Node::Release(const v1::ReleaseRequest& requ
 
 absl::StatusOr<v1::SubmitJobResponse> Node::SubmitJob(const v1::SubmitJobRequest& request) {
   const Arrival arrival = {ReadClock(CLOCK_MONOTONIC), absl::Now()};
-  return Locked([&](NodeState& state) { return AcceptJob(state, request, arrival); });
+  return Locked([&](NodeState& state) {
+    if (!request.dry_run()) InterruptStockLinux(state, "a job");
+    return AcceptJob(state, request, arrival);
+  });
 }
 
 absl::StatusOr<v1::EndJobResponse> Node::CancelJob(const v1::EndJobRequest& request) {
@@ -120,16 +135,53 @@ absl::StatusOr<v1::EndJobResponse> Node::CompleteJob(const v1::EndJobRequest& re
 }
 
 absl::StatusOr<v1::LoadTableResponse> Node::LoadTable(const v1::LoadTableRequest& request) {
-  return Locked([&](NodeState& state) { return LoadCoreTable(state, request); });
+  return Locked([&](NodeState& state) {
+    if (!request.dry_run()) InterruptStockLinux(state, "a table");
+    return LoadCoreTable(state, request);
+  });
 }
 
 absl::StatusOr<v1::SetPolicyResponse> Node::SetPolicy(const v1::SetPolicyRequest& request) {
   return Locked([&](NodeState& state) -> absl::StatusOr<v1::SetPolicyResponse> {
     SS_ASSIGN_OR_RETURN(const std::vector<int> cores,
                         CheckPolicyRequest(state.snapshot(), request));
+    InterruptWindow(state, "a change of policy");
     SS_RETURN_IF_ERROR(SetCorePolicies(state, cores, request.policy()));
     SS_ASSIGN_OR_RETURN(const CoreReports reports, ReadCores(state, cores));
     return DescribeCores(state.snapshot(), reports);
+  });
+}
+
+absl::StatusOr<v1::MeasureEnergyResponse> Node::MeasureEnergy(
+    const v1::MeasureEnergyRequest& request, const std::function<bool()>& cancelled) {
+  SS_ASSIGN_OR_RETURN(const std::shared_ptr<EnergyWindow> window,
+                      Locked([&](NodeState& state) { return OpenWindow(state, request); }));
+  v1::MeasureEnergyResponse response;
+  response.set_governor(window->governor);
+  if (request.dry_run()) return response;
+
+  // Only this thread uses the window's meter.
+  const auto read_after = [&](uint32_t wait_ms) -> absl::StatusOr<EnergyWindow::Reading> {
+    absl::Duration now = ReadClock(CLOCK_MONOTONIC);
+    const absl::Duration end = now + absl::Milliseconds(wait_ms);
+    for (absl::Duration sampled = now; now < end; now = ReadClock(CLOCK_MONOTONIC)) {
+      if (cancelled()) return absl::CancelledError("the measurement was cancelled");
+      if (now - sampled >= kWindowSamplePeriod) {
+        sampled = now;
+        window->meter.Sample();
+        const std::lock_guard lock(mutex_);
+        SS_RETURN_IF_ERROR(window->interruption);
+      }
+      absl::SleepFor(std::min(end - now, kCallerCheckPeriod));
+    }
+    return Locked([&](NodeState& state) { return ReadWindow(state, *window); });
+  };
+  const auto first = read_after(request.settle_ms());
+  const auto last = first.ok() ? read_after(request.duration_ms()) : first;
+  return Locked([&](NodeState& state) -> absl::StatusOr<v1::MeasureEnergyResponse> {
+    SS_RETURN_IF_ERROR(CloseWindow(state, *window));
+    SS_RETURN_IF_ERROR(last.status());
+    return DescribeWindow(state, *window, *first, *last);
   });
 }
 

@@ -4,6 +4,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <mutex>
 #include <optional>
@@ -47,6 +48,9 @@ class Node {
   absl::StatusOr<v1::EndJobResponse> CompleteJob(const v1::EndJobRequest& request);
   absl::StatusOr<v1::LoadTableResponse> LoadTable(const v1::LoadTableRequest& request);
   absl::StatusOr<v1::SetPolicyResponse> SetPolicy(const v1::SetPolicyRequest& request);
+  // Takes as long as the window, and ends it early once `cancelled` says so.
+  absl::StatusOr<v1::MeasureEnergyResponse> MeasureEnergy(const v1::MeasureEnergyRequest& request,
+                                                          const std::function<bool()>& cancelled);
 
   absl::StatusOr<v1::ListResponse> List(const v1::ListRequest& request);
   absl::StatusOr<v1::GetScheduleResponse> GetSchedule(const v1::GetScheduleRequest& request);

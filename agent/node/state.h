@@ -19,6 +19,8 @@
 
 namespace slotshift::agent {
 
+struct EnergyWindow;
+
 // A vCPU's broken promises that no event has told of yet.
 struct Breaches {
   absl::Duration last_told_monotonic = -absl::InfiniteDuration();
@@ -51,6 +53,8 @@ struct NodeState : Book {
   ModelledMeter modelled;
   RaplMeter rapl;
   absl::Duration next_sample_monotonic;
+  // The one that is open, if any.
+  std::shared_ptr<EnergyWindow> window;
 };
 
 }  // namespace slotshift::agent

@@ -94,6 +94,13 @@ class AgentService final : public v1::Agent::Service {
     return Answer(*context, Role::kAdmitter, *response, [&] { return node_.SetPolicy(*request); });
   }
 
+  grpc::Status MeasureEnergy(Context* context, const v1::MeasureEnergyRequest* request,
+                             v1::MeasureEnergyResponse* response) override {
+    return Answer(*context, ToChange(*request), *response, [&] {
+      return node_.MeasureEnergy(*request, [&] { return context->IsCancelled(); });
+    });
+  }
+
   grpc::Status Watch(Context* context, const v1::WatchRequest* request,
                      grpc::ServerWriter<v1::Event>* writer) override {
     const absl::Cleanup leave = [this] { --subscribers_; };

@@ -22,6 +22,7 @@
 union argument {
 	s64 descriptor;
 	u64 id;
+	u64 only_ask;
 	struct slotshift_config config;
 	struct slotshift_add_vcpu add_vcpu;
 	struct slotshift_target target;
@@ -89,6 +90,10 @@ static int serve(unsigned int command, union argument *argument)
 	case SLOTSHIFT_GET_CONFIG:
 		ss_node_get_config(&argument->config);
 		return 0;
+	case SLOTSHIFT_RESET:
+		if (!argument->only_ask)
+			ss_node_reset();
+		return 0;
 	case SLOTSHIFT_ADD_VCPU:
 		return ss_vcpu_add(&argument->add_vcpu);
 	case SLOTSHIFT_REMOVE_VCPU:
@@ -147,7 +152,7 @@ static long handle_ioctl(struct file *file, unsigned int command, unsigned long 
 		error = serve(command, argument);
 		mutex_unlock(&ss_node_mutex);
 	}
-	if (command == SLOTSHIFT_CONFIGURE) {
+	if (command == SLOTSHIFT_CONFIGURE || command == SLOTSHIFT_RESET) {
 		ss_sysfs_follow_cores();
 		ss_debugfs_follow_cores();
 	}

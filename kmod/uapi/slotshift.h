@@ -374,5 +374,10 @@ struct slotshift_event {
  */
 #define SLOTSHIFT_LIST_DELIVERY _IOWR(SLOTSHIFT_IOCTL, 0x53, struct slotshift_list)
 #define SLOTSHIFT_LIST_INTRUDERS _IOWR(SLOTSHIFT_IOCTL, 0x54, struct slotshift_list)
+/*
+ * Gives every core and thread back to Linux, and leaves the module unconfigured, as after loading.
+ * With an argument other than 0 it does nothing, and only shows that the request is known.
+ */
+#define SLOTSHIFT_RESET _IOW(SLOTSHIFT_IOCTL, 0x5f, __u64)
 
 #endif

@@ -3,6 +3,7 @@
 #include "absl/strings/str_cat.h"
 #include "orchestrator-client/slotctl/text.h"
 #include "reservation/domain.h"
+#include "reservation/energy/policies.h"
 #include "reservation/errors/status_macros.h"
 #include "reservation/libvirt/attributes.h"
 #include "reservation/text/cpu_list.h"
@@ -107,6 +108,32 @@ absl::StatusOr<v1::ReserveRequest> ReserveRequestFrom(const Invocation& call) {
   request.set_dry_run(call.Has("--dry-run"));
   request.set_expiry_ms(expiry_ms);
   return request;
+}
+
+Option ReserveOption(uint32_t usual_slots) {
+  return {"--reserve", "SLOTS",
+          absl::StrCat(ReservingPolicies(), ": slack to keep for new jobs (default ", usual_slots,
+                       ")")};
+}
+
+Option CriticalFrequencyOption() {
+  return {"--critical-mhz", "MHZ",
+          ReservingPolicies() + ": its pace at low load (default: estimated)"};
+}
+
+absl::StatusOr<v1::EnergyPolicy> PolicyFrom(const Invocation& call, v1::Policy named,
+                                            uint32_t usual_slots) {
+  constexpr int kHighestMhz = 100000;
+  SS_ASSIGN_OR_RETURN(const int64_t reserve,
+                      call.Integer("--reserve", 0, SS_MAX_CYCLE, usual_slots));
+  SS_ASSIGN_OR_RETURN(const int64_t critical_mhz,
+                      call.Integer("--critical-mhz", 1, kHighestMhz, 0));
+  v1::EnergyPolicy policy;
+  policy.set_policy(named);
+  if (!HasTrait(named, &ss_policy_kind::keeps_reserve)) return policy;
+  policy.set_reserve_slots(reserve);
+  policy.set_critical_khz(critical_mhz * 1000);
+  return policy;
 }
 
 }  // namespace slotshift::client

@@ -7,6 +7,7 @@
 #include "orchestrator-client/slotctl/command.h"
 #include "reservation/mapping/mapping.h"
 #include "slotshift/v1/reservation.pb.h"
+#include "slotshift/v1/status.pb.h"
 
 namespace slotshift::client {
 
@@ -31,5 +32,11 @@ Option EncodingOption();
 // Those, and --dry-run and --expires. Prints the domain's warnings.
 std::vector<Option> ReserveOptions();
 absl::StatusOr<v1::ReserveRequest> ReserveRequestFrom(const Invocation& call);
+
+// --reserve and --critical-mhz, which count only for a policy that takes them.
+Option ReserveOption(uint32_t usual_slots);
+Option CriticalFrequencyOption();
+absl::StatusOr<v1::EnergyPolicy> PolicyFrom(const Invocation& call, v1::Policy named,
+                                            uint32_t usual_slots);
 
 }  // namespace slotshift::client

@@ -15,6 +15,8 @@ namespace slotshift {
 
 // What a core runs under until it is told otherwise.
 inline constexpr ss_policy kDefaultPolicy = SS_BSS;
+// Enough slack for combined to accept nearly every job that bss accepts.
+inline constexpr uint32_t kDefaultReserveSlots = 15;
 
 // Such as &ss_policy_kind::slows_down.
 using PolicyTrait = bool ss_policy_kind::*;

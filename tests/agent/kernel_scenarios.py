@@ -101,6 +101,48 @@ def reloaded_module():
         assert [pending.id for pending in agent.call("List").jobs] == [job.id]
 
 
+def modelled_energy():
+    def watts():
+        energy, = agent.call("GetStatus").energy
+        return energy.joules / energy.seconds
+
+    with Agent(engine="kernel", cores="1-2", policy="dpm", powercap_dir="/none") as agent:
+        # Two cores that sleep draw 2.3 W, and 4.3 W awake.
+        wait.until(lambda: watts() < 2.8, "the cores to have slept for most of the time")
+        module("restart")
+        assert watts() < 3.3
+
+
+def comparison():
+    with kernel_agent() as agent, Qemu("a", vcpus=2) as qemu:
+        agent.load_table(2, table(20, ("plc", 0, 4, 2)))
+        agent.call("SetPolicy", cores=[2], policy=dict(policy=pb.POLICY_DPM))
+        thread = qemu.vcpu_threads()[0]
+        own_cpus = os.sched_getaffinity(thread)
+        core = start_vm(agent, qemu, SHARE, of_class("best-effort")).vcpus[0].core
+        before = agent.call("GetCapacity")
+        stock = dict(stock_governor="", duration_ms=3_600_000)
+        for fields, words in ((stock, "promises to 1 vCPU"),
+                              ({**stock, "stock_governor": "ondemand"}, "no cpufreq driver"),
+                              (dict(policy=dict(policy=pb.POLICY_DVFS), duration_ms=1), "cpufreq")):
+            with pytest.raises(grpc.RpcError, match=f"(?s)FAILED_PRECONDITION.*{words}"):
+                agent.call("MeasureEnergy", **fields)
+        assert is_enforced(thread, core)
+
+        window = agent.stub.MeasureEnergy.future(
+            pb.MeasureEnergyRequest(**stock, suspend_promises=True))
+        assert "stock Linux" in agent.await_event("PROMISE_BROKEN", vm="").message
+        assert agent.call("GetCapacity").free_ppm == 0
+        assert os.sched_getscheduler(thread) & ~os.SCHED_RESET_ON_FORK == os.SCHED_OTHER
+        assert os.sched_getaffinity(thread) == {core}
+        window.cancel()
+        wait.until(lambda: is_enforced(thread, core), "the agent to bind again")
+        assert agent.call("GetCapacity") == before
+        assert agent.call("GetStatus").cores[1].effective_policy == pb.POLICY_DPM
+        agent.call("Release", name="a")
+        assert os.sched_getaffinity(thread) == own_cpus
+
+
 def edited_table():
     with kernel_agent() as agent:
         file = agent.folder / "plc.csv"
@@ -252,7 +294,7 @@ def main():
     failures = {}
     for scenario in (restart, lost_store, reloaded_module, edited_table, reused_thread_id,
                      broken_promise, offline_core, policy_without_platform, deadline_engine,
-                     usage, wakeup_in_slot, deadline_usage):
+                     usage, wakeup_in_slot, deadline_usage, modelled_energy, comparison):
         try:
             scenario()
             failures[scenario.__name__] = ""

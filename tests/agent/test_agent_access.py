@@ -53,7 +53,7 @@ def test_a_reader_cannot_change_the_node(certificates, address):
     for rpc, fields in (("Reserve", dict(vm=vm_request("a", SHARE))), ("Release", dict(name="a")),
                         ("LoadTable", dict(core=1, table=table(8))), ("Bind", {}), ("Attach", {}),
                         ("SubmitJob", {}), ("CancelJob", {}), ("CompleteJob", {}),
-                        ("SetPolicy", {})):
+                        ("SetPolicy", {}), ("MeasureEnergy", {})):
         with pytest.raises(grpc.RpcError, match="PERMISSION_DENIED"):
             reader.call(rpc, **fields)
     assert not reader.vms()

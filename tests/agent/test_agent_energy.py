@@ -1,8 +1,23 @@
 """Energy policies, and the energy figures of the status."""
 
+import os
+import signal
+import subprocess
+
+import grpc
 import pytest
 
-from support.agent import Agent, pb, periodic
+from support import paths, wait
+from support.agent import TIMEOUT_S, Agent, pb, periodic
+from support.slotctl import slotctl
+
+AN_HOUR_OF_DPM = dict(policy=dict(policy=pb.POLICY_DPM), duration_ms=3_600_000)
+
+
+def make_zone(folder, name):
+    folder.mkdir()
+    for file, text in (("name", name), ("max_energy_range_uj", 10**7), ("energy_uj", 8 * 10**6)):
+        (folder / file).write_text(f"{text}\n")
 
 
 def policies(agent):
@@ -43,10 +58,7 @@ def test_without_rapl_the_energy_is_modelled_and_says_so(tmp_path):
 def test_rapl_packages_are_read_across_a_wrap(tmp_path):
     for zone, name in (("intel-rapl:0", "package-0"), ("intel-rapl:0:0", "core"),
                        ("intel-rapl-mmio:0", "package-0"), ("intel-rapl:1", "psys")):
-        (tmp_path / zone).mkdir()
-        for file, text in (("name", name), ("max_energy_range_uj", 10**7),
-                           ("energy_uj", 8 * 10**6)):
-            (tmp_path / zone / file).write_text(f"{text}\n")
+        make_zone(tmp_path / zone, name)
 
     with Agent(powercap_dir=tmp_path) as agent:
         for reading_uj, joules in ((9_000_000, 1), (2_000_000, 4), (1_500_000, 13.5)):
@@ -54,3 +66,66 @@ def test_rapl_packages_are_read_across_a_wrap(tmp_path):
             energy, = agent.call("GetStatus").energy
             assert (energy.source, energy.zone, energy.joules) == (
                 pb.Energy.SOURCE_RAPL, "package-0", joules)
+
+
+def test_a_measurement_needs_every_package(tmp_path):
+    def complaint():
+        return slotctl("compare", "--duration", "100ms", "--settle", "100ms", agent=agent,
+                       status=1).stderr
+
+    unprivileged = ["setpriv", "--bounding-set=-dac_override,-dac_read_search"]
+    with Agent(prefix=unprivileged if os.geteuid() == 0 else (), powercap_dir=tmp_path) as agent:
+        assert "no RAPL package counter" in complaint()
+        for number in 0, 1:
+            make_zone(tmp_path / f"intel-rapl:{number}", f"package-{number}")
+        assert "package-0 stands still" in complaint()
+        window = agent.call("MeasureEnergy", policy=dict(policy=pb.POLICY_BSS), duration_ms=1)
+        assert [energy.zone for energy in window.energy] == ["package-0", "package-1"]
+        with pytest.raises(grpc.RpcError, match="UNIMPLEMENTED"):
+            agent.call("MeasureEnergy", stock_governor="", duration_ms=1)
+
+        counter = tmp_path / "intel-rapl:1/energy_uj"
+        counter.write_text("none")
+        assert f"{counter}: it is malformed" in complaint()
+        counter.chmod(0)
+        assert f"{counter}: Permission denied; only root" in complaint()
+
+
+@pytest.fixture
+def metered(tmp_path):
+    """An agent whose cores have policies of their own."""
+    make_zone(tmp_path / "intel-rapl:0", "package-0")
+    with Agent(cores="1-2", powercap_dir=tmp_path) as agent:
+        agent.call("SetPolicy", cores=[2], policy=dict(policy=pb.POLICY_COMBINED, reserve_slots=7))
+        yield agent
+
+
+def await_policies(agent, *wanted):
+    wait.until(lambda: policies(agent) == list(wanted), f"the policies {wanted}")
+
+
+@pytest.mark.parametrize("victim, how", [("command", signal.SIGINT), ("command", signal.SIGKILL),
+                                         ("agent", signal.SIGTERM), ("agent", signal.SIGKILL)])
+def test_a_policy_on_trial_outlasts_neither_its_command_nor_the_agent(metered, victim, how):
+    before = policies(metered)
+    # A shell's background jobs inherit an ignored SIGINT.
+    with subprocess.Popen(["env", "--default-signal", paths.SLOTCTL, "compare", "--policy", "dpm",
+                           "--duration", "60min", "--agent", metered.address]) as command:
+        await_policies(metered, ("POLICY_DPM", 0), ("POLICY_DPM", 0))
+        if victim == "command":
+            command.send_signal(how)
+        else:
+            metered.stop(how)
+        assert command.wait(TIMEOUT_S) != 0
+    await_policies(metered if victim == "command" else metered.start(), *before)
+
+
+def test_a_measurement_gives_way(metered):
+    window = metered.stub.MeasureEnergy.future(pb.MeasureEnergyRequest(**AN_HOUR_OF_DPM))
+    await_policies(metered, ("POLICY_DPM", 0), ("POLICY_DPM", 0))
+    with pytest.raises(grpc.RpcError, match="(?s)ABORTED.*another measurement"):
+        metered.call("MeasureEnergy", **AN_HOUR_OF_DPM)
+    metered.call("SetPolicy", cores=[1], policy=dict(policy=pb.POLICY_DVFS))
+    with pytest.raises(grpc.RpcError, match="(?s)ABORTED.*gave way to a change of policy"):
+        window.result(TIMEOUT_S)
+    assert policies(metered) == [("POLICY_DVFS", 0), ("POLICY_COMBINED", 7)]

@@ -82,6 +82,9 @@ CASES = [
     ("SetPolicy", FIELD, {}, "bss, dpm, dvfs or combined"),
     ("SetPolicy", FIELD, dict(policy={**BSS, "reserve_slots": 200_001}), "reserve_slots"),
     ("SetPolicy", "a core is not managed", dict(cores=[1, 3], policy=BSS), "core 3"),
+    ("MeasureEnergy", FIELD, dict(policy=BSS), "duration_ms is missing"),
+    ("MeasureEnergy", FIELD, dict(policy=BSS, duration_ms=1, settle_ms=2**32 - 1), "an hour"),
+    ("MeasureEnergy", FIELD, dict(duration_ms=1), "policy is missing"),
 ]
 
 # The rows that need more than a request, and the tests that have them.
@@ -98,6 +101,13 @@ ELSEWHERE = {
     ("SetPolicy",
      "the engine has no energy policies"): "test_the_deadline_engine_says_what_it_lacks",
     ("SetPolicy", "the platform cannot carry the policy"): "test_a_policy_needs_its_platform",
+    ("MeasureEnergy",
+     "RAPL is missing or cannot be read"): "test_a_measurement_needs_every_package",
+    ("MeasureEnergy", "the platform cannot carry it"): "test_a_comparison_puts_everything_back",
+    ("MeasureEnergy", "it would suspend a promise"): "test_a_comparison_puts_everything_back",
+    ("MeasureEnergy", "another window is open"): "test_a_measurement_gives_way",
+    ("MeasureEnergy", "it gave way to another call"): "test_a_measurement_gives_way",
+    ("MeasureEnergy", "the engine does not offer it"): "test_a_measurement_needs_every_package",
     ("Watch", "256 subscribers are connected"): "test_the_257th_subscriber_is_turned_away",
 }
 
@@ -106,7 +116,7 @@ def specified_codes():
     """By RPC and situation."""
     codes, rows = {}, []
     for line in (paths.ROOT / "proto/slotshift/v1/agent.proto").read_text().splitlines():
-        if row := re.match(r" *//   (\S.*?) +([A-Z_]{9,}) +[a-z]", line):
+        if row := re.match(r" *//   (\S.*?) +([A-Z_]{7,}) +[a-z]", line):
             rows.append(row.groups())
         elif owner := re.match(r"service |  rpc (\w+)", line):
             codes.update({(owner[1] or ANY, situation): code for situation, code in rows})

@@ -29,6 +29,14 @@ def test_a_reloaded_module_gets_everything_back(failures):
     assert not failures["reloaded_module"]
 
 
+def test_modelled_energy_does_not_jump_at_a_reload(failures):
+    assert not failures["modelled_energy"]
+
+
+def test_a_comparison_puts_everything_back(failures):
+    assert not failures["comparison"]
+
+
 def test_an_edited_table_is_loaded_into_a_fresh_module(failures):
     assert not failures["edited_table"]
 

@@ -14,21 +14,6 @@
 namespace slotshift::client {
 namespace {
 
-absl::StatusOr<v1::EnergyPolicy> PolicyFrom(const Invocation& call) {
-  const absl::StatusOr<v1::Policy> named = ParsePolicy(call.Text("POLICY"));
-  if (!named.ok())
-    return absl::InvalidArgumentError(absl::StrCat("the policy ", named.status().message()));
-  v1::EnergyPolicy policy;
-  policy.set_policy(*named);
-  constexpr int kHighestMhz = 100000;
-  SS_ASSIGN_OR_RETURN(const int64_t reserve, call.Integer("--reserve", 0, SS_MAX_CYCLE, 0));
-  SS_ASSIGN_OR_RETURN(const int64_t critical_mhz,
-                      call.Integer("--critical-mhz", 1, kHighestMhz, 0));
-  policy.set_reserve_slots(reserve);
-  policy.set_critical_khz(critical_mhz * 1000);
-  return policy;
-}
-
 absl::StatusOr<v1::SetPolicyResponse> CurrentPolicies(const Client& agent,
                                                       const std::vector<int>& cores) {
   SS_ASSIGN_OR_RETURN(const v1::GetStatusResponse status, agent.GetStatus());
@@ -52,7 +37,8 @@ absl::StatusOr<v1::SetPolicyResponse> CurrentPolicies(const Client& agent,
 }
 
 absl::Status RunPolicy(const Invocation& call) {
-  const v1::Policy named = ParsePolicy(call.Text("POLICY")).value_or(v1::POLICY_UNSPECIFIED);
+  const absl::StatusOr<v1::Policy> parsed = ParsePolicy(call.Text("POLICY"));
+  const v1::Policy named = parsed.value_or(v1::POLICY_UNSPECIFIED);
   for (const char* option : {"--reserve", "--critical-mhz"}) {
     if (!call.Has(option) || HasTrait(named, &ss_policy_kind::keeps_reserve)) continue;
     return absl::InvalidArgumentError(
@@ -62,7 +48,10 @@ absl::Status RunPolicy(const Invocation& call) {
   v1::SetPolicyRequest request;
   request.mutable_cores()->Add(cores.begin(), cores.end());
   if (call.Has("POLICY")) {
-    SS_ASSIGN_OR_RETURN(*request.mutable_policy(), PolicyFrom(call));
+    if (!parsed.ok()) {
+      return absl::InvalidArgumentError(absl::StrCat("the policy ", parsed.status().message()));
+    }
+    SS_ASSIGN_OR_RETURN(*request.mutable_policy(), PolicyFrom(call, named, 0));
   }
   SS_ASSIGN_OR_RETURN(const Client agent, call.Connect());
   SS_ASSIGN_OR_RETURN(const v1::SetPolicyResponse answer, request.has_policy()
@@ -88,10 +77,8 @@ Command DescribePolicy() {
           .examples = "  slotctl policy\n  slotctl policy combined --reserve 15 --core 2-3\n",
           .options = {{"POLICY", "", Listed(PolicyNames(), "or") + "; without one, show them"},
                       CoresOption(),
-                      {"--reserve", "SLOTS",
-                       ReservingPolicies() + ": slack to keep for new jobs (default 0)"},
-                      {"--critical-mhz", "MHZ",
-                       ReservingPolicies() + ": its pace at low load (default: estimated)"}},
+                      ReserveOption(0),
+                      CriticalFrequencyOption()},
           .run = RunPolicy};
 }
 
