@@ -23,5 +23,7 @@ slotshift_library(slotshift_table_file
 
 slotshift_library(slotshift_power_model SOURCES energy/power_model.cc)
 
+slotshift_library(slotshift_core_speed SOURCES energy/core_speed.cc LINK slotshift_units)
+
 slotshift_library(slotshift_policies SOURCES energy/policies.cc
   LINK slotshift_core slotshift_proto slotshift_units)

@@ -69,7 +69,9 @@ absl::StatusOr<std::unique_ptr<Node>> StartNode(const Config& config) {
     // promise depends on it, so a host with no other core may do without.
     KeepOffManagedCores(getpid(), {}, config.node.engine.cores).IgnoreError();
   }
-  return Node::Start(config.node, std::move(engine), std::move(store));
+  NodeOptions options = config.node;
+  options.engine.cap_ppm = engine->Info().lowered_cap_ppm.value_or(options.engine.cap_ppm);
+  return Node::Start(options, std::move(engine), std::move(store));
 }
 
 void AnnounceReadiness(Node& node) {

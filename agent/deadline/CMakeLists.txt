@@ -1,2 +1,3 @@
-slotshift_library(slotshift_deadline_engine SOURCES deadline_engine.cc
-  LINK slotshift_rt_limits slotshift_sim_engine)
+slotshift_joined_library(slotshift_deadline_engine
+  SOURCES audit.cc charge_rate.cc deadline_engine.cc share_meter.cc
+  LINK slotshift_core_speed slotshift_rt_limits slotshift_sim_engine)

@@ -14,11 +14,13 @@
 #include <string>
 
 #include "absl/strings/str_cat.h"
+#include "agent/deadline/audit.h"
+#include "agent/deadline/charge_rate.h"
 #include "agent/engine/local_engine.h"
 #include "agent/host/affinity.h"
-#include "agent/host/proc.h"
 #include "agent/kernel/rt_limits.h"
 #include "reservation/errors/status_macros.h"
+#include "reservation/text/units.h"
 
 namespace slotshift::agent {
 namespace {
@@ -100,9 +102,24 @@ void AllowPeriodsUpTo(absl::Duration longest) {
   }
 }
 
+EngineOptions FitToChargeRate(EngineOptions options, EngineInfo& info) {
+  const uint64_t rate_ppm = LowestChargeRatePpm(options.cores);
+  if (rate_ppm == kWholeCorePpm) return options;
+  options.cap_ppm = options.cap_ppm * rate_ppm / kWholeCorePpm;
+  info.lowered_cap_ppm = options.cap_ppm;
+  info.notes.push_back(absl::StrCat(
+      "Linux stretches SCHED_DEADLINE budgets on a core that runs below its turbo frequency or is "
+      "weaker than others, so only ",
+      FormatUtilization(options.cap_ppm),
+      " of a core can be reserved. For more, turn turbo off in the firmware and manage only the "
+      "strongest cores, or use the kernel engine."));
+  return options;
+}
+
 class DeadlineEngine : public LocalEngine {
  public:
-  using LocalEngine::LocalEngine;
+  DeadlineEngine(const EngineOptions& options, EngineInfo info)
+      : LocalEngine(options, std::move(info)), audit_(options.cores, Info().grid) {}
 
   absl::StatusOr<Offer> AddVcpu(const VcpuSpec& vcpu, Mode mode) override {
     if (vcpu.vcpu_class == VcpuClass::kTable) return NotOffered("table vCPUs");
@@ -114,19 +131,11 @@ class DeadlineEngine : public LocalEngine {
 
   absl::StatusOr<std::vector<HeldVcpu>> Vcpus() override {
     SS_ASSIGN_OR_RETURN(std::vector<HeldVcpu> vcpus, LocalEngine::Vcpus());
-    for (HeldVcpu& vcpu : vcpus) {
-      const auto found = cpu_times_.find(vcpu.spec.id);
-      if (found == cpu_times_.end()) continue;
-      CpuTime& time = found->second;
-      // A thread that has just exited keeps its last figure.
-      time.latest = CpuTimeOf(vcpu.thread).value_or(time.latest);
-      vcpu.usage.used = time.latest - time.at_binding;
-      // Linux does not tell what a halted thread could have had, nor at which speed it ran.
-      vcpu.granted_slots = vcpu.usage.used / Info().grid.slot;
-      vcpu.granted_full_speed_slots = vcpu.granted_slots;
-    }
+    for (HeldVcpu& vcpu : vcpus) audit_.Count(vcpu);
     return vcpus;
   }
+
+  absl::StatusOr<std::vector<Intruder>> Intruders() override { return audit_.Intruders(); }
 
   absl::StatusOr<Offer> LoadTable(const TableSpec& table, Mode mode) override {
     if (!table.entries.empty() || table.cycle_slots != SS_DEFAULT_CYCLE)
@@ -146,15 +155,11 @@ class DeadlineEngine : public LocalEngine {
   }
 
  private:
-  struct CpuTime {
-    absl::Duration at_binding;
-    absl::Duration latest = at_binding;
-  };
+  std::vector<EngineEvent> Inspect() override { return audit_.Run(); }
 
   absl::Status Enforce(const HeldVcpu& vcpu) override {
     const VcpuSpec& spec = vcpu.spec;
-    if (const auto time = CpuTimeOf(vcpu.thread); time.ok())
-      cpu_times_.try_emplace(spec.id, CpuTime{*time});
+    audit_.Follow(vcpu);
     SS_RETURN_IF_ERROR(SetAllowedCpus(vcpu.thread, {spec.core}));
     if (spec.vcpu_class != VcpuClass::kPeriodic) return SetScheduling(vcpu.thread, {});
     if (vcpu.start_slot > Info().grid.Now()) {
@@ -173,7 +178,7 @@ class DeadlineEngine : public LocalEngine {
   }
 
   void Relinquish(const HeldVcpu& vcpu) override {
-    cpu_times_.erase(vcpu.spec.id);
+    audit_.Forget(vcpu.spec.id);
     uint64_t& free_from = free_from_slot_[vcpu.spec.core];
     free_from = std::max(free_from, Info().grid.Now() + 1 + vcpu.spec.period_slots);
     // It fails only if the thread has just exited or its cpuset has changed.
@@ -187,8 +192,7 @@ class DeadlineEngine : public LocalEngine {
   }
 
   std::map<int, uint64_t> free_from_slot_;
-  // Of the threads that are bound.
-  std::map<VcpuId, CpuTime> cpu_times_;
+  Audit audit_;
 };
 
 }  // namespace
@@ -206,7 +210,8 @@ absl::StatusOr<std::unique_ptr<Engine>> OpenDeadlineEngine(const EngineOptions& 
   EngineInfo info;
   info.name = "deadline";
   // A kernel built without CONFIG_SCHED_INFO does not tell.
-  info.counts_time_used = CpuTimeOf(getpid()).ok();
+  info.counts_time_used = ReadThread(getpid()).ok();
+  info.counts_shortfalls = info.counts_time_used;
   SS_ASSIGN_OR_RETURN(info.notes, LiftRealTimeLimits(options.cores));
   AllowPeriodsUpTo(options.slot * SS_DEFAULT_CYCLE);
   info.notes.emplace_back(
@@ -215,7 +220,13 @@ absl::StatusOr<std::unique_ptr<Engine>> OpenDeadlineEngine(const EngineOptions& 
   info.notes.emplace_back(
       "It cannot count wake-ups, or granted or lost slots, and Linux, not the timeline shown, "
       "orders the vCPUs.");
-  return std::make_unique<DeadlineEngine>(options, std::move(info));
+  info.notes.emplace_back(
+      info.counts_shortfalls
+          ? "It sees shortfalls of busy guests only, and none that interrupts, heat or firmware "
+            "cause."
+          : "It cannot see shortfalls, as this kernel has no /proc/PID/schedstat.");
+  const EngineOptions fitting = FitToChargeRate(options, info);
+  return std::make_unique<DeadlineEngine>(fitting, std::move(info));
 }
 
 }  // namespace slotshift::agent

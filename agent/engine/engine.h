@@ -66,6 +66,8 @@ class Engine {
   virtual absl::StatusOr<std::vector<HeldVcpu>> Vcpus() = 0;
   virtual absl::StatusOr<std::vector<JobSpec>> Jobs() = 0;
   virtual absl::StatusOr<CoreReport> Report(int core) = 0;
+  // The real-time threads that are on the managed cores now. Bound ones may be among them.
+  virtual absl::StatusOr<std::vector<Intruder>> Intruders() = 0;
   // The intervals to the end of the cycle, and who would run in the next slots if nothing changed.
   virtual absl::StatusOr<Plan> Forecast(int core, uint32_t slots) = 0;
   // The most recent decisions, oldest first. Empty if the engine keeps none.

@@ -36,6 +36,7 @@ class LocalEngine : public Engine {
   absl::StatusOr<std::vector<HeldVcpu>> Vcpus() override;
   absl::StatusOr<std::vector<JobSpec>> Jobs() override;
   absl::StatusOr<CoreReport> Report(int core) override;
+  absl::StatusOr<std::vector<Intruder>> Intruders() override { return std::vector<Intruder>(); }
   absl::StatusOr<Plan> Forecast(int core, uint32_t slots) override;
   absl::StatusOr<std::vector<Span>> History(int core) override;
   int EventFd() const override { return timer_.get(); }
@@ -47,6 +48,8 @@ class LocalEngine : public Engine {
   virtual absl::Status Enforce(const HeldVcpu& /*vcpu*/) { return absl::OkStatus(); }
   // Returns a thread to Linux. The vCPU's thread is 0 if it has exited.
   virtual void Relinquish(const HeldVcpu& /*vcpu*/) {}
+  // Called every second while a thread is bound.
+  virtual std::vector<EngineEvent> Inspect() { return {}; }
   // The first slot at which a new share may start on a core.
   virtual uint64_t EarliestStart(int /*core*/, uint64_t next_slot) const { return next_slot; }
 

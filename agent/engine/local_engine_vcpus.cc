@@ -1,5 +1,6 @@
 // LocalEngine: vCPUs and their threads.
 #include <algorithm>
+#include <iterator>
 
 #include "absl/strings/str_cat.h"
 #include "agent/engine/local_engine.h"
@@ -131,6 +132,7 @@ void LocalEngine::CheckThreads() {
     RemoveVcpu(spec.id).IgnoreError();
     events_.push_back({EngineEvent::Kind::kThreadExited, spec.core, spec.id, 0, now, 0, {}});
   }
+  if (due) std::ranges::copy(Inspect(), std::back_inserter(events_));
 }
 
 }  // namespace slotshift::agent

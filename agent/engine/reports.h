@@ -5,11 +5,13 @@
 
 #include <cstdint>
 #include <map>
+#include <optional>
 #include <string>
 #include <vector>
 
 #include "absl/time/time.h"
 #include "agent/engine/requests.h"
+#include "agent/engine/shortfall.h"
 #include "agent/engine/slot_grid.h"
 #include "kmod/core/intervals.h"
 
@@ -19,11 +21,15 @@ struct EngineInfo {
   // "kernel", "deadline" or "sim".
   std::string name;
   bool enforces = true;
-  // Which of HeldVcpu's counters it keeps: those of slots and broken promises, Usage::used, and the
-  // rest of Usage. The others stay 0, except that time used stands in for granted slots.
+  // Which of HeldVcpu's counters it keeps: those of slots and broken promises, Usage::used, the
+  // rest of Usage, and shortfalls. The others stay 0, except that time used or lost stands in for
+  // granted slots.
   bool counts_slots = false;
   bool counts_time_used = false;
   bool counts_wakeups = false;
+  bool counts_shortfalls = false;
+  // Set if less of a core can be reserved on this host than EngineOptions allow.
+  std::optional<uint32_t> lowered_cap_ppm;
   // Sentences for the status: what this engine does not offer, and how it is set up.
   std::vector<std::string> notes;
   SlotGrid grid;
@@ -66,6 +72,7 @@ struct HeldVcpu {
   uint64_t lost_slots = 0;
   uint64_t missed_jobs = 0;
   Usage usage = {};
+  Shortfalls shortfalls = {};
 };
 
 struct CoreReport {
@@ -120,6 +127,9 @@ struct EngineEvent {
     kJobMissed,
     // A vCPU was dispatched late (lateness) or its jobs lost slots (lost_slots).
     kPromiseBroken,
+    // Vcpus() has a new shortfall, or Intruders() may have changed.
+    kShortfall,
+    kIntruder,
     kCoreOffline,
     kCoreOnline,
     // Events were dropped: read Vcpus() and Jobs() again.

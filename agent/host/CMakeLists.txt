@@ -1,4 +1,5 @@
 slotshift_library(slotshift_threads
-  SOURCES affinity.cc descriptor.cc file_lock.cc proc.cc thread_identity.cc vcpu_thread.cc
+  SOURCES affinity.cc descriptor.cc file_lock.cc host_thread.cc proc.cc thread_identity.cc
+          vcpu_thread.cc
   LINK absl::status absl::statusor absl::strings absl::time)
 slotshift_library(slotshift_partitions SOURCES partitions.cc LINK slotshift_units)

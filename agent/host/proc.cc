@@ -22,6 +22,17 @@ absl::Status TaskFileError(const std::string& path) {
   return absl::ErrnoToStatus(errno == ESRCH ? ENOENT : errno, absl::StrCat("cannot read ", path));
 }
 
+std::vector<pid_t> TasksIn(const std::string& folder) {
+  std::vector<pid_t> tasks;
+  std::error_code error;
+  for (std::filesystem::directory_iterator entry(folder, error);
+       !error && entry != std::filesystem::directory_iterator(); entry.increment(error)) {
+    pid_t task = 0;
+    if (absl::SimpleAtoi(entry->path().filename().string(), &task)) tasks.push_back(task);
+  }
+  return tasks;
+}
+
 }  // namespace
 
 absl::StatusOr<std::string> ReadTaskFile(pid_t task, std::string_view file) {
@@ -54,15 +65,28 @@ absl::StatusOr<absl::Duration> CpuTimeOf(pid_t thread) {
   return absl::Nanoseconds(nanoseconds);
 }
 
+absl::StatusOr<std::vector<std::string>> StatFields(pid_t thread) {
+  const auto stat = ReadTaskFile(thread, absl::StrCat("task/", thread, "/stat"));
+  if (!stat.ok()) return stat.status();
+  // The name may hold spaces and parentheses of its own.
+  std::vector<std::string> fields =
+      absl::StrSplit(stat->substr(stat->rfind(')') + 1), ' ', absl::SkipEmpty());
+  return fields;
+}
+
+std::string StatusField(const std::string& status, const std::string& name) {
+  // Linux escapes a line break in the thread's name.
+  const std::string label = absl::StrCat("\n", name, ":\t");
+  const size_t at = status.find(label);
+  if (at == std::string::npos) return "";
+  const size_t start = at + label.size();
+  return status.substr(start, status.find('\n', start) - start);
+}
+
+std::vector<pid_t> AllProcesses() { return TasksIn("/proc"); }
+
 std::vector<pid_t> ThreadsOf(pid_t process) {
-  std::vector<pid_t> threads;
-  std::error_code error;
-  for (std::filesystem::directory_iterator entry(absl::StrCat("/proc/", process, "/task"), error);
-       !error && entry != std::filesystem::directory_iterator(); entry.increment(error)) {
-    pid_t thread = 0;
-    if (absl::SimpleAtoi(entry->path().filename().string(), &thread)) threads.push_back(thread);
-  }
-  return threads;
+  return TasksIn(absl::StrCat("/proc/", process, "/task"));
 }
 
 std::vector<pid_t> KernelThreadsServing(pid_t process) {

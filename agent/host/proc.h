@@ -21,6 +21,13 @@ absl::StatusOr<std::string> ThreadName(pid_t thread);
 // The time that a thread has spent on a CPU, in its guest or not.
 absl::StatusOr<absl::Duration> CpuTimeOf(pid_t thread);
 
+// The fields of a thread's stat file that follow its name.
+absl::StatusOr<std::vector<std::string>> StatFields(pid_t thread);
+
+// The value of a line of a status file, such as "Tgid". Empty if there is none.
+std::string StatusField(const std::string& status, const std::string& name);
+
+std::vector<pid_t> AllProcesses();
 // Empty if the process is gone.
 std::vector<pid_t> ThreadsOf(pid_t process);
 

@@ -5,24 +5,14 @@
 
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
-#include "absl/strings/str_split.h"
-#include "absl/strings/strip.h"
 #include "agent/host/proc.h"
 
 namespace slotshift::agent {
 namespace {
 
-// Fields of /proc/TASK/stat, counted from the one after the name.
+// Of StatFields().
 constexpr size_t kStateField = 0;
 constexpr size_t kStartTimeField = 19;
-
-pid_t ProcessIn(const std::string& status) {
-  for (absl::string_view line : absl::StrSplit(status, '\n')) {
-    pid_t process = 0;
-    if (absl::ConsumePrefix(&line, "Tgid:") && absl::SimpleAtoi(line, &process)) return process;
-  }
-  return 0;
-}
 
 }  // namespace
 
@@ -37,16 +27,15 @@ const std::string& BootId() {
 
 absl::StatusOr<ThreadIdentity> IdentifyThread(pid_t thread) {
   const absl::Status gone = absl::NotFoundError(absl::StrCat("thread ", thread, " does not exist"));
-  const auto stat = ReadTaskFile(thread, absl::StrCat("task/", thread, "/stat"));
+  const auto stat = StatFields(thread);
   if (!stat.ok()) return absl::IsNotFound(stat.status()) ? gone : stat.status();
   const auto status = ReadTaskFile(thread, "status");
   if (!status.ok()) return absl::IsNotFound(status.status()) ? gone : status.status();
 
-  // The name may hold spaces and parentheses of its own.
-  const std::vector<std::string> fields =
-      absl::StrSplit(stat->substr(stat->rfind(')') + 1), ' ', absl::SkipEmpty());
-  ThreadIdentity identity = {.boot_id = BootId(), .process = ProcessIn(*status), .thread = thread};
-  if (identity.process == 0 || fields.size() <= kStartTimeField ||
+  const std::vector<std::string>& fields = *stat;
+  ThreadIdentity identity = {.boot_id = BootId(), .thread = thread};
+  if (!absl::SimpleAtoi(StatusField(*status, "Tgid"), &identity.process) || identity.process == 0 ||
+      fields.size() <= kStartTimeField ||
       !absl::SimpleAtoi(fields[kStartTimeField], &identity.start_ticks) ||
       fields[kStateField] == "Z" || fields[kStateField] == "X") {
     return gone;

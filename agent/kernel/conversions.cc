@@ -2,6 +2,7 @@
 
 #include <array>
 #include <cmath>
+#include <cstring>
 
 #include "absl/strings/str_cat.h"
 #include "reservation/energy/power_model.h"
@@ -17,6 +18,10 @@ static_assert(static_cast<int>(VcpuClass::kPeriodic) == SLOTSHIFT_PERIODIC &&
               static_cast<int>(VcpuClass::kTable) == SLOTSHIFT_TABLE &&
               static_cast<int>(VcpuClass::kAperiodic) == SLOTSHIFT_APERIODIC &&
               static_cast<int>(VcpuClass::kBestEffort) == SLOTSHIFT_BEST_EFFORT);
+static_assert(int{Shortfall::kThread} == SLOTSHIFT_BY_THREAD &&
+              int{Shortfall::kInterrupts} == SLOTSHIFT_BY_INTERRUPTS &&
+              int{Shortfall::kFrequency} == SLOTSHIFT_BY_FREQUENCY &&
+              int{Shortfall::kUnknown} == SLOTSHIFT_CAUSES);
 
 std::string ObstacleText(uint32_t obstacle) {
   switch (obstacle) {
@@ -57,6 +62,15 @@ Histogram HistogramOf(const slotshift_histogram& counted) {
   return histogram;
 }
 
+HostThread ThreadOf(const slotshift_task& task) {
+  return {.thread = static_cast<pid_t>(task.pid),
+          .process = static_cast<pid_t>(task.tgid),
+          .name = std::string(task.name, strnlen(task.name, sizeof task.name)),
+          .policy = static_cast<int>(task.policy),
+          .priority = static_cast<int>(task.priority),
+          .kernel = (task.flags & SLOTSHIFT_TASK_KERNEL) != 0};
+}
+
 EngineEvent::Kind KindOf(uint32_t kind) {
   switch (kind) {
     case SLOTSHIFT_THREAD_EXITED:
@@ -67,6 +81,10 @@ EngineEvent::Kind KindOf(uint32_t kind) {
       return EngineEvent::Kind::kJobMissed;
     case SLOTSHIFT_PROMISE_BROKEN:
       return EngineEvent::Kind::kPromiseBroken;
+    case SLOTSHIFT_SHORTFALL:
+      return EngineEvent::Kind::kShortfall;
+    case SLOTSHIFT_INTRUDER:
+      return EngineEvent::Kind::kIntruder;
     case SLOTSHIFT_CORE_OFFLINE:
       return EngineEvent::Kind::kCoreOffline;
     case SLOTSHIFT_CORE_ONLINE:
@@ -151,6 +169,32 @@ Usage FromModule(const slotshift_usage& usage) {
   return {.used = absl::Nanoseconds(usage.used_ns),
           .exhaustions = usage.exhaustions,
           .waits = HistogramOf(usage.waits)};
+}
+
+Shortfalls FromModule(const slotshift_delivery& delivery) {
+  Shortfalls shortfalls;
+  shortfalls.count = delivery.shortfalls;
+  for (int cause = 0; cause < SLOTSHIFT_CAUSES; ++cause) {
+    shortfalls.lost.at(cause) = absl::Nanoseconds(delivery.lost_ns[cause]);
+  }
+  const slotshift_shortfall& latest = delivery.latest;
+  if (latest.at_ns == 0) return shortfalls;
+  shortfalls.latest = {.end_monotonic = absl::Nanoseconds(latest.at_ns),
+                       .interval = {},
+                       .due = absl::Nanoseconds(latest.due_ns),
+                       .lost = absl::Nanoseconds(latest.lost_ns),
+                       .speed_ppm = latest.speed_ppm,
+                       .cause = latest.cause < SLOTSHIFT_CAUSES
+                                    ? static_cast<Shortfall::Cause>(latest.cause)
+                                    : Shortfall::kUnknown,
+                       .thread = ThreadOf(latest.thread)};
+  return shortfalls;
+}
+
+Intruder FromModule(const slotshift_intruder& intruder) {
+  Intruder converted = {ThreadOf(intruder.thread), Intruder::Reach::kDemoted};
+  converted.thread.core = static_cast<int>(intruder.cpu);
+  return converted;
 }
 
 JobSpec FromModule(const slotshift_job& job) {

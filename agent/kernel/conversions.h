@@ -17,6 +17,8 @@ slotshift_policy ToModule(const PolicySpec& policy);
 Offer FromModule(const slotshift_offer& offer);
 HeldVcpu FromModule(const slotshift_held_vcpu& held);
 Usage FromModule(const slotshift_usage& usage);
+Shortfalls FromModule(const slotshift_delivery& delivery);
+Intruder FromModule(const slotshift_intruder& intruder);
 JobSpec FromModule(const slotshift_job& job);
 CoreReport FromModule(const slotshift_report& report);
 Span FromModule(const slotshift_span& span);

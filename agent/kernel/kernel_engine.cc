@@ -1,5 +1,7 @@
 #include "agent/kernel/kernel_engine.h"
 
+#include <sched.h>
+
 #include <map>
 
 #include "absl/strings/str_cat.h"
@@ -34,12 +36,24 @@ EngineInfo WithoutWakeups(EngineInfo info) {
   return info;
 }
 
+EngineInfo WithoutDelivery(EngineInfo info) {
+  info.counts_shortfalls = false;
+  info.notes.emplace_back(
+      "The loaded module does not measure what vCPUs really get, and does not hold back other "
+      "real-time threads: DELIVERED is only what they were granted. Capped cores and such threads "
+      "are still listed as problems.");
+  return info;
+}
+
 class KernelEngine final : public Engine {
  public:
-  KernelEngine(std::unique_ptr<ModuleLink> link, EngineInfo info)
-      : link_(std::move(link)), info_(std::move(info)), older_info_(WithoutWakeups(info_)) {}
+  KernelEngine(std::unique_ptr<ModuleLink> link, std::vector<int> cores, EngineInfo info)
+      : link_(std::move(link)), cores_(std::move(cores)), info_(std::move(info)) {}
 
-  const EngineInfo& Info() const override { return link_->serves_wakeups() ? info_ : older_info_; }
+  const EngineInfo& Info() const override {
+    if (link_->measures_delivery()) return info_;
+    return link_->serves_wakeups() ? info_without_delivery_ : released_info_;
+  }
 
   absl::StatusOr<Offer> AddVcpu(const VcpuSpec& vcpu, Mode mode) override {
     slotshift_add_vcpu request{ToModule(vcpu), {}};
@@ -109,7 +123,22 @@ class KernelEngine final : public Engine {
     std::map<VcpuId, Usage> by_id;
     for (const slotshift_usage& usage : usages) by_id[usage.id] = FromModule(usage);
     for (HeldVcpu& vcpu : vcpus) vcpu.usage = std::move(by_id[vcpu.spec.id]);
+    if (link_->measures_delivery()) SS_RETURN_IF_ERROR(AddShortfalls(vcpus));
     return vcpus;
+  }
+
+  absl::StatusOr<std::vector<Intruder>> Intruders() override {
+    if (link_->measures_delivery()) {
+      SS_ASSIGN_OR_RETURN(const auto held, ListAll<slotshift_intruder>(SLOTSHIFT_LIST_INTRUDERS));
+      return AllFromModule(held);
+    }
+    std::vector<Intruder> intruders;
+    for (const HostThread& thread : RealTimeThreadsOn(cores_)) {
+      const bool below =
+          thread.policy != SCHED_DEADLINE && thread.priority < SLOTSHIFT_FIFO_PRIORITY;
+      intruders.push_back({thread, below ? Intruder::Reach::kSlack : Intruder::Reach::kPromises});
+    }
+    return intruders;
   }
 
   absl::StatusOr<std::vector<JobSpec>> Jobs() override {
@@ -173,10 +202,24 @@ class KernelEngine final : public Engine {
     return link_->List<Item>(command, &list, list, kFewItems);
   }
 
+  absl::Status AddShortfalls(std::vector<HeldVcpu>& vcpus) {
+    SS_ASSIGN_OR_RETURN(const auto all, ListAll<slotshift_delivery>(SLOTSHIFT_LIST_DELIVERY));
+    std::map<VcpuId, Shortfalls> by_id;
+    for (const slotshift_delivery& delivery : all) by_id[delivery.id] = FromModule(delivery);
+    for (HeldVcpu& vcpu : vcpus) {
+      vcpu.shortfalls = std::move(by_id[vcpu.spec.id]);
+      if (!vcpu.shortfalls.latest) continue;
+      vcpu.shortfalls.latest->interval = info_.grid.slot * vcpu.spec.period_slots;
+    }
+    return absl::OkStatus();
+  }
+
   std::unique_ptr<ModuleLink> link_;
+  std::vector<int> cores_;
   EngineInfo info_;
   // A reload can change the module under a running agent.
-  EngineInfo older_info_;
+  EngineInfo info_without_delivery_ = WithoutDelivery(info_);
+  EngineInfo released_info_ = WithoutDelivery(WithoutWakeups(info_));
 };
 
 }  // namespace
@@ -189,12 +232,13 @@ absl::StatusOr<std::unique_ptr<Engine>> OpenKernelEngine(const EngineOptions& op
   info.counts_slots = true;
   info.counts_time_used = true;
   info.counts_wakeups = true;
+  info.counts_shortfalls = true;
   info.grid = {options.slot, absl::Nanoseconds(config.origin_ns)};
   SS_ASSIGN_OR_RETURN(info.notes, LiftRealTimeLimits(options.cores));
   if (options.decide == Decide::kModuleCore) {
     info.notes.emplace_back("A housekeeping core decides for all cores (decide=module-core).");
   }
-  return std::make_unique<KernelEngine>(std::move(link), std::move(info));
+  return std::make_unique<KernelEngine>(std::move(link), options.cores, std::move(info));
 }
 
 }  // namespace slotshift::agent

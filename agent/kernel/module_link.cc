@@ -157,6 +157,7 @@ absl::Status ModuleLink::Configure() {
   config_.flags |= SLOTSHIFT_CONFIG_KEEP_ORIGIN;
   slotshift_list no_room{};
   serves_wakeups_ = Send(SLOTSHIFT_LIST_USAGE, &no_room) != ENOTTY;
+  measures_delivery_ = Send(SLOTSHIFT_LIST_DELIVERY, &no_room) != ENOTTY;
   return absl::OkStatus();
 }
 

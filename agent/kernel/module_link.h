@@ -26,6 +26,7 @@ class ModuleLink {
   const slotshift_config& config() const { return config_; }
   // False for the module of release 0.1.0, which stays loaded after an upgrade without a reboot.
   bool serves_wakeups() const { return serves_wakeups_; }
+  bool measures_delivery() const { return measures_delivery_; }
   int event_fd() const { return bell_.fd(); }
 
   absl::Status Call(uint64_t request, void* argument);
@@ -63,6 +64,7 @@ class ModuleLink {
   Bell bell_;
   slotshift_config config_{};
   bool serves_wakeups_ = false;
+  bool measures_delivery_ = false;
   bool aside_ = false;
   bool unloaded_ = false;
   bool state_lost_ = false;

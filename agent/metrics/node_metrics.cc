@@ -119,6 +119,10 @@ void AddCore(const v1::CoreStatus& status, Families& out) {
           status.late_slots());
   out.Add("core_missed_jobs_total", "Jobs that reached their deadline short.", {core},
           status.missed_jobs());
+  out.Add("core_intruders", "Real-time threads there that were not admitted.", {core},
+          status.intruders_size());
+  out.Add("core_capped", "1 while cpufreq's settings keep the core below full speed.", {core},
+          status.allowed_khz() < status.full_speed_khz());
   out.Add("core_sleeps_total", "Planned sleeps.", {core}, status.sleeps());
   out.Add("core_asleep_seconds_total", "Time in planned sleeps.", {core},
           Millionths(status.asleep_us()));
@@ -147,6 +151,23 @@ void AddDelivery(const v1::Delivery& delivery, uint32_t slot_us, const Labels& l
           delivery.missed_jobs());
 }
 
+void AddShortfalls(const v1::Delivery& delivery, const Labels& labels, Families& out) {
+  out.Add("vcpu_shortfalls_total", "Times that it got clearly less work than it was due.", labels,
+          delivery.shortfalls());
+  std::map<v1::Shortfall::Cause, uint64_t> lost_us;
+  for (const v1::Delivery::Loss& loss : delivery.losses()) lost_us[loss.cause()] = loss.lost_us();
+  const v1::Shortfall& latest = delivery.latest_shortfall();
+  for (int number = 1; number <= v1::Shortfall::Cause_MAX; ++number) {
+    const auto cause = static_cast<v1::Shortfall::Cause>(number);
+    Labels with_cause = labels;
+    with_cause.push_back({"cause", LabelOf(v1::Shortfall::Cause_Name(cause))});
+    out.Add("vcpu_lost_seconds_total", "Time at full speed that was granted, but lost.", with_cause,
+            Millionths(lost_us[cause]));
+    out.Add("vcpu_falling_short", "1 while it falls short, mostly for this cause.", with_cause,
+            latest.ongoing() && latest.cause() == cause);
+  }
+}
+
 void AddUsage(const v1::Usage& usage, const Labels& labels, Families& out) {
   out.Add("vcpu_used_seconds_total", "Time on a CPU.", labels, Millionths(usage.used_us()));
   if (!usage.has_wakeups()) return;
@@ -166,6 +187,7 @@ void AddVm(const v1::Vm& vm, const v1::EngineInfo& engine, Families& out) {
     out.Add("vcpu_reserved_ratio", "The share of a core that is promised.", labels,
             Millionths(vcpu.reserved_ppm()));
     AddDelivery(vcpu.delivery(), engine.slot_us(), labels, out);
+    AddShortfalls(vcpu.delivery(), labels, out);
     if (vcpu.has_usage()) AddUsage(vcpu.usage(), labels, out);
   }
 }

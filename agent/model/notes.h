@@ -6,6 +6,7 @@
 #include <map>
 #include <string>
 
+#include "absl/time/time.h"
 #include "slotshift/v1/job.pb.h"
 
 namespace slotshift::agent {
@@ -13,6 +14,14 @@ namespace slotshift::agent {
 struct VmNotes {
   uint64_t revision = 0;
   std::string drift;
+};
+
+struct ShortfallNotes {
+  v1::Shortfall latest;
+  // When that ended, when the vCPU counts as recovered, and when an event last told of it.
+  absl::Duration latest_monotonic;
+  absl::Duration over_monotonic;
+  absl::Duration told_monotonic;
 };
 
 struct Notes {
@@ -40,6 +49,8 @@ struct Notes {
   std::deque<v1::Job> ended_jobs;
   // VMs whose promise is not in force, by name, and why.
   std::map<std::string, std::string> unmet;
+  // Of vCPUs that have had one, by engine id.
+  std::map<uint64_t, ShortfallNotes> shortfalls;
   // Anything else that needs an operator, by its source.
   std::map<std::string, std::string> problems;
 };

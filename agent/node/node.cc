@@ -21,6 +21,7 @@
 #include "agent/node/tables.h"
 #include "agent/node/upkeep.h"
 #include "agent/plan/request_checks.h"
+#include "agent/view/shortfalls.h"
 #include "agent/view/status.h"
 #include "agent/view/vms.h"
 #include "reservation/errors/status_macros.h"
@@ -193,7 +194,12 @@ absl::StatusOr<v1::GetScheduleResponse> Node::GetSchedule(const v1::GetScheduleR
   return Locked([&](NodeState& state) { return ReadSchedule(state, request); });
 }
 
-absl::StatusOr<v1::GetStatusResponse> Node::GetStatus() { return Locked(ReadStatus); }
+absl::StatusOr<v1::GetStatusResponse> Node::GetStatus() {
+  SS_ASSIGN_OR_RETURN(v1::GetStatusResponse status, Locked(ReadStatus));
+  // Outside the lock, as this reads several files for each core.
+  if (enforces()) AddSpeeds(ReadCoreSpeeds(managed_cores()), status);
+  return status;
+}
 
 v1::GetCapacityResponse Node::GetCapacity() {
   return Locked([](const NodeState& state) { return DescribeCapacity(state.snapshot()); });

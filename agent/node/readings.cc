@@ -3,6 +3,8 @@
 #include <string>
 
 #include "agent/events/timestamps.h"
+#include "agent/node/intruders.h"
+#include "agent/node/shortfalls.h"
 #include "agent/view/schedule.h"
 #include "agent/view/vms.h"
 #include "reservation/errors/status_macros.h"
@@ -54,6 +56,7 @@ absl::StatusOr<v1::GetStatusResponse> ReadStatus(NodeState& state) {
   state.modelled.Sample(reports, ReadClock(CLOCK_MONOTONIC));
 
   v1::GetStatusResponse status = DescribeStatus(state.snapshot(), reports);
+  SS_RETURN_IF_ERROR(AddIntruders(state, status));
   *status.mutable_start_time() = ToTimestamp(state.start_time);
   AddEnergy(state, status);
   return status;
@@ -63,6 +66,7 @@ absl::StatusOr<v1::ListResponse> ReadVms(NodeState& state, const v1::ListRequest
   std::vector<HeldVcpu> counted;
   if (state.enforces) {
     SS_ASSIGN_OR_RETURN(counted, state.engine->Vcpus());
+    NoteShortfalls(state, counted);
   }
   return DescribeVms(state.snapshot(), request, counted);
 }

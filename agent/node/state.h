@@ -44,6 +44,10 @@ struct NodeState : Book {
   const bool enforces = engine->Info().enforces;
 
   std::map<VcpuId, Breaches> breaches;
+  // The engine may have shortfalls or intruders that no event has told of yet.
+  bool has_news = enforces;
+  absl::Duration next_news_monotonic;
+  std::set<pid_t> announced_intruders;
   // Why the last attempt at reconciling failed. Nothing is promised meanwhile.
   absl::Status engine_trouble;
   absl::Duration next_check_monotonic;

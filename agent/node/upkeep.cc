@@ -8,10 +8,12 @@
 #include "agent/book/vm_changes.h"
 #include "agent/host/descriptor.h"
 #include "agent/model/vm_records.h"
+#include "agent/node/intruders.h"
 #include "agent/node/readings.h"
 #include "agent/node/rebalance.h"
 #include "agent/node/recovery.h"
 #include "agent/node/reservations.h"
+#include "agent/node/shortfalls.h"
 #include "reservation/text/units.h"
 #include "reservation/text/words.h"
 
@@ -22,6 +24,8 @@ namespace {
 constexpr absl::Duration kCheckPeriod = absl::Seconds(2);
 // A vCPU in trouble raises at most one event in this time, so that it cannot flood the stream.
 constexpr absl::Duration kBreachPeriod = absl::Seconds(1);
+// Reading the news lists every vCPU, and each may bring some.
+constexpr absl::Duration kNewsPeriod = absl::Milliseconds(250);
 
 void NoteBreach(NodeState& state, const EngineEvent& event) {
   Breaches& breaches = state.breaches[event.vcpu];
@@ -113,18 +117,29 @@ void Note(NodeState& state, const EngineEvent& event) {
                         "missed its deadline by " + Counted(event.lost_slots, "slot"));
     case EngineEvent::Kind::kPromiseBroken:
       return NoteBreach(state, event);
+    case EngineEvent::Kind::kShortfall:
+    case EngineEvent::Kind::kIntruder:
+      state.has_news = true;
+      return;
     case EngineEvent::Kind::kCoreOffline:
     case EngineEvent::Kind::kCoreOnline:
       return NoteCore(state, event.core, event.kind == EngineEvent::Kind::kCoreOnline);
     case EngineEvent::Kind::kOverflow:
       state.events.Publish({.kind = v1::Event::KIND_EVENTS_DROPPED,
                             .message = "the engine's queue of events overflowed"});
+      state.has_news = true;
       // A reload of the module is told in this way too.
       state.modelled.NoteCountersLost();
       state.next_sample_monotonic = absl::ZeroDuration();
       state.needs_reconciling = true;
       return;
   }
+}
+
+void ReadNews(NodeState& state) {
+  state.has_news = false;
+  AnnounceIntruders(state);
+  if (const auto counted = state.engine->Vcpus(); counted.ok()) NoteShortfalls(state, *counted);
 }
 
 void ReconcileNow(NodeState& state) {
@@ -168,6 +183,10 @@ absl::Duration DoUpkeep(NodeState& state) {
     state.next_sample_monotonic = now + RaplMeter::kSamplePeriod;
     SampleEnergy(state);
   }
+  if (state.has_news && now >= state.next_news_monotonic) {
+    state.next_news_monotonic = now + kNewsPeriod;
+    ReadNews(state);
+  }
   absl::Duration wait = ExpireVms(state);
   state.notes.SetProblem("store", std::string(state.ledger.Save().message()));
 
@@ -181,9 +200,10 @@ absl::Duration DoUpkeep(NodeState& state) {
   within(!state.rapl.packages().empty() || state.engine->Info().counts_slots,
          state.next_sample_monotonic - now);
   within(!state.breaches.empty(), kBreachPeriod);
+  within(state.has_news, state.next_news_monotonic - now);
   within(state.needs_rebalancing, absl::Milliseconds(100));
   within(state.needs_reconciling, kCheckPeriod);
-  return wait;
+  return std::min(wait, EndShortfalls(state));
 }
 
 }  // namespace slotshift::agent

@@ -2,7 +2,9 @@
 
 #include "absl/strings/str_cat.h"
 #include "agent/model/policy_records.h"
+#include "agent/model/vm_records.h"
 #include "agent/view/histograms.h"
+#include "agent/view/shortfalls.h"
 #include "reservation/energy/policies.h"
 #include "reservation/text/words.h"
 
@@ -89,6 +91,12 @@ void AddProblems(const Snapshot& node, v1::GetStatusResponse& status) {
     status.add_problems(absl::StrCat(
         "core ", core,
         " has a stored table, but is not managed; add it to cores, and remove the table there"));
+  }
+  for (const auto& [id, notes] : node.notes.shortfalls) {
+    const auto [vm, vcpu] = node.records.FindByEngineId(id);
+    if (vm == nullptr || !notes.latest.ongoing()) continue;
+    status.add_problems(
+        ShortfallProblem(VcpuName(vm->name(), vcpu->request().id()), vcpu->core(), notes.latest));
   }
   for (const auto& [source, problem] : node.notes.problems) status.add_problems(problem);
   for (const auto& [name, problem] : node.notes.unmet) status.add_problems(problem);

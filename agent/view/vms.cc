@@ -9,6 +9,7 @@
 #include "agent/events/timestamps.h"
 #include "agent/model/vm_records.h"
 #include "agent/view/histograms.h"
+#include "agent/view/shortfalls.h"
 #include "reservation/text/cpu_list.h"
 #include "reservation/text/units.h"
 #include "reservation/text/words.h"
@@ -36,14 +37,36 @@ void DescribeShare(const Snapshot& node, const std::string& vm, const VcpuRecord
   }
 }
 
-v1::Delivery DeliveryOf(const HeldVcpu& held, uint64_t now_slot) {
+// Returns the time that was lost in all.
+absl::Duration SetShortfalls(const Snapshot& node, const HeldVcpu& held, v1::Delivery& delivery) {
+  absl::Duration lost;
+  if (!node.engine.counts_shortfalls) return lost;
+  delivery.set_shortfalls(held.shortfalls.count);
+  for (int cause = 0; cause < Shortfall::kCauses; ++cause) {
+    v1::Delivery::Loss& loss = *delivery.add_losses();
+    loss.set_cause(ToApi(static_cast<Shortfall::Cause>(cause)));
+    loss.set_lost_us(absl::ToInt64Microseconds(held.shortfalls.lost.at(cause)));
+    lost += held.shortfalls.lost.at(cause);
+  }
+  const auto notes = node.notes.shortfalls.find(held.spec.id);
+  if (notes != node.notes.shortfalls.end() &&
+      (held.shortfalls.latest || notes->second.latest.ongoing())) {
+    *delivery.mutable_latest_shortfall() = notes->second.latest;
+  }
+  return lost;
+}
+
+v1::Delivery DeliveryOf(const Snapshot& node, const HeldVcpu& held) {
   v1::Delivery delivery;
-  delivery.set_elapsed_slots(now_slot - std::min(now_slot, held.start_slot));
+  delivery.set_elapsed_slots(node.now_slot - std::min(node.now_slot, held.start_slot));
   delivery.set_granted_slots(held.granted_slots);
   delivery.set_granted_full_speed_slots(held.granted_full_speed_slots);
+  const uint64_t lost_slots = SetShortfalls(node, held, delivery) / node.grid().slot;
+  const uint64_t got_slots =
+      held.granted_full_speed_slots - std::min(held.granted_full_speed_slots, lost_slots);
   if (delivery.elapsed_slots() != 0) {
-    delivery.set_delivered_ppm(std::min(held.granted_full_speed_slots, delivery.elapsed_slots()) *
-                               kWholeCorePpm / delivery.elapsed_slots());
+    delivery.set_delivered_ppm(std::min(got_slots, delivery.elapsed_slots()) * kWholeCorePpm /
+                               delivery.elapsed_slots());
   }
   delivery.set_late_dispatches(held.late_dispatches);
   delivery.set_lost_slots(held.lost_slots);
@@ -61,11 +84,10 @@ v1::Usage UsageOf(const Usage& counted, const EngineInfo& engine) {
   return usage;
 }
 
-void SetCounters(const HeldVcpu& held, const EngineInfo& engine, uint64_t now_slot,
-                 v1::Vcpu& vcpu) {
-  *vcpu.mutable_delivery() = DeliveryOf(held, now_slot);
-  if (engine.counts_time_used && held.thread != 0)
-    *vcpu.mutable_usage() = UsageOf(held.usage, engine);
+void SetCounters(const Snapshot& node, const HeldVcpu& held, v1::Vcpu& vcpu) {
+  *vcpu.mutable_delivery() = DeliveryOf(node, held);
+  if (node.engine.counts_time_used && held.thread != 0)
+    *vcpu.mutable_usage() = UsageOf(held.usage, node.engine);
 }
 
 std::string VcpuNumbers(const std::vector<int>& ids) {
@@ -172,7 +194,7 @@ v1::ListResponse DescribeVms(const Snapshot& node, const v1::ListRequest& reques
       const auto held = counters.find(vm.vcpus(i).engine_id());
       if (held == counters.end()) continue;
       SetStart(node, held->second->start_slot, *view.mutable_vcpus(i));
-      SetCounters(*held->second, node.engine, node.now_slot, *view.mutable_vcpus(i));
+      SetCounters(node, *held->second, *view.mutable_vcpus(i));
     }
   }
   for (const auto& [id, job] : node.records.jobs()) {

@@ -13,6 +13,16 @@ groups:
           summary: vCPU {{ $labels.vcpu }} of {{ $labels.vm }} ran late or lost time
           description: Run `slotctl list` and `slotctl doctor` on {{ $labels.instance }}.
 
+      # A counter's first value is no increase, so the gauge covers a VM that starts in trouble.
+      - alert: SlotshiftShortfall
+        expr: |
+          increase(slotshift_vcpu_shortfalls_total[10m]) > 0
+          or max without (cause) (slotshift_vcpu_falling_short) == 1
+        labels: {severity: critical}
+        annotations:
+          summary: vCPU {{ $labels.vcpu }} of {{ $labels.vm }} got less than its share
+          description: Run `slotctl list` on {{ $labels.instance }} for the cause.
+
       # This also catches a VM that broke its promise before its first scrape, or has gone since.
       - alert: SlotshiftCoreLate
         expr: |
@@ -46,6 +56,21 @@ groups:
         annotations:
           summary: Core {{ $labels.core }} of {{ $labels.instance }} is offline
           description: Nothing can be promised on it. Run `slotctl status`.
+
+      - alert: SlotshiftCoreCapped
+        expr: slotshift_core_capped == 1
+        labels: {severity: critical}
+        annotations:
+          summary: Core {{ $labels.core }} of {{ $labels.instance }} is held below full speed
+          description: Shares are promised at full speed. Run `slotctl doctor` for the fix.
+
+      - alert: SlotshiftIntruder
+        expr: slotshift_core_intruders > 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: Core {{ $labels.core }} of {{ $labels.instance }} has a foreign real-time thread
+          description: Run `slotctl status`, which names the thread and its VM.
 
       - alert: SlotshiftAgentDown
         expr: up{job="slotshift"} == 0

@@ -1,14 +1,11 @@
 // Whether the managed cores reach full speed, and can be slowed to save energy.
 #include <algorithm>
-#include <cmath>
-#include <functional>
 
-#include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
-#include "absl/strings/str_split.h"
 #include "orchestrator-client/doctor/boot_line.h"
 #include "orchestrator-client/doctor/checks.h"
 #include "orchestrator-client/doctor/layout.h"
+#include "reservation/energy/core_speed.h"
 #include "reservation/energy/policies.h"
 #include "reservation/text/cpu_list.h"
 
@@ -40,40 +37,8 @@ std::string TurnDriverOn(const HostFiles& host, const Layout& layout) {
   return "let the operating system control P-states, in the firmware's settings";
 }
 
-// The processor's rated speed, or 0. The boot CPU's, because on a hybrid processor the module holds
-// every core to that.
-int64_t RatedKhz(const HostFiles& host, int boot_cpu) {
-  int64_t number = 0;
-  if (absl::SimpleAtoi(host.Hint(CpuFile(boot_cpu, "cpufreq/base_frequency")), &number)) {
-    return number;
-  }
-  if (absl::SimpleAtoi(host.Hint(CpuFile(boot_cpu, "acpi_cppc/nominal_freq")), &number) &&
-      number > 0) {
-    return number * kKhzPerMhz;
-  }
-  // Older Intel processors say it only in their name: "E5-2680 v4 @ 2.40GHz".
-  const std::string info = host.Hint("/proc/cpuinfo");
-  const size_t at = info.find(" @ ");
-  double ghz = 0;
-  if (at == std::string::npos ||
-      !absl::SimpleAtod(info.substr(at + 3, info.find("GHz", at) - at - 3), &ghz)) {
-    return 0;
-  }
-  return std::llround(ghz * 1000) * kKhzPerMhz;
-}
-
-// Shares are promised at the highest speed that holds without turbo, so a cap on turbo is no harm.
-int64_t FullSpeedKhz(const HostFiles& host, int core, int64_t rated_khz) {
-  const int64_t highest = host.Number(CpuFile(core, "cpufreq/cpuinfo_max_freq"));
-  std::vector<int64_t> steps;
-  const std::string listed = host.Hint(CpuFile(core, "cpufreq/scaling_available_frequencies"));
-  for (const absl::string_view word : absl::StrSplit(listed, ' ')) {
-    if (int64_t khz = 0; absl::SimpleAtoi(word, &khz)) steps.push_back(khz);
-  }
-  if (steps.empty()) return rated_khz > 0 ? std::min(rated_khz, highest) : highest;
-  std::ranges::sort(steps, std::greater());
-  // ACPI lists turbo as a step of 1 MHz.
-  return steps.size() > 1 && steps[0] - steps[1] <= kKhzPerMhz ? steps[1] : steps[0];
+HostReader HintsOf(const HostFiles& host) {
+  return [&host](const std::string& path) { return host.Hint(path); };
 }
 
 std::string LiftCap(const HostFiles& host, const Layout& layout, int core, int64_t full_khz) {
@@ -107,7 +72,9 @@ Finding CheckFrequencyOf(const HostFiles& host, const Layout& layout, int core, 
             UsePerformance(layout)};
   }
   const int64_t cap_khz = host.Number(CpuFile(core, "cpufreq/scaling_max_freq"));
-  const int64_t full_khz = FullSpeedKhz(host, core, rated_khz);
+  // Read here too, so that the check does not pass if it cannot be.
+  const int64_t highest_khz = host.Number(CpuFile(core, "cpufreq/cpuinfo_max_freq"));
+  const int64_t full_khz = std::min(highest_khz, FullSpeedKhz(HintsOf(host), core, rated_khz));
   // Drivers round a frequency to their own steps.
   if (cap_khz < full_khz - full_khz / 100) {
     return {Verdict::kWarning,
@@ -139,7 +106,8 @@ Finding CheckFrequencyOf(const HostFiles& host, const Layout& layout, int core, 
 
 Finding CheckCpufreq(const HostFiles& host, const Intent& intent) {
   const Layout layout = PlanLayout(host, intent);
-  const int64_t rated_khz = layout.online.empty() ? 0 : RatedKhz(host, layout.online.front());
+  const int64_t rated_khz =
+      layout.online.empty() ? 0 : RatedKhz(HintsOf(host), layout.online.front());
   return WorstOf(layout.cores,
                  [&](int core) { return CheckFrequencyOf(host, layout, core, rated_khz); });
 }

@@ -16,12 +16,24 @@ namespace {
 
 std::string StateOf(const v1::Vm& vm, const v1::Vcpu& vcpu) {
   if (!vcpu.problem().empty()) return "NOT IN FORCE";
+  if (vcpu.delivery().latest_shortfall().ongoing()) return "FALLS SHORT";
   if (vm.paused()) return "paused";
   if (vcpu.thread_id() != 0) return absl::StrCat("thread ", vcpu.thread_id());
   if (!vm.has_expire_time()) return "reserved";
   const absl::Duration left =
       std::max(TimeOf(vm.expire_time()) - absl::Now(), absl::ZeroDuration());
   return "expires in " + absl::FormatDuration(absl::Ceil(left, absl::Seconds(1)));
+}
+
+// The mean since its start would hide a shortfall that has just begun.
+std::string DeliveredText(const v1::Vcpu& vcpu) {
+  const v1::Delivery& delivery = vcpu.delivery();
+  if (vcpu.reserved_ppm() == 0 || delivery.elapsed_slots() == 0) return "";
+  std::string text = RoughShare(delivery.delivered_ppm());
+  if (!delivery.latest_shortfall().ongoing()) return text;
+  const uint64_t now_ppm =
+      uint64_t{vcpu.reserved_ppm()} * GotPpm(delivery.latest_shortfall()) / kWholeCorePpm;
+  return absl::StrCat(text, ", now ", RoughShare(now_ppm));
 }
 
 std::vector<std::string> VcpuRow(const v1::Vm& vm, const v1::Vcpu& vcpu, bool held) {
@@ -36,9 +48,7 @@ std::vector<std::string> VcpuRow(const v1::Vm& vm, const v1::Vcpu& vcpu, bool he
           periodic ? absl::StrCat(vcpu.budget_slots(), " in ", vcpu.period_slots()) : "",
           reserved ? RoughShare(vcpu.reserved_ppm()) : "",
           periodic ? FormatTimeSpan(absl::Microseconds(vcpu.longest_wait_us())) : "",
-          reserved && vcpu.delivery().elapsed_slots() > 0
-              ? RoughShare(vcpu.delivery().delivered_ppm())
-              : "",
+          DeliveredText(vcpu),
           vcpu.has_usage() ? RoughTime(absl::Microseconds(vcpu.usage().used_us())) : "",
           absl::StrJoin(BrokenPromises(vcpu.delivery()), ", "),
           held ? StateOf(vm, vcpu) : ""};
@@ -96,11 +106,17 @@ std::string AskedText(const v1::VcpuRequest& vcpu) {
                       FormatTimeSpan(DemandOf(vcpu).latency));
 }
 
+uint32_t GotPpm(const v1::Shortfall& shortfall) {
+  if (shortfall.lost_us() >= shortfall.due_us()) return 0;
+  return (shortfall.due_us() - shortfall.lost_us()) * kWholeCorePpm / shortfall.due_us();
+}
+
 std::vector<std::string> BrokenPromises(const v1::Delivery& delivery) {
   std::vector<std::string> faults;
   for (const auto& [count, what] : {std::pair(delivery.late_dispatches(), "late start"),
                                     std::pair(delivery.lost_slots(), "lost slot"),
-                                    std::pair(delivery.missed_jobs(), "missed job")}) {
+                                    std::pair(delivery.missed_jobs(), "missed job"),
+                                    std::pair(delivery.shortfalls(), "shortfall")}) {
     if (count > 0) faults.push_back(Counted(count, what));
   }
   return faults;
@@ -113,8 +129,10 @@ void PrintVms(const std::vector<v1::Vm>& vms) {
     if (!vm.drift().empty()) notes.push_back(absl::StrCat(vm.name(), ": ", vm.drift()));
     for (const v1::Vcpu& vcpu : vm.vcpus()) {
       table.Add(VcpuRow(vm, vcpu, /*held=*/true));
-      if (vcpu.problem().empty()) continue;
-      notes.push_back(absl::StrCat(vm.name(), " vCPU ", vcpu.request().id(), ": ", vcpu.problem()));
+      const std::string name = absl::StrCat(vm.name(), " vCPU ", vcpu.request().id(), ": ");
+      const v1::Shortfall& shortfall = vcpu.delivery().latest_shortfall();
+      if (!vcpu.problem().empty()) notes.push_back(name + vcpu.problem());
+      if (shortfall.ongoing()) notes.push_back(name + shortfall.message());
     }
   }
   table.Print();

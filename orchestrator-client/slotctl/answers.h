@@ -32,6 +32,8 @@ std::string EnergyText(const v1::Energy& energy);
 std::string ClassText(const v1::VcpuRequest& vcpu);
 std::string AskedText(const v1::VcpuRequest& vcpu);
 
+// The part of its due that the vCPU got.
+uint32_t GotPpm(const v1::Shortfall& shortfall);
 // Such as "1 late start" and "3 lost slots". Empty if the promise was kept.
 std::vector<std::string> BrokenPromises(const v1::Delivery& delivery);
 

@@ -1,5 +1,6 @@
 """Runs in the lab node, for test_agent_lab.py: the agent on engines that really enforce."""
 
+import contextlib
 import json
 import os
 import re
@@ -278,7 +279,8 @@ def deadline_usage():
         vcpu, = agent.vms()["a"].vcpus
         assert vcpu.usage.used_us <= cpu_time_us(thread) - unbound_us + 1
         assert [field.name for field, _ in vcpu.usage.ListFields()] == ["used_us"]
-        assert vcpu.delivery.granted_slots == vcpu.usage.used_us // 1000
+        lost_us = sum(loss.lost_us + 1 for loss in vcpu.delivery.losses)
+        assert 0 <= vcpu.delivery.granted_slots - vcpu.usage.used_us // 1000 <= lost_us // 1000 + 1
         assert vcpu.delivery.delivered_ppm > 0
         metrics = vcpu_metrics()
         assert metrics["used_seconds_total"] > 0.02 and metrics["granted_seconds_total"] >= 0.02
@@ -290,11 +292,56 @@ def deadline_usage():
         assert refusal.reason == pb.Refusal.REASON_NOT_SUPPORTED
 
 
+@contextlib.contextmanager
+def driver_with_turbo():
+    """From 400 to 1000 MHz, and 1500 in turbo."""
+    mimic = Path("/sys/module/labhw/parameters/mimic")
+    mimic.write_text("acpi-cpufreq")
+    try:
+        yield
+    finally:
+        mimic.write_text("none")
+
+
+def capped_core_and_intruder():
+    cap = Path("/sys/devices/system/cpu/cpu2/cpufreq/scaling_max_freq")
+    # Its name holds an escape sequence, broken UTF-8 and what /proc's own files are made of.
+    napper = r"printf 'a) \033[2J\377\n' > /proc/$$/comm; while :; do read -rt 0.1; done"
+    for engine in "kernel", "deadline":
+        with driver_with_turbo(), Agent(engine=engine, cores="1-2") as agent:
+            def problems():
+                return list(agent.call("GetStatus").problems)
+
+            cap.write_text("1000000")
+            assert not problems()
+            cap.write_text("400000")
+            assert "core 2 is capped at 400 of 1000 MHz" in wait.until(problems, "the cap")[0]
+            cap.write_text("1500000")
+            with subprocess.Popen(["taskset", "-c", "1", "chrt", "--rr", "7", "bash", "-c", napper],
+                                  stdin=subprocess.PIPE) as intruder:
+                try:
+                    wait.until(lambda: f"of process {intruder.pid}" in str(problems()), "its name")
+                    assert "rr 7" in agent.await_event("INTRUDER").message
+                    assert "\x1b" not in slotctl("status", agent=agent).stdout
+                    os.sched_setaffinity(intruder.pid, {0})
+                    wait.until(lambda: not problems(), "both to clear")
+                finally:
+                    intruder.kill()
+
+
+def deadline_with_turbo():
+    with driver_with_turbo(), Agent(engine="deadline", cores="1") as agent:
+        assert "only 63.3332% of a core" in str(agent.call("GetStatus").engine.notes)
+        assert agent.reserve("a", periodic(700_000)).refusal.reason == pb.Refusal.REASON_NO_CAPACITY
+        agent.admit("a", periodic(600_000))
+
+
 def main():
     failures = {}
     for scenario in (restart, lost_store, reloaded_module, edited_table, reused_thread_id,
                      broken_promise, offline_core, policy_without_platform, deadline_engine,
-                     usage, wakeup_in_slot, deadline_usage, modelled_energy, comparison):
+                     usage, wakeup_in_slot, deadline_usage, modelled_energy, comparison,
+                     capped_core_and_intruder, deadline_with_turbo):
         try:
             scenario()
             failures[scenario.__name__] = ""

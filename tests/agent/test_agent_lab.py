@@ -73,6 +73,14 @@ def test_the_deadline_engine_gives_the_time_used_and_no_false_zero(failures):
     assert not failures["deadline_usage"]
 
 
+def test_a_capped_core_and_an_intruder_are_problems_until_they_end(failures):
+    assert not failures["capped_core_and_intruder"]
+
+
+def test_the_deadline_engine_admits_less_on_a_core_with_turbo(failures):
+    assert not failures["deadline_with_turbo"]
+
+
 def test_time_at_each_frequency_is_served_once_the_module_governs(tmp_path):
     metrics = lab.run_shell(
         "slotctl policy dvfs >&2; sleep 1; busybox wget -qO- http://127.0.0.1:9743/metrics",

@@ -63,6 +63,11 @@ def test_the_status_says_to_reload_the_module_until_that_is_done(trial: Any) -> 
     assert not ADVICE.search(trial["new status"]), trial["new status"]
 
 
+def test_the_status_says_what_the_old_module_cannot_measure(trial: Any) -> None:
+    assert "does not measure" in trial["old status"] and "\n! " not in trial["old status"]
+    assert "does not measure" not in trial["new status"]
+
+
 def test_the_same_vms_get_their_shares_after_the_reload(trial: Any) -> None:
     assert broken(mix.PROMISES, trial["new module"]) == []
 

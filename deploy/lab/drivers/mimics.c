@@ -21,6 +21,8 @@ static struct cpufreq_frequency_table table_with_turbo[] = {
 	{ .frequency = CPUFREQ_TABLE_END },
 };
 
+static struct freq_attr *table_files[] = { &cpufreq_freq_attr_scaling_available_freqs, NULL };
+
 static int init_range(struct cpufreq_policy *policy)
 {
 	policy->min = policy->cpuinfo.min_freq = LOWEST_KHZ;
@@ -87,7 +89,7 @@ static struct cpufreq_driver drivers[] = {
 	DRIVER("amd-pstate", .init = init_range, .target = take_target,
 	       .fast_switch = switch_under_a_sleeping_lock),
 	DRIVER("acpi-cpufreq", .init = init_table, .target_index = take_index,
-	       .boost_enabled = true),
+	       .boost_enabled = true, .attr = table_files),
 };
 
 /* Any other name only unloads. */

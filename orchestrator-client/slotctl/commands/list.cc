@@ -1,9 +1,11 @@
 // slotctl list: the VMs and jobs that a node holds.
+#include <algorithm>
 #include <string>
 #include <utility>
 #include <vector>
 
 #include "absl/strings/str_cat.h"
+#include "absl/time/clock.h"
 #include "orchestrator-client/client.h"
 #include "orchestrator-client/slotctl/answers.h"
 #include "orchestrator-client/slotctl/command.h"
@@ -14,6 +16,38 @@
 
 namespace slotshift::client {
 namespace {
+
+std::string CauseText(const v1::Shortfall& shortfall) {
+  std::string cause = EnumWord("Cause", v1::Shortfall::Cause_Name(shortfall.cause()));
+  if (!shortfall.has_thread()) return cause;
+  const v1::HostThread& thread = shortfall.thread();
+  return absl::StrCat(cause, " ", thread.thread_id(), " (", thread.name(), ")",
+                      thread.vm().empty() ? "" : " of ", thread.vm());
+}
+
+// Prints nothing if no vCPU has had one.
+void PrintShortfalls(const v1::ListResponse& held) {
+  TextTable table(
+      {"VM", ">VCPU", ">SHORTFALLS", ">TIME LOST", "LATEST", ">GOT", ">SPEED", "CAUSE"});
+  bool any = false;
+  for (const v1::Vm& vm : held.vms()) {
+    for (const v1::Vcpu& vcpu : vm.vcpus()) {
+      const v1::Delivery& delivery = vcpu.delivery();
+      if (!delivery.has_latest_shortfall()) continue;
+      any = true;
+      absl::Duration lost;
+      for (const auto& loss : delivery.losses()) lost += absl::Microseconds(loss.lost_us());
+      const v1::Shortfall& latest = delivery.latest_shortfall();
+      table.Add({vm.name(), absl::StrCat(vcpu.request().id()), absl::StrCat(delivery.shortfalls()),
+                 lost == absl::ZeroDuration() ? "" : RoughTime(lost),
+                 RoughTime(std::max(absl::Now() - TimeOf(latest.time()), {})) + " ago",
+                 RoughShare(GotPpm(latest)), RoughShare(latest.speed_ppm()), CauseText(latest)});
+    }
+  }
+  if (!any) return;
+  Say("");
+  table.Print();
+}
 
 // Prints nothing if the engine counts none.
 void PrintWakeups(const v1::ListResponse& held, bool with_histograms) {
@@ -62,6 +96,7 @@ absl::Status RunList(const Invocation& call) {
     Say(call.Has("NAME") ? request.name() + " has no reservation." : "No VM has a reservation.");
   } else {
     PrintVms({held.vms().begin(), held.vms().end()});
+    PrintShortfalls(held);
     PrintWakeups(held, call.Has("--histograms"));
     if (!held.jobs().empty()) PrintJobs(held);
   }

@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <cmath>
 #include <map>
 
 #include "absl/strings/str_format.h"
@@ -57,6 +58,11 @@ double SlotsDue(const v1::Vcpu& vcpu, const Quota& quota) {
   return static_cast<double>((std::max(first, end) - first) * quota.slots);
 }
 
+double SlotsGot(const v1::Delivery& delivery) {
+  if (delivery.shortfalls() == 0) return static_cast<double>(delivery.granted_full_speed_slots());
+  return std::round(static_cast<double>(delivery.elapsed_slots()) * delivery.delivered_ppm() / 1e6);
+}
+
 report::Promise VcpuPromise(const v1::Vm& vm, const v1::Vcpu& vcpu, const v1::Table& table,
                             bool counted) {
   using Verdict = report::Promise::Verdict;
@@ -80,7 +86,7 @@ report::Promise VcpuPromise(const v1::Vm& vm, const v1::Vcpu& vcpu, const v1::Ta
   } else if (!counted) {
     remarks.emplace_back("this engine counts no slots");
   } else if (vcpu.request().vcpu_class() != v1::VCPU_CLASS_BEST_EFFORT) {
-    promise.delivered_slots = vcpu.delivery().granted_full_speed_slots();
+    promise.delivered_slots = SlotsGot(vcpu.delivery());
     if (remarks.empty()) promise.verdict = Verdict::kKept;
   }
   if (vcpu.request().reclaim() == v1::RECLAIM_HALT) remarks.emplace_back("returns what it halts");

@@ -1,0 +1,52 @@
+// What vCPUs really got, and who was in their way.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <optional>
+
+#include "absl/time/time.h"
+#include "agent/host/host_thread.h"
+
+namespace slotshift::agent {
+
+// A stretch of time in which a vCPU that wanted to run got clearly less work than it was due.
+struct Shortfall {
+  enum Cause { kThread, kInterrupts, kFrequency, kUnknown, kCauses };
+
+  absl::Duration end_monotonic;
+  // How long the engine may take to find the next one, beyond a second or two.
+  absl::Duration interval;
+  // As time at full speed.
+  absl::Duration due;
+  absl::Duration lost;
+  // The core's, of full speed.
+  uint32_t speed_ppm = 0;
+  // What took most, and for kThread which thread.
+  Cause cause = kUnknown;
+  HostThread thread;
+};
+
+// A vCPU's shortfalls since its start slot.
+struct Shortfalls {
+  uint64_t count = 0;
+  // By cause: what it was granted but did not get, as time at full speed.
+  std::array<absl::Duration, Shortfall::kCauses> lost = {};
+  std::optional<Shortfall> latest;
+};
+
+// A real-time thread on a managed core.
+struct Intruder {
+  enum class Reach {
+    // The engine runs it as an ordinary thread.
+    kDemoted,
+    // Every promise outranks it.
+    kSlack,
+    kPromises,
+  };
+
+  HostThread thread;
+  Reach reach = Reach::kPromises;
+};
+
+}  // namespace slotshift::agent

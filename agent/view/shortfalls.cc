@@ -1,0 +1,166 @@
+#include "agent/view/shortfalls.h"
+
+#include <sched.h>
+
+#include <algorithm>
+#include <map>
+#include <vector>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_format.h"
+#include "agent/events/timestamps.h"
+#include "reservation/text/cpu_list.h"
+#include "reservation/text/units.h"
+#include "reservation/text/words.h"
+
+namespace slotshift::agent {
+namespace {
+
+static_assert(Shortfall::kThread + 1 == v1::Shortfall::CAUSE_THREAD &&
+              Shortfall::kInterrupts + 1 == v1::Shortfall::CAUSE_INTERRUPTS &&
+              Shortfall::kFrequency + 1 == v1::Shortfall::CAUSE_FREQUENCY &&
+              Shortfall::kUnknown + 1 == v1::Shortfall::CAUSE_UNKNOWN);
+
+const char* SchedulingPolicyName(int policy) {
+  switch (policy) {
+    case SCHED_FIFO:
+      return "fifo";
+    case SCHED_RR:
+      return "rr";
+    case SCHED_DEADLINE:
+      return "deadline";
+    default:
+      return "other";
+  }
+}
+
+std::string ThreadText(const HostThread& thread, const std::string& vm) {
+  std::string text = absl::StrCat(thread.kernel ? "kernel thread " : "thread ", thread.thread, " (",
+                                  Quoted(thread.name), ", ", SchedulingPolicyName(thread.policy));
+  if (thread.priority != 0) absl::StrAppend(&text, " ", thread.priority);
+  if (!vm.empty()) return absl::StrCat(text, ") of the VM ", Quoted(vm));
+  return thread.kernel ? text + ")" : absl::StrCat(text, ") of process ", thread.process);
+}
+
+std::string ThreadFix(const Snapshot& node, const HostThread& thread, const std::string& vm) {
+  if (vm.empty() && thread.kernel) return "run `slotctl doctor` to see what brings it there";
+  if (vm.empty()) {
+    return absl::StrCat("move it to CPUs that are not managed, with `taskset -pc CPUS ",
+                        thread.thread, "`");
+  }
+  if (node.records.FindVm(vm) == nullptr && thread.name.starts_with("CPU ")) {
+    return "give that VM a reservation in place of its <vcpusched>, or move it to CPUs that are "
+           "not managed, with `virsh vcpupin`";
+  }
+  return "keep that VM's other threads off the managed cores, with <emulatorpin> and "
+         "<iothreadpin>";
+}
+
+std::string CapText(const CoreSpeed& speed) {
+  return absl::StrCat("capped at ", speed.allowed_khz / 1000, " of ", speed.full_khz / 1000,
+                      " MHz by ",
+                      speed.governor.empty() ? "scaling_max_freq"
+                                             : absl::StrCat("the ", speed.governor, " governor"));
+}
+
+constexpr char kCapFix[] = "`slotctl doctor` gives the command that lifts the cap";
+
+std::string Percent(double ratio) { return absl::StrFormat("%.0f%%", 100 * ratio); }
+
+std::string CauseAndFix(const Snapshot& node, const Shortfall& shortfall,
+                        const std::string& culprit_vm, const CoreSpeed& speed) {
+  switch (shortfall.cause) {
+    case Shortfall::kThread:
+      return absl::StrCat("because ", ThreadText(shortfall.thread, culprit_vm),
+                          " ran in its turns; ", ThreadFix(node, shortfall.thread, culprit_vm));
+    case Shortfall::kInterrupts:
+      return "because interrupts took its time; see which in /proc/interrupts, and run `slotctl "
+             "doctor`";
+    case Shortfall::kFrequency:
+      if (speed.capped())
+        return absl::StrCat("because the core is ", CapText(speed), "; ", kCapFix);
+      return absl::StrCat("because the core ran at ",
+                          Percent(static_cast<double>(shortfall.speed_ppm) / kWholeCorePpm),
+                          " of full speed; run `slotctl doctor`, and check the cooling and the "
+                          "firmware's power limits");
+    default:
+      return "for a reason that this engine cannot see; run `slotctl doctor`";
+  }
+}
+
+const char* ReachText(Intruder::Reach reach) {
+  switch (reach) {
+    case Intruder::Reach::kDemoted:
+      return "it runs as an ordinary thread there, with no guarantee";
+    case Intruder::Reach::kSlack:
+      return "it can starve best-effort VMs and the kernel's threads";
+    default:
+      return "it can take the time of admitted VMs";
+  }
+}
+
+}  // namespace
+
+v1::Shortfall::Cause ToApi(Shortfall::Cause cause) {
+  return static_cast<v1::Shortfall::Cause>(cause + 1);
+}
+
+v1::HostThread DescribeThread(const HostThread& thread, const std::string& vm) {
+  v1::HostThread view;
+  view.set_thread_id(thread.thread);
+  view.set_process_id(thread.process);
+  view.set_name(Printable(thread.name));
+  view.set_vm(IsUtf8(vm) ? vm : Printable(vm));
+  view.set_policy(SchedulingPolicyName(thread.policy));
+  view.set_priority(thread.priority);
+  view.set_kernel(thread.kernel);
+  return view;
+}
+
+v1::Shortfall DescribeShortfall(const Snapshot& node, const Shortfall& shortfall,
+                                const std::string& culprit_vm, const CoreSpeed& speed) {
+  v1::Shortfall view;
+  *view.mutable_time() =
+      ToTimestamp(node.grid().WallTimeOf(node.grid().SlotAt(shortfall.end_monotonic)));
+  view.set_due_us(absl::ToInt64Microseconds(shortfall.due));
+  view.set_lost_us(absl::ToInt64Microseconds(std::min(shortfall.lost, shortfall.due)));
+  view.set_speed_ppm(shortfall.speed_ppm);
+  view.set_cause(ToApi(shortfall.cause));
+  if (shortfall.cause == Shortfall::kThread) {
+    *view.mutable_thread() = DescribeThread(shortfall.thread, culprit_vm);
+  }
+  const double got = std::max(0.0, 1 - absl::FDivDuration(shortfall.lost, shortfall.due));
+  view.set_message(absl::StrCat("it got ", Percent(got), " of the work that it was due, ",
+                                CauseAndFix(node, shortfall, culprit_vm, speed)));
+  return view;
+}
+
+std::string ShortfallProblem(const std::string& who, int core, const v1::Shortfall& shortfall) {
+  return absl::StrCat(who, " on core ", core, " falls short: ", shortfall.message());
+}
+
+std::string IntruderProblem(const Snapshot& node, const Intruder& intruder, const std::string& vm) {
+  return absl::StrCat("core ", intruder.thread.core, " has a real-time thread that was not ",
+                      "admitted, ", ThreadText(intruder.thread, vm), ": ",
+                      ReachText(intruder.reach), "; ", ThreadFix(node, intruder.thread, vm));
+}
+
+void AddSpeeds(const CoreSpeeds& speeds, v1::GetStatusResponse& status) {
+  std::map<std::string, std::vector<int>> cores_by_cap;
+  for (v1::CoreStatus& core : *status.mutable_cores()) {
+    const auto found = speeds.find(static_cast<int>(core.capacity().core()));
+    if (found == speeds.end()) continue;
+    const auto& [number, speed] = *found;
+    core.set_full_speed_khz(speed.full_khz);
+    core.set_allowed_khz(speed.allowed_khz);
+    if (speed.capped()) cores_by_cap[CapText(speed)].push_back(number);
+  }
+  for (const auto& [cap, cores] : cores_by_cap) {
+    const bool one = cores.size() == 1;
+    status.add_problems(absl::StrCat(one ? "core " : "cores ", FormatCpuList(cores),
+                                     one ? " is " : " are ", cap,
+                                     ", but shares are promised at full speed; ", kCapFix));
+  }
+}
+
+}  // namespace slotshift::agent

@@ -1,0 +1,28 @@
+// Shortfalls, intruders and capped cores as callers see them, each with its cause and its fix.
+#pragma once
+
+#include <string>
+
+#include "agent/model/snapshot.h"
+#include "reservation/energy/core_speed.h"
+#include "slotshift/v1/status.pb.h"
+
+namespace slotshift::agent {
+
+v1::Shortfall::Cause ToApi(Shortfall::Cause cause);
+
+// `vm` is the VM that the thread belongs to, or empty.
+v1::HostThread DescribeThread(const HostThread& thread, const std::string& vm);
+
+// `culprit_vm` is the VM of the shortfall's thread, and `speed` that of the vCPU's core.
+v1::Shortfall DescribeShortfall(const Snapshot& node, const Shortfall& shortfall,
+                                const std::string& culprit_vm, const CoreSpeed& speed);
+
+// `who` is a VcpuName().
+std::string ShortfallProblem(const std::string& who, int core, const v1::Shortfall& shortfall);
+std::string IntruderProblem(const Snapshot& node, const Intruder& intruder, const std::string& vm);
+
+// Gives each core its speed, and lists those that are capped as problems.
+void AddSpeeds(const CoreSpeeds& speeds, v1::GetStatusResponse& status);
+
+}  // namespace slotshift::agent
