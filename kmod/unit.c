@@ -24,7 +24,10 @@
 #include "run/account.c"
 #include "run/cpu.c"
 #include "run/decider.c"
+#include "run/delivery.c"
 #include "run/dispatch.c"
+#include "run/intruders.c"
+#include "run/meter.c"
 #include "run/others.c"
 #include "run/schedule.c"
 #include "run/steps.c"
@@ -34,6 +37,7 @@
 #include "run/watch.c"
 
 #include "control/admission.c"
+#include "control/audit.c"
 #include "control/binding.c"
 #include "control/cpus.c"
 #include "control/energy.c"

@@ -63,6 +63,8 @@ static void Obey(const char* text, int64_t default_windows) {
   Print("{\"ready\":true}\r\n");
   if (order.mode == kLoad) {
     Load();
+  } else if (order.mode == kTick) {
+    HaltForGood(order.sleep_us * 1000);
   } else if (order.mode != kWait) {
     MeasureWindows(&order);
   }

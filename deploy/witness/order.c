@@ -26,11 +26,11 @@ static bool TakeNumber(const char** text, int64_t least, int64_t most, int64_t* 
 
 static const char* TakeMode(const char** text, enum Mode* mode) {
   static const char* const kNames[] = {
-      [kSpin] = "spin", [kHalt] = "halt", [kLoad] = "load", [kWait] = "wait"};
+      [kSpin] = "spin", [kHalt] = "halt", [kLoad] = "load", [kTick] = "tick", [kWait] = "wait"};
   for (*mode = kSpin; *mode <= kWait; ++*mode) {
     if (Take(text, kNames[*mode]) && EndsWord(**text)) return NULL;
   }
-  return "mode is spin, halt, load or wait";
+  return "mode is spin, halt, load, tick or wait";
 }
 
 static const char* TakeWord(const char** text, struct Order* order) {

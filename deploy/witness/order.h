@@ -3,7 +3,7 @@
 
 #include <stdint.h>
 
-enum Mode { kSpin, kHalt, kLoad, kWait };
+enum Mode { kSpin, kHalt, kLoad, kTick, kWait };
 
 struct Order {
   enum Mode mode;
@@ -11,7 +11,7 @@ struct Order {
   int64_t window_ms;  // its length
   int64_t windows;    // how many; 0: until the next order
   int64_t lead_ms;    // how long to behave likewise before and after a window
-  int64_t sleep_us;   // kHalt: how long each halt lasts
+  int64_t sleep_us;   // kHalt: how long each halt lasts; kTick: the timer's period
   int64_t every_us;   // kHalt: wake at this fixed rate instead; 0: do not
   int64_t split_us;   // kSpin: list the runs between gaps of at least this; 0: do not
 };

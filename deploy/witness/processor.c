@@ -84,3 +84,10 @@ void Halt(uint32_t timeout_ns) {
   WriteMsr(kTimerCountMsr, timeout_ns);
   __asm__ volatile("sti; hlt; cli" : : : "memory");
 }
+
+void HaltForGood(uint32_t period_ns) {
+  const uint32_t periodic = 1U << 17;
+  WriteMsr(kTimerVectorMsr, periodic | kWakeVector);
+  WriteMsr(kTimerCountMsr, period_ns);
+  for (;;) __asm__ volatile("hlt");
+}

@@ -23,3 +23,6 @@ void SetUpInterrupts(void);
 
 // Halts until a byte arrives on the serial port or, unless it is 0, until timeout_ns has passed.
 void Halt(uint32_t timeout_ns);
+
+// Halts with interrupts off, and leaves the timer ticking with this period.
+_Noreturn void HaltForGood(uint32_t period_ns);

@@ -6,6 +6,7 @@
 
 #include "control/owners.h"
 #include "platform/priority.h"
+#include "run/intruders.h"
 #include "run/steps.h"
 #include "run/timer.h"
 
@@ -121,6 +122,7 @@ int ss_thread_bind(struct ss_vcpu *vcpu, u64 thread_id)
 		goto put_task;
 	}
 	ss_thread_unbind(vcpu);
+	ss_intruders_forget(task);
 	/* It must not arrive on the core as a real-time thread that nothing holds back. */
 	ss_priority_drop(task);
 	ss_thread_place(thread);

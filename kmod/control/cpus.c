@@ -12,6 +12,7 @@
 #include "platform/frequency.h"
 #include "platform/sleep.h"
 #include "record/events.h"
+#include "run/intruders.h"
 #include "run/steps.h"
 #include "run/timer.h"
 
@@ -55,6 +56,7 @@ int ss_cpu_start(struct ss_cpu *cpu, u32 cap_ppm)
 	cpu->active = cpu_online(cpu->id);
 	raw_spin_unlock_irq(&cpu->lock);
 	cpus_read_unlock();
+	ss_intruders_inspect(cpu->id);
 	return 0;
 }
 
@@ -75,6 +77,8 @@ void ss_cpu_stop(struct ss_cpu *cpu)
 	ss_tables_free_unused(cpu, NULL);
 	ss_free_spare(cpu);
 	free_memory(&cpu->schedule, core);
+	/* They give its intruders their policies back. */
+	ss_chores_request();
 }
 
 /* Runs on that CPU. Its reservations stay, and their threads are ordinary while it is offline. */

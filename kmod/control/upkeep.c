@@ -3,12 +3,14 @@
 
 #include <linux/cpu.h>
 
+#include "control/audit.h"
 #include "control/binding.h"
 #include "control/energy.h"
 #include "control/vcpu.h"
 #include "platform/chores.h"
 #include "platform/governor.h"
 #include "record/events.h"
+#include "run/intruders.h"
 
 /* An overloaded host breaks promises in every slot. Its events sum them up. */
 #define REPORT_INTERVAL (HZ / 10)
@@ -84,6 +86,7 @@ void ss_upkeep(void)
 
 	mutex_lock(&ss_node_mutex);
 	report_broken_promises();
+	ss_audit_if_due();
 	xa_for_each(&ss_vcpus, id, vcpu) {
 		if (vcpu->thread)
 			look_after_thread(vcpu);
@@ -92,4 +95,5 @@ void ss_upkeep(void)
 		ss_energy_follow_governor(ss_cpu_of(id));
 	ss_governor_tidy();
 	mutex_unlock(&ss_node_mutex);
+	ss_intruders_review();
 }

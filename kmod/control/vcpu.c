@@ -102,6 +102,7 @@ static int change(struct ss_vcpu *vcpu, struct slotshift_add_vcpu *request)
 		vcpu->held.start = request->offer.start;
 		vcpu->granted = 0;
 		vcpu->granted_at_full_speed = 0;
+		vcpu->delivery = (struct ss_delivery){ 0 };
 	}
 	raw_spin_unlock_irq(&vcpu->cpu->lock);
 	ss_thread_refresh(vcpu);

@@ -41,6 +41,8 @@ static int vcpus_show(struct seq_file *file, void *unused)
 			   held.granted);
 		seq_printf(file, " late_dispatches=%llu lost_slots=%llu missed_jobs=%llu",
 			   held.late_dispatches, held.lost_slots, held.missed_jobs);
+		seq_printf(file, " refunded_ns=%llu shortfalls=%llu",
+			   READ_ONCE(vcpu->delivery.refunded_ns), vcpu->delivery.totals.shortfalls);
 		show_label(file, vcpu);
 	}
 	mutex_unlock(&ss_node_mutex);

@@ -119,6 +119,10 @@ static int serve(unsigned int command, union argument *argument)
 		return ss_list_vcpus(&argument->list);
 	case SLOTSHIFT_LIST_USAGE:
 		return ss_list_usage(&argument->list);
+	case SLOTSHIFT_LIST_DELIVERY:
+		return ss_list_delivery(&argument->list);
+	case SLOTSHIFT_LIST_INTRUDERS:
+		return ss_list_intruders(&argument->list);
 	case SLOTSHIFT_LIST_JOBS:
 		return ss_list_jobs(&argument->list);
 	case SLOTSHIFT_TAKE_EVENTS:

@@ -6,6 +6,7 @@
 #include "control/vcpu.h"
 #include "interface/user_list.h"
 #include "record/events.h"
+#include "run/intruders.h"
 
 int ss_list_vcpus(struct slotshift_list *list)
 {
@@ -34,6 +35,36 @@ int ss_list_usage(struct slotshift_list *list)
 		if (vcpu->thread)
 			ss_thread_describe(vcpu->thread, &usage);
 		if (ss_list_put(list, &usage, sizeof(usage)))
+			return -EFAULT;
+	}
+	return 0;
+}
+
+int ss_list_delivery(struct slotshift_list *list)
+{
+	struct ss_vcpu *vcpu;
+	unsigned long id;
+
+	list->count = 0;
+	xa_for_each(&ss_vcpus, id, vcpu) {
+		struct slotshift_delivery delivery = vcpu->delivery.totals;
+
+		delivery.id = id;
+		if (ss_list_put(list, &delivery, sizeof(delivery)))
+			return -EFAULT;
+	}
+	return 0;
+}
+
+int ss_list_intruders(struct slotshift_list *list)
+{
+	struct slotshift_intruder intruder;
+
+	/* No probe sees a change of policy, nor of a sleeping thread's affinity. */
+	ss_intruders_review();
+	list->count = 0;
+	while (ss_intruders_describe(list->count, &intruder)) {
+		if (ss_list_put(list, &intruder, sizeof(intruder)))
 			return -EFAULT;
 	}
 	return 0;

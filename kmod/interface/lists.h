@@ -7,6 +7,8 @@
 
 int ss_list_vcpus(struct slotshift_list *list);
 int ss_list_usage(struct slotshift_list *list);
+int ss_list_delivery(struct slotshift_list *list);
+int ss_list_intruders(struct slotshift_list *list);
 int ss_list_jobs(struct slotshift_list *list);
 /* Removes the events that it lists. */
 int ss_list_events(struct slotshift_list *list);

@@ -20,7 +20,9 @@ void ss_chores_request(void)
 
 void ss_chores_request_in(unsigned long jiffies_from_now)
 {
-	queue_delayed_work(system_dfl_wq, &later, jiffies_from_now);
+	if (!delayed_work_pending(&later) ||
+	    time_before(jiffies + jiffies_from_now, READ_ONCE(later.timer.expires)))
+		mod_delayed_work(system_dfl_wq, &later, jiffies_from_now);
 }
 
 void ss_chores_init(void (*do_them)(void))

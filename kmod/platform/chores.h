@@ -9,6 +9,7 @@ void ss_chores_exit(void);
 
 /* From any context but the scheduler's own. */
 void ss_chores_request(void);
+/* From the chores, which are done by then. They have to ask again if they come sooner. */
 void ss_chores_request_in(unsigned long jiffies_from_now);
 
 #endif

@@ -15,12 +15,12 @@ static void keep_place_in_line(struct task_struct *task)
 		cmpxchg(&task->se.vruntime, 0, U64_MAX);
 }
 
-void ss_priority_set(struct task_struct *task, int policy, unsigned int priority)
+static void set_policy(struct task_struct *task, int policy, unsigned int priority,
+		       bool reset_on_fork)
 {
-	/* Threads that a vCPU thread starts are not to be real-time. */
 	const struct sched_attr attr = {
 		.sched_policy = policy,
-		.sched_flags = policy == SCHED_NORMAL ? 0 : SCHED_FLAG_RESET_ON_FORK,
+		.sched_flags = reset_on_fork ? SCHED_FLAG_RESET_ON_FORK : 0,
 		.sched_priority = priority,
 		.sched_nice = task_nice(task),
 	};
@@ -32,6 +32,17 @@ void ss_priority_set(struct task_struct *task, int policy, unsigned int priority
 	if (error)
 		pr_err_ratelimited("slotshift: cannot give thread %d policy %d: error %d\n",
 				   task->pid, policy, error);
+}
+
+void ss_priority_set(struct task_struct *task, int policy, unsigned int priority)
+{
+	/* Threads that a vCPU thread starts are not to be real-time. */
+	set_policy(task, policy, priority, policy != SCHED_NORMAL);
+}
+
+void ss_priority_lend(struct task_struct *task, int policy, unsigned int priority)
+{
+	set_policy(task, policy, priority, task->sched_reset_on_fork);
 }
 
 void ss_priority_drop(struct task_struct *task)

@@ -20,6 +20,11 @@ void ss_worker_ask(unsigned int cpu, enum ss_errand errand)
 	wake_up_process(per_cpu(workers, cpu));
 }
 
+bool ss_is_worker(const struct task_struct *task)
+{
+	return task == __this_cpu_read(workers);
+}
+
 static int has_work(unsigned int cpu)
 {
 	return READ_ONCE(per_cpu(errands, cpu)) != 0;

@@ -3,10 +3,13 @@
 #ifndef SLOTSHIFT_PLATFORM_WORKER_H
 #define SLOTSHIFT_PLATFORM_WORKER_H
 
+#include <linux/sched.h>
+
 /* In the order in which they are run. */
 enum ss_errand {
 	SS_SET_PRIORITIES,
 	SS_SET_FREQUENCY,
+	SS_DEMOTE_INTRUDERS,
 	SS_ERRANDS,
 };
 
@@ -17,5 +20,7 @@ void ss_workers_exit(void);
 
 /* From any context but the scheduler's own. */
 void ss_worker_ask(unsigned int cpu, enum ss_errand errand);
+/* With preemption off: true for this CPU's worker. */
+bool ss_is_worker(const struct task_struct *task);
 
 #endif

@@ -25,3 +25,10 @@ void ss_account_grant(struct ss_vcpu *vcpu, u64 ticks, u32 speed, u32 full_speed
 		vcpu->granted_at_full_speed += div64_u64_rem(vcpu->work_remainder + ticks * speed,
 							     full_speed, &vcpu->work_remainder);
 }
+
+void ss_account_refund(struct ss_vcpu *vcpu, u64 ticks)
+{
+	vcpu->granted -= min(vcpu->granted, ticks);
+	vcpu->granted_at_full_speed -= min(vcpu->granted_at_full_speed, ticks);
+	ss_delivery_refunded(&vcpu->delivery, ticks);
+}

@@ -5,7 +5,7 @@
 
 #include <linux/types.h>
 
-#include "uapi/slotshift.h"
+#include "run/delivery.h"
 
 struct ss_cpu;
 struct ss_thread;
@@ -24,6 +24,7 @@ struct ss_vcpu {
 	/* What has gone wrong since its last event. */
 	u64 unreported_lost_slots;
 	u64 unreported_late_ns;
+	struct ss_delivery delivery;
 };
 
 /* What an owner tag of the scheduler stands for: a vCPU, a key of a table, or both. */
@@ -32,9 +33,11 @@ struct ss_owner {
 	u64 table_key;
 };
 
-/* The caller of both holds the vCPU's CPU's lock. */
+/* The caller of these holds the vCPU's CPU's lock. */
 
 void ss_account_grant(struct ss_vcpu *vcpu, u64 ticks, u32 speed, u32 full_speed);
+/* It gets so many ticks again, which were granted to it but taken by others. */
+void ss_account_refund(struct ss_vcpu *vcpu, u64 ticks);
 /* Counts a dispatch beyond the margin, or slots that a vCPU never got. An event follows. */
 void ss_account_broke_promise(struct ss_vcpu *vcpu, u64 late_ns, u64 lost_slots);
 

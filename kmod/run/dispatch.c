@@ -7,6 +7,7 @@
 #include "platform/worker.h"
 #include "record/grid.h"
 #include "record/histogram.h"
+#include "run/meter.h"
 
 /* Letting this many threads pass to their gates costs about as much as overtaking them. */
 #define LONGEST_QUEUE 4
@@ -61,8 +62,9 @@ void ss_dispatch_attach(struct ss_dispatch *dispatch, struct ss_thread *thread, 
 	thread->shares = shares;
 	thread->rests = false;
 	list_move_tail(&thread->on_cpu, shares ? &dispatch->sharing : &dispatch->held);
+	ss_meter_reset(&thread->meter);
 	if (has_turn)
-		dispatch->running = thread;
+		WRITE_ONCE(dispatch->running, thread);
 	update(dispatch, thread);
 }
 
@@ -179,7 +181,7 @@ static void give_core_to(struct ss_dispatch *dispatch, const struct ss_handover 
 		next->due_after_sleep = handover->after_sleep;
 	}
 	if (next->task == current)
-		ss_thread_resumes(next);
+		ss_thread_resumes(next, 0);
 }
 
 void ss_dispatch_switch(struct ss_dispatch *dispatch, const struct ss_handover *handover)
@@ -201,6 +203,8 @@ void ss_dispatch_switch(struct ss_dispatch *dispatch, const struct ss_handover *
 		demote_intruder(dispatch);
 	if (next && next != last)
 		give_core_to(dispatch, handover);
+	if (next)
+		ss_meter_start(next, handover->now_ns);
 }
 
 bool ss_dispatch_sharer_waits(const struct ss_dispatch *dispatch)

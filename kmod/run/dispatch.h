@@ -14,7 +14,7 @@
 /* Under its CPU's lock, but for the mutex. */
 struct ss_dispatch {
 	unsigned int cpu;
-	/* The thread whose turn it is. */
+	/* The thread whose turn it is. The probes read it without the lock, under RCU. */
 	struct ss_thread *running;
 	/* Every bound thread is in one of these: see ss_thread.shares. */
 	struct list_head sharing;

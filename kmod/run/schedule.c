@@ -10,6 +10,9 @@
 /* How soon to look again when only best-effort work keeps an idle core from saving energy. */
 #define RECHECK_NS (100 * NSEC_PER_MSEC)
 
+/* For how long a core that was too slow, or robbed, is taken to be so still. */
+#define MEMORY_NS NSEC_PER_SEC
+
 static void on_outcome(void *context, const struct ss_outcome *outcome)
 {
 	const struct ss_schedule *schedule = context;
@@ -19,6 +22,8 @@ static void on_outcome(void *context, const struct ss_outcome *outcome)
 	if (!vcpu)
 		return;
 	ss_account_grant(vcpu, outcome->unused, 1, 1);
+	if (outcome->unused)
+		ss_delivery_waive(&vcpu->delivery);
 	if (outcome->job.kind == SS_APERIODIC)
 		ss_event_post(&(struct slotshift_event){
 			.kind = outcome->missed ? SLOTSHIFT_JOB_MISSED : SLOTSHIFT_JOB_FINISHED,
@@ -31,6 +36,9 @@ static void on_outcome(void *context, const struct ss_outcome *outcome)
 	if (outcome->missed && vcpu->thread) {
 		vcpu->held.missed_jobs += outcome->missed;
 		ss_account_broke_promise(vcpu, 0, lost_slots);
+		if (outcome->at < schedule->slowed_until)
+			ss_delivery_unserved(&vcpu->delivery, outcome->lost, outcome->budget,
+					     schedule->slowed_to_ppm);
 	}
 }
 
@@ -59,10 +67,43 @@ struct ss_vcpu *ss_schedule_describe(const struct ss_schedule *schedule, const s
 
 void ss_schedule_start(struct ss_schedule *schedule)
 {
+	schedule->slowed_until = 0;
+	schedule->refunds_until = 0;
 	schedule->core->report = on_outcome;
 	schedule->core->report_context = schedule;
 	ss_decide(schedule->core, false);
 	schedule->span_vcpu = ss_schedule_describe(schedule, schedule->core, &schedule->span);
+}
+
+/* Charges a turn that had a thread. If that ends its budget, it first gets back what it is owed. */
+static void charge_turn(struct ss_schedule *schedule, struct ss_vcpu *vcpu, u64 tick, u32 speed)
+{
+	struct ss_delivery *delivery = &vcpu->delivery;
+	struct ss_core *core = schedule->core;
+	const bool wants_more = READ_ONCE(vcpu->thread->state) == SS_THREAD_RUNNABLE;
+	const u64 budget = core->running != SS_NO_PLACE ? core->jobs[core->running].wcet : 0;
+	const u64 claim = ss_delivery_claim(delivery, schedule->span.end - schedule->span.start,
+					    speed, core->full_speed);
+	bool ran_out;
+
+	core->claim = wants_more ? claim : 0;
+	ran_out = ss_advance(core, tick, speed);
+	if (unlikely(claim) && wants_more) {
+		const u64 refund = claim - core->claim;
+
+		core->claim = 0;
+		if (refund)
+			ss_account_refund(vcpu, refund);
+		if ((refund || ran_out) && ss_delivery_claim_is_large(claim, budget))
+			schedule->refunds_until = tick + ss_ticks_within(MEMORY_NS);
+	}
+	if (!ran_out)
+		return;
+	vcpu->thread->exhaustions += wants_more;
+	if (wants_more && !vcpu->thread->strayed)
+		ss_delivery_ran_out(delivery, budget, schedule->cpu);
+	else
+		ss_delivery_waive(delivery);
 }
 
 static void close_span(struct ss_schedule *schedule, u64 tick, u64 now_ns)
@@ -76,6 +117,10 @@ static void close_span(struct ss_schedule *schedule, u64 tick, u64 now_ns)
 	if (ss_frequency_domain(schedule->cpu) && span->action == SS_RUN) {
 		speed = ss_frequency_delivered(schedule->cpu, speed, now_ns);
 		span->khz = speed;
+		if (speed < core->decision.speed) {
+			schedule->slowed_until = tick + ss_ticks_within(MEMORY_NS);
+			schedule->slowed_to_ppm = div_u64((u64)speed * SS_PPM, core->full_speed);
+		}
 	}
 	if (vcpu)
 		ss_account_grant(vcpu, span->end - span->start, speed, core->full_speed);
@@ -88,8 +133,10 @@ static void close_span(struct ss_schedule *schedule, u64 tick, u64 now_ns)
 				      .end = tick,
 				      .action = SLOTSHIFT_LATE,
 			      });
-	if (ss_advance(core, tick, speed) && vcpu && vcpu->thread)
-		vcpu->thread->exhaustions += READ_ONCE(vcpu->thread->state) == SS_THREAD_RUNNABLE;
+	if (vcpu && vcpu->thread)
+		charge_turn(schedule, vcpu, tick, speed);
+	else
+		ss_advance(core, tick, speed);
 }
 
 void ss_schedule_catch_up(struct ss_schedule *schedule)
@@ -121,6 +168,7 @@ static void reclaim(struct ss_schedule *schedule, struct ss_thread *thread)
 	/* A guest that has slept since before this slot has not heard of its job yet. */
 	if (job.kind == SS_APERIODIC && thread->task->nvcsw == schedule->span_sleeps)
 		return;
+	ss_delivery_waive(&thread->vcpu->delivery);
 	if (ss_complete(schedule->core, &job, schedule->span.deadline, tick) &&
 	    job.kind == SS_APERIODIC)
 		on_outcome(schedule, &(struct ss_outcome){ .job = job, .at = tick });
@@ -156,7 +204,8 @@ void ss_schedule_decide(struct ss_schedule *schedule, struct ss_dispatch *dispat
 	preemptible = core->running != SS_NO_PLACE;
 
 	best_effort_waiting =
-		core->energy.policy != SS_BSS && heed_others(schedule, dispatch, now_ns);
+		core->energy.policy != SS_BSS &&
+		(heed_others(schedule, dispatch, now_ns) || tick < schedule->refunds_until);
 	if (ss_decide(core, best_effort_waiting)->action != SS_RUN && best_effort_waiting)
 		ss_cut(core, tick + ss_tick_of(ss_slots_in(RECHECK_NS)));
 	schedule->span_vcpu = ss_schedule_describe(schedule, core, &schedule->span);

@@ -19,6 +19,12 @@ struct ss_schedule {
 	unsigned long span_sleeps;
 	/* The job before it still has budget, and gives way to a guest that has woken. */
 	bool interrupts;
+	/* Until this tick a miss is put down to a core that had only this speed, against the plan.
+	 */
+	u64 slowed_until;
+	u32 slowed_to_ppm;
+	/* Until this tick the slack is needed for refunds, and saves no energy. */
+	u64 refunds_until;
 	struct ss_log log;
 	struct ss_wakeups wakeups;
 };

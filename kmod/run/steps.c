@@ -11,6 +11,7 @@
 #include "platform/sleep.h"
 #include "record/histogram.h"
 #include "record/trace.h"
+#include "run/meter.h"
 
 /* For the interrupt that tells another CPU to start its timer anew. */
 #define REARM_NS (20 * NSEC_PER_USEC)
@@ -210,6 +211,7 @@ noinline u64 __attribute__((flatten)) ss_take_step(struct ss_cpu *cpu, bool deci
 	const u64 now_ns = ktime_get_ns();
 	const u64 tick = ss_tick_at(now_ns);
 
+	ss_meter_read(cpu->dispatch.running, now_ns);
 	if (decide_anew) {
 		ss_cut(core, tick);
 		steps->decided = false;

@@ -68,14 +68,13 @@ bool ss_thread_halted(struct ss_thread *thread)
 	       in_kvm == thread->runs_guest;
 }
 
-void ss_thread_resumes(struct ss_thread *thread)
+void ss_thread_resumes(struct ss_thread *thread, u64 now_ns)
 {
 	const u64 woke_ns = READ_ONCE(thread->woke_ns);
-	u64 now_ns;
 
 	if (!woke_ns && (!thread->due_ns || thread->resumed_ns))
 		return;
-	now_ns = ktime_get_ns();
+	now_ns = now_ns ?: ktime_get_ns();
 	if (!thread->resumed_ns)
 		WRITE_ONCE(thread->resumed_ns, now_ns);
 	if (woke_ns) {
@@ -98,4 +97,17 @@ void ss_thread_find_state(struct ss_thread *thread)
 	cmpxchg(&thread->state, SS_THREAD_UNKNOWN,
 		READ_ONCE(thread->task->on_rq) || ss_gate_reached(thread->gate) ? SS_THREAD_RUNNABLE
 										: SS_THREAD_ASLEEP);
+}
+
+void ss_task_describe(const struct task_struct *task, struct slotshift_task *description)
+{
+	*description = (struct slotshift_task){
+		.pid = task->pid,
+		.tgid = task->tgid,
+		.policy = task->policy,
+		.priority = task->rt_priority,
+		.flags = task->flags & PF_KTHREAD || is_idle_task(task) ? SLOTSHIFT_TASK_KERNEL : 0,
+	};
+	/* The lock of the name may sleep. One that changes meanwhile still ends in a NUL. */
+	strscpy_pad(description->name, task->comm, sizeof(description->name));
 }

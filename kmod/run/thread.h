@@ -16,6 +16,19 @@ enum ss_thread_state {
 	SS_THREAD_UNKNOWN,
 };
 
+/* Written on the thread's CPU with interrupts off: see meter.h. */
+struct ss_meter {
+	/* The last step or switch in its turn. */
+	u64 since_ns;
+	/* What its vCPU has not been told of yet. */
+	struct ss_theft theft;
+	u64 next_sample_ns;
+	struct ss_cycles sample;
+	bool sampling;
+	/* Our governor set the speed when the last sample was due. */
+	bool governed;
+};
+
 /* Unless noted, it changes under its CPU's lock. */
 struct ss_thread {
 	/* Holds a reference, so a thread id that is used again is never mistaken for it. */
@@ -62,6 +75,7 @@ struct ss_thread {
 	u64 resumed_ns;
 	bool due_after_sleep;
 	bool counted_late;
+	struct ss_meter meter;
 
 	/* Under ss_node_mutex and RCU. */
 	struct hlist_node by_task;
@@ -80,12 +94,15 @@ void ss_thread_describe(const struct ss_thread *thread, struct slotshift_usage *
 /* The caller is in an RCU read-side section or holds ss_node_mutex. NULL if it is not bound. */
 struct ss_thread *ss_thread_of(const struct task_struct *task);
 
-/* On its CPU with interrupts off: it is on the CPU, and nothing holds it back. */
-void ss_thread_resumes(struct ss_thread *thread);
+/* On its CPU with interrupts off: it is on the CPU, and nothing holds it back. now_ns may be 0. */
+void ss_thread_resumes(struct ss_thread *thread, u64 now_ns);
 /* Under its CPU's lock, when the probes begin to watch it there. */
 void ss_thread_find_state(struct ss_thread *thread);
 
 /* True if its guest has halted. The caller holds its CPU's lock. */
 bool ss_thread_halted(struct ss_thread *thread);
+
+/* For any thread of the host, from any context. */
+void ss_task_describe(const struct task_struct *task, struct slotshift_task *description);
 
 #endif

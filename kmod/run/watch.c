@@ -1,10 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 #include "run/watch.h"
 
+#include <linux/interrupt.h>
 #include <linux/irq_work.h>
 
 #include "platform/chores.h"
 #include "platform/probes.h"
+#include "run/intruders.h"
+#include "run/meter.h"
 #include "run/timer.h"
 
 struct stray_alarm {
@@ -25,6 +28,7 @@ static void on_exit(void *unused, struct task_struct *task)
 	rcu_read_lock();
 	if (ss_thread_of(task))
 		ss_chores_request();
+	ss_intruders_see_exit(task);
 	rcu_read_unlock();
 }
 
@@ -45,6 +49,7 @@ static void on_migration(void *unused, struct task_struct *task, int destination
 	struct ss_thread *thread = ss_thread_of(task);
 	const unsigned int home = thread ? READ_ONCE(thread->cpu) : destination;
 
+	ss_intruders_see_move(task, destination);
 	if (home != destination) {
 		WRITE_ONCE(thread->moved, true);
 		irq_work_queue(&per_cpu(stray_alarms, home).work);
@@ -66,25 +71,58 @@ static void on_wakeup(void *unused, struct task_struct *task)
 {
 	struct ss_thread *thread = ss_thread_of(task);
 
+	/* A thread that was made real-time while it ran may keep this one waiting. */
+	ss_intruders_check(task_cpu(task));
 	if (!thread || READ_ONCE(thread->state) == SS_THREAD_RUNNABLE)
 		return;
 	WRITE_ONCE(thread->woke_ns, ktime_get_ns());
 	set_state(thread, SS_THREAD_RUNNABLE);
 }
 
+static struct ss_thread *turn_here(void)
+{
+	return this_cpu_read(ss_cpus.dispatch.running);
+}
+
 static void on_switch(void *unused, bool preempted, struct task_struct *from,
 		      struct task_struct *to, unsigned int from_state)
 {
 	struct ss_thread *thread;
+	u64 now_ns;
 
+	ss_intruders_see_switch(to);
 	if (!this_cpu_read(ss_cpus.active))
 		return;
 	thread = preempted || task_is_running(from) ? NULL : ss_thread_of(from);
 	if (thread && !ss_gate_reached(thread->gate))
 		set_state(thread, SS_THREAD_ASLEEP);
+	now_ns = ss_meter_switch(turn_here(), from);
 	thread = ss_thread_of(to);
-	if (thread && !ss_gate_closed(thread->gate))
-		ss_thread_resumes(thread);
+	if (!thread)
+		ss_intruders_check(smp_processor_id());
+	else if (!ss_gate_closed(thread->gate))
+		ss_thread_resumes(thread, now_ns);
+}
+
+/* A hard interrupt is an RCU read-side section. */
+static void on_vector(void *unused, int vector)
+{
+	ss_meter_interrupt_begins(turn_here());
+}
+
+static void after_vector(void *unused, int vector)
+{
+	ss_meter_interrupt_ends(turn_here());
+}
+
+static void on_interrupt(void *unused, int irq, struct irqaction *action)
+{
+	on_vector(NULL, irq);
+}
+
+static void after_interrupt(void *unused, int irq, struct irqaction *action, int result)
+{
+	after_vector(NULL, irq);
 }
 
 static struct ss_probe watched[] = {
@@ -92,6 +130,17 @@ static struct ss_probe watched[] = {
 	{ "sched_migrate_task", on_migration },
 	{ "sched_wakeup", on_wakeup },
 	{ "sched_switch", on_switch },
+	{ "irq_handler_entry", on_interrupt },
+	{ "irq_handler_exit", after_interrupt },
+#ifdef CONFIG_X86_LOCAL_APIC
+	/* Elsewhere, timers and calls from other CPUs have handlers like any device's. */
+	{ "local_timer_entry", on_vector },
+	{ "local_timer_exit", after_vector },
+	{ "call_function_entry", on_vector },
+	{ "call_function_exit", after_vector },
+	{ "call_function_single_entry", on_vector },
+	{ "call_function_single_exit", after_vector },
+#endif
 	{},
 };
 
@@ -102,6 +151,7 @@ int ss_watch_init(void)
 	for_each_possible_cpu(id)
 		per_cpu(stray_alarms, id) =
 			(struct stray_alarm){ IRQ_WORK_INIT_HARD(demote_strays), ss_cpu_of(id) };
+	ss_intruders_init();
 	return ss_probes_attach(watched);
 }
 
@@ -111,6 +161,7 @@ void ss_watch_exit(void)
 
 	ss_probes_detach(watched);
 	ss_timers_exit();
+	ss_intruders_exit();
 	for_each_possible_cpu(id)
 		irq_work_sync(&per_cpu(stray_alarms, id).work);
 }

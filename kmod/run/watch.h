@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
-/* Learns from the scheduler's tracepoints that a bound thread sleeps, wakes, exits or strays. */
+/*
+ * Learns from the kernel's tracepoints that a bound thread sleeps, wakes, exits or strays, and what
+ * else runs on its core.
+ */
 #ifndef SLOTSHIFT_RUN_WATCH_H
 #define SLOTSHIFT_RUN_WATCH_H
 

@@ -217,27 +217,30 @@ enum slotshift_cause {
 	SLOTSHIFT_CAUSES,
 };
 
-/* A stretch of time in which a vCPU that wanted to run got clearly less than it was charged. */
+/* A stretch of time in which a vCPU that wanted to run got clearly less than its budgets. */
 struct slotshift_shortfall {
 	/* CLOCK_MONOTONIC at its end, or 0 if there has been none. */
 	__u64 at_ns;
-	/* What it was charged for and what it lost of that, as time at full speed. */
+	/* The budgets that it wanted and what it lost of them, as time at full speed. */
 	__u64 due_ns;
 	__u64 lost_ns;
 	/* The cause that took most. */
 	__u32 cause;
-	/* The work that the core did in the vCPU's turns, as a share of what was charged. */
+	/* The core's speed in the vCPU's turns, as a share of full speed. */
 	__u32 speed_ppm;
 	/* For SLOTSHIFT_BY_THREAD: the one that took most. */
 	struct slotshift_task thread;
 };
 
-/* What a vCPU really got since it was added, as time at full speed. */
+/* What a vCPU really got since it was added or resized, as time at full speed. */
 struct slotshift_delivery {
 	__u64 id;
-	/* What it was charged for in its turns. It got that, less the sum of lost_ns. */
+	/* The budgets that it wanted to the end. */
 	__u64 due_ns;
-	/* By enum slotshift_cause. Only what was lost in shortfalls counts. */
+	/*
+	 * By enum slotshift_cause: what it was granted in shortfalls but did not get. What a policy
+	 * could not grant on too slow a core is not here, but in lost_slots.
+	 */
 	__u64 lost_ns[SLOTSHIFT_CAUSES];
 	__u64 shortfalls;
 	struct slotshift_shortfall latest;

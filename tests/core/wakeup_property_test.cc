@@ -5,6 +5,7 @@
 #include <deque>
 #include <optional>
 #include <set>
+#include <utility>
 
 #include "agent/negotiation/local_core.h"
 #include "kmod/core/spare/spare.h"
@@ -35,6 +36,8 @@ struct Totals {
   int without_timer = 0;
   int jobs = 0;
   int commits_under_hold = 0;
+  int refunds = 0;
+  int refused_refunds = 0;
   int slowed_wakeups = 0;
   int whole_budgets_kept = 0;
   int ticks_of_raising = 0;
@@ -43,6 +46,7 @@ struct Totals {
 struct Conditions {
   bool with_changes = false;
   bool slow_raises = false;
+  bool with_claims = false;
 };
 
 Model EmptyPlan(int64_t cycle) {
@@ -57,6 +61,7 @@ class History {
   History(uint32_t seed, Conditions conditions, Totals& totals)
       : dice_(seed),
         with_changes_(conditions.with_changes),
+        with_claims_(conditions.with_claims),
         raise_ticks_(conditions.slow_raises ? dice_.Between(1, 2 * kSlot) : 0),
         clock_{kSlotBits, dice_.Between(0, 1)},
         plan_(EmptyPlan(dice_.Cycle() * kSlot)),
@@ -97,7 +102,16 @@ class History {
   ss_core& state() { return core_.state(); }
   uint64_t Now() const { return plan_.now; }
   // As in the module, the core hears of time only when something happens.
-  void CatchUp() { ss_advance(&state(), Now(), state().decision.speed); }
+  void CatchUp() {
+    const ss_decision decision = state().decision;
+    const uint64_t claim = with_claims_ && dice_.OneIn(2) ? dice_.Between(1, 3 * kSlot) : 0;
+    state().claim = claim;
+    const bool ran_out = ss_advance(&state(), Now(), decision.speed);
+    const auto refund = static_cast<int64_t>(claim - std::exchange(state().claim, 0));
+    if (refund > 0) model_.Rob(decision, refund);
+    totals_.refunds += refund > 0 ? 1 : 0;
+    totals_.refused_refunds += ran_out && claim > 0 ? 1 : 0;
+  }
 
   void SetAnyEnergy() {
     ss_energy energy = dice_.Energy();
@@ -278,6 +292,7 @@ class History {
 
   Dice dice_;
   bool with_changes_;
+  bool with_claims_;
   uint32_t raise_ticks_;
   ss_clock clock_;
   Model plan_;
@@ -322,6 +337,15 @@ TEST(WakeupProperty, PromisesHoldWhenARaiseOfSpeedIsSlowToArrive) {
   for (const bool with_changes : {false, true}) {
     const Totals totals = PlaySeeds(700, {.with_changes = with_changes, .slow_raises = true});
     EXPECT_GT(totals.ticks_of_raising, 1000);
+  }
+}
+
+TEST(WakeupProperty, ARefundIsServedInTimeAndNobodyElsePaysForIt) {
+  for (const bool slow_raises : {false, true}) {
+    const Totals totals =
+        PlaySeeds(300, {.with_changes = true, .slow_raises = slow_raises, .with_claims = true});
+    EXPECT_GT(totals.refunds, 500);
+    EXPECT_GT(totals.refused_refunds, 500);
   }
 }
 

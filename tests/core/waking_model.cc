@@ -12,6 +12,16 @@ void WakingModel::Wake(uint64_t guest) {
   guests_[guest].woke = true;
 }
 
+void WakingModel::Rob(const ss_decision& decision, int64_t ticks) {
+  for (const Job& job : plan_.Jobs(plan_.now)) {
+    if (KeyOf(job) != Key(decision.job.kind, decision.job.id, decision.deadline)) continue;
+    // A slowed job may have run a little beyond its work.
+    Open(job).work += std::min<int64_t>(MostLeft(job), 0) - ticks * plan_.full_speed;
+    return;
+  }
+  ADD_FAILURE() << "a job that is over got a refund at " << plan_.now;
+}
+
 WakingModel::Account WakingModel::AccountOf(const Job& job) const {
   const auto found = accounts_.find(KeyOf(job));
   if (found != accounts_.end()) return found->second;

@@ -20,6 +20,9 @@ class WakingModel {
   void Halt(uint64_t guest) { guests_[guest] = {.halted = true}; }
   void Wake(uint64_t guest);
 
+  // So many ticks that a decision's job had turn out to have been taken from it.
+  void Rob(const ss_decision& decision, int64_t ticks);
+
   // True if the guest has budget, and no deadline forbids its running now even if every other
   // guest wants all of its own.
   bool NothingForbids(uint64_t guest) const;

@@ -10,7 +10,7 @@ from support import lab, paths
 pytestmark = pytest.mark.lab
 
 OTHER_NODES = "SharedDomainTest.*:NoFrequencyTest.*:OtherDriverTest.*:StressTest.*"
-COSTLY = "KvmTest.*:*AFullCore*"
+COSTLY = "KvmTest.*:DeliveryTest.*:*AFullCore*"
 slow = pytest.mark.slow
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from deploy.lab.trial import mix, node
 from deploy.lab.trial.window import aligned_start_ns, measure
 from deploy.lab.trial.witness import Witness
-from recording import OUT, record, with_activity
+from recording import OUT, books, record, with_activity
 
 ORIGIN_NS = node.slot_origin_ns()
 SPEED_LIMIT = Path("/sys/module/labhw/parameters/limit_mhz")
@@ -33,7 +33,7 @@ def churn(residents, visitor):
     for witness in residents:
         witness.read()
     shutil.copyfile(f"/sys/kernel/debug/slotshift/cpu{mix.CORE}/log", OUT / "decisions.txt")
-    return {"first": first, "last": last, "with_visitor": with_visitor}
+    return {"first": first, "last": last, "with_visitor": with_visitor, "books": books()}
 
 
 def steps():
@@ -58,6 +58,7 @@ def steps():
         node.slotctl("policy", policy)
         yield policy, observe(reserved)
         yield f"{policy}, halting", observe([drive, logger], [relay])
+    yield "healthy", books()
     SPEED_LIMIT.write_text("1000")
     node.slotctl("policy", "bss")
     node.slotctl("policy", "dvfs")

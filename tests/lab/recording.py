@@ -16,6 +16,13 @@ def with_activity(measured, core):
     return {"reports": measured.reports, **dataclasses.asdict(activity)}
 
 
+def books():
+    """The module's account of each vCPU, by its label."""
+    lines = Path("/sys/kernel/debug/slotshift/vcpus").read_text().splitlines()
+    accounts = [dict(field.split("=") for field in line.split()) for line in lines]
+    return {account["label"]: account for account in accounts}
+
+
 def record(steps):
     """Saves each (name, result) as it comes, so that a trial that fails leaves what it had."""
     results = {}

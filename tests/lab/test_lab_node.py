@@ -90,7 +90,8 @@ def test_a_witness_that_wakes_at_a_fixed_rate_does_not_drift(hardware):
 
 def test_a_witness_names_the_fault_in_an_order(hardware):
     assert [error.removeprefix("witness probe: ") for error in hardware["errors"]] == [
-        "mode is spin, halt, load or wait", "window_ms is 1 to 3600000", "start_ns has passed",
+        "mode is spin, halt, load, tick or wait", "window_ms is 1 to 3600000",
+        "start_ns has passed",
         "start_ns is nanoseconds since 1970", "the line is too long",
         "the keys are mode, start_ns, window_ms, windows, lead_ms, sleep_us, every_us and split_us"]
 

@@ -49,6 +49,7 @@ void lab_tell_scheduler(unsigned int step);
 void lab_count_switch(bool fast);
 /* The step that it runs at, and the one that APERF shows. */
 void lab_count_step(unsigned int step, unsigned int shown_step);
+void lab_hide_interrupt(void);
 void lab_count_idle_entry(enum lab_idle_state state);
 void lab_count_waking(void);
 void lab_count_idle_exit(void);
@@ -70,6 +71,7 @@ int lab_cpuidle_init(void);
 int lab_hush_init(void);
 int lab_injection_init(void);
 int lab_invariance_init(void);
+int lab_overlook_init(void);
 int lab_powercap_init(void);
 int lab_slowdown_init(void);
 int lab_turns_init(void);

@@ -72,6 +72,7 @@ static enum hrtimer_restart pay(struct hrtimer *timer)
 	u64 start_ns = max_t(u64, hrtimer_get_expires(timer), ktime_get_ns() - RESPITE_NS / 2);
 	u64 end_ns;
 
+	lab_hide_interrupt();
 	accrue(s, start_ns);
 	end_ns = start_ns + (s->debt_ns + swing_ns(s)) * TOP_MHZ / (TOP_MHZ - s->lost_mhz);
 	lab_spin_until(min(end_ns - return_ns, next_timer_ns(timer)));

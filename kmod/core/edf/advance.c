@@ -7,6 +7,7 @@
 #include "advance.h"
 
 #include "books.h"
+#include "raising.h"
 
 /* How many releases ahead a table is fetched. The CPU itself does not fetch across a page. */
 #define FETCH_AHEAD 16
@@ -26,14 +27,38 @@ static SS_OUT_OF_LINE void lapse(struct ss_core *core, const struct ss_job *job,
 	const uint64_t lost = job->guest == SS_HALTED ? 0 : job->demand;
 
 	report(core, &(struct ss_outcome){ job->who, at, lost ? times : 0, times * lost,
-					   times * (job->demand + job->waived - lost) });
+					   times * (job->demand + job->waived - lost),
+					   lost ? times * job->wcet : 0 });
+}
+
+/*
+ * The job's work is booked as done, but the time that it took, up to now, has yet to pass. More
+ * work for it takes time from its own deadline and from later ones only.
+ */
+static SS_OUT_OF_LINE bool refund(struct ss_core *core, uint32_t place, uint64_t now)
+{
+	struct ss_job *job = &core->jobs[place];
+	uint64_t ticks;
+
+	if (!ss_may_spend(core) || now >= job->deadline)
+		return false;
+	ticks = ss_positive_part(ss_bookable(core, job->deadline) - (int64_t)(now - core->now));
+	/* A turn that is over before the guest is in would only cost two switches. */
+	if (ticks <= core->clock.switch_ticks)
+		return false;
+	ticks = ss_min(ticks, ss_min(core->claim, job->wcet));
+	core->claim -= ticks;
+	core->generation++;
+	ss_set_remaining(core, job, ticks * core->full_speed, 1);
+	ss_requeue(core, place);
+	return true;
 }
 
 /*
  * True if that was the last of its budget. A job that runs in whole slots keeps whole slots booked,
  * so that a schedule in which no guest wakes stays on the grid.
  */
-static bool charge(struct ss_core *core, uint64_t until, uint32_t speed)
+static bool charge(struct ss_core *core, uint64_t until, uint64_t now, uint32_t speed)
 {
 	const uint32_t place = core->running;
 	struct ss_job *job = &core->jobs[place];
@@ -53,13 +78,15 @@ static bool charge(struct ss_core *core, uint64_t until, uint32_t speed)
 			ss_requeue(core, place);
 		return false;
 	}
+	core->decision.until = until;
+	if (core->claim && refund(core, place, now))
+		return false;
 	if (job->who.kind == SS_APERIODIC)
 		report(core, &(struct ss_outcome){ .job = job->who, .at = until });
 	if (job->guest != SS_GREEDY)
 		ss_set_guest(core, job, SS_GREEDY);
 	ss_finish_job(core, ss_unqueue(core, ss_index_of_place(core, place)));
 	core->running = SS_NO_PLACE;
-	core->decision.until = until;
 	return true;
 }
 
@@ -116,8 +143,8 @@ static SS_OUT_OF_LINE void report_lost_entry(struct ss_core *core, uint32_t posi
 	const struct ss_table_entry *entry = &core->in_force.table->entries[position];
 	const struct ss_identity who = { position, entry->owner, SS_TABLE };
 
-	report(core,
-	       &(struct ss_outcome){ who, at, times, times * ss_ticks(core, entry->wcet), 0 });
+	report(core, &(struct ss_outcome){ who, at, times, times * ss_ticks(core, entry->wcet), 0,
+					   times * ss_ticks(core, entry->wcet) });
 }
 
 static void skip_lost_cycles(struct ss_core *core)
@@ -210,7 +237,7 @@ bool ss_advance(struct ss_core *core, uint64_t now, uint32_t speed)
 	if (now <= core->now)
 		return false;
 	if (planned > core->now && core->running != SS_NO_PLACE)
-		exhausted = charge(core, planned, speed);
+		exhausted = charge(core, planned, now, speed);
 	if (now > planned) {
 		core->late += now - planned;
 		core->generation++;

@@ -94,6 +94,8 @@ struct ss_outcome {
 	uint64_t lost;
 	/* Ticks of budget that were left over because the guest had halted. */
 	uint64_t unused;
+	/* The whole budgets of the jobs that missed. */
+	uint64_t budget;
 };
 
 /* What is known of the guest that runs a job: see wakeups.h. */
@@ -161,7 +163,7 @@ struct ss_use {
 
 struct ss_spare;
 
-/* Callers may read this, and may set report and report_context. */
+/* Callers may read this, and may set claim, report and report_context. */
 struct ss_core {
 	uint64_t now;
 	/* It stands while until > now. */
@@ -185,6 +187,8 @@ struct ss_core {
 	struct ss_spare *spare;
 	/* While set, new decisions spend no slack, so a test in progress stays valid. */
 	bool hold;
+	/* Ticks that the running job was charged for but did not get: see ss_advance(). */
+	uint64_t claim;
 
 	/* Places of the aperiodic jobs, by deadline. */
 	uint32_t *aperiodic;

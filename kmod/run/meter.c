@@ -1,0 +1,150 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/*
+ * Few kernels account for the time of interrupts, and Debian's do not, so probes time them. The
+ * module's own interrupts, its worker and the way from one vCPU to the next are not counted: they
+ * are the cost of switching, which every promise includes.
+ */
+#include "run/meter.h"
+
+#include <linux/export.h>
+#include <linux/sched/clock.h>
+
+#include "platform/frequency.h"
+#include "platform/worker.h"
+#include "record/grid.h"
+
+/*
+ * No probe sees the way to a handler and back, so these are what it takes in the lab. From a guest
+ * it holds a VM exit and an entry.
+ */
+#define DETOUR_NS 600
+#define DETOUR_FROM_GUEST_NS 2200
+/* The counters are too slow to read at every switch. */
+#define SAMPLE_INTERVAL_NS (125 * NSEC_PER_MSEC)
+
+/* By sched_clock(): when the interrupt that is being timed began, or 0. */
+static DEFINE_PER_CPU(u64, interrupted_ns);
+
+static bool wants_to_run(const struct ss_thread *turn)
+{
+	return turn && READ_ONCE(turn->state) == SS_THREAD_RUNNABLE && !READ_ONCE(turn->strayed);
+}
+
+static bool outranks_vcpus(const struct task_struct *task)
+{
+	return task->prio < MAX_RT_PRIO - 1 - SLOTSHIFT_FIFO_PRIORITY && !ss_thread_of(task);
+}
+
+static noinline void blame(struct ss_meter *meter, const struct task_struct *task, u64 taken_ns)
+{
+	struct ss_theft theft = { .by_threads_ns = taken_ns, .lead_ns = taken_ns };
+
+	if (ss_is_worker(task))
+		return;
+	ss_task_describe(task, &theft.thief);
+	ss_theft_add(&meter->theft, &theft);
+}
+
+/*
+ * A thread of a lower rank is on its way out, unless it stays for long. Then the fair server or RT
+ * throttling has put it there.
+ */
+static void end_stretch(struct ss_thread *turn, const struct task_struct *task, u64 now_ns)
+{
+	struct ss_meter *meter = &turn->meter;
+
+	if (task != turn->task) {
+		const s64 taken_ns =
+			now_ns - max(READ_ONCE(meter->since_ns), READ_ONCE(turn->woke_ns));
+
+		if (unlikely(taken_ns >= ss_grid.slot_ns / 2 ||
+			     (outranks_vcpus(task) && taken_ns > 0)))
+			blame(meter, task, taken_ns);
+	}
+	WRITE_ONCE(meter->since_ns, now_ns);
+}
+
+u64 ss_meter_switch(struct ss_thread *turn, const struct task_struct *from)
+{
+	u64 now_ns;
+
+	if (!wants_to_run(turn))
+		return 0;
+	now_ns = ktime_get_ns();
+	end_stretch(turn, from, now_ns);
+	return now_ns;
+}
+
+void ss_meter_interrupt_begins(const struct ss_thread *turn)
+{
+	if (turn && turn->task == current)
+		__this_cpu_write(interrupted_ns, sched_clock());
+}
+
+void ss_meter_interrupt_ends(struct ss_thread *turn)
+{
+	const u64 began_ns = __this_cpu_read(interrupted_ns);
+
+	if (!began_ns)
+		return;
+	__this_cpu_write(interrupted_ns, 0);
+	if (turn)
+		turn->meter.theft.by_interrupts_ns +=
+			sched_clock() - began_ns +
+			(current->flags & PF_VCPU ? DETOUR_FROM_GUEST_NS : DETOUR_NS);
+}
+
+void slotshift_overlook_interrupt(void)
+{
+	__this_cpu_write(interrupted_ns, 0);
+}
+EXPORT_SYMBOL_GPL(slotshift_overlook_interrupt);
+
+/* A policy that has just been given up may have left the core slow for a moment. */
+static noinline void begin_sample(struct ss_meter *meter, u64 now_ns)
+{
+	const bool governed = ss_speed_is_charged(smp_processor_id());
+
+	meter->next_sample_ns = now_ns + SAMPLE_INTERVAL_NS;
+	meter->sampling = !governed && !meter->governed;
+	meter->governed = governed;
+	if (meter->sampling)
+		meter->sample = ss_cycles_here();
+}
+
+static noinline void end_sample(struct ss_meter *meter, struct ss_vcpu *vcpu)
+{
+	meter->sampling = false;
+	ss_delivery_add_sample(&vcpu->delivery, meter->sample, ss_cycles_here());
+}
+
+void ss_meter_reset(struct ss_meter *meter)
+{
+	WRITE_ONCE(meter->since_ns, ktime_get_ns());
+	meter->sampling = false;
+}
+
+void ss_meter_start(struct ss_thread *turn, u64 now_ns)
+{
+	WRITE_ONCE(turn->meter.since_ns, now_ns);
+	if (unlikely(now_ns >= turn->meter.next_sample_ns))
+		begin_sample(&turn->meter, now_ns);
+}
+
+void ss_meter_read(struct ss_thread *turn, u64 now_ns)
+{
+	struct ss_meter *meter;
+
+	slotshift_overlook_interrupt();
+	if (!turn)
+		return;
+	meter = &turn->meter;
+	if (turn->task != current && wants_to_run(turn))
+		end_stretch(turn, current, now_ns);
+	if (unlikely(meter->sampling))
+		end_sample(meter, turn->vcpu);
+	if (ss_theft_ns(&meter->theft)) {
+		ss_delivery_add_theft(&turn->vcpu->delivery, &meter->theft);
+		meter->theft = (struct ss_theft){ 0 };
+	}
+}

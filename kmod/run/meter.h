@@ -1,0 +1,28 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/*
+ * Measures a thread's turns: the time that other threads and interrupts take from them, and now
+ * and then the core's speed. Everything runs on the thread's CPU with interrupts off. A "turn" is
+ * the thread whose turn it is there, or NULL.
+ */
+#ifndef SLOTSHIFT_RUN_METER_H
+#define SLOTSHIFT_RUN_METER_H
+
+#include "run/thread.h"
+
+/* From the probes. They take no lock. */
+
+/* Returns the time, or 0 if it had no need to look. */
+u64 ss_meter_switch(struct ss_thread *turn, const struct task_struct *from);
+void ss_meter_interrupt_begins(const struct ss_thread *turn);
+void ss_meter_interrupt_ends(struct ss_thread *turn);
+
+/* The interrupt that is being handled takes nothing from a turn. Exported for the lab's drivers. */
+void slotshift_overlook_interrupt(void);
+
+/* Under the CPU's lock, on any CPU: the thread may have come from another, or in mid-turn. */
+void ss_meter_reset(struct ss_meter *meter);
+/* These two under the CPU's lock: after a switch, and before a step. */
+void ss_meter_start(struct ss_thread *turn, u64 now_ns);
+void ss_meter_read(struct ss_thread *turn, u64 now_ns);
+
+#endif
