@@ -4,12 +4,13 @@
 #include "edf/raising.h"
 #include "edf/waiving.h"
 
-/* A guest that has been busy for this many slots is taken to be one that never halts. */
-#define LIVELY_SLOTS 1000
+/* A guest that has been busy for this many periods is taken to be one that never halts. */
+#define LIVELY_PERIODS 8
 
-void ss_note_lively(struct ss_core *core)
+void ss_note_lively(struct ss_core *core, uint64_t period)
 {
-	core->use.lively_until = core->now + ss_ticks(core, LIVELY_SLOTS);
+	core->use.lively_until =
+		ss_max(core->use.lively_until, core->now + LIVELY_PERIODS * period);
 }
 
 static void halt(struct ss_core *core, uint32_t place)
@@ -43,7 +44,7 @@ static void wake(struct ss_core *core, uint32_t place)
 		job->rested = (uint32_t)ss_rested(core, job);
 	}
 	ss_set_guest(core, job, SS_WAKING);
-	ss_note_lively(core);
+	ss_note_lively(core, job->period);
 	job->since = core->now;
 	if (job->released && job->demand)
 		ss_requeue(core, place);

@@ -34,7 +34,7 @@ bool ss_halt(struct ss_core *core, uint32_t owner);
 bool ss_wake(struct ss_core *core, uint32_t owner);
 
 /* Tells the energy policy of a guest that halts and wakes, but is served as if it did not. */
-void ss_note_lively(struct ss_core *core);
+void ss_note_lively(struct ss_core *core, uint64_t period);
 
 /*
  * Waives what halted guests have kept and no longer fits, in a bounded time. No decision needs

@@ -4,7 +4,6 @@
 #include <algorithm>
 #include <deque>
 #include <optional>
-#include <set>
 #include <utility>
 
 #include "agent/negotiation/local_core.h"
@@ -224,7 +223,7 @@ class History {
         woke_at_[id] = Now();
         if (!ss_wake(&state(), id)) continue;
         woken.push_back(id);
-        lively_.insert(id);
+        NoteLively(id);
       } else {
         model_.Halt(id);
         ss_halt(&state(), id);
@@ -268,10 +267,16 @@ class History {
     totals_.ticks_of_raising += decision.speed < decision.asks ? 1 : 0;
   }
 
+  void NoteLively(uint64_t id) {
+    const auto own = [id](const Task& task) { return task.id == id; };
+    if (std::ranges::count_if(plan_.tasks, own) != 1) return;
+    lively_until_[id] = plan_.now + 8 * std::ranges::find_if(plan_.tasks, own)->period;
+  }
+
   void ExpectNoSleepOverARelease(const ss_decision& decision) {
     if (decision.action != SS_SLEEP || state().energy.policy == SS_DPM) return;
     for (const Task& task : plan_.tasks) {
-      if (!lively_.contains(task.id) || model_.Halted(task.id)) continue;
+      if (plan_.now >= lively_until_[task.id] || model_.Halted(task.id)) continue;
       EXPECT_FALSE(task.start <= plan_.now && plan_.now < task.end && plan_.now % task.period == 0)
           << "guest " << task.id << " waits for a sleep to end at " << Now();
     }
@@ -301,7 +306,7 @@ class History {
   Totals& totals_;
   std::map<uint64_t, Habit> habits_;
   std::map<uint64_t, uint64_t> woke_at_;
-  std::set<uint64_t> lively_;
+  std::map<uint64_t, int64_t> lively_until_;
   std::deque<uint32_t> asked_;
   // Up to here runs a job whose whole budget has not fitted at some time.
   int64_t cut_until_ = 0;

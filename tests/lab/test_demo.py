@@ -39,8 +39,7 @@ def check_demo(checkout, folder):
 
     bss, combined = result["energy"]
     assert (bss["policy"], combined["policy"]) == ("bss", "combined")
-    # The core hurries whenever one of Linux's own threads waits, which differs from run to run.
-    assert combined["modelled_mw"] < bss["modelled_mw"] * 0.85
+    assert combined["modelled_mw"] < bss["modelled_mw"] * 0.8
     assert combined["running_mhz"] < bss["running_mhz"] and combined["asleep_ppm"] > 0
 
 

@@ -10,8 +10,8 @@
 /* For this many reserves' time after an aperiodic job, it keeps this many reserves. */
 #define BURST_MEMORY 32
 #define BURST_JOBS 2
-/* The speed lies above the recent use by this fraction of it, so that a rising load shows. */
-#define HEADROOM 16
+/* The speed lies above the recent use by one part in this many, so that guests seldom queue. */
+#define HEADROOM 4
 
 /*
  * Jobs come in bursts, and slack that the first one takes is missing for the next. So a core that
