@@ -19,6 +19,7 @@
 #include "platform/sleep.c"
 #include "platform/speed.c"
 #include "platform/task_work.c"
+#include "platform/timer_threads.c"
 #include "platform/worker.c"
 
 #include "run/account.c"

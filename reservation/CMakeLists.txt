@@ -21,6 +21,9 @@ slotshift_library(slotshift_table_file
   SOURCES tables/table_file.cc tables/table_layout.cc text/csv.cc
   LINK slotshift_core slotshift_json_file slotshift_proto)
 
+slotshift_library(slotshift_breathing_room SOURCES tables/breathing_room.cc
+  LINK slotshift_core slotshift_units)
+
 slotshift_library(slotshift_power_model SOURCES energy/power_model.cc)
 
 slotshift_library(slotshift_core_speed SOURCES energy/core_speed.cc LINK slotshift_units)

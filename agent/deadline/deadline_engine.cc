@@ -221,6 +221,9 @@ absl::StatusOr<std::unique_ptr<Engine>> OpenDeadlineEngine(const EngineOptions& 
       "It cannot count wake-ups, or granted or lost slots, and Linux, not the timeline shown, "
       "orders the vCPUs.");
   info.notes.emplace_back(
+      "The cores' kernel threads run only while no vCPU does, so a guest on the PIT or on "
+      "Hyper-V's timers can wait longer than its latency.");
+  info.notes.emplace_back(
       info.counts_shortfalls
           ? "It sees shortfalls of busy guests only, and none that interrupts, heat or firmware "
             "cause."

@@ -40,6 +40,7 @@ LocalEngine::LocalEngine(const EngineOptions& options, EngineInfo info)
   if (options.align_to_tai) info_.grid.origin = ReadClock(CLOCK_MONOTONIC) - ReadClock(CLOCK_TAI);
   for (const int number : options.cores) {
     LocalCore scheduler(kCoreLimits, SS_DEFAULT_CYCLE, options.cap_ppm, info_.grid.Now());
+    ss_take_breathers(&scheduler.state(), ss_breathers_for(absl::ToInt64Nanoseconds(options.slot)));
     scheduler.SetEnergy(ModelledEnergy({}));
     scheduler.state().report_context = this;
     scheduler.state().report = [](void* self, const ss_outcome* outcome) {

@@ -2,17 +2,26 @@
 
 #include <algorithm>
 
+#include "reservation/tables/breathing_room.h"
 #include "reservation/text/units.h"
 
 namespace slotshift::agent {
+namespace {
 
-ss_verdict TestCycle(uint32_t cycle_slots, const std::vector<TableSpec::Entry>& jobs,
-                     ss_table_fault& fault) {
+std::vector<ss_table_entry> CoreEntries(const std::vector<TableSpec::Entry>& jobs) {
   std::vector<ss_table_entry> entries;
   entries.reserve(jobs.size());
   for (const TableSpec::Entry& job : jobs) {
     entries.push_back({job.release_slot, job.deadline_slot, job.wcet_slots, 0});
   }
+  return entries;
+}
+
+}  // namespace
+
+ss_verdict TestCycle(uint32_t cycle_slots, const std::vector<TableSpec::Entry>& jobs,
+                     ss_table_fault& fault) {
+  const std::vector<ss_table_entry> entries = CoreEntries(jobs);
   std::vector<uint64_t> memory(ss_table_size(entries.size()) / sizeof(uint64_t) + 1);
   return ss_table_init(reinterpret_cast<ss_table*>(memory.data()), cycle_slots, entries.data(),
                        entries.size(), &fault);
@@ -58,21 +67,31 @@ bool CoreLoad::StaysUnderCap(const Budget& budget) const {
   return (ReservedSlots() + added) * kWholeCorePpm <= uint64_t{cap_ppm_} * cycle_slots();
 }
 
-bool CoreLoad::Fits(const Budget& budget) const {
-  if (!StaysUnderCap(budget)) return false;
-  if (table_->spec.entries.empty()) return true;
-
-  // Every job has a slot of its own under the cap, so there are no more jobs than a table may have.
+// Every job has a slot of its own under the cap, so there are no more jobs than a table may have.
+std::vector<TableSpec::Entry> CoreLoad::JobsWith(const std::map<uint32_t, uint32_t>& tasks) const {
   std::vector<TableSpec::Entry> jobs = table_->spec.entries;
-  std::map<uint32_t, uint32_t> tasks = budget_by_period_;
-  tasks[budget.period_slots] += budget.budget_slots;
   for (const auto& [period, slots] : tasks) {
     for (uint32_t release = 0; release < cycle_slots(); release += period) {
       jobs.push_back({0, release, release + period, slots});
     }
   }
+  return jobs;
+}
+
+bool CoreLoad::Fits(const Budget& budget) const {
+  if (!StaysUnderCap(budget)) return false;
+  if (table_->spec.entries.empty()) return true;
+
+  std::map<uint32_t, uint32_t> tasks = budget_by_period_;
+  tasks[budget.period_slots] += budget.budget_slots;
   ss_table_fault fault = {};
-  return TestCycle(cycle_slots(), jobs, fault) == SS_OK;
+  return TestCycle(cycle_slots(), JobsWith(tasks), fault) == SS_OK;
+}
+
+std::optional<std::string> CoreLoad::BreathingAdvice(absl::Duration slot) const {
+  // Tasks alone leave room under the usual cap.
+  if (table_->spec.entries.empty() && ReservedPpm() <= EngineOptions().cap_ppm) return std::nullopt;
+  return WarnOfNoBreathingRoom(cycle_slots(), CoreEntries(JobsWith(budget_by_period_)), slot);
 }
 
 }  // namespace slotshift::agent

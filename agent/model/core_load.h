@@ -5,6 +5,8 @@
 #include <cstdint>
 #include <map>
 #include <memory>
+#include <optional>
+#include <string>
 #include <vector>
 
 #include "agent/engine/requests.h"
@@ -52,10 +54,14 @@ class CoreLoad {
   bool StaysUnderCap(const Budget& budget) const;
   // Whether one more periodic vCPU would meet all its deadlines here, and leave all others theirs.
   bool Fits(const Budget& budget) const;
+  // If the table and the periodic vCPUs together leave too little room for the core's breathers.
+  std::optional<std::string> BreathingAdvice(absl::Duration slot) const;
 
  private:
   void Count(const VcpuSpec& vcpu, int change);
   uint64_t ReservedSlots() const;
+  // One cycle of the table and of these tasks.
+  std::vector<TableSpec::Entry> JobsWith(const std::map<uint32_t, uint32_t>& tasks) const;
 
   uint32_t cap_ppm_;
   bool online_ = true;

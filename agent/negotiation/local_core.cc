@@ -57,6 +57,11 @@ ss_offer LocalCore::LoadTable(uint32_t cycle, std::span<const ss_table_entry> en
 
 bool LocalCore::Remove(uint64_t id) {
   const bool removed = ss_remove(&state(), id, state().now);
+  if (removed && ss_short_of_breath(&state())) {
+    ss_request breathers{};
+    breathers.who.kind = SS_BREATHERS;
+    Admit(breathers, state().now);
+  }
   RebuildSpare(state().now);
   return removed;
 }
@@ -86,8 +91,11 @@ std::vector<ss_interval> LocalCore::Intervals() const {
 
 void LocalCore::RebuildSpare(uint64_t at) {
   if (state().spare != nullptr) return;
-  // A core that counts in whole slots has no guest that wakes.
-  if (state().energy.policy == SS_BSS && state().clock.slot_bits == 0) return;
+  // A core that counts in whole slots has no guest that wakes, so little else spends slack.
+  if (state().energy.policy == SS_BSS && state().clock.slot_bits == 0 &&
+      state().breathers.terms.budget == 0) {
+    return;
+  }
   spare_ = Allocate(ss_spare_size(&state()));
   ss_spare_build(As<ss_spare>(spare_), &state());
   ss_spare_install(&state(), As<ss_spare>(spare_), at);

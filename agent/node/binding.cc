@@ -109,7 +109,7 @@ absl::StatusOr<v1::BindResponse> BindThreads(NodeState& state, const std::string
   v1::BindResponse response;
   *response.mutable_vm() = DescribeVm(state.snapshot(), after);
   if (state.enforces) {
-    // They run below every reserved vCPU, so no promise depends on this.
+    // All but the PIT's, which is brief, run below every reserved vCPU. No promise depends on this.
     const absl::Status moved = MoveOtherThreadsAway(state, after, threads.begin()->second.process);
     if (!moved.ok()) response.add_warnings(std::string(moved.message()));
   }

@@ -1,7 +1,7 @@
 #include "agent/node/tables.h"
 
 #include <memory>
-#include <optional>
+#include <string>
 #include <utility>
 
 #include "agent/book/core_changes.h"
@@ -14,15 +14,20 @@
 namespace slotshift::agent {
 namespace {
 
-void AnnounceTable(NodeState& state, const TableSpec& table, uint64_t start_slot) {
+void AnnounceTable(NodeState& state, const std::shared_ptr<const CoreTable>& loaded,
+                   uint64_t start_slot) {
+  const TableSpec& table = loaded->spec;
   // A table from the configuration has no caller to warn, but the event is logged.
-  const std::optional<std::string> advice = CycleAdvice(state.snapshot(), table.cycle_slots);
+  std::string warnings;
+  for (const std::string& warning : TableWarnings(state.snapshot(), loaded)) {
+    absl::StrAppend(&warnings, "; ", warning);
+  }
   state.events.Publish(
       {.kind = v1::Event::KIND_TABLE_LOADED,
        .core = table.core,
        .message = absl::StrCat("core ", table.core, " runs a table of ",
                                Counted(table.entries.size(), "job"), " in ", table.cycle_slots,
-                               " slots from slot ", start_slot, advice ? "; " + *advice : "")});
+                               " slots from slot ", start_slot, warnings)});
 }
 
 // Its outcome is a refusal, or the start slot.
@@ -34,7 +39,7 @@ absl::StatusOr<v1::LoadTableResponse> TryTable(NodeState& state, v1::Table table
   SS_ASSIGN_OR_RETURN(Offer offer, state.engine->LoadTable(wanted->spec, Mode::kAsk));
   if (offer.verdict == SS_OK && mode == Mode::kCommit) {
     SS_ASSIGN_OR_RETURN(offer, CommitTable(state, std::move(table), wanted));
-    if (offer.verdict == SS_OK) AnnounceTable(state, wanted->spec, offer.start_slot);
+    if (offer.verdict == SS_OK) AnnounceTable(state, wanted, offer.start_slot);
   }
   if (offer.verdict == SS_OK) {
     response.mutable_loaded()->set_start_slot(offer.start_slot);
@@ -81,8 +86,8 @@ absl::StatusOr<v1::LoadTableResponse> ReplaceTable(NodeState& state, int core, v
   if (!loaded_already) {
     *loaded.mutable_start_time() = ToTimestamp(state.grid().WallTimeOf(loaded.start_slot()));
   }
-  if (const auto advice = CycleAdvice(state.snapshot(), wanted->spec.cycle_slots)) {
-    response.add_warnings(*advice);
+  for (std::string& warning : TableWarnings(state.snapshot(), wanted)) {
+    response.add_warnings(std::move(warning));
   }
   return response;
 }

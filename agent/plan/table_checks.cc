@@ -1,6 +1,7 @@
 #include "agent/plan/table_checks.h"
 
 #include <array>
+#include <optional>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
@@ -35,6 +36,28 @@ std::optional<v1::Refusal> FindConflict(const Snapshot& node, const CoreTable& t
     }
   }
   return std::nullopt;
+}
+
+// The typical request that this cycle makes dearest, if it costs half as much again as it need.
+std::optional<std::string> CycleAdvice(const Snapshot& node, uint32_t cycle_slots) {
+  const CoreTiming usual = {.slot = node.grid().slot, .margin = node.options.engine.margin};
+  CoreTiming timing = usual;
+  timing.cycle_slots = cycle_slots;
+  std::optional<std::string> advice;
+  double worst = 1.5;
+  constexpr std::array<std::pair<uint32_t, int>, 3> kTypical = {
+      {{200000, 10}, {100000, 20}, {50000, 50}}};
+  for (const auto& [utilization_ppm, latency_slots] : kTypical) {
+    const Demand demand = {utilization_ppm, latency_slots * usual.slot + usual.margin};
+    const auto cost = [&](const CoreTiming& on) {
+      return static_cast<double>(MapDemand(demand, on).value_or(Budget{1, 1}).SharePpm());
+    };
+    if (cost(timing) < worst * cost(usual)) continue;
+    worst = cost(timing) / cost(usual);
+    advice = "periodic vCPUs will be costly on this core: " +
+             RoundingAdvice(demand, timing).value_or("");
+  }
+  return advice;
 }
 
 }  // namespace
@@ -110,25 +133,16 @@ v1::Refusal RefuseTable(const Snapshot& node, const CoreTable& table, ss_verdict
                      "release some, or leave them more room");
 }
 
-std::optional<std::string> CycleAdvice(const Snapshot& node, uint32_t cycle_slots) {
-  const CoreTiming usual = {.slot = node.grid().slot, .margin = node.options.engine.margin};
-  CoreTiming timing = usual;
-  timing.cycle_slots = cycle_slots;
-  std::optional<std::string> advice;
-  double worst = 1.5;
-  constexpr std::array<std::pair<uint32_t, int>, 3> kTypical = {
-      {{200000, 10}, {100000, 20}, {50000, 50}}};
-  for (const auto& [utilization_ppm, latency_slots] : kTypical) {
-    const Demand demand = {utilization_ppm, latency_slots * usual.slot + usual.margin};
-    const auto cost = [&](const CoreTiming& on) {
-      return static_cast<double>(MapDemand(demand, on).value_or(Budget{1, 1}).SharePpm());
-    };
-    if (cost(timing) < worst * cost(usual)) continue;
-    worst = cost(timing) / cost(usual);
-    advice = "periodic vCPUs will be costly on this core: " +
-             RoundingAdvice(demand, timing).value_or("");
+std::vector<std::string> TableWarnings(const Snapshot& node,
+                                       const std::shared_ptr<const CoreTable>& table) {
+  CoreLoad load = node.holdings.load(table->spec.core);
+  load.set_table(table);
+  std::vector<std::string> warnings;
+  for (const auto& advice :
+       {CycleAdvice(node, table->spec.cycle_slots), load.BreathingAdvice(node.grid().slot)}) {
+    if (advice) warnings.push_back(*advice);
   }
-  return advice;
+  return warnings;
 }
 
 absl::StatusOr<v1::LoadTableResponse> CheckTable(const Snapshot& node, const CoreTable& table) {

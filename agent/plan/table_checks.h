@@ -2,8 +2,9 @@
 #pragma once
 
 #include <map>
-#include <optional>
+#include <memory>
 #include <string>
+#include <vector>
 
 #include "absl/status/statusor.h"
 #include "agent/model/snapshot.h"
@@ -23,7 +24,8 @@ absl::StatusOr<v1::LoadTableResponse> CheckTable(const Snapshot& node, const Cor
 // Puts an engine's verdict into words.
 v1::Refusal RefuseTable(const Snapshot& node, const CoreTable& table, ss_verdict verdict);
 
-// The typical request that this cycle makes dearest, if it costs half as much again as it need.
-std::optional<std::string> CycleAdvice(const Snapshot& node, uint32_t cycle_slots);
+// For a table that its core can take: a costly cycle, and too little room for breathers.
+std::vector<std::string> TableWarnings(const Snapshot& node,
+                                       const std::shared_ptr<const CoreTable>& table);
 
 }  // namespace slotshift::agent

@@ -167,6 +167,9 @@ std::vector<std::string> WarningsFor(const Snapshot& node, const VmRecord& vm) {
     warnings.push_back(absl::StrCat(VcpuNumbers(ids), ": ", advice));
   }
   for (const auto& [core, ids] : by_core) {
+    if (const auto advice = node.holdings.loads().at(core).BreathingAdvice(node.grid().slot)) {
+      warnings.push_back(absl::StrCat("on core ", core, ", ", *advice));
+    }
     if (ids.size() == 1) continue;
     warnings.push_back(absl::StrCat(VcpuNumbers(ids), " share core ", core,
                                     ", so they never run at the same time"));

@@ -6,6 +6,7 @@
   </metadata>
   <memory unit="MiB">16</memory>
   <vcpu>1</vcpu>
+  <cpu mode="host-passthrough"/>
   <os>
     <type arch="x86_64" machine="pc">hvm</type>
     <kernel>/boot/slotshift-witness.elf</kernel>

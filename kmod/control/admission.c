@@ -94,7 +94,7 @@ static enum ss_verdict attempt(struct ss_cpu *cpu, const struct ss_request *requ
 		verdict = SS_STALE;
 	else
 		verdict = ss_commit(cpu->schedule.core, request, offer);
-	if (verdict == SS_OK && request->who.kind != SS_TABLE)
+	if (verdict == SS_OK && request->wcet)
 		ss_wakeups_mark(&cpu->schedule.wakeups, request->who.owner);
 	cpu->schedule.core->hold = verdict == SS_STALE;
 	ss_timer_rearm(cpu);
@@ -149,12 +149,17 @@ int ss_admit(struct ss_cpu *cpu, const struct ss_request *request, struct slotsh
 
 bool ss_withdraw(struct ss_cpu *cpu, u64 id)
 {
+	const struct ss_request breathers = { .who.kind = SS_BREATHERS };
+	struct slotshift_offer offer = { 0 };
 	bool found;
 
 	raw_spin_lock_irq(&cpu->lock);
 	found = ss_remove(cpu->schedule.core, id, ss_first_open_tick(cpu, 0));
 	ss_timer_rearm(cpu);
 	raw_spin_unlock_irq(&cpu->lock);
+	/* If this is refused, the windows stay as they are. */
+	if (found && ss_short_of_breath(cpu->schedule.core))
+		ss_admit(cpu, &breathers, &offer);
 	ss_refresh_spare(cpu);
 	return found;
 }

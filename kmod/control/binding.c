@@ -121,6 +121,8 @@ int ss_thread_bind(struct ss_vcpu *vcpu, u64 thread_id)
 		error = -ENOMEM;
 		goto put_task;
 	}
+	if (vcpu->held.vcpu.vcpu_class != SLOTSHIFT_BEST_EFFORT)
+		thread->pit = ss_timer_thread_of_vm(task);
 	ss_thread_unbind(vcpu);
 	ss_intruders_forget(task);
 	/* It must not arrive on the core as a real-time thread that nothing holds back. */
@@ -151,5 +153,6 @@ void ss_thread_unbind(struct ss_vcpu *vcpu)
 	if (!(task->flags & PF_EXITING) &&
 	    cpumask_equal(&task->cpus_mask, cpumask_of(vcpu->cpu->id)))
 		set_cpus_allowed_ptr(task, &thread->former_affinity);
+	ss_timer_thread_put(thread->pit);
 	ss_thread_free(thread);
 }

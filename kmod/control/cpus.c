@@ -11,12 +11,25 @@
 #include "platform/chores.h"
 #include "platform/frequency.h"
 #include "platform/sleep.h"
+#include "platform/timer_threads.h"
 #include "record/events.h"
 #include "run/intruders.h"
 #include "run/steps.h"
 #include "run/timer.h"
 
 static int hotplug_state;
+static DEFINE_PER_CPU(struct ss_timer_thread *, soft_timers);
+
+/* A CPU that has never been online has no such thread yet. Going offline leaves it as it is. */
+void ss_cpu_raise_soft_timers(const struct ss_cpu *cpu)
+{
+	struct ss_timer_thread **thread = per_cpu_ptr(&soft_timers, cpu->id);
+
+	if (*thread)
+		ss_timer_thread_raise(*thread);
+	else
+		*thread = ss_timer_thread_of_cpu(cpu->id);
+}
 
 static void free_memory(struct ss_schedule *schedule, struct ss_core *core)
 {
@@ -49,6 +62,7 @@ int ss_cpu_start(struct ss_cpu *cpu, u32 cap_ppm)
 	raw_spin_lock_irq(&cpu->lock);
 	ss_core_init(core, &ss_cpu_limits, (struct ss_clock){ SS_SLOT_BITS },
 		     ss_length_of(SS_DEFAULT_CYCLE), cap_ppm, ss_tick_of(ss_slot_now()));
+	ss_take_breathers(core, ss_breathers_for(ss_grid.slot_ns));
 	schedule->core = core;
 	ss_frequency_forget_times(cpu->id);
 	ss_steps_start(cpu);
@@ -56,6 +70,7 @@ int ss_cpu_start(struct ss_cpu *cpu, u32 cap_ppm)
 	cpu->active = cpu_online(cpu->id);
 	raw_spin_unlock_irq(&cpu->lock);
 	cpus_read_unlock();
+	ss_cpu_raise_soft_timers(cpu);
 	ss_intruders_inspect(cpu->id);
 	return 0;
 }
@@ -73,6 +88,8 @@ void ss_cpu_stop(struct ss_cpu *cpu)
 	ss_timer_stop(cpu);
 	cpus_read_unlock();
 
+	ss_timer_thread_put(per_cpu(soft_timers, cpu->id));
+	per_cpu(soft_timers, cpu->id) = NULL;
 	ss_sleep_stop(cpu->id);
 	ss_tables_free_unused(cpu, NULL);
 	ss_free_spare(cpu);

@@ -5,6 +5,7 @@
 
 #include "control/audit.h"
 #include "control/binding.h"
+#include "control/cpus.h"
 #include "control/energy.h"
 #include "control/vcpu.h"
 #include "platform/chores.h"
@@ -91,8 +92,10 @@ void ss_upkeep(void)
 		if (vcpu->thread)
 			look_after_thread(vcpu);
 	}
-	for_each_cpu(id, &ss_managed)
+	for_each_cpu(id, &ss_managed) {
+		ss_cpu_raise_soft_timers(ss_cpu_of(id));
 		ss_energy_follow_governor(ss_cpu_of(id));
+	}
 	ss_governor_tidy();
 	mutex_unlock(&ss_node_mutex);
 	ss_intruders_review();

@@ -35,6 +35,7 @@ void ss_core_init(struct ss_core *core, const struct ss_limits *limits, struct s
 		.running = SS_NO_PLACE,
 		.full_speed = 1,
 		.swap_at = SS_NEVER,
+		.breathers.next = { SS_NEVER, SS_NEVER, 0 },
 		.first_free = SS_NO_PLACE,
 		.cycle = cycle,
 		.cap_ppm = cap_ppm,
@@ -43,6 +44,18 @@ void ss_core_init(struct ss_core *core, const struct ss_limits *limits, struct s
 		.energy = { .policy = SS_BSS, .speed_count = 1, .speeds = { 1 } },
 	};
 	lay_out(core);
+}
+
+void ss_take_breathers(struct ss_core *core, struct ss_breather_terms terms)
+{
+	struct ss_breathers *breathers = &core->breathers;
+
+	breathers->terms = terms;
+	breathers->plan.after =
+		ss_windows_for((uint32_t)ss_whole_slots(core, core->cycle), terms.window);
+	breathers->plan.from = core->now;
+	breathers->next = ss_breather_after(breathers, core->clock.slot_bits, core->now);
+	breathers->busy_since = core->now;
 }
 
 void ss_core_copy(struct ss_core *copy, const struct ss_core *core)
@@ -135,7 +148,7 @@ static void settle_sooner(struct ss_core *core)
 		if (job->who.kind == SS_TASK && !job->released)
 			last = ss_max(last, job->release);
 	}
-	core->settles_at = ss_min(core->settles_at, last);
+	core->settles_at = ss_min(core->settles_at, ss_max(last, core->breathers.plan.from));
 }
 
 static uint32_t index_of(const struct ss_core *core, uint64_t id)

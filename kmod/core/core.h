@@ -39,6 +39,9 @@ size_t ss_core_size(const struct ss_limits *limits);
 void ss_core_init(struct ss_core *core, const struct ss_limits *limits, struct ss_clock clock,
 		  uint32_t cycle, uint32_t cap_ppm, uint64_t now);
 
+/* For a core that has just been made, and would else take none: see state/breathers.h. */
+void ss_take_breathers(struct ss_core *core, struct ss_breather_terms terms);
+
 /*
  * Takes a snapshot into memory of the same size, in time proportional to the jobs held. The copy
  * shares the tables, reports nothing and has no spare index, so it decides as SS_BSS does.

@@ -8,6 +8,8 @@
  *
  * A task that passes the first passes the second if it starts late enough. For jobs see
  * demand/acceptance.c.
+ *
+ * The first also finds the shortest windows in which there is room for the breathers.
  */
 #include "guarantee.h"
 
@@ -15,6 +17,8 @@
 #include "edf/raising.h"
 #include "state/jobs.h"
 #include "wakeups.h"
+
+static const struct ss_windows no_windows;
 
 /* One request under test. */
 struct trial {
@@ -74,6 +78,27 @@ static void add_table(struct ss_core *core, const struct ss_table *table,
 	core->reserved = (uint32_t)(task_ticks(core, core->cycle) + ss_ticks(core, table->demand));
 }
 
+/* Windows that cross the change are not owed. If another change still waits, nor those between. */
+static void change_windows(struct ss_core *core, const struct ss_offer *offer)
+{
+	struct ss_breathers *breathers = &core->breathers;
+
+	breathers->plan = (struct ss_breather_plan){
+		.before = offer->former.before,
+		.after = offer->windows,
+		.until = ss_min(offer->former.until, offer->start),
+		.from = ss_max(offer->former.from, offer->start),
+	};
+	if (breathers->next.deadline > breathers->plan.until)
+		breathers->next =
+			ss_breather_after(breathers, core->clock.slot_bits, breathers->plan.from);
+}
+
+static bool changes_windows(const struct ss_core *core, const struct ss_offer *offer)
+{
+	return !ss_same_windows(offer->windows, core->breathers.plan.after);
+}
+
 static void add(struct ss_core *core, const struct ss_request *request,
 		const struct ss_offer *offer)
 {
@@ -82,8 +107,10 @@ static void add(struct ss_core *core, const struct ss_request *request,
 	} else {
 		if (request->who.kind == SS_TASK)
 			add_task(core, request, offer->start);
-		else
+		else if (request->who.kind == SS_TABLE)
 			add_table(core, request->table, offer);
+		if (changes_windows(core, offer))
+			change_windows(core, offer);
 		core->settles_at = ss_max(core->settles_at, offer->start);
 		core->spare = NULL;
 	}
@@ -92,17 +119,53 @@ static void add(struct ss_core *core, const struct ss_request *request,
 	ss_release_due(core);
 }
 
-/* Test 1, with this table and, unless the budget is 0, the requested task. */
-static bool fits_steadily(const struct trial *trial, const struct ss_table *table, uint32_t budget)
+static bool has_missed(const struct ss_core *core)
+{
+	return core->missed || core->breathers.missed;
+}
+
+/* The cycle that a request leads to. */
+static uint32_t cycle_of(const struct trial *trial)
+{
+	return trial->request->who.kind == SS_TABLE
+		       ? (uint32_t)ss_ticks(trial->core, trial->request->table->cycle)
+		       : trial->core->cycle;
+}
+
+/* Test 1 without a table. The breathers count with their share of the shortest window. */
+static bool shares_fit(const struct trial *trial, uint32_t budget, struct ss_windows windows)
+{
+	const struct ss_job *old = trial->existing;
+	const uint32_t cycle = cycle_of(trial);
+	uint64_t ticks;
+
+	if (!windows.count)
+		return true;
+	ticks = task_ticks(trial->core, cycle);
+	if (old)
+		ticks -= ticks_per_cycle(cycle, old->wcet, old->period);
+	if (budget)
+		ticks += ticks_per_cycle(cycle, budget, trial->request->period);
+	return (cycle - ticks) * (windows.span / windows.count) >=
+	       (uint64_t)cycle * trial->core->breathers.terms.budget;
+}
+
+/* Test 1, with these windows and, unless the budget is 0, the requested task. */
+static bool fits_steadily(const struct trial *trial, uint32_t budget, struct ss_windows windows)
 {
 	const struct ss_core *core = trial->core;
+	const struct ss_table *table = trial->request->who.kind == SS_TABLE
+					       ? trial->request->table
+					       : ss_settled_table(core);
 	struct ss_core *clean = trial->scratch;
 
 	if (!table || !table->count)
-		return true;
-	ss_core_init(clean, &core->limits, core->clock, (uint32_t)ss_ticks(core, table->cycle),
-		     core->cap_ppm, 0);
+		return shares_fit(trial, budget, windows);
+	ss_core_init(clean, &core->limits, core->clock, cycle_of(trial), core->cap_ppm, 0);
 	clean->in_force.table = table;
+	clean->breathers.terms = core->breathers.terms;
+	clean->breathers.plan.after = windows;
+	clean->breathers.next = ss_breather_after(&clean->breathers, core->clock.slot_bits, 0);
 	for (uint32_t i = 0; i < ss_job_count(core); i++) {
 		const struct ss_job *job = ss_job_at(core, i);
 
@@ -112,8 +175,31 @@ static bool fits_steadily(const struct trial *trial, const struct ss_table *tabl
 	if (budget)
 		ss_add_job(clean, &trial->request->who, budget, 0, trial->request->period);
 	ss_release_due(clean);
-	ss_run_until(clean, clean->cycle);
-	return !clean->missed;
+	ss_run_until(clean, ss_long_cycle(clean));
+	return !has_missed(clean);
+}
+
+/* Test 1 for the offer: with the windows that are wanted, else twice as long, and so on, or none.
+ */
+static bool find_windows(const struct trial *trial, uint32_t budget)
+{
+	const uint32_t cycle = (uint32_t)ss_whole_slots(trial->core, cycle_of(trial));
+	uint32_t longest = trial->core->breathers.terms.window;
+	struct ss_windows *windows = &trial->offer->windows;
+
+	*windows = longest ? ss_windows_for(cycle, longest) : no_windows;
+	if (fits_steadily(trial, budget, *windows))
+		return true;
+	if (!longest || !fits_steadily(trial, budget, no_windows))
+		return false;
+	while (longest < cycle) {
+		longest = (uint32_t)ss_min(2ULL * longest, cycle);
+		*windows = ss_windows_for(cycle, longest);
+		if (fits_steadily(trial, budget, *windows))
+			return true;
+	}
+	*windows = no_windows;
+	return true;
 }
 
 static struct ss_core *greedy_copy(const struct trial *trial)
@@ -145,20 +231,21 @@ static bool reaches_steady_state(const struct trial *trial)
 	/* After a late timer, jobs may be lost whatever is decided here. */
 	ss_run_until(core, trial->offer->start);
 	core->missed = 0;
+	core->breathers.missed = 0;
 	regular_from = last_irregular_release(core);
 	end = ss_steady_from(core, ss_hyperperiod(core));
 	/* Growing strides: long enough to skip cycles, and an early miss still ends it early. */
-	for (uint64_t stride = ss_ticks(core, 1); core->now < regular_from && !core->missed;
+	for (uint64_t stride = ss_ticks(core, 1); core->now < regular_from && !has_missed(core);
 	     stride *= 2)
 		ss_run_until(core, ss_min(core->now + stride, regular_from));
-	while (core->now < end && !core->missed) {
+	while (core->now < end && !has_missed(core)) {
 		const struct ss_decision *decision = ss_decide(core, false);
 
-		if (decision->action != SS_RUN)
+		if (decision->action != SS_RUN && core->breathers.next.release > core->now)
 			break;
 		ss_advance(core, ss_min(decision->until, end), decision->speed);
 	}
-	return !core->missed;
+	return !has_missed(core);
 }
 
 /* A later start only takes jobs away, so bisect between the first one and one that must work. */
@@ -180,7 +267,8 @@ static void find_start(const struct trial *trial)
 	offer->start = unsafe * step;
 	if (reaches_steady_state(trial))
 		return;
-	safe = ss_round_up(ss_max(first, ss_steady_from(trial->core, 1)), trial->core->cycle) /
+	safe = ss_round_up(ss_max(first, ss_steady_from(trial->core, 1)),
+			   ss_long_cycle(trial->core)) /
 	       step;
 	while (unsafe + 1 < safe) {
 		const uint64_t middle = unsafe + (safe - unsafe) / 2;
@@ -203,7 +291,7 @@ static uint64_t most_budget(const struct trial *trial, uint64_t at_most)
 	while (fits < at_most) {
 		const uint64_t middle = at_most - (at_most - fits) / 2;
 
-		if (fits_steadily(trial, ss_settled_table(trial->core), (uint32_t)(middle * grain)))
+		if (fits_steadily(trial, (uint32_t)(middle * grain), no_windows))
 			fits = middle;
 		else
 			at_most = middle - 1;
@@ -232,7 +320,7 @@ static enum ss_verdict test_task(const struct trial *trial)
 		trial->offer->most_wcet = most_budget(trial, within_cap);
 		return SS_OVER_CAP;
 	}
-	if (!fits_steadily(trial, ss_settled_table(core), request->wcet)) {
+	if (!find_windows(trial, request->wcet)) {
 		trial->offer->most_wcet = most_budget(trial, request->wcet - 1);
 		return SS_OVERLOAD;
 	}
@@ -264,7 +352,15 @@ static enum ss_verdict test_table(const struct trial *trial)
 	offer->swap_at = core->in_force.table ? ss_round_up(offer->earliest + 1, core->cycle)
 					      : offer->earliest;
 	offer->start = table->count ? ss_round_up(offer->swap_at, cycle) : offer->swap_at;
-	return fits_steadily(trial, table, 0) && reaches_steady_state(trial) ? SS_OK : SS_OVERLOAD;
+	return find_windows(trial, 0) && reaches_steady_state(trial) ? SS_OK : SS_OVERLOAD;
+}
+
+static enum ss_verdict test_breathers(const struct trial *trial)
+{
+	trial->offer->start = trial->offer->earliest;
+	if (!find_windows(trial, 0) || !changes_windows(trial->core, trial->offer))
+		return SS_OVERLOAD;
+	return reaches_steady_state(trial) ? SS_OK : SS_OVERLOAD;
 }
 
 static struct ss_core *copy_at_start(const struct trial *trial)
@@ -311,10 +407,31 @@ static enum ss_verdict test(struct trial *trial)
 		return SS_STALE;
 	if (who->kind == SS_TABLE)
 		return test_table(trial);
+	if (who->kind == SS_BREATHERS)
+		return test_breathers(trial);
 	trial->existing = ss_find_job(trial->core, who->id);
 	if (who->kind == SS_TASK)
 		return test_task(trial);
 	return who->kind == SS_APERIODIC ? test_job(trial) : SS_INVALID;
+}
+
+bool ss_short_of_breath(const struct ss_core *core)
+{
+	const struct ss_breathers *breathers = &core->breathers;
+
+	return breathers->terms.budget &&
+	       (!breathers->plan.after.count ||
+		ss_longest_window(breathers->plan.after) > breathers->terms.window);
+}
+
+/* A plan whose change has come is given as one whose change never does. */
+static struct ss_breather_plan plan_in_force(const struct ss_core *core)
+{
+	const struct ss_breather_plan *plan = &core->breathers.plan;
+
+	if (core->now < plan->from)
+		return *plan;
+	return (struct ss_breather_plan){ .before = plan->after, .until = SS_NEVER };
 }
 
 enum ss_verdict ss_test(const struct ss_core *core, struct ss_core *scratch,
@@ -324,8 +441,11 @@ enum ss_verdict ss_test(const struct ss_core *core, struct ss_core *scratch,
 
 	*offer = (struct ss_offer){
 		.earliest_deadline = SS_NEVER,
+		.windows = core->breathers.plan.after,
+		.former = plan_in_force(core),
 		.earliest = earliest,
 		.generation = core->generation,
+		.breathers_taken = core->breathers.taken,
 	};
 	offer->verdict = test(&trial);
 	return offer->verdict;
@@ -338,6 +458,9 @@ enum ss_verdict ss_commit(struct ss_core *core, const struct ss_request *request
 		return offer->verdict;
 	if (offer->generation != core->generation ||
 	    offer->earliest < core->now + ss_raise_guard(core))
+		return SS_STALE;
+	/* The test has not set time aside for a breather that the change does away with. */
+	if (changes_windows(core, offer) && offer->breathers_taken != core->breathers.taken)
 		return SS_STALE;
 	add(core, request, offer);
 	return SS_OK;

@@ -24,7 +24,10 @@ extern "C" {
 #endif
 
 struct ss_request {
-	/* Tasks and aperiodic jobs share one space of ids. A task's id again resizes that task. */
+	/*
+	 * Tasks and aperiodic jobs share one space of ids. A task's id again resizes that task.
+	 * SS_BREATHERS adds nothing, but shortens the breathers' windows if there is room now.
+	 */
 	struct ss_identity who;
 	/* A task's budget, or a job's WCET. */
 	uint32_t wcet;
@@ -56,10 +59,18 @@ struct ss_offer {
 	uint64_t most_wcet;
 	/* A job on SS_OVERLOAD: the earliest deadline that would fit, or SS_NEVER. */
 	uint64_t earliest_deadline;
+	/* SS_OK: the breathers' windows from the start on. */
+	struct ss_windows windows;
+	/* If those are new: the plan that they replace. */
+	struct ss_breather_plan former;
 	/* What the test assumed. */
 	uint64_t earliest;
 	uint64_t generation;
+	uint64_t breathers_taken;
 };
+
+/* True if the breathers' windows were made longer. Once a task has left, ask for SS_BREATHERS. */
+bool ss_short_of_breath(const struct ss_core *core);
 
 /* Tests a request against a core or its snapshot. Scratch is memory of the same size. */
 enum ss_verdict ss_test(const struct ss_core *core, struct ss_core *scratch,
@@ -68,7 +79,7 @@ enum ss_verdict ss_test(const struct ss_core *core, struct ss_core *scratch,
 
 /*
  * Adds what passed the test, and cuts the standing decision at offer->earliest, which wakes a
- * sleeping core. A task or a table drops the spare index. SS_OK, SS_STALE or the offer's refusal.
+ * sleeping core. All but a job drop the spare index. SS_OK, SS_STALE or the offer's refusal.
  */
 enum ss_verdict ss_commit(struct ss_core *core, const struct ss_request *request,
 			  const struct ss_offer *offer);

@@ -64,6 +64,7 @@ uint32_t ss_intervals(const struct ss_core *core, struct ss_core *scratch, uint6
 	ss_run_until(scratch, from);
 	list.end = scratch->now;
 	ss_demand_begin(&scan, scratch);
+	scan.breather.deadline = SS_NEVER;
 	ss_demand_add_aperiodic(&scan);
 	append_up_to(&list, &scan, ss_round_up(list.end + 1, core->cycle));
 	list.room = list.count;

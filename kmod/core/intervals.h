@@ -18,7 +18,8 @@ struct ss_interval {
 
 /*
  * Lists the intervals from a time (core->now or later) to the end of that time's cycle, or the
- * first "room" of them, and returns their number. They are those of ss_assume_greedy().
+ * first "room" of them, and returns their number. They are those of ss_assume_greedy(),
+ * and leave breathers out.
  * Scratch is memory of the core's size. Not for use under the core's lock.
  */
 uint32_t ss_intervals(const struct ss_core *core, struct ss_core *scratch, uint64_t from,

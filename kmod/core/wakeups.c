@@ -102,10 +102,14 @@ static void make_greedy(struct ss_core *core, uint32_t place)
 	job->remaining = ss_min(job->remaining, (uint64_t)job->demand * core->full_speed);
 	job->waived = 0;
 	ss_unqueue(core, ss_index_of_place(core, place));
-	if (job->demand)
+	if (job->demand) {
 		ss_queue(core, place);
-	else
-		ss_finish_job(core, place);
+		return;
+	}
+	/* It may be running on what it has waived. That time then goes to nobody. */
+	if (core->running == place)
+		core->running = SS_NO_PLACE;
+	ss_finish_job(core, place);
 }
 
 /*

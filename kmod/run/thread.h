@@ -7,6 +7,7 @@
 #include <linux/sched.h>
 
 #include "platform/gate.h"
+#include "platform/timer_threads.h"
 #include "run/account.h"
 
 enum ss_thread_state {
@@ -81,6 +82,8 @@ struct ss_thread {
 	struct hlist_node by_task;
 	struct rcu_head rcu;
 	struct cpumask former_affinity;
+	/* Of its VM's PIT, or NULL. */
+	struct ss_timer_thread *pit;
 };
 
 /* The caller of these three holds ss_node_mutex. */

@@ -120,6 +120,20 @@ def test_a_cycle_with_few_divisors_is_called_costly(agent):
     assert "cycle of 101 slots" in answer.warnings[0]
 
 
+def test_a_table_that_leaves_kernel_threads_no_room_is_loaded_with_a_warning(agent):
+    assert not agent.load_table(2, table(5040, ("b", 1, 179, 178))).warnings
+    warning, = agent.load_table(1, table(5040, ("a", 50, 350, 300))).warnings
+    assert "are too full to leave the core's kernel threads 1ms in every 90ms" in warning
+    assert warning in agent.await_event("TABLE_LOADED", core=1).message
+
+
+def test_so_is_a_vm_that_takes_the_room_which_a_table_left_them(agent):
+    assert not agent.load_table(1, table(5040, ("a", 0, 90, 81))).warnings
+    answer = agent.reserve("b", periodic(100_000, 20_000, core=1))
+    assert answer.HasField("vm")
+    assert "on core 1, the slots [0, 90) are too full" in answer.warnings[0]
+
+
 def test_slots_can_count_from_the_epoch_of_tai():
     with Agent(align_to_tai="true") as agent:
         before_ms = time.clock_gettime_ns(time.CLOCK_TAI) // 1_000_000

@@ -121,6 +121,17 @@ def test_check_finds_what_libvirt_would_drop_without_a_word(libvirtd):
         assert as_libvirt_keeps(libvirtd, xml).count("utilization") == kept
 
 
+@pytest.mark.parametrize("cycle, slot, entry, too_full", [
+    (1000, "1ms", "100,200,100", "[100, 200)"), (1000, "1ms", "100,201,100", None),
+    (1009, "1ms", "0,500,499", "[0, 500)"), (1000, "100us", "100,900,800", None),
+    (20, "1ms", "0,20,19", None), (20, "1ms", "0,20,20", "[0, 20)")])
+def test_table_check_warns_of_a_table_that_leaves_kernel_threads_no_room(
+        cycle, slot, entry, too_full):
+    done = slotctl("table", "--check", "-", "--cycle", cycle, "--slot", slot,
+                   stdin=f"domain,vcpu,release,deadline,wcet\na,0,{entry}\n")
+    assert f"the slots {too_full} are too full" in done.stderr if too_full else not done.stderr
+
+
 def test_table_check_names_the_overloaded_window():
     assert slotctl_json("table", "--check", EXAMPLES / "table.csv")["cycle_slots"] == 20
     overloaded = "domain;vcpu;release;deadline;wcet\na;0;1;2;1\nb;0;1;2;1\n"

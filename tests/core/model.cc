@@ -8,6 +8,7 @@ int64_t Model::SettlesAt() const {
   int64_t last = now;
   for (const Task& task : tasks) last = std::max(last, task.start);
   for (const Table& table : tables) last = std::max(last, table.start);
+  for (const Breathers& plan : breathers) last = std::max(last, plan.start);
   return last;
 }
 
@@ -40,6 +41,15 @@ std::vector<Job> Model::Jobs(int64_t released_by) const {
       }
     }
   }
+  for (const Breathers& plan : breathers) {
+    for (int64_t i = 0, at = 0; plan.count > 0 && at <= last; ++i) {
+      const int64_t end = ((i + 1) * plan.span + plan.count - 1) / plan.count;
+      if (at >= plan.start && end <= plan.end) {
+        list({SS_BREATHERS, static_cast<uint64_t>(at), at, end, plan.budget * full_speed});
+      }
+      at = end;
+    }
+  }
   for (const Job& job : aperiodic) list(job);
   std::stable_sort(jobs.begin(), jobs.end(),
                    [](const Job& a, const Job& b) { return a.deadline < b.deadline; });
@@ -66,7 +76,7 @@ Model Model::Steady() const {
   for (const Task& task : tasks) {
     if (task.end == kForever) steady.tasks.push_back({task.id, task.budget, task.period});
   }
-  if (!tables.empty()) steady.tables.push_back({cycle, tables.back().entries});
+  if (!tables.empty()) steady.tables.push_back({tables.back().cycle, tables.back().entries});
   return steady;
 }
 

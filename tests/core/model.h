@@ -38,6 +38,15 @@ struct Table {
   int64_t end = kForever;
 };
 
+// Every `span` slots hold `count` windows. Those that lie within [start, end) are owed a budget.
+struct Breathers {
+  int64_t budget;
+  int64_t span;
+  int64_t count;
+  int64_t start = 0;
+  int64_t end = kForever;
+};
+
 struct Model {
   int64_t now = 0;
   int64_t full_speed = 1;
@@ -45,6 +54,7 @@ struct Model {
   std::vector<Task> tasks;
   std::vector<Table> tables;
   std::vector<Job> aperiodic;
+  std::vector<Breathers> breathers;
   // Work done, by kind, id and deadline.
   std::map<std::tuple<ss_kind, uint64_t, int64_t>, int64_t> done;
   // What reached its deadline unfinished.
@@ -60,7 +70,7 @@ struct Model {
   std::vector<Job> Jobs(int64_t released_by = kForever) const;
   // No window holds more demand than slots.
   bool Feasible() const;
-  // The lasting tasks and the last table, from a clean start.
+  // The lasting tasks and the last table, from a clean start and with no breathers.
   Model Steady() const;
   std::vector<ss_interval> Intervals() const;
 

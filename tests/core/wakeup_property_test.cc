@@ -40,12 +40,14 @@ struct Totals {
   int slowed_wakeups = 0;
   int whole_budgets_kept = 0;
   int ticks_of_raising = 0;
+  uint64_t breathers = 0;
 };
 
 struct Conditions {
   bool with_changes = false;
   bool slow_raises = false;
   bool with_claims = false;
+  bool breathes = false;
 };
 
 Model EmptyPlan(int64_t cycle) {
@@ -67,6 +69,7 @@ class History {
         model_(plan_, clock_),
         core_(kRoomy, plan_.cycle, SS_PPM, 0, clock_),
         totals_(totals) {
+    if (conditions.breathes) ss_take_breathers(&state(), {1, dice_.Between(4, 11)});
     SetAnyEnergy();
     if (dice_.OneIn(3)) LoadTable();
     for (uint32_t i = dice_.Between(1, 6); i > 0; --i) Request(AnyTask(next_id_++), 0);
@@ -81,14 +84,16 @@ class History {
       if (dice_.OneIn(30) && !woken) ss_make_way(&state());
       const ss_decision decision = *ss_decide(&state(), dice_.OneIn(20));
       ASSERT_GT(decision.until, Now());
-      if (woken) ExpectServedAtOnce(*woken, decision);
+      if (woken && state().breathers.terms.budget == 0) ExpectServedAtOnce(*woken, decision);
       if (fresh) ExpectNoTimerIfAllAreHalted(decision);
+      CountBreath(decision);
       ExpectSpeedHasArrived(decision);
       ExpectNoSleepOverARelease(decision);
       PassKeepingWholeBudgets(decision);
     }
     CatchUp();
     EXPECT_EQ(state().missed, 0);
+    totals_.breathers += state().breathers.taken;
   }
 
  private:
@@ -157,7 +162,9 @@ class History {
   void Commit(const Pending pending) {
     const ss_request& request = pending.request;
     const ss_verdict verdict = core_.Commit(request, pending.offer);
-    EXPECT_TRUE(verdict == pending.offer.verdict || (verdict == SS_STALE && !state().hold));
+    const bool replans = !ss_same_windows(pending.offer.windows, state().breathers.plan.after);
+    EXPECT_TRUE(verdict == pending.offer.verdict ||
+                (verdict == SS_STALE && (!state().hold || replans)));
     totals_.commits_under_hold += verdict == SS_OK && state().hold ? 1 : 0;
     state().hold = false;
     pending_.reset();
@@ -248,6 +255,16 @@ class History {
     totals_.slowed_wakeups += decision.speed < plan_.full_speed ? 1 : 0;
   }
 
+  void CountBreath(const ss_decision& decision) {
+    const ss_breather_plan& plan = state().breathers.plan;
+    if (plan.after.count == 0) return;
+    const ss_breather window = ss_breather_at(plan.after, 1, kSlotBits, Now());
+    idle_ticks_ = (Now() == window.release ? 0 : idle_ticks_) + (decision.action != SS_RUN ? 1 : 0);
+    if (window.release >= plan.from && window.deadline == Now() + 1) {
+      EXPECT_GE(idle_ticks_, kSlot) << "in the window that ends at " << window.deadline;
+    }
+  }
+
   void ExpectNoTimerIfAllAreHalted(const ss_decision& decision) {
     const auto halted = [&](const Task& task) { return model_.Halted(task.id); };
     if (!plan_.tables.empty() || state().aperiodic_count > 0 || state().hold ||
@@ -312,6 +329,7 @@ class History {
   int64_t cut_until_ = 0;
   std::optional<Pending> pending_;
   uint64_t next_id_ = 1;
+  uint32_t idle_ticks_ = 0;
 };
 
 Totals PlaySeeds(uint32_t count, Conditions conditions) {
@@ -351,6 +369,26 @@ TEST(WakeupProperty, ARefundIsServedInTimeAndNobodyElsePaysForIt) {
         PlaySeeds(300, {.with_changes = true, .slow_raises = slow_raises, .with_claims = true});
     EXPECT_GT(totals.refunds, 500);
     EXPECT_GT(totals.refused_refunds, 500);
+  }
+}
+
+TEST(WakeupProperty, AJobThatWasSlowedOffTheGridIsNotBookedInWholeSlotsAgain) {
+  agent::LocalCore core(kRoomy, 16, SS_PPM, 0, {kSlotBits, 0});
+  ss_core& state = core.state();
+  core.Admit(TaskRequest(1, 1, 8), 0);
+  core.Admit(TaskRequest(2, 6, 16), 0);
+  ss_run_until(&state, 1);
+  core.SetEnergy(EnergyOf(SS_DVFS, {7, 10}));
+  for (const uint64_t tick : {4, 8}) ss_run_until(&state, tick);
+  EXPECT_EQ(state.jobs[1].demand, 2);
+}
+
+TEST(WakeupProperty, EveryWindowHasItsBreatherAndNoGuestPaysForIt) {
+  for (const bool slow_raises : {false, true}) {
+    const Totals totals =
+        PlaySeeds(400, {.with_changes = true, .slow_raises = slow_raises, .breathes = true});
+    EXPECT_GT(totals.breathers, 200);
+    EXPECT_GT(totals.without_timer, 40);
   }
 }
 

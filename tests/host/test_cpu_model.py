@@ -37,6 +37,10 @@ def test_check_warns_of_a_cpu_without_the_timer(xml, warned):
     assert is_warned(xml) == warned
 
 
+def test_the_witness_draws_no_warning():
+    assert not is_warned((paths.ROOT / "deploy/witness/witness.xml").read_text())
+
+
 def test_the_warning_agrees_with_libvirts_models():
     texts = {file.stem.removeprefix("x86_"): file.read_text()
              for file in Path("/usr/share/libvirt/cpu_map").glob("x86_*.xml")}

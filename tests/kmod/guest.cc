@@ -5,6 +5,7 @@
 #include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/syscall.h>
+#include <sys/timerfd.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -31,6 +32,15 @@ int64_t NowNs() {
 void SleepUntilNs(int64_t time_ns) {
   const timespec time = absl::ToTimespec(absl::Nanoseconds(time_ns));
   clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &time, nullptr);
+}
+
+void SleepOnSoftTimerUntilNs(int64_t time_ns) {
+  static const int kTimer = timerfd_create(CLOCK_MONOTONIC, 0);
+  const itimerspec time{.it_interval = {},
+                        .it_value = absl::ToTimespec(absl::Nanoseconds(time_ns))};
+  timerfd_settime(kTimer, TFD_TIMER_ABSTIME, &time, nullptr);
+  uint64_t expiries = 0;
+  if (read(kTimer, &expiries, sizeof expiries) < 0) _exit(1);
 }
 
 }  // namespace
@@ -67,7 +77,7 @@ void Guest::Spin() {
     for (int i = 0; i < kStepsPerLoop; ++i) asm volatile("");
     if (shared_->nap_ns != 0) {
       last = NowNs() + shared_->nap_ns;
-      SleepUntilNs(last);
+      (shared_->soft_timer ? SleepOnSoftTimerUntilNs : SleepUntilNs)(last);
     }
     const int64_t now = NowNs();
     const int64_t inside =

@@ -43,6 +43,8 @@ class Guest {
   void SpinThrough(absl::Duration from, absl::Duration to);
   // From now on it sleeps after each loop. Its gaps are then how late it woke.
   void NapFor(absl::Duration nap) { shared_->nap_ns = absl::ToInt64Nanoseconds(nap); }
+  // As a guest on the PIT does. A real-time thread's plain sleep ends in the interrupt itself.
+  void NapOnSoftTimer() { shared_->soft_timer = true; }
   // It does not begin to spin before this time.
   void SleepUntil(absl::Duration time) { shared_->wake_ns = absl::ToInt64Nanoseconds(time); }
   Measured Result() const;
@@ -61,6 +63,7 @@ class Guest {
     std::atomic<int64_t> to_ns = 0;
     std::atomic<int64_t> wake_ns = 0;
     std::atomic<int64_t> nap_ns = 0;
+    std::atomic<bool> soft_timer = false;
     std::atomic<uint64_t> loops = 0;
     std::atomic<uint64_t> window_loops = 0;
     std::atomic<int64_t> ran_ns = 0;

@@ -6,6 +6,7 @@
 #include <filesystem>
 
 #include "absl/strings/str_cat.h"
+#include "tests/kmod/kernel_threads.h"
 #include "tests/kmod/module_fixture.h"
 
 namespace slotshift::agent {
@@ -43,6 +44,10 @@ class KvmTest : public ModuleTest {
     });
   }
 
+  Scheduling PitScheduling() const {
+    return SchedulingOf(KernelThread(absl::StrCat("kvm-pit/", qemu_)));
+  }
+
   void Kill() {
     kill(qemu_, SIGKILL);
     pclose(monitor_);
@@ -59,7 +64,9 @@ TEST_F(KvmTest, AGuestIsHeldSuspendedAndKilledAndOutlivesTheModule) {
   Add(OfClass(1, VcpuClass::kTable));
   ASSERT_OK(engine_->Bind(1, vcpu));
   EXPECT_TRUE(SuspendsAndResumes());
+  EXPECT_EQ(PitScheduling(), kAboveEveryVcpu);
   ASSERT_OK(engine_->RemoveVcpu(1));
+  EXPECT_EQ(PitScheduling(), Scheduling(SCHED_OTHER, 0));
 
   Add(Periodic(2, 4, 10));
   ASSERT_OK(engine_->Bind(2, vcpu));
@@ -69,6 +76,7 @@ TEST_F(KvmTest, AGuestIsHeldSuspendedAndKilledAndOutlivesTheModule) {
   EXPECT_TRUE(SuspendsAndResumes());
 
   Shell("busybox rmmod slotshift && busybox insmod $LAB_MODULE");
+  EXPECT_EQ(PitScheduling(), Scheduling(SCHED_OTHER, 0));
   EXPECT_TRUE(SuspendsAndResumes());
   Add(Periodic(4, 1, SS_DEFAULT_CYCLE));
   ASSERT_OK(engine_->Bind(4, vcpu));

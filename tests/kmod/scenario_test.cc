@@ -19,7 +19,9 @@ class ScenarioTest : public ModuleTest {
     for (const VcpuId id : {3, 4}) Add(OfClass(id, VcpuClass::kTable));
     Add(OfClass(9, VcpuClass::kAperiodic));
     Add(Periodic(1, 1, 5));
-    const uint64_t zero = (std::max(Add(Periodic(2, 2, 10)).start_slot, Now()) / 20 + 3) * 20;
+    const uint64_t ready = std::max(Add(Periodic(2, 2, 10)).start_slot, Now()) + 40;
+    // The simulator takes no breathers, so the scenario stays clear of the ends of their windows.
+    const uint64_t zero = (ready / 100 + 1) * 100 + 20;
 
     for (JobSpec job : std::vector<JobSpec>{
              {5, 9, kCore, 3, 4, 18}, {6, 9, kCore, 9, 23, 33}, {7, 9, kCore, 4, 31, 55}}) {

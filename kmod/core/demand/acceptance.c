@@ -6,11 +6,11 @@
  *
  *	laxity(d) = (d - now) - the demand that is due by d.
  *
- * It has two parts. P(d) is the laxity that the tasks and the table alone leave, and A(d) is the
- * aperiodic demand that is due by d, so laxity(d) = P(d) - A(d). The core is steady once all that
- * was admitted has started and a new hyperperiod H has begun. From then on
+ * It has two parts. P(d) is the laxity that the tasks, the table and the breathers leave, and A(d)
+ * is the aperiodic demand that is due by d, so laxity(d) = P(d) - A(d). The core is steady once all
+ * that was admitted has started and a new hyperperiod H has begun. From then on
  *
- *	P(d + H) = P(d) + gain,		gain = H x (1 - reserved share).
+ *	P(d + H) = P(d) + gain,		gain = H x (1 - their share).
  *
  * The test. A job (now, D, C) adds C to the demand of every deadline from D on, so it fits if and
  * only if
@@ -49,15 +49,24 @@
 static uint64_t gain_per_hyperperiod(const struct ss_demand *scan)
 {
 	const struct ss_core *core = scan->core;
+	const struct ss_windows windows = core->breathers.plan.after;
+	const uint64_t breathers =
+		windows.count ? scan->hyperperiod / ss_ticks(core, windows.span) * windows.count
+			      : 0;
 
-	return (uint64_t)(core->cycle - core->reserved) * scan->hyperperiod / core->cycle;
+	return (uint64_t)(core->cycle - core->reserved) * scan->hyperperiod / core->cycle -
+	       breathers * ss_ticks(core, core->breathers.terms.budget);
 }
 
-/* Repeating work in hand and a cycle of the table, or SS_NEVER while the share may change. */
+/*
+ * Repeating work in hand, a cycle of the table and two breathers, or SS_NEVER while the share may
+ * change.
+ */
 static uint64_t backlog_of(const struct ss_core *core)
 {
 	const struct ss_table *table = ss_settled_table(core);
-	uint64_t ticks = table ? ss_ticks(core, table->demand) : 0;
+	uint64_t ticks =
+		ss_ticks(core, (table ? table->demand : 0) + 2ULL * core->breathers.terms.budget);
 
 	if (core->settles_at > core->now || core->swap_at != SS_NEVER)
 		return SS_NEVER;
@@ -72,15 +81,15 @@ static uint64_t backlog_of(const struct ss_core *core)
 
 /*
  * A time from which P is never below this, or SS_NEVER. It often ends a scan long before the
- * hyperperiod does: P(d) >= (d - now) x (1 - reserved share) - backlog.
+ * hyperperiod does: P(d) >= (d - now) x gain / H - backlog.
  */
-static uint64_t always_has_from(const struct ss_core *core, uint64_t backlog, uint64_t laxity)
+static uint64_t always_has_from(const struct ss_demand *scan, uint64_t backlog, uint64_t laxity)
 {
-	const uint64_t unreserved = core->cycle - core->reserved;
+	const uint64_t gain = gain_per_hyperperiod(scan);
 
-	if (!unreserved || backlog == SS_NEVER)
+	if (!gain || backlog == SS_NEVER)
 		return SS_NEVER;
-	return core->now + ss_divide_up((backlog + laxity) * core->cycle, unreserved);
+	return scan->core->now + ss_divide_up((backlog + laxity) * scan->hyperperiod, gain);
 }
 
 /* Step 2: k = (deadline - steady_from) / H, rounded down. */
@@ -108,7 +117,7 @@ static void add_checkpoints(const struct ss_demand *scan, uint64_t backlog, uint
 		aperiodic += job->demand;
 		if (job->deadline <= deadline)
 			by_deadline = aperiodic;
-		else if (job->deadline < always_has_from(core, backlog, enough + aperiodic))
+		else if (job->deadline < always_has_from(scan, backlog, enough + aperiodic))
 			add_checkpoint(scan, job->deadline, aperiodic);
 	}
 	add_checkpoint(scan, deadline, by_deadline);
@@ -137,7 +146,7 @@ static uint64_t lowest_by(const struct ss_demand *scan, uint64_t backlog, uint64
 		ss_max(scan->steady_from, ss_round_up(from, scan->hyperperiod));
 
 	return ss_min(hyperperiod_end,
-		      ss_max(from, always_has_from(scan->core, backlog, ss_positive_part(laxity))));
+		      ss_max(from, always_has_from(scan, backlog, ss_positive_part(laxity))));
 }
 
 /*
@@ -215,14 +224,16 @@ static uint64_t push_past_overruns(struct ss_demand *scan, uint64_t end, uint64_
  */
 uint64_t ss_earliest_deadline(struct ss_core *core, uint64_t ticks)
 {
-	const uint64_t fits_from = always_has_from(core, backlog_of(core), ticks);
+	const uint64_t backlog = backlog_of(core);
 	uint64_t finish = core->now + ticks;
 	struct ss_demand scan;
+	uint64_t fits_from;
 	uint64_t repeats;
 	uint64_t answer;
 	uint64_t gain;
 
 	ss_demand_begin(&scan, core);
+	fits_from = always_has_from(&scan, backlog, ticks);
 	answer = push_past_overruns(&scan, ss_min(scan.steady_from, fits_from), &finish);
 	if (finish <= scan.steady_from)
 		return answer;

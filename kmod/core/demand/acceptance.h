@@ -18,7 +18,7 @@ struct ss_room {
 /* For a job that is due now or later. The core must have a place for one more aperiodic job. */
 struct ss_room ss_room_for(struct ss_core *core, uint64_t deadline, uint64_t wcet);
 
-/* The earliest deadline by which the tasks and tables leave so many ticks, or SS_NEVER. */
+/* The earliest deadline by which the repeating work leaves so many ticks, or SS_NEVER. */
 uint64_t ss_earliest_deadline(struct ss_core *core, uint64_t ticks);
 
 #endif

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /*
- * Merges the ready queue, which here holds the waiting jobs too, with the tables in deadline order.
+ * Merges the ready queue, which here holds the waiting jobs too, with the tables and the breathers
+ * in deadline order.
  */
 #include "demand.h"
 
@@ -46,6 +47,7 @@ void ss_demand_begin(struct ss_demand *scan, struct ss_core *core)
 	const uint32_t ready = core->ready.count;
 
 	scan->core = core;
+	scan->breather = core->breathers.next;
 	scan->hyperperiod = ss_hyperperiod(core);
 	scan->steady_from = ss_round_up(ss_max(core->now + 1, core->settles_at), scan->hyperperiod);
 	/* In place: the new heap never reaches past the item that is being read. */
@@ -73,11 +75,19 @@ bool ss_demand_next(struct ss_demand *scan, uint64_t up_to, struct ss_due *due)
 {
 	struct ss_core *core = scan->core;
 	const uint64_t queued = ss_heap_first_time(&core->ready);
+	const uint64_t first_job = ss_min(queued, scan->table_job.deadline);
 	struct ss_job *job;
 	uint32_t place;
 
-	if (ss_min(queued, scan->table_job.deadline) > up_to)
+	if (ss_min(first_job, scan->breather.deadline) > up_to)
 		return false;
+	if (scan->breather.deadline < first_job) {
+		*due = (struct ss_due){ scan->breather.release, scan->breather.deadline,
+					scan->breather.demand };
+		scan->breather =
+			ss_breather_after(&core->breathers, core->clock.slot_bits, due->deadline);
+		return true;
+	}
 	if (scan->table_job.deadline < queued) {
 		*due = scan->table_job;
 		find_table_job(scan);

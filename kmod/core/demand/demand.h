@@ -16,6 +16,8 @@ struct ss_demand {
 	struct ss_core *core;
 	/* The next table job, in deadline order. Its deadline is SS_NEVER if there is none. */
 	struct ss_due table_job;
+	/* Likewise the next breather. */
+	struct ss_breather breather;
 	/*
 	 * After this, only the settled tasks and table have jobs in the scan. None of them crosses
 	 * it, and none has been worked on.
@@ -25,8 +27,8 @@ struct ss_demand {
 };
 
 /*
- * Starts at core->now, with the jobs of the tasks and tables. The scan uses the core up, so give it
- * a copy. It leaves core->waiting empty, for the caller to use.
+ * Starts at core->now, with the breathers and the jobs of the tasks and tables. The scan uses the
+ * core up, so give it a copy. It leaves core->waiting empty, for the caller to use.
  */
 void ss_demand_begin(struct ss_demand *scan, struct ss_core *core);
 

@@ -7,6 +7,7 @@
 #include "advance.h"
 
 #include "books.h"
+#include "breathing.h"
 #include "raising.h"
 
 /* How many releases ahead a table is fetched. The CPU itself does not fetch across a page. */
@@ -63,10 +64,10 @@ static bool charge(struct ss_core *core, uint64_t until, uint64_t now, uint32_t 
 	const uint32_t place = core->running;
 	struct ss_job *job = &core->jobs[place];
 	const uint64_t work = (until - core->now) * ss_min(speed, core->full_speed);
-	const uint64_t grain =
-		job->guest == SS_GREEDY && !core->energy.raise_ticks
-			? ss_grain(core, core->now | until | job->demand | job->waived)
-			: 1;
+	const uint64_t grain = job->guest == SS_GREEDY && !core->energy.raise_ticks
+				       ? ss_grain(core, core->now | until | job->demand |
+								job->waived | core->decision.grain)
+				       : 1;
 	const bool was_owed = job->demand;
 
 	if (speed < core->decision.speed)
@@ -232,6 +233,7 @@ void ss_release_due(struct ss_core *core)
 bool ss_advance(struct ss_core *core, uint64_t now, uint32_t speed)
 {
 	const uint64_t planned = ss_max(core->now, ss_min(now, core->decision.until));
+	const uint64_t idle_from = core->decision.action == SS_RUN ? planned : core->now;
 	bool exhausted = false;
 
 	if (now <= core->now)
@@ -242,7 +244,13 @@ bool ss_advance(struct ss_core *core, uint64_t now, uint32_t speed)
 		core->late += now - planned;
 		core->generation++;
 	}
+	if (idle_from < planned && !core->ready.count)
+		core->breathers.busy_since = planned;
 	core->now = now;
+	if (core->breathers.next.deadline <= now)
+		ss_leave_windows(core, idle_from, planned);
 	ss_release_due(core);
+	if (idle_from < planned && core->breathers.next.release < planned)
+		ss_pay_breather(core, idle_from, planned);
 	return exhausted;
 }

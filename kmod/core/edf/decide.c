@@ -8,6 +8,7 @@
 
 #include "../spare/spare.h"
 #include "../state/jobs.h"
+#include "breathing.h"
 #include "raising.h"
 #include "saving.h"
 
@@ -104,6 +105,7 @@ static void decide_to_run(struct ss_core *core, const struct ss_turn *turn, bool
 	decision->speed = pace.speed;
 	decision->job = job->who;
 	decision->deadline = job->deadline;
+	decision->grain = (uint32_t)ss_grain(core, core->now | job->demand);
 	decision->delays = turn->ahead || pace.speed < core->full_speed;
 	decision->until =
 		first_release(core, yields_before,
@@ -141,6 +143,38 @@ static void conclude(struct ss_core *core)
 	core->generation += core->decision.delays;
 }
 
+static void decide_to_breathe(struct ss_core *core)
+{
+	const struct ss_breather *next = &core->breathers.next;
+
+	core->running = SS_NO_PLACE;
+	core->breathers.taken++;
+	core->decision = (struct ss_decision){
+		.until = first_release(core, next->deadline,
+				       ss_min(core->now + next->demand, next->deadline)),
+		.action = SS_IDLE,
+		.speed = core->full_speed,
+	};
+	conclude(core);
+	/* A copy has to play it as it stands. It is booked, so a test in progress stays valid. */
+	core->decision.delays = true;
+}
+
+static SS_OUT_OF_LINE void decide_beside_breather(struct ss_core *core, struct ss_turn *turn,
+						  bool may_save)
+{
+	const struct ss_leeway leeway = ss_leeway_of(core, turn);
+
+	if (leeway.until <= core->now) {
+		decide_to_breathe(core);
+		return;
+	}
+	turn->ends_by = ss_min(turn->ends_by, leeway.until);
+	decide_to_run(core, turn, may_save);
+	core->decision.delays |= core->decision.until > leeway.by_right;
+	conclude(core);
+}
+
 const struct ss_decision *ss_decide(struct ss_core *core, bool best_effort_waiting)
 {
 	struct ss_turn turn = { 0 };
@@ -154,6 +188,10 @@ const struct ss_decision *ss_decide(struct ss_core *core, bool best_effort_waiti
 	if (!turn.job && core->ready.count)
 		turn = (struct ss_turn){ ss_job_at(core, 0), ss_job_at(core, 0)->demand, SS_NEVER,
 					 false };
+	if (turn.job && !ss_precedes_breather(core, &turn)) {
+		decide_beside_breather(core, &turn, may_save);
+		return &core->decision;
+	}
 	if (turn.job)
 		decide_to_run(core, &turn, may_save);
 	else

@@ -30,9 +30,21 @@ static struct waiting_jobs survey_waiting(const struct ss_core *core)
 	return found;
 }
 
+/* What the tasks and the breathers leave of a cycle. */
+static uint64_t free_ticks(const struct ss_core *core)
+{
+	const struct ss_windows windows = core->breathers.plan.after;
+	const uint64_t breathers =
+		windows.count ? ss_divide_up((uint64_t)core->cycle * core->breathers.terms.budget,
+					     windows.span / windows.count)
+			      : 0;
+
+	return ss_positive_part((int64_t)(core->cycle - core->reserved) - (int64_t)breathers);
+}
+
 /*
  * Laxity falls by at most one a tick. Where all guests are halted it has a floor, so they need no
- * timer: they can waive the time that passes, and their later jobs leave free the unreserved share
+ * timer: they can waive the time that passes, and their later jobs leave the free share
  * of the shortest period at least.
  */
 uint64_t ss_may_be_slow_for(struct ss_core *core)
@@ -54,9 +66,7 @@ uint64_t ss_may_be_slow_for(struct ss_core *core)
 		return 0;
 	if (core->ready.count || core->in_force.table || !waiting.all_are_halted_tasks)
 		return spare - raise;
-	return waiting.shortest_period * (core->cycle - core->reserved) >= raise * core->cycle
-		       ? SS_NEVER
-		       : 0;
+	return waiting.shortest_period * free_ticks(core) >= raise * core->cycle ? SS_NEVER : 0;
 }
 
 void ss_plan_raise(struct ss_core *core)

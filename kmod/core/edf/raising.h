@@ -24,6 +24,13 @@ static inline int64_t ss_bookable(const struct ss_core *core, uint64_t deadline)
 	return ss_least_laxity(core, deadline) - (int64_t)ss_raise_guard(core);
 }
 
+/* True if a raise is under way, and an admission has left less slack than the rest of it takes. */
+static inline bool ss_raise_needs_slack(const struct ss_core *core, uint64_t deadline)
+{
+	return core->now < core->raise.arrives && core->raise.sure < core->raise.asked &&
+	       core->now + ss_spare_until(core, deadline) < core->raise.arrives;
+}
+
 /* For how many ticks from now the core may be slow, or SS_NEVER. Needs ss_spare_known(). */
 uint64_t ss_may_be_slow_for(struct ss_core *core);
 

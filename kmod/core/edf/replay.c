@@ -22,7 +22,7 @@ static void play(struct ss_core *core, uint64_t now)
  */
 static void skip_cycles(struct ss_core *core, uint64_t up_to)
 {
-	const uint64_t ticks = ss_round_down(up_to - core->now, core->cycle);
+	const uint64_t ticks = ss_round_down(up_to - core->now, ss_long_cycle(core));
 
 	for (uint32_t i = 0; i < core->ready.count; i++) {
 		struct ss_job *job = ss_job_at(core, i);
@@ -35,6 +35,9 @@ static void skip_cycles(struct ss_core *core, uint64_t up_to)
 	if (core->decision.until != SS_NEVER)
 		core->decision.until += ticks;
 	core->now += ticks;
+	core->breathers.busy_since += ticks;
+	core->breathers.next =
+		ss_breather_after(&core->breathers, core->clock.slot_bits, core->now);
 	if (core->spare)
 		ss_spare_follow(core);
 }
@@ -45,14 +48,16 @@ static void skip_cycles(struct ss_core *core, uint64_t up_to)
  */
 static void skip_between_aperiodic_jobs(struct ss_core *core, uint64_t now)
 {
+	const uint64_t cycle = ss_long_cycle(core);
+
 	while (core->aperiodic_count) {
 		const uint64_t busy_until =
 			core->decision.action == SS_IDLE ? core->now : core->decision.until;
 		const uint64_t from =
 			ss_max(ss_min(busy_until, now), ss_max(core->now, core->settles_at));
-		const uint64_t start = ss_round_up(from, core->cycle) + core->cycle;
+		const uint64_t start = ss_round_up(from, cycle) + cycle;
 
-		if (start + core->cycle > now)
+		if (start + cycle > now)
 			return;
 		play(core, start);
 		if (core->waiting.count == core->aperiodic_count &&
@@ -65,14 +70,16 @@ static void skip_between_aperiodic_jobs(struct ss_core *core, uint64_t now)
 
 void ss_run_until(struct ss_core *core, uint64_t now)
 {
+	const uint64_t cycle = ss_long_cycle(core);
+
 	if (!ss_all_greedy(core)) {
 		play(core, now);
 		return;
 	}
 	if (!core->spare)
 		skip_between_aperiodic_jobs(core, now);
-	if (now > core->now + 2ULL * core->cycle) {
-		const uint64_t steady = ss_steady_from(core, core->cycle) + core->cycle;
+	if (now > core->now + 2 * cycle) {
+		const uint64_t steady = ss_steady_from(core, (uint32_t)cycle) + cycle;
 
 		if (steady < now) {
 			play(core, steady);

@@ -136,7 +136,7 @@ static struct ss_turn turn_for(struct ss_core *core, struct ss_job *job)
 
 	if (!core->ready.count || (job->demand && job->deadline == first_due))
 		return (struct ss_turn){ job, job->demand, SS_NEVER, false };
-	if (job->demand && ss_may_spend(core))
+	if (job->demand && ss_may_spend(core) && !ss_raise_needs_slack(core, first_due))
 		ticks = time_ahead_of(core, job, first_due);
 	return (struct ss_turn){ ticks ? job : NULL, ticks, SS_NEVER, true };
 }

@@ -43,6 +43,13 @@ struct ss_spare {
 	uint32_t known_places;
 	/* When an aperiodic job last ran or ended, or SS_NEVER. */
 	uint64_t last_job_at;
+	/*
+	 * What was paid of the breather that is due at this time, while that lies beyond the live
+	 * blocks. Blocks as long as its window would slow every decision down. Meanwhile the least
+	 * laxity from an earlier time on may come out too low by that much.
+	 */
+	uint64_t breather_due;
+	int64_t breather_paid;
 	/* 0 to length. */
 	struct ss_boundary *boundaries;
 };

@@ -54,11 +54,14 @@ static void plan_jobs(struct ss_spare *spare, const struct ss_core *core)
 {
 	const struct ss_table *table = ss_settled_table(core);
 
-	for (uint32_t i = 0; table && i < table->count; i++) {
-		const struct ss_table_entry *entry = &table->entries[i];
+	for (uint64_t base = 0; table && base < spare->ticks; base += core->cycle) {
+		for (uint32_t i = 0; i < table->count; i++) {
+			const struct ss_table_entry *entry = &table->entries[i];
 
-		plan_job(spare, ss_ticks(core, entry->release), ss_ticks(core, entry->deadline),
-			 ss_ticks(core, entry->wcet));
+			plan_job(spare, base + ss_ticks(core, entry->release),
+				 base + ss_ticks(core, entry->deadline),
+				 ss_ticks(core, entry->wcet));
+		}
 	}
 	for (uint32_t i = 0; i < ss_job_count(core); i++) {
 		const struct ss_job *task = ss_job_at(core, i);
@@ -67,6 +70,21 @@ static void plan_jobs(struct ss_spare *spare, const struct ss_core *core)
 			continue;
 		for (uint32_t release = 0; release < spare->ticks; release += task->period)
 			plan_job(spare, release, release + task->period, task->wcet);
+	}
+}
+
+/* They lessen the laxity, but end no interval and wake no core. */
+static void plan_breathers(struct ss_spare *spare, const struct ss_core *core)
+{
+	const struct ss_breathers *breathers = &core->breathers;
+
+	for (uint64_t time = 0; breathers->plan.after.count && time < spare->ticks;) {
+		const struct ss_breather breather =
+			ss_breather_at(breathers->plan.after, breathers->terms.budget,
+				       core->clock.slot_bits, time);
+
+		time = breather.deadline;
+		ss_tree_leaves(&spare->tree)[time >> spare->step_bits] -= (int32_t)breather.demand;
 	}
 }
 
@@ -102,6 +120,7 @@ void ss_spare_build(struct ss_spare *spare, const struct ss_core *core)
 	for (uint32_t i = 0; i <= spare->length; i++)
 		spare->boundaries[i] = (struct ss_boundary){ 0, SS_NO_STEP, SS_NO_STEP, 0 };
 	plan_jobs(spare, core);
+	plan_breathers(spare, core);
 	link_steps(spare);
 	ss_tree_finish(&spare->tree, spare->length);
 }

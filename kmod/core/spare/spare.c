@@ -37,6 +37,36 @@ void ss_spare_credit(struct ss_core *core, const struct ss_job *job, uint64_t de
 		credit(core->spare, job, (int64_t)job->demand - (int64_t)demand);
 }
 
+/* Adds to what was paid of a breather, and tells the tree if it can take it by now. */
+static void credit_breather(struct ss_spare *spare, uint64_t due, uint64_t ticks)
+{
+	const uint32_t step = (uint32_t)ss_step_at(spare, due);
+
+	spare->breather_due = due;
+	spare->breather_paid += (int64_t)ticks;
+	if (ss_tree_blocks_ahead(&spare->tree, step) > 1)
+		return;
+	ss_tree_credit(&spare->tree, step, spare->breather_paid);
+	spare->breather_paid = 0;
+}
+
+void ss_spare_credit_breather(struct ss_core *core, uint64_t ticks)
+{
+	credit_breather(core->spare, core->breathers.next.deadline, ticks);
+}
+
+/* If the next breather's window lies ahead, the present one is paid off and ends at its start. */
+static void catch_up_on_breather(struct ss_spare *spare, const struct ss_core *core)
+{
+	const struct ss_breather *next = &core->breathers.next;
+	const bool paid_off = next->release > core->now;
+	const uint64_t deadline = paid_off ? next->release : next->deadline;
+	const uint64_t budget = ss_ticks(core, core->breathers.terms.budget);
+
+	if (deadline != SS_NEVER)
+		credit_breather(spare, deadline, paid_off ? budget : budget - next->demand);
+}
+
 /*
  * Tells a new index of the work that was done before it came, some jobs at a time. True once done.
  */
@@ -51,6 +81,7 @@ static bool catch_up(struct ss_spare *spare, const struct ss_core *core)
 			return false;
 		credit(spare, job, job->wcet - job->demand);
 	}
+	catch_up_on_breather(spare, core);
 	spare->known_places = SS_MAX_JOBS;
 	return true;
 }
@@ -82,6 +113,10 @@ static SS_OUT_OF_LINE void move_to_now(struct ss_spare *spare, const struct ss_c
 		return;
 	now = (uint32_t)ss_step_at(spare, core->now);
 	ss_tree_move(tree, now);
+	if (spare->breather_due <= core->now)
+		spare->breather_paid = 0;
+	if (spare->breather_paid)
+		credit_breather(spare, spare->breather_due, 0);
 	if (spare->known_places != SS_MAX_JOBS && !catch_up(spare, core))
 		return;
 	block_end = (tree->present_block + 1) << tree->height;
@@ -105,6 +140,7 @@ void ss_spare_install(struct ss_core *core, struct ss_spare *spare, uint64_t at)
 	if (spare) {
 		spare->following = false;
 		spare->known_places = 0;
+		spare->breather_paid = 0;
 		spare->block_end = 0;
 		ss_spare_follow(core);
 	}
@@ -124,7 +160,8 @@ static int64_t least_live(const struct ss_spare *spare, uint64_t time)
 	int64_t later;
 
 	if (ss_tree_blocks_ahead(tree, from) > 1 || from > spare->length)
-		return tree->credits + least_planned(spare, from);
+		return tree->credits + least_planned(spare, from) +
+		       (time >= spare->breather_due ? spare->breather_paid : 0);
 	later = ss_min_signed(tree->credits + spare->least_beyond,
 			      ss_tree_blocks_ahead(tree, from) ? SS_NO_LAXITY : tree->least[1]);
 	return ss_min_signed(later, ss_tree_laxity(tree, (uint32_t)from, true));

@@ -44,6 +44,9 @@ uint64_t ss_spare_until(const struct ss_core *core, uint64_t time);
 /* Credits the ticks that a job is rid of when its demand becomes this. It may also rise. */
 void ss_spare_credit(struct ss_core *core, const struct ss_job *job, uint64_t demand);
 
+/* Credits the breather of the present window. Needs ss_spare_known(). */
+void ss_spare_credit_breather(struct ss_core *core, uint64_t ticks);
+
 /* True if slack can be counted, and no test relies on its staying unspent. */
 static inline bool ss_may_spend(const struct ss_core *core)
 {

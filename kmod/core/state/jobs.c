@@ -84,10 +84,10 @@ struct ss_job *ss_find_job(const struct ss_core *core, uint64_t id)
 
 uint32_t ss_hyperperiod(const struct ss_core *core)
 {
-	uint64_t length = ss_ticks(core, 1);
+	uint64_t length = ss_ticks(core, ss_max(core->breathers.plan.after.span, 1));
 
 	if (ss_settled_table(core))
-		return core->cycle;
+		return (uint32_t)ss_long_cycle(core);
 	for (uint32_t i = 0; i < ss_job_count(core); i++) {
 		const struct ss_job *job = ss_job_at(core, i);
 

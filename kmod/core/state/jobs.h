@@ -168,7 +168,13 @@ static inline void ss_requeue(struct ss_core *core, uint32_t place)
 /* The aperiodic job or lasting task with this id, or NULL. */
 struct ss_job *ss_find_job(const struct ss_core *core, uint64_t id);
 
-/* The shortest time after which the settled core's tasks and table repeat. It divides the cycle. */
+/* The cycle, or so many of them that the breathers' windows repeat too. */
+static inline uint64_t ss_long_cycle(const struct ss_core *core)
+{
+	return ss_max(core->cycle, ss_ticks(core, core->breathers.plan.after.span));
+}
+
+/* The shortest time after which the settled core repeats itself. It divides ss_long_cycle(). */
 uint32_t ss_hyperperiod(const struct ss_core *core);
 
 /* The first multiple of the hyperperiod by which all that is not steady is over. */

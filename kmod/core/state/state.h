@@ -4,6 +4,7 @@
 #define SLOTSHIFT_CORE_STATE_STATE_H
 
 #include "arithmetic.h"
+#include "breathers.h"
 #include "heap.h"
 #include "policy_list.h"
 #include "table.h"
@@ -32,7 +33,9 @@ struct ss_clock {
 enum ss_kind {
 	SS_TASK,
 	SS_TABLE,
-	SS_APERIODIC
+	SS_APERIODIC,
+	/* Only in a request: see guarantee.h. */
+	SS_BREATHERS,
 };
 
 /* An energy policy and the platform it runs on. Speeds are frequencies in any one unit. */
@@ -54,7 +57,7 @@ struct ss_energy {
 enum ss_action {
 	/* Run the job below. */
 	SS_RUN,
-	/* Nothing is promised: best-effort work, or shallow idle. */
+	/* No job runs: best-effort work, or shallow idle. In a breather, jobs may be ready. */
 	SS_IDLE,
 	/* Nothing is promised, and the core may sleep deeply. It must be awake at "until". */
 	SS_SLEEP,
@@ -80,6 +83,8 @@ struct ss_decision {
 	/* For SS_RUN only. */
 	struct ss_identity job;
 	uint64_t deadline;
+	/* The step in which its time was planned: a slot, or off the grid a tick. */
+	uint32_t grain;
 	/* It spends slack: some job gets on more slowly than under EDF at full speed. */
 	bool delays;
 };
@@ -185,6 +190,7 @@ struct ss_core {
 	/* Rises with every change that could make a passed test wrong. */
 	uint64_t generation;
 	struct ss_spare *spare;
+	struct ss_breathers breathers;
 	/* While set, new decisions spend no slack, so a test in progress stays valid. */
 	bool hold;
 	/* Ticks that the running job was charged for but did not get: see ss_advance(). */

@@ -10,6 +10,7 @@
 #include "orchestrator-client/slotctl/text.h"
 #include "report/timeline.h"
 #include "reservation/errors/status_macros.h"
+#include "reservation/tables/breathing_room.h"
 #include "reservation/tables/table_file.h"
 #include "reservation/text/cpu_list.h"
 
@@ -52,6 +53,16 @@ absl::StatusOr<v1::Table> TableFrom(const Invocation& call, const std::string& o
   return ReadTableFile(call.Text(option), options);
 }
 
+std::optional<std::string> BreathingAdvice(const v1::Table& table, absl::Duration usual_slot) {
+  std::vector<ss_table_entry> jobs;
+  for (const v1::TableEntry& entry : table.entries()) {
+    jobs.push_back({entry.release_slot(), entry.deadline_slot(), entry.wcet_slots(), 0});
+  }
+  return WarnOfNoBreathingRoom(
+      table.cycle_slots(), std::move(jobs),
+      table.slot_us() == 0 ? usual_slot : absl::Microseconds(table.slot_us()));
+}
+
 absl::Status CheckTable(const Invocation& call) {
   SS_ASSIGN_OR_RETURN(const v1::Table table, TableFrom(call, "--check", std::nullopt));
   if (call.json()) {
@@ -60,6 +71,8 @@ absl::Status CheckTable(const Invocation& call) {
     Say("The table is feasible: " + TableSummary(table) + ".");
     PrintEntries(table);
   }
+  SS_ASSIGN_OR_RETURN(const CoreTiming timing, TimingFrom(call));
+  if (const auto advice = BreathingAdvice(table, timing.slot)) Warn(*advice);
   return absl::OkStatus();
 }
 

@@ -1,0 +1,69 @@
+"""Inside the node: real guests on soft timers and beside a long job, for test_kernel_threads.py."""
+
+import dataclasses
+import time
+import xml.etree.ElementTree as ET
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from deploy.lab.trial import node
+from deploy.lab.trial.domain import element
+from deploy.lab.trial.linux import LinuxGuest
+from deploy.lab.trial.witness import Witness, spinning
+from recording import record
+
+PROMISE = {"utilization": "20%", "latency": "10ms"}
+INTERVAL_US = 3700
+CLOCK_EVENTS = "/sys/devices/system/clockevents/clockevent0/current_device"
+
+
+class PitGuest(LinuxGuest):
+    def _complete(self, domain: ET.Element) -> None:
+        super()._complete(domain)
+        command_line = element(domain, "os/cmdline")
+        command_line.text = f"{command_line.text} nolapic_timer"
+
+    def run_hushed(self, command: str, duration_ms: int) -> str:
+        """A hush would stop the PIT's thread too."""
+        return self.run(command)
+
+
+class HyperVGuest(LinuxGuest):
+    """With KVM hidden, Linux takes the host for Hyper-V and uses its timers, as Windows does."""
+
+    def _complete(self, domain: ET.Element) -> None:
+        super()._complete(domain)
+        element(domain, "features").extend(ET.fromstring("""<features>
+            <kvm><hidden state="on"/></kvm>
+            <hyperv><vpindex state="on"/><synic state="on"/><frequencies state="on"/>
+            <stimer state="on"><direct state="on"/></stimer></hyperv></features>"""))
+        domain.append(ET.fromstring("<clock><timer name='hypervclock' present='yes'/></clock>"))
+
+
+def timer_steps() -> Iterator[tuple[str, Any]]:
+    neighbour = Witness("long", {"utilization": "70%", "latency": "200ms"}).start()
+    for guest in PitGuest("pit", PROMISE), HyperVGuest("hyper-v", PROMISE):
+        timer = guest.start().run(f"cat {CLOCK_EVENTS}")
+        node.run("lab-service", "kill", "agent")
+        with spinning([neighbour]):
+            latencies = guest.cyclictest(INTERVAL_US)
+        yield guest.name, {"timer": timer, **dataclasses.asdict(latencies)}
+        node.run("lab-service", "start", "agent")
+        guest.destroy()
+    neighbour.destroy()
+
+
+def steps() -> Iterator[tuple[str, Any]]:
+    yield from timer_steps()
+    solver = Witness("solver", {"class": "aperiodic"}).start()
+    with spinning([solver]):
+        node.slotctl("job", solver.name, "--wcet", "25s", "--deadline", "30s")
+        began_s = time.monotonic()
+        Witness("unrelated", None).start()
+        Path("/proc/sys/vm/stat_refresh").write_text("1")
+        yield "unrelated start", time.monotonic() - began_s
+
+
+if __name__ == "__main__":
+    record(steps())
