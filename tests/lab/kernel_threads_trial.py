@@ -21,6 +21,8 @@ CLOCK_EVENTS = "/sys/devices/system/clockevents/clockevent0/current_device"
 class PitGuest(LinuxGuest):
     def _complete(self, domain: ET.Element) -> None:
         super()._complete(domain)
+        # Linux does not set the PIT up on a CPU that has the TSC-deadline timer.
+        domain.remove(element(domain, "cpu"))
         command_line = element(domain, "os/cmdline")
         command_line.text = f"{command_line.text} nolapic_timer"
 

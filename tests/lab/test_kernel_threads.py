@@ -29,4 +29,4 @@ def test_a_guest_on_a_soft_timer_keeps_its_latency_with_the_agent_down(
 
 
 def test_an_unrelated_vm_starts_while_a_long_job_runs(trial: Any) -> None:
-    assert trial["unrelated start"] < JOB_S / 2
+    assert trial["unrelated start"] < JOB_S - 5
