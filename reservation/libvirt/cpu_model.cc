@@ -50,8 +50,8 @@ std::optional<std::string> WarnOfMissingDeadlineTimer(const DomainXml& domain) {
   const XmlElement* cpu = domain.root.Child("cpu");
   const std::optional<std::string> fix = WhyNoTimer(cpu == nullptr ? none : *cpu);
   if (!fix) return std::nullopt;
-  return "the guest's CPU has no TSC-deadline timer, so the guest has to calibrate another as it "
-         "boots, and its waits can spoil that and leave it with a timer that stalls; " +
+  return "the guest's CPU has no TSC-deadline timer, so the guest may fall back to the PIT, whose "
+         "ticks cost more, and under the deadline engine can come far later than its latency; " +
          *fix;
 }
 
