@@ -1,6 +1,7 @@
 """Inside the node: real guests on soft timers and beside a long job, for test_kernel_threads.py."""
 
 import dataclasses
+import os
 import time
 import xml.etree.ElementTree as ET
 from collections.abc import Iterator
@@ -15,7 +16,15 @@ from recording import record
 
 PROMISE = {"utilization": "20%", "latency": "10ms"}
 INTERVAL_US = 3700
+CORE = 1
 CLOCK_EVENTS = "/sys/devices/system/clockevents/clockevent0/current_device"
+
+
+def kernel_thread_name(thread: str) -> str | None:
+    try:
+        return Path("/proc", thread, "comm").read_text().strip()
+    except (FileNotFoundError, ProcessLookupError):
+        return None
 
 
 class PitGuest(LinuxGuest):
@@ -27,8 +36,12 @@ class PitGuest(LinuxGuest):
         command_line.text = f"{command_line.text} nolapic_timer"
 
     def run_hushed(self, command: str, duration_ms: int) -> str:
-        """A hush would stop the PIT's thread too."""
-        return self.run(command)
+        """The emulator runs one CPU at a time, so the PIT's thread joins its guest's core."""
+        name = "kvm-pit/" + Path(f"/run/libvirt/qemu/{self.name}.pid").read_text().strip()
+        thread, = (child for child in Path("/proc/2/task/2/children").read_text().split()
+                   if kernel_thread_name(child) == name)
+        os.sched_setaffinity(int(thread), {CORE})
+        return super().run_hushed(command, duration_ms)
 
 
 class HyperVGuest(LinuxGuest):
