@@ -22,7 +22,8 @@ class Window:
     def __init__(self, agent):
         self.agent = agent
         now = agent.call("GetSchedule", core=1)
-        self.start_slot = now.now_slot + 60_000 - now.now_slot % 5
+        # A breather's window of 90 slots never lies within the first 160 ms.
+        self.start_slot = (now.now_slot + 60_000) // 90 * 90 + 10
         self._start_ns = now.now_time.ToNanoseconds() + (self.start_slot - now.now_slot) * 10**6
 
     def _time(self, ms):
