@@ -18,7 +18,7 @@
  * it holds a VM exit and an entry.
  */
 #define DETOUR_NS 600
-#define DETOUR_FROM_GUEST_NS 2200
+#define DETOUR_FROM_GUEST_NS 3000
 /* The counters are too slow to read at every switch. */
 #define SAMPLE_INTERVAL_NS (125 * NSEC_PER_MSEC)
 
