@@ -12,6 +12,19 @@ namespace {
 // A search looks at every thread of the host.
 constexpr absl::Duration kSearchPeriod = absl::Seconds(5);
 
+void NoteShortfall(HeldVcpu& vcpu, Shortfall shortfall, const std::vector<Intruder>& suspects) {
+  const auto rival = std::ranges::find_if(suspects, [&](const Intruder& suspect) {
+    return suspect.thread.core == vcpu.spec.core && suspect.reach == Intruder::Reach::kPromises;
+  });
+  if (shortfall.cause == Shortfall::kUnknown && rival != suspects.end()) {
+    shortfall.cause = Shortfall::kThread;
+    shortfall.thread = rival->thread;
+  }
+  ++vcpu.shortfalls.count;
+  vcpu.shortfalls.lost.at(shortfall.cause) += shortfall.lost;
+  vcpu.shortfalls.latest = std::move(shortfall);
+}
+
 }  // namespace
 
 void Audit::Follow(const HeldVcpu& vcpu) {
@@ -67,19 +80,6 @@ std::vector<Intruder> Audit::Intruders() const {
   return intruders;
 }
 
-void Audit::NoteShortfall(HeldVcpu& vcpu, Shortfall shortfall) const {
-  const auto rival = std::ranges::find_if(intruders_, [&](const Intruder& intruder) {
-    return intruder.thread.core == vcpu.spec.core && intruder.reach == Intruder::Reach::kPromises;
-  });
-  if (shortfall.cause == Shortfall::kUnknown && rival != intruders_.end()) {
-    shortfall.cause = Shortfall::kThread;
-    shortfall.thread = rival->thread;
-  }
-  ++vcpu.shortfalls.count;
-  vcpu.shortfalls.lost.at(shortfall.cause) += shortfall.lost;
-  vcpu.shortfalls.latest = std::move(shortfall);
-}
-
 std::vector<EngineEvent> Audit::Run() {
   if (followed_.empty()) return {};
   CoreSpeeds speeds = ReadCoreSpeeds(cores_);
@@ -91,14 +91,16 @@ std::vector<EngineEvent> Audit::Run() {
   }
   speeds_ = std::move(speeds);
 
-  std::vector<EngineEvent> events;
   const absl::Duration now = ReadClock(CLOCK_MONOTONIC);
-  if (!found.empty() || now >= next_search_monotonic_) {
-    next_search_monotonic_ = now + kSearchPeriod;
-    const bool had_any = !std::exchange(intruders_, Intruders()).empty();
-    if (had_any || !intruders_.empty()) events.emplace_back().kind = EngineEvent::Kind::kIntruder;
-  }
-  for (auto& [vcpu, shortfall] : found) NoteShortfall(*vcpu, std::move(shortfall));
+  if (found.empty() && now < next_search_monotonic_) return {};
+  next_search_monotonic_ = now + kSearchPeriod;
+  // One that has left since the last search may have taken its part first.
+  std::vector<Intruder> suspects = std::exchange(intruders_, Intruders());
+  suspects.insert(suspects.begin(), intruders_.begin(), intruders_.end());
+  for (auto& [vcpu, shortfall] : found) NoteShortfall(*vcpu, std::move(shortfall), suspects);
+
+  std::vector<EngineEvent> events;
+  if (!suspects.empty()) events.emplace_back().kind = EngineEvent::Kind::kIntruder;
   if (!found.empty()) events.emplace_back().kind = EngineEvent::Kind::kShortfall;
   return events;
 }

@@ -33,7 +33,6 @@ class Audit {
   };
 
   void Read(Followed& vcpu, const CoreSpeeds& speeds) const;
-  void NoteShortfall(HeldVcpu& vcpu, Shortfall shortfall) const;
 
   std::vector<int> cores_;
   SlotGrid grid_;
