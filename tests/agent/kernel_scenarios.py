@@ -308,6 +308,8 @@ def capped_core_and_intruder():
     # Its name holds an escape sequence, broken UTF-8 and what /proc's own files are made of.
     napper = r"printf 'a) \033[2J\377\n' > /proc/$$/comm; while :; do read -rt 0.1; done"
     for engine in "kernel", "deadline":
+        # A module that still held these cores would make the intruder ordinary.
+        module("restart")
         with driver_with_turbo(), Agent(engine=engine, cores="1-2") as agent:
             def problems():
                 return list(agent.call("GetStatus").problems)
