@@ -7,7 +7,7 @@ usage: deploy/lab/run [OPTION...] -- COMMAND...
 
 Boots the lab node, runs COMMAND in the checkout, and returns its output and status.
 
-  --kernel 6.12|6.1     Debian's PREEMPT_RT kernel to boot (default 6.12)
+  --kernel NAME         Debian's PREEMPT_RT kernel 6.12 (default) or 6.1, or debug
   --cpus N              CPU 0 does the housekeeping, the others are managed (default 2)
   --exact               virtual time: 2 ns an instruction, whatever the host's load
   --out DIR             writable inside, as $LAB_OUT; also receives the node's logs
@@ -74,7 +74,8 @@ parse_options() {
   command=("$@")
 
   (($#)) || bad_usage "no command to run"
-  [[ $version == 6.12 || $version == 6.1 ]] || bad_usage "--kernel is 6.12 or 6.1, not '$version'"
+  [[ $version =~ ^(6\.12|6\.1|debug)$ ]] ||
+    bad_usage "--kernel is 6.12, 6.1 or debug, not '$version'"
   [[ $start == none || $start, =~ ^((module|agent|libvirt),)+$ ]] ||
     bad_usage "--start takes any of module,agent,libvirt, or none; not '$start'"
   in_range --cpus "$cpus" 2 64

@@ -58,7 +58,7 @@ class LinuxGuest(Domain):
 
     def _complete(self, domain: ET.Element) -> None:
         element(domain, "vcpu").text = str(self._vcpus)
-        for tag, text in (("kernel", f"{os.environ['LAB_KERNEL']}/vmlinux"),
+        for tag, text in (("kernel", f"{os.environ['LAB_GUEST_KERNEL']}/vmlinux"),
                           ("initrd", f"{os.environ['LAB_GUEST']}/initramfs"),
                           ("cmdline", " ".join(KERNEL_WORDS))):
             ET.SubElement(element(domain, "os"), tag).text = text

@@ -1,0 +1,43 @@
+# shellcheck shell=bash disable=SC2154
+# The debug kernel, as an entry of the cache in cache.sh. It has the same files as Debian's kernels.
+
+debug_config=$lab_source/debug/kernel.config
+
+unpack_linux_source() {
+  download() { apt-get -qq -o Acquire::Retries=3 -o APT::Sandbox::User="$(id -un)" download "$1"; }
+  download linux-source-6.12 2>/dev/null || { apt_update && download linux-source-6.12; }
+  dpkg-deb --fsys-tarfile ./*.deb | tar xO --wildcards '*/linux-source-*.tar.xz' |
+    tar xJ --strip-components=1
+  rm ./*.deb
+}
+
+# The tree stays until the build has succeeded, so one that was interrupted goes on where it was.
+build_debug_kernel() {
+  local tree release
+  "$lab_source/../install-deps" slow-debug-kernel
+  echo "lab: building the debug kernel, which takes about half an hour of CPU time"
+  tree=$(cached "$lab_cache/kernels/debug.work" unpack_linux_source)
+  kbuild() { MAKEFLAGS='' make -s -j"$(nproc)" -C "$tree" CC=gcc-12 HOSTCC=gcc-12 "$@"; }
+
+  kbuild KCONFIG_ALLCONFIG="$debug_config" allnoconfig
+  if grep ^CONFIG "$debug_config" | grep -vxFf "$tree/.config"; then
+    echo "lab: this kernel does not take those lines of $debug_config"
+    return 1
+  fi
+  kbuild vmlinux modules
+
+  release=$(<"$tree/include/config/kernel.release")
+  echo "$release" >release
+  mkdir -p usr/lib
+  ln -s usr/lib lib
+  kbuild INSTALL_MOD_PATH="$PWD" DEPMOD=/sbin/depmod modules_install
+  kbuild run-command KBUILD_RUN_COMMAND="scripts/package/install-extmod-build $PWD/headers"
+  ln -sfn "$PWD/headers" "lib/modules/$release/build"
+  cp "$tree/vmlinux" .
+  rm -r "$tree"
+}
+
+# Comments in the configuration are not worth a new build.
+lab_debug_kernel() {
+  cached "$lab_cache/kernels/debug-$(grep ^CONFIG "$debug_config" | sort | digest)" build_debug_kernel
+}
