@@ -15,6 +15,8 @@ enum class EngineKind { kKernel, kDeadline, kSim };
 struct Config {
   EngineKind engine = EngineKind::kKernel;
   NodeOptions node;
+  // If not, the host may call for a lower one.
+  bool cap_was_given = false;
   ServerOptions server;
   // Both are empty when they are off.
   std::string metrics_listen;

@@ -186,6 +186,7 @@ const std::vector<Setting>& Settings() {
        }},
       {"cap", "SHARE", "The most that may be reserved of a core (default 95%)", kNode,
        [](Given given, Config& config) {
+         config.cap_was_given = true;
          return Set(config.node.engine.cap_ppm, ParseUtilization(given.value));
        }},
       {"placement", "WAY",

@@ -18,6 +18,7 @@
 #include "agent/host/affinity.h"
 #include "agent/host/file_lock.h"
 #include "agent/kernel/kernel_engine.h"
+#include "agent/kernel/rt_limits.h"
 #include "agent/metrics/metrics_server.h"
 #include "agent/service/server.h"
 #include "agent/store/store.h"
@@ -49,9 +50,18 @@ absl::StatusOr<std::vector<Descriptor>> LockSockets(const Config& config) {
   return locks;
 }
 
-absl::StatusOr<std::unique_ptr<Engine>> OpenEngine(const Config& config) {
+// Beside the fair server it lowers the default cap, unless the module already holds more than that.
+absl::StatusOr<std::unique_ptr<Engine>> OpenEngine(Config& config) {
   switch (config.engine) {
     case EngineKind::kKernel:
+      if (!config.cap_was_given && FairServerStaysOn()) {
+        EngineOptions lowered = config.node.engine;
+        lowered.cap_ppm = kCapBesideFairServerPpm;
+        if (auto engine = OpenKernelEngine(lowered); engine.ok()) {
+          config.node.engine = lowered;
+          return engine;
+        }
+      }
       return OpenKernelEngine(config.node.engine);
     case EngineKind::kDeadline:
       return OpenDeadlineEngine(config.node.engine);
@@ -61,7 +71,7 @@ absl::StatusOr<std::unique_ptr<Engine>> OpenEngine(const Config& config) {
   return OpenSimEngine(config.node.engine);
 }
 
-absl::StatusOr<std::unique_ptr<Node>> StartNode(const Config& config) {
+absl::StatusOr<std::unique_ptr<Node>> StartNode(Config config) {
   SS_ASSIGN_OR_RETURN(std::unique_ptr<Store> store, Store::Open(config.node.state_folder));
   SS_ASSIGN_OR_RETURN(std::unique_ptr<Engine> engine, OpenEngine(config));
   if (engine->Info().enforces) {

@@ -71,7 +71,9 @@ absl::Status EnablePreciseBudgets() {
   return absl::FailedPreconditionError(absl::StrCat(
       "SCHED_DEADLINE keeps no latency promise without the feature HRTICK_DL, and the agent cannot "
       "write it to ",
-      kFeaturesFile, ": run as root, mount debugfs and leave kernel lockdown off"));
+      kFeaturesFile,
+      ": run as root and mount debugfs. Kernel lockdown, which Secure Boot turns on, closes that "
+      "file for good: there, enrol the key of slotshift.ko and use --engine kernel"));
 }
 
 std::string CpuFile(int cpu, absl::string_view file) {
@@ -200,13 +202,14 @@ class DeadlineEngine : public LocalEngine {
 absl::StatusOr<std::unique_ptr<Engine>> OpenDeadlineEngine(const EngineOptions& options) {
   if (options.align_to_tai) return NotOffered("slots that are aligned to TAI");
   if (options.decide != Decide::kPerCore) return NotOffered("decide=module-core");
+  // First, so that a host where this fails is left as it was.
+  SS_RETURN_IF_ERROR(EnablePreciseBudgets());
   for (const int core : options.cores) {
     if (!IsOnline(core)) {
       return absl::FailedPreconditionError(absl::StrCat("core ", core, " is not an online CPU"));
     }
     SS_RETURN_IF_ERROR(KeepIdleShallow(core, options.margin));
   }
-  SS_RETURN_IF_ERROR(EnablePreciseBudgets());
   EngineInfo info;
   info.name = "deadline";
   // A kernel built without CONFIG_SCHED_INFO does not tell.

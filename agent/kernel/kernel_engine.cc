@@ -9,6 +9,7 @@
 #include "agent/kernel/module_link.h"
 #include "agent/kernel/rt_limits.h"
 #include "reservation/errors/status_macros.h"
+#include "reservation/text/units.h"
 
 namespace slotshift::agent {
 namespace {
@@ -43,6 +44,22 @@ EngineInfo WithoutDelivery(EngineInfo info) {
       "real-time threads: DELIVERED is only what they were granted. Capped cores and such threads "
       "are still listed as problems.");
   return info;
+}
+
+std::string NoteOnFairServer(const slotshift_config& config) {
+  const std::string start =
+      "Linux's fair server cannot be switched off under kernel lockdown, or without debugfs";
+  const std::string cap = FormatUtilization(kCapBesideFairServerPpm);
+  const std::string stalls = absl::StrCat(start, ", and can stall a busy core for 50 ms: ");
+  if (config.cap_ppm > kCapBesideFairServerPpm) {
+    return absl::StrCat(stalls, "reserve at most ", cap, " of each core, set cap = ", cap,
+                        " and restart the agent.");
+  }
+  if ((config.flags & SLOTSHIFT_CONFIG_FAIR_SERVER) == 0) {
+    return absl::StrCat(stalls, "stop the agent, reload the module and start the agent again.");
+  }
+  return absl::StrCat(start, ". Promises hold beside it, since the cap is at most ", cap,
+                      " and jobs leave it room too.");
 }
 
 class KernelEngine final : public Engine {
@@ -235,6 +252,7 @@ absl::StatusOr<std::unique_ptr<Engine>> OpenKernelEngine(const EngineOptions& op
   info.counts_shortfalls = true;
   info.grid = {options.slot, absl::Nanoseconds(config.origin_ns)};
   SS_ASSIGN_OR_RETURN(info.notes, LiftRealTimeLimits(options.cores));
+  if (FairServerStaysOn()) info.notes.push_back(NoteOnFairServer(config));
   if (options.decide == Decide::kModuleCore) {
     info.notes.emplace_back("A housekeeping core decides for all cores (decide=module-core).");
   }

@@ -7,6 +7,7 @@
 #include <system_error>
 
 #include "absl/strings/str_cat.h"
+#include "agent/kernel/rt_limits.h"
 #include "reservation/errors/status_macros.h"
 #include "reservation/text/cpu_list.h"
 #include "reservation/text/units.h"
@@ -83,6 +84,16 @@ std::string Describe(const slotshift_config& config) {
                       " and a cap of ", FormatUtilization(config.cap_ppm));
 }
 
+int SendConfig(slotshift_config& config) {
+  if (FairServerStaysOn()) {
+    config.flags |= SLOTSHIFT_CONFIG_FAIR_SERVER;
+    // The module of release 0.1.0 does not know that flag.
+    if (const int error = Send(SLOTSHIFT_CONFIGURE, &config); error != EINVAL) return error;
+    config.flags &= ~SLOTSHIFT_CONFIG_FAIR_SERVER;
+  }
+  return Send(SLOTSHIFT_CONFIGURE, &config);
+}
+
 absl::Status ExplainRefusal(int error, const slotshift_config& wanted) {
   slotshift_config held{};
   if (error == EBUSY && Send(SLOTSHIFT_GET_CONFIG, &held) == 0) {
@@ -149,8 +160,8 @@ absl::Status ModuleLink::Configure() {
     return absl::FailedPreconditionError("another agent is using the module: stop it first");
   }
   slotshift_config config = config_;
-  config.flags &= ~SLOTSHIFT_CONFIG_PORTABLE;
-  if (error == 0) error = Send(SLOTSHIFT_CONFIGURE, &config);
+  config.flags &= ~(SLOTSHIFT_CONFIG_PORTABLE | SLOTSHIFT_CONFIG_FAIR_SERVER);
+  if (error == 0) error = SendConfig(config);
   if (error != 0) return ExplainRefusal(error, config_);
   config_ = config;
   // The agent's slot numbers are to mean the same after a reload.

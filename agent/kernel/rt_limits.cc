@@ -16,7 +16,10 @@ namespace slotshift::agent {
 namespace {
 
 constexpr char kThrottlingFile[] = "/proc/sys/kernel/sched_rt_runtime_us";
-constexpr char kFairServerFolder[] = "/sys/kernel/debug/sched/fair_server";
+
+std::string FairServerFile(int core) {
+  return absl::StrCat("/sys/kernel/debug/sched/fair_server/cpu", core, "/runtime");
+}
 
 std::string FirstWordOf(const std::string& path) {
   std::string word;
@@ -59,28 +62,23 @@ bool KernelHasFairServer() {
 
 }  // namespace
 
+bool FairServerStaysOn() { return KernelHasFairServer() && FirstWordOf(FairServerFile(0)).empty(); }
+
 absl::StatusOr<std::vector<std::string>> LiftRealTimeLimits(const std::vector<int>& cores) {
   SS_RETURN_IF_ERROR(SwitchOff("RT throttling", kThrottlingFile, "-1"));
-  std::vector<std::string> unchecked;
-  if (!KernelHasFairServer()) return unchecked;
+  std::vector<std::string> still_on;
+  if (!KernelHasFairServer() || FairServerStaysOn()) return still_on;
   for (const int core : cores) {
-    const std::string path = absl::StrCat(kFairServerFolder, "/cpu", core, "/runtime");
-    const std::string runtime = FirstWordOf(path);
-    if (runtime.empty()) {
-      unchecked.push_back(absl::StrCat(
-          "The fair server may stall a fully busy core for 50 ms: ", path,
-          " cannot be read. Mount debugfs, leave kernel lockdown off, and restart the agent."));
-      break;
-    }
-    if (runtime == "0") continue;
+    const std::string path = FairServerFile(core);
+    if (FirstWordOf(path) == "0") continue;
     if (FirstWordOf(absl::StrCat("/sys/devices/system/cpu/cpu", core, "/online")) == "0") {
-      unchecked.push_back(absl::StrCat("The fair server of core ", core,
-                                       " is still on: restart the agent once the core is online."));
+      still_on.push_back(absl::StrCat("The fair server of core ", core,
+                                      " is still on: restart the agent once the core is online."));
     } else {
       SS_RETURN_IF_ERROR(SwitchOffFairServer(core, path));
     }
   }
-  return unchecked;
+  return still_on;
 }
 
 }  // namespace slotshift::agent

@@ -40,7 +40,7 @@ static void free_memory(struct ss_schedule *schedule, struct ss_core *core)
 	schedule->log = (struct ss_log){ 0 };
 }
 
-int ss_cpu_start(struct ss_cpu *cpu, u32 cap_ppm)
+int ss_cpu_start(struct ss_cpu *cpu, u32 cap_ppm, struct ss_breather_terms breathers)
 {
 	const int node = cpu_to_node(cpu->id);
 	struct ss_core *core = kvzalloc_node(ss_core_size(&ss_cpu_limits), GFP_KERNEL, node);
@@ -62,7 +62,7 @@ int ss_cpu_start(struct ss_cpu *cpu, u32 cap_ppm)
 	raw_spin_lock_irq(&cpu->lock);
 	ss_core_init(core, &ss_cpu_limits, (struct ss_clock){ SS_SLOT_BITS },
 		     ss_length_of(SS_DEFAULT_CYCLE), cap_ppm, ss_tick_of(ss_slot_now()));
-	ss_take_breathers(core, ss_breathers_for(ss_grid.slot_ns));
+	ss_take_breathers(core, breathers);
 	schedule->core = core;
 	ss_frequency_forget_times(cpu->id);
 	ss_steps_start(cpu);

@@ -7,13 +7,15 @@
 #include "run/decider.h"
 
 #define SETTABLE_FLAGS                                                                             \
-	(SLOTSHIFT_CONFIG_TAI | SLOTSHIFT_CONFIG_KEEP_ORIGIN | SLOTSHIFT_CONFIG_MODULE_CORE)
+	(SLOTSHIFT_CONFIG_TAI | SLOTSHIFT_CONFIG_KEEP_ORIGIN | SLOTSHIFT_CONFIG_MODULE_CORE |      \
+	 SLOTSHIFT_CONFIG_FAIR_SERVER)
 /* Far enough back for TAI in 2116, and near enough that no time in nanoseconds wraps. */
 #define EARLIEST_ORIGIN_NS (S64_MIN / 2)
 #define SWITCHES_IN_MARGIN 6
 #define LONGEST_SWITCH_NS (25 * NSEC_PER_USEC)
 
 static bool aligned_to_tai;
+static bool beside_fair_server;
 static u32 node_cap_ppm;
 /* The CPUs of the request in hand: too large for the stack. */
 static struct cpumask wanted;
@@ -71,11 +73,15 @@ static u64 switch_cost_ns(void)
 
 static int start_wanted_cpus(void)
 {
+	const struct ss_breather_terms breathers =
+		beside_fair_server ? ss_breathers_beside_fair_server(ss_grid.slot_ns)
+				   : ss_breathers_for(ss_grid.slot_ns);
 	unsigned int id;
 
 	for_each_cpu(id, &wanted) {
 		struct ss_cpu *cpu = ss_cpu_of(id);
-		const int error = cpu->schedule.core ? 0 : ss_cpu_start(cpu, node_cap_ppm);
+		const int error =
+			cpu->schedule.core ? 0 : ss_cpu_start(cpu, node_cap_ppm, breathers);
 
 		if (error)
 			return error;
@@ -107,6 +113,7 @@ static bool displaces_vcpus(const struct slotshift_config *config)
 int ss_node_configure(struct slotshift_config *config)
 {
 	const bool tai = config->flags & SLOTSHIFT_CONFIG_TAI;
+	const bool fair_server = config->flags & SLOTSHIFT_CONFIG_FAIR_SERVER;
 	s64 origin_ns = tai ? tai_origin_ns() : 0;
 	int error = read_config(config);
 
@@ -119,8 +126,9 @@ int ss_node_configure(struct slotshift_config *config)
 		    displaces_vcpus(config))
 			return -EBUSY;
 	} else if (config->slot_ns != ss_grid.slot_ns || origin_ns != ss_grid.origin_ns ||
-		   config->cap_ppm < node_cap_ppm) {
+		   config->cap_ppm < node_cap_ppm || fair_server != beside_fair_server) {
 		ss_node_reset();
+		beside_fair_server = fair_server;
 		ss_grid.slot_ns = config->slot_ns;
 		ss_grid.origin_ns = origin_ns;
 	}
@@ -144,6 +152,7 @@ void ss_node_get_config(struct slotshift_config *config)
 	*config = (struct slotshift_config){
 		.abi = SLOTSHIFT_ABI,
 		.flags = (aligned_to_tai ? SLOTSHIFT_CONFIG_TAI : 0) |
+			 (beside_fair_server ? SLOTSHIFT_CONFIG_FAIR_SERVER : 0) |
 			 (ss_decider_runs() ? SLOTSHIFT_CONFIG_MODULE_CORE : 0) |
 			 (ss_task_work_is_portable ? SLOTSHIFT_CONFIG_PORTABLE : 0),
 		.slot_ns = ss_grid.slot_ns,

@@ -32,6 +32,11 @@
 #define SLOTSHIFT_CONFIG_MODULE_CORE 4U
 /* Out only: the module was built with the portable dispatch. */
 #define SLOTSHIFT_CONFIG_PORTABLE 8U
+/*
+ * Linux's fair server is on: leave each core idle for so long that it never steps in. While vCPUs
+ * are held this stays as it is, and the answer says how.
+ */
+#define SLOTSHIFT_CONFIG_FAIR_SERVER 16U
 
 struct slotshift_config {
 	__u32 abi;

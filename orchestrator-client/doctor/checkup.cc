@@ -49,9 +49,10 @@ Finding Unknown(const HostFiles& host, const Check& check, const Unread& unread)
   if (debugfs && (unread.error == EPERM || IsLockedDown(host))) {
     return {Verdict::kWarning,
             found +
-                "; under kernel lockdown the agent cannot switch it off either, and the "
-                "deadline engine does not start",
-            "turn Secure Boot off in the firmware, and boot without lockdown="};
+                "; under kernel lockdown it stays on, so promises hold only up to a cap of 90%, "
+                "and the deadline engine does not start",
+            "none, if `slotctl status` says that promises hold beside it; for a higher cap, turn "
+            "Secure Boot off in the firmware and boot without lockdown="};
   }
   if (unread.error == EACCES || unread.error == EPERM) {
     return {Verdict::kWarning, found, "run this as root"};

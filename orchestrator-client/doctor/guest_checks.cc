@@ -12,12 +12,12 @@ Finding CheckAgent(const HostFiles& host, const Intent& intent) {
             "run this as root"};
   }
   if (!intent.engine) {
-    return {
-        Verdict::kWarning,
-        absl::StrCat(
-            "no agent answers, so no VM with a reservation can start",
-            IsLockedDown(host) ? "; under kernel lockdown the deadline engine does not start" : ""),
-        "systemctl start slotshiftd"};
+    return {Verdict::kWarning,
+            absl::StrCat("no agent answers, so no VM with a reservation can start",
+                         IsLockedDown(host) ? "; under kernel lockdown it needs the signed module, "
+                                              "since the deadline engine does not start"
+                                            : ""),
+            "systemctl start slotshiftd"};
   }
   if (*intent.engine == "sim") {
     return {Verdict::kFailure, "the agent's sim engine admits VMs but enforces nothing",

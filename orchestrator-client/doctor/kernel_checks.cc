@@ -56,6 +56,7 @@ Finding CheckModule(const HostFiles& host, const Intent& intent) {
   if (host.Exists(modules) && absl::StrContains(host.Text(modules), "/slotshift.ko")) {
     if (IsLockedDown(host)) {
       return {verdict, "slotshift.ko is not loaded, and this kernel loads only signed modules",
+              "always boot with efi=runtime, without which an RT kernel sees no enrolled key; "
               "mokutil --import /var/lib/dkms/mok.pub, reboot and enrol the key, then modprobe "
               "slotshift"};
     }

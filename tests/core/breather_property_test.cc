@@ -316,5 +316,20 @@ TEST(Breathers, FitBesideTheUsualCapAtEverySlotLength) {
   }
 }
 
+TEST(Breathers, KeepTheFairServerOutAtEverySlotLength) {
+  // Its 50 ms, and a tenth more for the real-time threads that run in a breather.
+  constexpr uint64_t kOwedNs = 55'000'000;
+  for (uint64_t slot_ns = 100'000; slot_ns <= 10'000'000; slot_ns += 50'000) {
+    const ss_breather_terms terms = ss_breathers_beside_fair_server(slot_ns);
+    LocalCore core(kRoomy, SS_DEFAULT_CYCLE, 900'000);
+    ss_take_breathers(&core.state(), terms);
+    ASSERT_EQ(core.Admit(TaskRequest(1, 9, 10), 0).verdict, SS_OK);
+    EXPECT_FALSE(ss_short_of_breath(&core.state())) << slot_ns;
+    // At worst its period starts just after a breather, and every later one comes last.
+    const uint64_t windows = 1 + ss_divide_up(kOwedNs, terms.budget * slot_ns);
+    EXPECT_LT(windows * (terms.window - terms.budget) * slot_ns, 949'000'000) << slot_ns;
+  }
+}
+
 }  // namespace
 }  // namespace slotshift::core_test

@@ -216,6 +216,7 @@ def test_lockdown_is_named_with_what_it_costs(tmp_path):
     (make_host(tmp_path, LOCKED_DOWN) / f"{FAIR_SERVER}/cpu2/runtime").chmod(0)
     found = doctor_without_privilege(tmp_path)["fair_server"]
     assert found["verdict"] == "warning" and "Secure Boot" in found["fix"]
+    assert "cap of 90%" in found["found"]
     assert all(part in found["found"] for part in ("50 ms", "lockdown", "deadline engine"))
 
 

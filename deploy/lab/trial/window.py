@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import json
 import os
 import signal
@@ -39,10 +40,16 @@ def sleep_until(time_ns: int) -> None:
     time.sleep(max(0, time_ns - time.time_ns()) / 1e9)
 
 
+@functools.cache
+def _hush_file() -> int:
+    """Kept open, since a kernel that has been locked down would not open it again."""
+    return os.open(DRIVERS / "hush", os.O_WRONLY)
+
+
 def hush(duration_ms: int) -> None:
     """Sleeps, and lets no other thread of the housekeeping CPU run either: the emulator runs one
     CPU at a time, so their work would be taken from the witnesses."""
-    (DRIVERS / "hush").write_text(str(duration_ms * MS_NS))
+    os.write(_hush_file(), b"%d" % (duration_ms * MS_NS))
 
 
 def deepen_hush() -> None:

@@ -5,11 +5,22 @@
 #define WINDOW_NS 100000000U
 /* Tasks and tables leave a twentieth of a core free by default. */
 #define LEAST_BREATHERS_IN_WINDOW 20U
+#define LONG_BREATHER_NS 7000000U
+#define LEAST_LONG_BREATHERS_IN_WINDOW 12U
 
 struct ss_breather_terms ss_breathers_for(uint64_t slot_ns)
 {
 	const uint64_t budget = ss_divide_up(BREATHER_NS, slot_ns);
 	const uint64_t window = ss_max(WINDOW_NS / slot_ns, LEAST_BREATHERS_IN_WINDOW * budget);
+
+	return (struct ss_breather_terms){ (uint32_t)budget, (uint32_t)window };
+}
+
+struct ss_breather_terms ss_breathers_beside_fair_server(uint64_t slot_ns)
+{
+	const uint64_t budget = ss_divide_up(LONG_BREATHER_NS, slot_ns);
+	const uint64_t window =
+		ss_max(WINDOW_NS / slot_ns, LEAST_LONG_BREATHERS_IN_WINDOW * budget);
 
 	return (struct ss_breather_terms){ (uint32_t)budget, (uint32_t)window };
 }

@@ -62,6 +62,12 @@ struct ss_breathers {
 /* A millisecond in every hundred, in whole slots, and never more than a twentieth of the core. */
 struct ss_breather_terms ss_breathers_for(uint64_t slot_ns);
 
+/*
+ * Seven milliseconds in every hundred, and never more than a tenth of the core. Linux's fair server
+ * steps in when real-time work has had 949 ms before the rest, idle time included, has had 50.
+ */
+struct ss_breather_terms ss_breathers_beside_fair_server(uint64_t slot_ns);
+
 /* Windows of at most so many slots. Their span divides the cycle, or is a multiple of it. */
 struct ss_windows ss_windows_for(uint32_t cycle, uint32_t longest);
 
