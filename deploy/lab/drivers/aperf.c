@@ -3,7 +3,7 @@
  * Look-alikes of APERF and MPERF, which the emulator lacks. Debian's kernels read a register
  * through a paravirtual call, which a module binds when it is loaded. So slotshift.ko, which comes
  * later, reads these with the code that it has for the real ones, and the kernel itself never sees
- * them.
+ * them. The debug kernel has no such call, and so no counters.
  */
 #include <linux/module.h>
 
@@ -17,6 +17,12 @@ static bool aperf = true;
 module_param(aperf, bool, 0444);
 MODULE_PARM_DESC(aperf, "Offer APERF and MPERF, unless cpufreq=0");
 
+bool lab_offers_aperf(void)
+{
+	return IS_ENABLED(CONFIG_PARAVIRT_XXL) && aperf && lab_cpufreq;
+}
+
+#ifdef CONFIG_PARAVIRT_XXL
 static typeof(pv_ops.cpu.read_msr) read_real_register;
 
 static u64 read_register(unsigned int number)
@@ -28,11 +34,6 @@ static u64 read_register(unsigned int number)
 	return read_real_register(number);
 }
 
-bool lab_offers_aperf(void)
-{
-	return aperf && lab_cpufreq;
-}
-
 int lab_aperf_init(void)
 {
 	if (lab_offers_aperf()) {
@@ -41,3 +42,9 @@ int lab_aperf_init(void)
 	}
 	return 0;
 }
+#else
+int lab_aperf_init(void)
+{
+	return 0;
+}
+#endif
