@@ -33,13 +33,25 @@ static void on_interrupt(void *unused, int vector)
 	wake();
 }
 
+/* Counting takes locks, and lockdep needs RCU for those. So there RCU stops only for the halt. */
+static void halt_until_interrupt(void)
+{
+#ifdef CONFIG_PROVE_RCU
+	ct_cpuidle_enter();
+#endif
+	native_safe_halt();
+	native_irq_disable();
+#ifdef CONFIG_PROVE_RCU
+	ct_cpuidle_exit();
+#endif
+}
+
 static int enter(struct cpuidle_device *device, struct cpuidle_driver *driver, int index)
 {
 	lab_pause_slowdown();
 	lab_count_idle_entry(index);
 	this_cpu_write(halted_in, &driver->states[index]);
-	native_safe_halt();
-	native_irq_disable();
+	halt_until_interrupt();
 	wake();
 	return index;
 }
@@ -48,6 +60,7 @@ static int enter(struct cpuidle_device *device, struct cpuidle_driver *driver, i
 	[LAB_##label] = { .name = #label,                                                          \
 			  .exit_latency = (latency_us),                                            \
 			  .target_residency = (residency_us),                                      \
+			  .flags = IS_ENABLED(CONFIG_PROVE_RCU) ? CPUIDLE_FLAG_RCU_IDLE : 0,       \
 			  .enter = enter }
 
 static struct cpuidle_driver driver = {

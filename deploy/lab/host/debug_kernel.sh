@@ -15,7 +15,7 @@ unpack_linux_source() {
 build_debug_kernel() {
   local tree release
   "$lab_source/../install-deps" slow-debug-kernel
-  echo "lab: building the debug kernel, which takes about half an hour of CPU time"
+  echo "lab: building the debug kernel, which takes about a quarter of an hour of CPU time"
   tree=$(cached "$lab_cache/kernels/debug.work" unpack_linux_source)
   kbuild() { MAKEFLAGS='' make -s -j"$(nproc)" -C "$tree" CC=gcc-12 HOSTCC=gcc-12 "$@"; }
 
