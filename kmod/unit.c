@@ -16,6 +16,7 @@
 #include "platform/governor.c"
 #include "platform/priority.c"
 #include "platform/probes.c"
+#include "platform/raise.c"
 #include "platform/sleep.c"
 #include "platform/speed.c"
 #include "platform/task_work.c"

@@ -19,6 +19,8 @@
 namespace slotshift::agent {
 namespace {
 
+constexpr absl::Duration kLongestRaise = absl::Milliseconds(10);
+
 template <typename Value, typename Parsed>
 absl::Status Set(Value& field, absl::StatusOr<Parsed> parsed) {
   SS_ASSIGN_OR_RETURN(field, std::move(parsed));
@@ -139,6 +141,13 @@ absl::Status SetCriticalSpeed(const Assignment& given, Config& config) {
                         [&](v1::EnergyPolicy& policy) { policy.set_critical_khz(mhz * 1000); });
 }
 
+absl::Status SetRaiseTime(const Assignment& given, Config& config) {
+  return Set(config.node.engine.raise_time,
+             Folded(given.value) == "auto"
+                 ? absl::ZeroDuration()
+                 : DurationIn(given.value, absl::Microseconds(1), kLongestRaise));
+}
+
 absl::Status AddTable(const Assignment& given, Config& config) {
   std::vector<int> cores = given.cores;
   std::string path = given.value;
@@ -213,6 +222,8 @@ const std::vector<Setting>& Settings() {
       {"critical-mhz", "MHZ",
        "What " + ReservingPolicies() + " aims at under low load (default: estimated)", kCore,
        SetCriticalSpeed},
+      {"raise-time", "TIME", "How long a higher frequency takes to arrive (default auto: measured)",
+       kNode, SetRaiseTime},
       {"table", "CORE:FILE", "An offline table, as JSON or CSV", kCoreList, AddTable},
       {"listen", "ADDRESS",
        "unix:PATH (default unix:/run/slotshift/agent.sock), or HOST:PORT with TLS", kList,

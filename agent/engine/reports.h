@@ -75,6 +75,14 @@ struct HeldVcpu {
   Shortfalls shortfalls = {};
 };
 
+// The time that is allowed for a raise of frequency to arrive.
+struct RaiseTime {
+  enum class Source { kUnknown, kDeclared, kMeasured, kConfigured, kAssumed };
+
+  absl::Duration time;
+  Source source = Source::kUnknown;
+};
+
 struct CoreReport {
   bool online = true;
   // Of the table that is in force once pending changes have settled.
@@ -88,6 +96,9 @@ struct CoreReport {
   // Why frequency cannot be controlled here, with the fix. Empty if it can.
   std::string frequency_obstacle;
   std::map<uint32_t, absl::Duration> time_at_khz;
+  RaiseTime raise;
+  // Work is charged by the processor's own counters, not by the frequency that was asked for.
+  bool charged_by_counters = false;
   uint64_t sleeps = 0;
   absl::Duration time_asleep;
 

@@ -29,6 +29,8 @@ struct EngineOptions {
   // Count slots from the epoch of CLOCK_TAI, so that synchronised hosts are in phase.
   bool align_to_tai = false;
   Decide decide = Decide::kPerCore;
+  // How long a raise of frequency takes to arrive. Zero: the engine finds out.
+  absl::Duration raise_time = absl::ZeroDuration();
 };
 
 enum class VcpuClass { kPeriodic, kTable, kAperiodic, kBestEffort };

@@ -36,7 +36,8 @@ std::string ObstacleText(uint32_t obstacle) {
     case SLOTSHIFT_ONE_FREQUENCY:
       return "it has only one frequency below turbo: enable P-states in the firmware";
     case SLOTSHIFT_SWITCHES_TOO_SLOWLY:
-      return "a change of frequency takes most of a slot or more: use longer slots";
+      return "its driver declares too long a time for a change of frequency: set raise-time to the "
+             "real one, or use longer slots if the module is older than the agent";
     case SLOTSHIFT_SHARED_WITH_UNMANAGED_CPU:
       return "it shares its frequency with a CPU that is not managed: manage all of its "
              "cpufreq/related_cpus";
@@ -231,6 +232,22 @@ CoreReport FromModule(const slotshift_report& report) {
         HistogramOf(report.counters.overheads[i][1]);
   }
   return core;
+}
+
+RaiseTime FromModule(const slotshift_raise& raise) {
+  const absl::Duration time = absl::Nanoseconds(raise.raise_ns);
+  switch (raise.source) {
+    case SLOTSHIFT_RAISE_DECLARED:
+      return {time, RaiseTime::Source::kDeclared};
+    case SLOTSHIFT_RAISE_MEASURED:
+      return {time, RaiseTime::Source::kMeasured};
+    case SLOTSHIFT_RAISE_SET:
+      return {time, RaiseTime::Source::kConfigured};
+    case SLOTSHIFT_RAISE_ASSUMED:
+      return {time, RaiseTime::Source::kAssumed};
+    default:
+      return {time, RaiseTime::Source::kUnknown};
+  }
 }
 
 Span FromModule(const slotshift_span& span) {

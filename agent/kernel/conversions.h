@@ -21,6 +21,7 @@ Shortfalls FromModule(const slotshift_delivery& delivery);
 Intruder FromModule(const slotshift_intruder& intruder);
 JobSpec FromModule(const slotshift_job& job);
 CoreReport FromModule(const slotshift_report& report);
+RaiseTime FromModule(const slotshift_raise& raise);
 Span FromModule(const slotshift_span& span);
 EngineEvent FromModule(const slotshift_event& event);
 

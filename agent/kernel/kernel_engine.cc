@@ -167,7 +167,14 @@ class KernelEngine final : public Engine {
     slotshift_report report{};
     report.cpu = core;
     SS_RETURN_IF_ERROR(link_->Call(SLOTSHIFT_REPORT, &report));
-    return FromModule(report);
+    CoreReport converted = FromModule(report);
+    if (!link_->times_raises()) return converted;
+    slotshift_raise raise{};
+    raise.cpu = core;
+    SS_RETURN_IF_ERROR(link_->Call(SLOTSHIFT_GET_RAISE, &raise));
+    converted.raise = FromModule(raise);
+    converted.charged_by_counters = raise.counted != 0;
+    return converted;
   }
 
   absl::StatusOr<Plan> Forecast(int core, uint32_t slots) override {

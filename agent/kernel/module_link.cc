@@ -139,6 +139,7 @@ absl::StatusOr<std::unique_ptr<ModuleLink>> ModuleLink::Open(const EngineOptions
   SS_ASSIGN_OR_RETURN(Bell bell, Bell::Create());
   auto link = std::make_unique<ModuleLink>(std::move(bell));
   SS_ASSIGN_OR_RETURN(link->config_, ConfigOf(options));
+  link->raise_ns_ = absl::ToInt64Nanoseconds(options.raise_time);
   const absl::Status configured = link->Configure();
   if (absl::IsUnavailable(configured)) {
     return absl::FailedPreconditionError(
@@ -166,6 +167,9 @@ absl::Status ModuleLink::Configure() {
   config_ = config;
   // The agent's slot numbers are to mean the same after a reload.
   config_.flags |= SLOTSHIFT_CONFIG_KEEP_ORIGIN;
+  error = Send(SLOTSHIFT_SET_RAISE, &raise_ns_);
+  times_raises_ = error != ENOTTY;
+  if (times_raises_) SS_RETURN_IF_ERROR(StatusOfError(error));
   slotshift_list no_room{};
   serves_wakeups_ = Send(SLOTSHIFT_LIST_USAGE, &no_room) != ENOTTY;
   measures_delivery_ = Send(SLOTSHIFT_LIST_DELIVERY, &no_room) != ENOTTY;

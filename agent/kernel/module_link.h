@@ -27,6 +27,8 @@ class ModuleLink {
   // False for the module of release 0.1.0, which stays loaded after an upgrade without a reboot.
   bool serves_wakeups() const { return serves_wakeups_; }
   bool measures_delivery() const { return measures_delivery_; }
+  // False for a module that takes the driver's word for how long a raise of frequency takes.
+  bool times_raises() const { return times_raises_; }
   int event_fd() const { return bell_.fd(); }
 
   absl::Status Call(uint64_t request, void* argument);
@@ -63,6 +65,8 @@ class ModuleLink {
 
   Bell bell_;
   slotshift_config config_{};
+  uint64_t raise_ns_ = 0;
+  bool times_raises_ = false;
   bool serves_wakeups_ = false;
   bool measures_delivery_ = false;
   bool aside_ = false;

@@ -53,6 +53,21 @@ v1::Histogram DescribeHistogram(const std::string& name, const Histogram& histog
   return result;
 }
 
+v1::CoreStatus::RaiseSource DescribeSource(RaiseTime::Source source) {
+  switch (source) {
+    case RaiseTime::Source::kDeclared:
+      return v1::CoreStatus::RAISE_SOURCE_DECLARED;
+    case RaiseTime::Source::kMeasured:
+      return v1::CoreStatus::RAISE_SOURCE_MEASURED;
+    case RaiseTime::Source::kConfigured:
+      return v1::CoreStatus::RAISE_SOURCE_CONFIGURED;
+    case RaiseTime::Source::kAssumed:
+    case RaiseTime::Source::kUnknown:
+      break;
+  }
+  return v1::CoreStatus::RAISE_SOURCE_UNSPECIFIED;
+}
+
 v1::CoreStatus DescribeCore(const v1::CoreCapacity& capacity, const CoreReport& report) {
   v1::CoreStatus core;
   *core.mutable_capacity() = capacity;
@@ -64,6 +79,9 @@ v1::CoreStatus DescribeCore(const v1::CoreCapacity& capacity, const CoreReport& 
     frequency.set_frequency_khz(khz);
     frequency.set_time_us(absl::ToInt64Microseconds(time));
   }
+  core.set_raise_us(absl::ToInt64Microseconds(report.raise.time));
+  core.set_raise_source(DescribeSource(report.raise.source));
+  core.set_charged_by_counters(report.charged_by_counters);
   core.set_sleeps(report.sleeps);
   core.set_asleep_us(absl::ToInt64Microseconds(report.time_asleep));
   core.set_late_slots(report.late_slots);

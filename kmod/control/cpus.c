@@ -10,6 +10,7 @@
 #include "control/owners.h"
 #include "platform/chores.h"
 #include "platform/frequency.h"
+#include "platform/raise.h"
 #include "platform/sleep.h"
 #include "platform/timer_threads.h"
 #include "record/events.h"
@@ -144,6 +145,7 @@ int ss_cpus_init(void)
 {
 	ss_sleep_init();
 	ss_frequency_init();
+	ss_raise_init();
 	ss_cpu_init_all();
 	ss_timers_init();
 	ss_owners_init();
@@ -155,4 +157,5 @@ int ss_cpus_init(void)
 void ss_cpus_exit(void)
 {
 	cpuhp_remove_state_nocalls(hotplug_state);
+	ss_frequency_exit();
 }

@@ -4,8 +4,11 @@
 #include "control/admission.h"
 #include "control/managed.h"
 #include "core/policy/policies.h"
+#include "platform/cycles.h"
 #include "platform/governor.h"
+#include "platform/raise.h"
 #include "platform/sleep.h"
+#include "run/decider.h"
 #include "run/steps.h"
 #include "run/timer.h"
 
@@ -13,6 +16,8 @@ static_assert(SLOTSHIFT_MAX_FREQUENCIES == SS_MAX_SPEEDS);
 
 /* As asked for. core->energy.policy is what the core really does. */
 static DEFINE_PER_CPU(struct slotshift_policy, asked_policies);
+/* What the core plans with. */
+static DEFINE_PER_CPU(struct ss_raise_time, planned_raises);
 
 const struct slotshift_policy *ss_energy_asked(const struct ss_cpu *cpu)
 {
@@ -39,6 +44,12 @@ static u32 critical_speed(const struct slotshift_policy *policy, const struct ss
 	return nearest;
 }
 
+static void measure_if_it_slows_down(const struct ss_cpu *cpu)
+{
+	if (ss_policy_of(cpu->schedule.core->energy.policy)->slows_down)
+		ss_raise_measure(cpu->id);
+}
+
 /* Without a domain the speeds stay as they were: a job that has been slowed is charged in them. */
 static void install(struct ss_cpu *cpu, struct ss_domain *domain)
 {
@@ -46,6 +57,9 @@ static void install(struct ss_cpu *cpu, struct ss_domain *domain)
 	struct ss_domain *former = ss_frequency_domain(cpu->id);
 	u64 lead_ns = 0;
 
+	ss_raise_stop(cpu->id);
+	if (domain)
+		per_cpu(planned_raises, cpu->id) = ss_raise_update(domain);
 	energy.policy = possible_policy(cpu, domain);
 	energy.reserve = ss_energy_asked(cpu)->reserve;
 	energy.shortest_sleep =
@@ -75,6 +89,7 @@ static void install(struct ss_cpu *cpu, struct ss_domain *domain)
 	if (former && former != domain)
 		ss_governor_release(former);
 	ss_refresh_spare(cpu);
+	measure_if_it_slows_down(cpu);
 }
 
 int ss_energy_set(struct ss_cpu *cpu, const struct slotshift_policy *policy)
@@ -95,13 +110,54 @@ int ss_energy_set(struct ss_cpu *cpu, const struct slotshift_policy *policy)
 		return -EOPNOTSUPP;
 	per_cpu(asked_policies, cpu->id) = *policy;
 	install(cpu, domain);
+	ss_raise_await(cpu->id);
+	ss_energy_follow_governor(cpu);
 	return 0;
+}
+
+static bool raise_has_changed(const struct ss_cpu *cpu, struct ss_domain *domain)
+{
+	const struct ss_raise_time planned = per_cpu(planned_raises, cpu->id);
+	const struct ss_raise_time known = ss_raise_update(domain);
+
+	return known.ns != planned.ns || known.source != planned.source;
 }
 
 void ss_energy_follow_governor(struct ss_cpu *cpu)
 {
-	if (cpu->schedule.core->energy.policy != possible_policy(cpu, ss_frequency_domain(cpu->id)))
-		install(cpu, ss_frequency_domain(cpu->id));
+	struct ss_domain *domain = ss_frequency_domain(cpu->id);
+
+	if (cpu->schedule.core->energy.policy != possible_policy(cpu, domain) ||
+	    (domain && raise_has_changed(cpu, domain)))
+		install(cpu, domain);
+	else
+		measure_if_it_slows_down(cpu);
+}
+
+int ss_energy_set_raise(u64 raise_ns)
+{
+	unsigned int id;
+
+	if (raise_ns > SLOTSHIFT_MAX_RAISE_NS)
+		return -EINVAL;
+	ss_raise_set(raise_ns);
+	for_each_cpu(id, &ss_managed)
+		ss_energy_follow_governor(ss_cpu_of(id));
+	return 0;
+}
+
+struct slotshift_raise ss_energy_raise(const struct ss_cpu *cpu)
+{
+	const struct ss_domain *domain = ss_frequency_domain(cpu->id);
+
+	if (!domain || !READ_ONCE(domain->policy))
+		return (struct slotshift_raise){ .cpu = cpu->id };
+	return (struct slotshift_raise){
+		.cpu = cpu->id,
+		.source = per_cpu(planned_raises, cpu->id).source,
+		.raise_ns = per_cpu(planned_raises, cpu->id).ns,
+		.counted = ss_cycles_are_counted() && !ss_decider_runs(),
+	};
 }
 
 /* The margin covers the switch, and with its other half a shallow idle state. */

@@ -23,12 +23,14 @@ union argument {
 	s64 descriptor;
 	u64 id;
 	u64 only_ask;
+	u64 raise_ns;
 	struct slotshift_config config;
 	struct slotshift_add_vcpu add_vcpu;
 	struct slotshift_target target;
 	struct slotshift_add_job add_job;
 	struct slotshift_load_table load_table;
 	struct slotshift_set_policy set_policy;
+	struct slotshift_raise raise;
 	struct slotshift_list list;
 	struct slotshift_report report;
 	struct slotshift_forecast forecast;
@@ -67,6 +69,9 @@ static int serve_core(unsigned int command, u64 id, union argument *argument)
 	switch (command) {
 	case SLOTSHIFT_SET_POLICY:
 		return ss_energy_set(cpu, &argument->set_policy.policy);
+	case SLOTSHIFT_GET_RAISE:
+		argument->raise = ss_energy_raise(cpu);
+		return 0;
 	case SLOTSHIFT_FORECAST:
 		return ss_report_forecast(cpu, &argument->forecast);
 	case SLOTSHIFT_HISTORY:
@@ -91,9 +96,10 @@ static int serve(unsigned int command, union argument *argument)
 		ss_node_get_config(&argument->config);
 		return 0;
 	case SLOTSHIFT_RESET:
-		if (!argument->only_ask)
-			ss_node_reset();
-		return 0;
+		if (argument->only_ask)
+			return 0;
+		ss_node_reset();
+		return ss_energy_set_raise(0);
 	case SLOTSHIFT_ADD_VCPU:
 		return ss_vcpu_add(&argument->add_vcpu);
 	case SLOTSHIFT_REMOVE_VCPU:
@@ -109,6 +115,10 @@ static int serve(unsigned int command, union argument *argument)
 		return ss_tables_load(&argument->load_table);
 	case SLOTSHIFT_SET_POLICY:
 		return serve_core(command, argument->set_policy.cpu, argument);
+	case SLOTSHIFT_SET_RAISE:
+		return ss_energy_set_raise(argument->raise_ns);
+	case SLOTSHIFT_GET_RAISE:
+		return serve_core(command, argument->raise.cpu, argument);
 	case SLOTSHIFT_REPORT:
 		return serve_core(command, argument->report.cpu, argument);
 	case SLOTSHIFT_FORECAST:

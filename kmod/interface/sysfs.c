@@ -113,12 +113,20 @@ static struct attribute *node_attrs[] = {
 	&decide_file.attribute.attr,	NULL,
 };
 
+static const char *const raise_sources[] = {
+	[SLOTSHIFT_RAISE_UNKNOWN] = "unknown",	 [SLOTSHIFT_RAISE_DECLARED] = "declared",
+	[SLOTSHIFT_RAISE_MEASURED] = "measured", [SLOTSHIFT_RAISE_SET] = "configured",
+	[SLOTSHIFT_RAISE_ASSUMED] = "assumed",
+};
+
 STATUS_FILE(online, "%d\n", READ_ONCE(cpu->active));
 STATUS_FILE(cycle_slots, "%llu\n", ss_slot_of(cpu->schedule.core->cycle));
 STATUS_FILE(reserved_slots, "%llu\n", ss_slot_of(cpu->schedule.core->reserved));
 STATUS_FILE(late_slots, "%llu\n", ss_slot_of(READ_ONCE(cpu->schedule.core->late)));
 STATUS_FILE(missed_jobs, "%llu\n", READ_ONCE(cpu->schedule.core->missed));
 STATUS_FILE(effective_policy, "%s\n", ss_policy_of(cpu->schedule.core->energy.policy)->name);
+STATUS_FILE(raise_ns, "%u\n", ss_energy_raise(cpu).raise_ns);
+STATUS_FILE(raise_source, "%s\n", raise_sources[ss_energy_raise(cpu).source]);
 CONTROL_FILE(policy, "%s\n", ss_policy_of(ss_energy_asked(cpu)->policy)->name);
 CONTROL_FILE(reserve_slots, "%u\n", ss_energy_asked(cpu)->reserve);
 
@@ -129,6 +137,8 @@ static struct attribute *cpu_attrs[] = {
 	&late_slots_file.attribute.attr,
 	&missed_jobs_file.attribute.attr,
 	&effective_policy_file.attribute.attr,
+	&raise_ns_file.attribute.attr,
+	&raise_source_file.attribute.attr,
 	&policy_file.attribute.attr,
 	&reserve_slots_file.attribute.attr,
 	NULL,

@@ -9,6 +9,11 @@
 #include <asm/msr.h>
 #include <asm/tsc.h>
 
+/* Its name before Linux 6.16. */
+#ifndef rdmsrq
+#define rdmsrq rdmsrl
+#endif
+
 bool ss_cycles_are_counted(void)
 {
 	return boot_cpu_has(X86_FEATURE_APERFMPERF);
@@ -19,8 +24,8 @@ struct ss_cycles ss_cycles_here(void)
 	struct ss_cycles cycles = { 0 };
 
 	if (ss_cycles_are_counted()) {
-		rdmsrl(MSR_IA32_APERF, cycles.actual);
-		rdmsrl(MSR_IA32_MPERF, cycles.reference);
+		rdmsrq(MSR_IA32_APERF, cycles.actual);
+		rdmsrq(MSR_IA32_MPERF, cycles.reference);
 	}
 	return cycles;
 }
@@ -72,4 +77,9 @@ u32 ss_cycles_khz(struct ss_cycles from, struct ss_cycles to)
 	if (actual / 16 > reference)
 		return 0;
 	return mul_u64_u64_div_u64(actual, ss_cycles_base_khz(), reference);
+}
+
+u64 ss_cycles_awake_ns(struct ss_cycles from, struct ss_cycles to)
+{
+	return mul_u64_u32_div(to.reference - from.reference, USEC_PER_SEC, ss_cycles_base_khz());
 }

@@ -23,6 +23,8 @@ struct ss_cycles ss_cycles_here(void);
 struct ss_cycles ss_cycles_on(unsigned int cpu);
 /* The mean frequency while awake between two readings of one CPU, turbo included. 0 if unknown. */
 u32 ss_cycles_khz(struct ss_cycles from, struct ss_cycles to);
+/* The time awake between two readings that give a frequency. */
+u64 ss_cycles_awake_ns(struct ss_cycles from, struct ss_cycles to);
 
 /* A real clock is a little off its listed frequency: 99.76 MHz for 100, say. */
 static inline bool ss_cycles_reach(u32 counted_khz, u32 listed_khz)

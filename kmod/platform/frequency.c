@@ -1,11 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /*
  * The CPUs of a domain each ask for a frequency, and the highest request wins. A lower frequency
- * counts from the moment it is asked for, a higher one only after the transition latency. Jobs are
- * charged from the resulting sum of work, not from what was decided.
+ * counts from the moment it is asked for, a higher one only after the time that a raise takes. Jobs
+ * are charged from the resulting sum of work, not from what was decided. Where the CPU counts its
+ * own work, that count takes the place of the sum for the time that it was awake.
  */
 #include "platform/frequency.h"
 
+#include "platform/cycles.h"
+#include "platform/hard_timer.h"
 #include "platform/sleep.h"
 #include "platform/worker.h"
 #include "record/grid.h"
@@ -21,8 +24,13 @@ struct member {
 	/* The domain's work when the present stretch began. */
 	u64 began_ns;
 	u64 began_work;
-	/* These two are under the domain's lock. */
+	/* Zeros unless it is a job's and began on this CPU. */
+	struct ss_cycles began_cycles;
+	/* Makes a lowering that was held back. */
+	struct hrtimer pause_timer;
+	/* These three are under the domain's lock. */
 	u32 wanted_khz;
+	bool hurries;
 	u64 awake_ns[SLOTSHIFT_MAX_FREQUENCIES];
 };
 
@@ -93,8 +101,11 @@ static void update_target(struct ss_domain *domain)
 	unsigned int id;
 	u32 highest = domain->stopping ? U32_MAX : 0;
 
-	for_each_cpu(id, domain->policy->cpus)
-		highest = max(highest, READ_ONCE(per_cpu(members, id).wanted_khz));
+	for_each_cpu(id, domain->policy->cpus) {
+		const struct member *member = per_cpu_ptr(&members, id);
+
+		highest = max(highest, member->hurries ? U32_MAX : READ_ONCE(member->wanted_khz));
+	}
 	domain->target_khz = min(highest, full_khz(domain));
 }
 
@@ -138,11 +149,43 @@ static void apply_frequency(unsigned int cpu)
 		switch_slowly(domain);
 }
 
-/* Some drivers advise a pause between switches. Staying fast is always safe. */
-static bool too_soon_to_lower(const struct ss_domain *domain, u64 now_ns)
+/*
+ * Under the domain's lock. Some drivers advise a pause between switches: a lowering waits for its
+ * end, since staying fast is always safe, and a raise never does.
+ */
+static void pursue_target(struct ss_domain *domain, u64 now_ns)
 {
-	return domain->target_khz < domain->requested_khz &&
-	       now_ns < domain->requested_ns + domain->policy->transition_delay_us * NSEC_PER_USEC;
+	struct hrtimer *pause_timer = &this_cpu_ptr(&members)->pause_timer;
+	u64 pause_ends_ns;
+
+	if (!domain->policy || !cpumask_test_cpu(smp_processor_id(), domain->policy->cpus))
+		return;
+	update_target(domain);
+	pause_ends_ns = domain->requested_ns + domain->policy->transition_delay_us * NSEC_PER_USEC;
+	if (domain->target_khz < domain->requested_khz && now_ns < pause_ends_ns) {
+		hrtimer_start(pause_timer, pause_ends_ns, HRTIMER_MODE_ABS_PINNED_HARD);
+		return;
+	}
+	if (hrtimer_is_queued(pause_timer))
+		hrtimer_try_to_cancel(pause_timer);
+	if (domain->target_khz == domain->requested_khz)
+		return;
+	if (domain->policy->fast_switch_enabled)
+		switch_fast(domain, now_ns);
+	else
+		ss_worker_ask(smp_processor_id(), SS_SET_FREQUENCY);
+}
+
+static enum hrtimer_restart end_pause(struct hrtimer *timer)
+{
+	struct ss_domain *domain = ss_frequency_domain(smp_processor_id());
+
+	if (domain) {
+		raw_spin_lock(&domain->lock);
+		pursue_target(domain, ktime_get_ns());
+		raw_spin_unlock(&domain->lock);
+	}
+	return HRTIMER_NORESTART;
 }
 
 static void request_khz(unsigned int cpu, u32 khz, u64 now_ns)
@@ -151,16 +194,17 @@ static void request_khz(unsigned int cpu, u32 khz, u64 now_ns)
 
 	raw_spin_lock(&domain->lock);
 	WRITE_ONCE(per_cpu(members, cpu).wanted_khz, khz);
-	if (!domain->policy)
-		goto unlock;
-	update_target(domain);
-	if (domain->target_khz == domain->requested_khz || too_soon_to_lower(domain, now_ns))
-		goto unlock;
-	if (domain->policy->fast_switch_enabled)
-		switch_fast(domain, now_ns);
-	else
-		ss_worker_ask(cpu, SS_SET_FREQUENCY);
-unlock:
+	pursue_target(domain, now_ns);
+	raw_spin_unlock(&domain->lock);
+}
+
+void ss_frequency_hurry(unsigned int cpu, bool hurries, u64 now_ns)
+{
+	struct ss_domain *domain = ss_frequency_domain(cpu);
+
+	raw_spin_lock(&domain->lock);
+	per_cpu(members, cpu).hurries = hurries;
+	pursue_target(domain, now_ns);
 	raw_spin_unlock(&domain->lock);
 }
 
@@ -228,6 +272,7 @@ void ss_frequency_count(unsigned int cpu, u64 now_ns)
 static void count_from(struct member *member, u64 now_ns)
 {
 	member->began_ns = now_ns;
+	member->began_cycles = (struct ss_cycles){ 0 };
 	member->began_work = work_until(member->domain, now_ns);
 }
 
@@ -280,7 +325,53 @@ u64 ss_frequency_begin(unsigned int cpu, u32 khz, u64 job_ns, u64 now_ns)
 	khz = khz_for(domain, khz, job_ns);
 	request_khz(cpu, khz, now_ns);
 	count_from(member, now_ns);
+	if (job_ns)
+		member->began_cycles = ss_cycles_here();
 	return khz < full_khz(domain) ? ss_frequency_lead_ns(domain->transition_ns) : 0;
+}
+
+/* The mean frequency of a stretch, of which the sum of work gives this one. */
+static u32 correct_by_counters(const struct member *member, u32 summed_khz, u64 units)
+{
+	const struct ss_domain *domain = member->domain;
+	const struct ss_cycles cycles = ss_cycles_here();
+	u32 khz = ss_cycles_khz(member->began_cycles, cycles);
+	u32 listed_khz;
+	u64 awake;
+
+	if (!khz)
+		return summed_khz;
+	listed_khz = domain->khz[min(step_at_or_below(domain, khz) + 1, domain->count - 1)];
+	if (ss_cycles_reach(khz, listed_khz))
+		khz = listed_khz;
+	awake = min(units, DIV_ROUND_UP_ULL(ss_cycles_awake_ns(member->began_cycles, cycles),
+					    1 << UNIT_BITS));
+	return div64_u64(khz * awake + summed_khz * (units - awake), units);
+}
+
+/*
+ * A raise for a guest that wakes cannot be asked for early. Like a late dispatch, it is a switching
+ * cost if the margin covers it. Nothing else is, so that a cap is charged however slight.
+ */
+static u64 forgiven_units(const struct member *member, u64 units)
+{
+	const struct ss_domain *domain = member->domain;
+	const u64 lead_ns = ss_frequency_lead_ns(domain->transition_ns);
+
+	if (lead_ns > ss_grid.margin_ns || READ_ONCE(domain->rises_ns) + lead_ns < member->began_ns)
+		return 1;
+	return min(ss_grid.margin_ns >> UNIT_BITS, max(units / 8, lead_ns >> UNIT_BITS));
+}
+
+/* The part of a stretch's frequency that khz_for() added. The job did not get that work. */
+static u64 khz_for_worker(const struct member *member, u64 units)
+{
+	const struct ss_domain *domain = member->domain;
+
+	if (!READ_ONCE(domain->switched_by_worker) ||
+	    READ_ONCE(domain->requested_ns) < member->began_ns)
+		return 0;
+	return div64_u64((u64)full_khz(domain) * SWITCH_WORK_NS, units << UNIT_BITS);
 }
 
 u32 ss_frequency_delivered(unsigned int cpu, u32 decided, u64 now_ns)
@@ -288,22 +379,39 @@ u32 ss_frequency_delivered(unsigned int cpu, u32 decided, u64 now_ns)
 	const struct member *member = per_cpu_ptr(&members, cpu);
 	struct ss_domain *domain = member->domain;
 	const u64 units = (now_ns >> UNIT_BITS) - (member->began_ns >> UNIT_BITS);
-	const u64 work = work_until(domain, now_ns) - member->began_work;
-	/* A raise for a guest that wakes cannot be asked for early. */
-	const u64 raise = max(units / 8, ss_frequency_lead_ns(domain->transition_ns) >> UNIT_BITS);
-	/* Like a late dispatch, a late raise is a switching cost if the margin covers it. */
-	const u64 forgiven = (u64)decided * min(ss_grid.margin_ns >> UNIT_BITS, raise);
-	u64 average;
+	u64 forgiven;
+	u32 summed;
+	u32 mean;
 
 	if (!units)
 		return decided;
-	average = div64_u64(work, units);
-	if (average < decided)
-		return work + forgiven >= decided * units ? decided : average;
-	return max(decided, domain->khz[step_at_or_below(domain, average)]);
+	summed = div64_u64(work_until(domain, now_ns) - member->began_work, units);
+	mean = summed;
+	/* Another CPU's counters are not to be had without waiting for it. */
+	if (member->began_cycles.reference && cpu == smp_processor_id())
+		mean = correct_by_counters(member, summed, units);
+	if (mean >= decided) {
+		mean -= min_t(u64, mean, khz_for_worker(member, units));
+		return max(decided, domain->khz[step_at_or_below(domain, mean)]);
+	}
+	/* Slower than the raise explains is a cap. */
+	forgiven = ss_cycles_reach(mean, summed) ? forgiven_units(member, units) : 1;
+	return mean * units + decided * forgiven >= decided * units ? decided : mean;
 }
 
 void ss_frequency_init(void)
 {
+	unsigned int cpu;
+
+	for_each_possible_cpu(cpu)
+		ss_hard_timer_init(&per_cpu(members, cpu).pause_timer, end_pause);
 	ss_worker_assign(SS_SET_FREQUENCY, apply_frequency);
+}
+
+void ss_frequency_exit(void)
+{
+	unsigned int cpu;
+
+	for_each_possible_cpu(cpu)
+		hrtimer_cancel(&per_cpu(members, cpu).pause_timer);
 }

@@ -10,7 +10,7 @@
 
 /* The CPUs of one cpufreq policy. Static, so a pointer to one never dangles. */
 struct ss_domain {
-	/* Guards all but former_governor. */
+	/* Guards all but former_governor and the measurement. */
 	raw_spinlock_t lock;
 	/* Held around a switch that may sleep. */
 	struct rt_mutex switch_mutex;
@@ -24,7 +24,11 @@ struct ss_domain {
 	/* The frequencies that can be counted on, rising. */
 	u32 count;
 	u32 khz[SLOTSHIFT_MAX_FREQUENCIES];
+	/* How long a raise takes: the time to count on, the driver's word, and what raise.c saw. */
 	u64 transition_ns;
+	u64 declared_ns;
+	u64 measured_ns;
+	bool measured;
 
 	/* The highest request, and the one that the driver was given last. */
 	u32 target_khz;
@@ -43,10 +47,14 @@ struct ss_domain {
 };
 
 void ss_frequency_init(void);
+void ss_frequency_exit(void);
 
 /* The governor's part: start or end control (policy NULL), and repeat the request. They sleep. */
 void ss_frequency_control(struct ss_domain *domain, struct cpufreq_policy *policy);
 void ss_frequency_repeat(struct ss_domain *domain);
+
+/* With interrupts off: holds a CPU that has a domain at full speed, whatever it asks for. */
+void ss_frequency_hurry(unsigned int cpu, bool hurries, u64 now_ns);
 
 /* These two from any context. */
 

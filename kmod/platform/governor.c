@@ -5,7 +5,7 @@
 
 #include "platform/chores.h"
 #include "platform/frequency_list.h"
-#include "record/grid.h"
+#include "platform/raise.h"
 
 #define NAME "slotshift"
 
@@ -80,7 +80,7 @@ static enum slotshift_obstacle obstacle_of(const struct cpufreq_policy *policy,
 		return SLOTSHIFT_DRIVER_TAKES_NO_GOVERNOR;
 	if (ss_list_frequencies(policy, khz) < 2)
 		return SLOTSHIFT_ONE_FREQUENCY;
-	if (ss_frequency_lead_ns(policy->cpuinfo.transition_latency) > ss_grid.slot_ns * 3 / 4)
+	if (ss_raise_is_too_slow(policy->cpuinfo.transition_latency))
 		return SLOTSHIFT_SWITCHES_TOO_SLOWLY;
 	if (!cpumask_subset(policy->cpus, managed))
 		return SLOTSHIFT_SHARED_WITH_UNMANAGED_CPU;
@@ -115,7 +115,8 @@ static int survey(struct ss_domain *domain, const struct cpufreq_policy *policy)
 	raw_spin_lock_irq(&domain->lock);
 	memcpy(domain->khz, khz, sizeof(khz));
 	domain->count = count;
-	domain->transition_ns = policy->cpuinfo.transition_latency;
+	domain->declared_ns = policy->cpuinfo.transition_latency;
+	domain->measured = false;
 	raw_spin_unlock_irq(&domain->lock);
 	return 0;
 }

@@ -13,6 +13,7 @@
 #define SLOTSHIFT_FIFO_PRIORITY 90
 #define SLOTSHIFT_MIN_SLOT_NS 100000U
 #define SLOTSHIFT_MAX_SLOT_NS 10000000U
+#define SLOTSHIFT_MAX_RAISE_NS 10000000U
 #define SLOTSHIFT_MAX_CPUS 1024U
 /* On one core: periodic vCPUs, pending jobs, open table windows, and vCPUs plus table keys. */
 #define SLOTSHIFT_MAX_TASKS 256U
@@ -170,6 +171,26 @@ enum slotshift_obstacle {
 	SLOTSHIFT_SWITCHES_TOO_SLOWLY,
 	SLOTSHIFT_SHARED_WITH_UNMANAGED_CPU,
 	SLOTSHIFT_GOVERNOR_REPLACED,
+};
+
+/* Where the time that a raise of frequency takes is from. */
+enum slotshift_raise_source {
+	/* The module is not the core's governor. */
+	SLOTSHIFT_RAISE_UNKNOWN,
+	SLOTSHIFT_RAISE_DECLARED,
+	SLOTSHIFT_RAISE_MEASURED,
+	SLOTSHIFT_RAISE_SET,
+	/* Until it has been measured. */
+	SLOTSHIFT_RAISE_ASSUMED,
+};
+
+struct slotshift_raise {
+	/* In. */
+	__u32 cpu;
+	__u32 source;
+	__u32 raise_ns;
+	/* 1 if work is charged by APERF and MPERF. */
+	__u32 counted;
 };
 
 enum slotshift_overhead {
@@ -387,5 +408,11 @@ struct slotshift_event {
  * With an argument other than 0 it does nothing, and only shows that the request is known.
  */
 #define SLOTSHIFT_RESET _IOW(SLOTSHIFT_IOCTL, 0x5f, __u64)
+/*
+ * The time that a raise takes on every core, in nanoseconds, or 0 to have it measured. A module
+ * that answers ENOTTY to these two takes the driver's word.
+ */
+#define SLOTSHIFT_SET_RAISE _IOW(SLOTSHIFT_IOCTL, 0x60, __u64)
+#define SLOTSHIFT_GET_RAISE _IOWR(SLOTSHIFT_IOCTL, 0x61, struct slotshift_raise)
 
 #endif

@@ -80,6 +80,10 @@ TEST_F(OtherDriverTest, EveryKindOfDriverIsUsedFromItsLowestFrequencyToItsBaseAn
     SetPolicy(SS_DVFS);
     EXPECT_TRUE(Eventually([] { return Khz() == 400'000; })) << Khz();
 
+    // This node has no counters to measure with.
+    EXPECT_EQ(engine_->Report(kCore)->raise.source, RaiseTime::Source::kDeclared);
+    EXPECT_FALSE(engine_->Report(kCore)->charged_by_counters);
+
     const uint64_t from = Add(Periodic(1, 7, 10)).start_slot;
     SleepUntil(from + 60);
     for (Fields& slot : Slots(from, from + 40)) EXPECT_LE(std::stoul(slot["khz"]), 1'000'000);

@@ -148,6 +148,17 @@ TEST_F(DeliveryTest, AThreadsTimeIsMadeUpForAndWhatCannotBeIsAShortfallInItsName
   EXPECT_NEAR(LostShare(delivery, SLOTSHIFT_BY_THREAD), 1 - heavy.Result().share / 0.9, 0.05);
 }
 
+TEST_F(DeliveryTest, ACapThatOnlyTheCountersShowIsAShortfallUnderBss) {
+  const std::string thermal_cap = "/sys/module/labhw/parameters/thermal_mhz";
+  ASSERT_EQ(WriteFile(thermal_cap, "1500"), 0);
+  Measure({&Start(Periodic(1, 3, 5))}, 40);
+  const slotshift_delivery delivery = Audited(1);
+  ASSERT_EQ(WriteFile(thermal_cap, "0"), 0);
+  EXPECT_GE(delivery.shortfalls, 1);
+  EXPECT_EQ(delivery.latest.cause, SLOTSHIFT_BY_FREQUENCY);
+  EXPECT_NEAR(delivery.latest.speed_ppm / 1e6, 1500.0 / 2300, 0.01);
+}
+
 TEST_F(DeliveryTest, ACapIsAShortfallWhetherOrNotThePolicySetsTheFrequency) {
   constexpr double kSpeed = static_cast<double>(kCapKhz) / kFullKhz;
   Cap(kCapKhz);

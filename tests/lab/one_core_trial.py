@@ -10,6 +10,7 @@ from recording import OUT, books, record, with_activity
 
 ORIGIN_NS = node.slot_origin_ns()
 SPEED_LIMIT = Path("/sys/module/labhw/parameters/limit_mhz")
+RAISE_US = SPEED_LIMIT.with_name("raise_us")
 
 
 def observe(spinning, halting=()):
@@ -59,6 +60,12 @@ def steps():
         yield policy, observe(reserved)
         yield f"{policy}, halting", observe([drive, logger], [relay])
     yield "healthy", books()
+    RAISE_US.write_text("1000")
+    for policy in "dvfs", "combined":
+        node.slotctl("policy", "bss")
+        node.slotctl("policy", policy)
+        yield f"{policy}, slow raises", {**observe(reserved), "status": node.slotctl("status")}
+    RAISE_US.write_text("0")
     SPEED_LIMIT.write_text("1000")
     node.slotctl("policy", "bss")
     node.slotctl("policy", "dvfs")

@@ -143,6 +143,15 @@ def test_no_policy_stretches_jobs_while_best_effort_work_waits(trial, policy):
     assert greedy["reports"][mix.GREEDY]["work_ppm"] >= LEAST_SLACK_PPM
 
 
+@pytest.mark.parametrize("policy", ["dvfs", "combined"])
+def test_promises_hold_and_the_core_slows_down_though_raises_take_a_whole_slot(trial, policy):
+    step = trial[f"{policy}, slow raises"]
+    assert broken(mix.PROMISES, step["reports"]) == []
+    assert step["running_mhz"] < TOP_MHZ * 0.9
+    core = step["status"]["cores"][0]
+    assert core["raise_source"] == "measured" and 1000 <= core["raise_us"] <= 2000
+
+
 def test_bss_stays_at_full_speed_and_shallow(trial):
     for step in "bss", "bss, halting":
         assert (trial[step]["running_mhz"], trial[step]["asleep_ppm"]) == (TOP_MHZ, 0)

@@ -100,6 +100,8 @@ static void decide_to_run(struct ss_core *core, const struct ss_turn *turn, bool
 	}
 	if (may_save)
 		pace = ss_slow_down(core, turn, pace);
+	if (core->energy.raise_ticks && !turn->ahead)
+		pace.ticks = ss_ticks_while_raising(core, job, pace.speed, pace.ticks);
 	core->running = (uint32_t)(job - core->jobs);
 	decision->action = SS_RUN;
 	decision->speed = pace.speed;

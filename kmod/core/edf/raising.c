@@ -69,6 +69,21 @@ uint64_t ss_may_be_slow_for(struct ss_core *core)
 	return waiting.shortest_period * free_ticks(core) >= raise * core->cycle ? SS_NEVER : 0;
 }
 
+uint64_t ss_ticks_while_raising(struct ss_core *core, const struct ss_job *job, uint32_t speed,
+				uint64_t ticks)
+{
+	const struct ss_raise *raise = &core->raise;
+	const uint32_t sure = core->now >= raise->arrives ? raise->asked : raise->sure;
+	uint64_t owed;
+
+	if (sure >= speed)
+		return ticks;
+	if (speed == core->full_speed)
+		return ss_divide_up(ss_min(job->remaining, ticks * speed), sure);
+	owed = ss_min(job->remaining, (uint64_t)job->demand * core->full_speed);
+	return ss_max(ticks, ss_min(ss_divide_up(owed, sure), ss_may_be_slow_for(core)));
+}
+
 void ss_plan_raise(struct ss_core *core)
 {
 	struct ss_decision *decision = &core->decision;

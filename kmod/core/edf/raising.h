@@ -34,6 +34,13 @@ static inline bool ss_raise_needs_slack(const struct ss_core *core, uint64_t dea
 /* For how many ticks from now the core may be slow, or SS_NEVER. Needs ss_spare_known(). */
 uint64_t ss_may_be_slow_for(struct ss_core *core);
 
+/*
+ * How long a turn that was sized for a speed may last at the one that is sure. If it were not
+ * lengthened it would fall short and be repeated, each time at the cost of a timer.
+ */
+uint64_t ss_ticks_while_raising(struct ss_core *core, const struct ss_job *job, uint32_t speed,
+				uint64_t ticks);
+
 /* Has a new decision count only on the speed that is sure. */
 void ss_plan_raise(struct ss_core *core);
 

@@ -74,14 +74,29 @@ std::string FrequencyShares(const v1::CoreStatus& core) {
   return absl::StrJoin(shares, ", ");
 }
 
+std::string RaiseText(const v1::CoreStatus& core) {
+  if (core.raise_us() == 0) return "";
+  const std::string time = RoughTime(absl::Microseconds(core.raise_us()));
+  switch (core.raise_source()) {
+    case v1::CoreStatus::RAISE_SOURCE_DECLARED:
+      return time + ", declared";
+    case v1::CoreStatus::RAISE_SOURCE_MEASURED:
+      return time + ", measured";
+    case v1::CoreStatus::RAISE_SOURCE_CONFIGURED:
+      return time + ", configured";
+    default:
+      return time + ", assumed";
+  }
+}
+
 void PrintPowerStates(const v1::GetStatusResponse& status) {
-  TextTable table({">CORE", ">SLEEPS", ">ASLEEP", "TIME AT EACH FREQUENCY"});
+  TextTable table({">CORE", ">SLEEPS", ">ASLEEP", "A RAISE TAKES", "TIME AT EACH FREQUENCY"});
   bool any = false;
   for (const v1::CoreStatus& core : status.cores()) {
     const std::string shares = FrequencyShares(core);
     any = any || core.sleeps() > 0 || !shares.empty();
     table.Add({absl::StrCat(core.capacity().core()), absl::StrCat(core.sleeps()),
-               RoughTime(absl::Microseconds(core.asleep_us())), shares});
+               RoughTime(absl::Microseconds(core.asleep_us())), RaiseText(core), shares});
   }
   if (!any) return;
   Say("");
