@@ -176,6 +176,9 @@ int ss_sleep_start(unsigned int cpu)
 	sleeper->since_ns = 0;
 	sleeper->totals = (struct ss_sleep_totals){ 0 };
 	ss_sleep_survey(cpu, false);
+	/* Such a kernel keeps no latency limits: the calls below would succeed and make none. */
+	if (!IS_ENABLED(CONFIG_PM))
+		return 0;
 	error = dev_pm_qos_add_notifier(device, &sleeper->on_request, DEV_PM_QOS_RESUME_LATENCY);
 	if (error)
 		return error;
