@@ -47,6 +47,8 @@ static const struct part {
 	int (*start)(void);
 	void (*stop)(void);
 } parts[] = {
+	{ ss_cpu_init_all, ss_cpu_free_all },
+	{ ss_frequency_init, ss_frequency_exit },
 	{ NULL, ss_events_exit },
 	{ ss_admission_init, ss_admission_exit },
 	{ start_chores, ss_chores_exit },

@@ -144,9 +144,7 @@ static int goes_offline(unsigned int id)
 int ss_cpus_init(void)
 {
 	ss_sleep_init();
-	ss_frequency_init();
 	ss_raise_init();
-	ss_cpu_init_all();
 	ss_timers_init();
 	ss_owners_init();
 	hotplug_state = cpuhp_setup_state_nocalls(CPUHP_AP_ONLINE_DYN, "slotshift:online",
@@ -157,5 +155,4 @@ int ss_cpus_init(void)
 void ss_cpus_exit(void)
 {
 	cpuhp_remove_state_nocalls(hotplug_state);
-	ss_frequency_exit();
 }

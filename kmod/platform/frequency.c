@@ -34,11 +34,12 @@ struct member {
 	u64 awake_ns[SLOTSHIFT_MAX_FREQUENCIES];
 };
 
-static DEFINE_PER_CPU(struct member, members) = { .wanted_khz = U32_MAX };
+/* Allocated, like ss_cpus. */
+static struct member __percpu *members __read_mostly;
 
 struct ss_domain *ss_frequency_domain(unsigned int cpu)
 {
-	return READ_ONCE(per_cpu(members, cpu).domain);
+	return READ_ONCE(per_cpu_ptr(members, cpu)->domain);
 }
 
 static u32 full_khz(const struct ss_domain *domain)
@@ -63,7 +64,7 @@ static void count_awake_time(const struct ss_domain *domain, u64 duration_ns)
 
 	for_each_cpu(id, domain->policy->cpus) {
 		if (ss_frequency_domain(id) && !ss_sleep_in_force(id))
-			per_cpu(members, id).awake_ns[step] += duration_ns;
+			per_cpu_ptr(members, id)->awake_ns[step] += duration_ns;
 	}
 }
 
@@ -102,7 +103,7 @@ static void update_target(struct ss_domain *domain)
 	u32 highest = domain->stopping ? U32_MAX : 0;
 
 	for_each_cpu(id, domain->policy->cpus) {
-		const struct member *member = per_cpu_ptr(&members, id);
+		const struct member *member = per_cpu_ptr(members, id);
 
 		highest = max(highest, member->hurries ? U32_MAX : READ_ONCE(member->wanted_khz));
 	}
@@ -155,7 +156,7 @@ static void apply_frequency(unsigned int cpu)
  */
 static void pursue_target(struct ss_domain *domain, u64 now_ns)
 {
-	struct hrtimer *pause_timer = &this_cpu_ptr(&members)->pause_timer;
+	struct hrtimer *pause_timer = &this_cpu_ptr(members)->pause_timer;
 	u64 pause_ends_ns;
 
 	if (!domain->policy || !cpumask_test_cpu(smp_processor_id(), domain->policy->cpus))
@@ -193,7 +194,7 @@ static void request_khz(unsigned int cpu, u32 khz, u64 now_ns)
 	struct ss_domain *domain = ss_frequency_domain(cpu);
 
 	raw_spin_lock(&domain->lock);
-	WRITE_ONCE(per_cpu(members, cpu).wanted_khz, khz);
+	WRITE_ONCE(per_cpu_ptr(members, cpu)->wanted_khz, khz);
 	pursue_target(domain, now_ns);
 	raw_spin_unlock(&domain->lock);
 }
@@ -203,7 +204,7 @@ void ss_frequency_hurry(unsigned int cpu, bool hurries, u64 now_ns)
 	struct ss_domain *domain = ss_frequency_domain(cpu);
 
 	raw_spin_lock(&domain->lock);
-	per_cpu(members, cpu).hurries = hurries;
+	per_cpu_ptr(members, cpu)->hurries = hurries;
 	pursue_target(domain, now_ns);
 	raw_spin_unlock(&domain->lock);
 }
@@ -278,7 +279,7 @@ static void count_from(struct member *member, u64 now_ns)
 
 void ss_frequency_join(unsigned int cpu, struct ss_domain *domain, u64 now_ns)
 {
-	struct member *member = per_cpu_ptr(&members, cpu);
+	struct member *member = per_cpu_ptr(members, cpu);
 
 	WRITE_ONCE(member->domain, domain);
 	WRITE_ONCE(member->wanted_khz, U32_MAX);
@@ -288,7 +289,7 @@ void ss_frequency_join(unsigned int cpu, struct ss_domain *domain, u64 now_ns)
 
 void ss_frequency_times(unsigned int cpu, u64 *awake_ns, u64 now_ns)
 {
-	struct member *member = per_cpu_ptr(&members, cpu);
+	struct member *member = per_cpu_ptr(members, cpu);
 
 	if (member->domain)
 		work_until(member->domain, now_ns);
@@ -297,7 +298,7 @@ void ss_frequency_times(unsigned int cpu, u64 *awake_ns, u64 now_ns)
 
 void ss_frequency_forget_times(unsigned int cpu)
 {
-	memset(per_cpu(members, cpu).awake_ns, 0, sizeof_field(struct member, awake_ns));
+	memset(per_cpu_ptr(members, cpu)->awake_ns, 0, sizeof_field(struct member, awake_ns));
 }
 
 static u32 khz_for(const struct ss_domain *domain, u32 khz, u64 job_ns)
@@ -312,14 +313,14 @@ static u32 khz_for(const struct ss_domain *domain, u32 khz, u64 job_ns)
 
 void ss_frequency_prepare(unsigned int cpu, u32 khz, u64 job_ns, u64 now_ns)
 {
-	const struct member *member = per_cpu_ptr(&members, cpu);
+	const struct member *member = per_cpu_ptr(members, cpu);
 
 	request_khz(cpu, max(member->wanted_khz, khz_for(member->domain, khz, job_ns)), now_ns);
 }
 
 u64 ss_frequency_begin(unsigned int cpu, u32 khz, u64 job_ns, u64 now_ns)
 {
-	struct member *member = per_cpu_ptr(&members, cpu);
+	struct member *member = per_cpu_ptr(members, cpu);
 	const struct ss_domain *domain = member->domain;
 
 	khz = khz_for(domain, khz, job_ns);
@@ -376,7 +377,7 @@ static u64 khz_for_worker(const struct member *member, u64 units)
 
 u32 ss_frequency_delivered(unsigned int cpu, u32 decided, u64 now_ns)
 {
-	const struct member *member = per_cpu_ptr(&members, cpu);
+	const struct member *member = per_cpu_ptr(members, cpu);
 	struct ss_domain *domain = member->domain;
 	const u64 units = (now_ns >> UNIT_BITS) - (member->began_ns >> UNIT_BITS);
 	u64 forgiven;
@@ -399,13 +400,19 @@ u32 ss_frequency_delivered(unsigned int cpu, u32 decided, u64 now_ns)
 	return mean * units + decided * forgiven >= decided * units ? decided : mean;
 }
 
-void ss_frequency_init(void)
+int ss_frequency_init(void)
 {
 	unsigned int cpu;
 
-	for_each_possible_cpu(cpu)
-		ss_hard_timer_init(&per_cpu(members, cpu).pause_timer, end_pause);
+	members = alloc_percpu(struct member);
+	if (!members)
+		return -ENOMEM;
+	for_each_possible_cpu(cpu) {
+		per_cpu_ptr(members, cpu)->wanted_khz = U32_MAX;
+		ss_hard_timer_init(&per_cpu_ptr(members, cpu)->pause_timer, end_pause);
+	}
 	ss_worker_assign(SS_SET_FREQUENCY, apply_frequency);
+	return 0;
 }
 
 void ss_frequency_exit(void)
@@ -413,5 +420,6 @@ void ss_frequency_exit(void)
 	unsigned int cpu;
 
 	for_each_possible_cpu(cpu)
-		hrtimer_cancel(&per_cpu(members, cpu).pause_timer);
+		hrtimer_cancel(&per_cpu_ptr(members, cpu)->pause_timer);
+	free_percpu(members);
 }

@@ -46,7 +46,7 @@ struct ss_domain {
 	char former_governor[CPUFREQ_NAME_LEN];
 };
 
-void ss_frequency_init(void);
+int ss_frequency_init(void);
 void ss_frequency_exit(void);
 
 /* The governor's part: start or end control (policy NULL), and repeat the request. They sleep. */

@@ -3,7 +3,7 @@
 
 #include "platform/worker.h"
 
-DEFINE_PER_CPU(struct ss_cpu, ss_cpus);
+struct ss_cpu __percpu *ss_cpus __read_mostly;
 
 void ss_cpu_apply_policies(unsigned int id)
 {
@@ -12,10 +12,13 @@ void ss_cpu_apply_policies(unsigned int id)
 	ss_dispatch_apply(&cpu->dispatch, &cpu->lock);
 }
 
-void ss_cpu_init_all(void)
+int ss_cpu_init_all(void)
 {
 	unsigned int id;
 
+	ss_cpus = alloc_percpu(struct ss_cpu);
+	if (!ss_cpus)
+		return -ENOMEM;
 	for_each_possible_cpu(id) {
 		struct ss_cpu *cpu = ss_cpu_of(id);
 
@@ -25,4 +28,10 @@ void ss_cpu_init_all(void)
 		ss_dispatch_init(&cpu->dispatch, id);
 	}
 	ss_worker_assign(SS_SET_PRIORITIES, ss_cpu_apply_policies);
+	return 0;
+}
+
+void ss_cpu_free_all(void)
+{
+	free_percpu(ss_cpus);
 }

@@ -11,7 +11,7 @@
 #include "record/grid.h"
 #include "run/schedule.h"
 
-/* Static, so a pointer to one never dangles. */
+/* They last as long as the module, so a pointer to one never dangles. */
 struct ss_cpu {
 	raw_spinlock_t lock;
 	unsigned int id;
@@ -22,11 +22,12 @@ struct ss_cpu {
 	struct slotshift_counters counters;
 };
 
-DECLARE_PER_CPU(struct ss_cpu, ss_cpus);
+/* Allocated, as all modules share 8 KiB for their static per-CPU data. */
+extern struct ss_cpu __percpu *ss_cpus;
 
 static inline struct ss_cpu *ss_cpu_of(unsigned int id)
 {
-	return per_cpu_ptr(&ss_cpus, id);
+	return per_cpu_ptr(ss_cpus, id);
 }
 
 /* Under the lock, before reading the scheduler's books. */
@@ -36,7 +37,8 @@ static inline void ss_catch_up(struct ss_cpu *cpu)
 		ss_schedule_catch_up(&cpu->schedule);
 }
 
-void ss_cpu_init_all(void);
+int ss_cpu_init_all(void);
+void ss_cpu_free_all(void);
 /* Gives its threads the policies that they should have. It may sleep. */
 void ss_cpu_apply_policies(unsigned int id);
 

@@ -81,7 +81,7 @@ static void on_wakeup(void *unused, struct task_struct *task)
 
 static struct ss_thread *turn_here(void)
 {
-	return this_cpu_read(ss_cpus.dispatch.running);
+	return this_cpu_read(ss_cpus->dispatch.running);
 }
 
 static void on_switch(void *unused, bool preempted, struct task_struct *from,
@@ -91,7 +91,7 @@ static void on_switch(void *unused, bool preempted, struct task_struct *from,
 	u64 now_ns;
 
 	ss_intruders_see_switch(to);
-	if (!this_cpu_read(ss_cpus.active))
+	if (!this_cpu_read(ss_cpus->active))
 		return;
 	thread = preempted || task_is_running(from) ? NULL : ss_thread_of(from);
 	if (thread && !ss_gate_reached(thread->gate))
