@@ -15,6 +15,9 @@
 
 /* For the timer, and the worker where the driver has no fast switch. */
 #define SWITCH_WORK_NS (30 * NSEC_PER_USEC)
+/* For the timer alone, and the work in a turn of which that is a hundredth. */
+#define TIMER_WORK_NS (15 * NSEC_PER_USEC)
+#define SHORT_TURN_NS (100 * TIMER_WORK_NS)
 /* Work is counted in units of this many bits of nanoseconds, so that hours of it fit. */
 #define UNIT_BITS 10
 
@@ -24,6 +27,8 @@ struct member {
 	/* The domain's work when the present stretch began. */
 	u64 began_ns;
 	u64 began_work;
+	/* What it asked for beyond the decision. The job does not get that work. */
+	u32 overhead_khz;
 	/* Zeros unless it is a job's and began on this CPU. */
 	struct ss_cycles began_cycles;
 	/* Makes a lowering that was held back. */
@@ -301,14 +306,28 @@ void ss_frequency_forget_times(unsigned int cpu)
 	memset(per_cpu_ptr(members, cpu)->awake_ns, 0, sizeof_field(struct member, awake_ns));
 }
 
+/*
+ * What a slowed job loses to being slowed, as a frequency. The worker takes its time from the job.
+ * So do the timer's further interrupts, which are worth a step only in a short turn.
+ */
+static u32 khz_for_overhead(const struct ss_domain *domain, u32 khz, u64 job_ns)
+{
+	u64 lost_ns = SWITCH_WORK_NS;
+
+	if (!job_ns || khz >= full_khz(domain))
+		return 0;
+	if (!READ_ONCE(domain->switched_by_worker)) {
+		if (job_ns >= div_u64((u64)SHORT_TURN_NS * full_khz(domain), khz))
+			return 0;
+		lost_ns = TIMER_WORK_NS;
+	}
+	return DIV64_U64_ROUND_UP((u64)full_khz(domain) * lost_ns, max(job_ns, lost_ns));
+}
+
 static u32 khz_for(const struct ss_domain *domain, u32 khz, u64 job_ns)
 {
 	khz = khz ?: full_khz(domain);
-	if (!job_ns || !READ_ONCE(domain->switched_by_worker))
-		return khz;
-	/* The worker takes its time from the job, so the job runs faster by at least that much. */
-	return khz + DIV64_U64_ROUND_UP((u64)full_khz(domain) * SWITCH_WORK_NS,
-					max_t(u64, job_ns, SWITCH_WORK_NS));
+	return khz + khz_for_overhead(domain, khz, job_ns);
 }
 
 void ss_frequency_prepare(unsigned int cpu, u32 khz, u64 job_ns, u64 now_ns)
@@ -323,7 +342,9 @@ u64 ss_frequency_begin(unsigned int cpu, u32 khz, u64 job_ns, u64 now_ns)
 	struct member *member = per_cpu_ptr(members, cpu);
 	const struct ss_domain *domain = member->domain;
 
-	khz = khz_for(domain, khz, job_ns);
+	khz = khz ?: full_khz(domain);
+	member->overhead_khz = khz_for_overhead(domain, khz, job_ns);
+	khz += member->overhead_khz;
 	request_khz(cpu, khz, now_ns);
 	count_from(member, now_ns);
 	if (job_ns)
@@ -364,17 +385,6 @@ static u64 forgiven_units(const struct member *member, u64 units)
 	return min(ss_grid.margin_ns >> UNIT_BITS, max(units / 8, lead_ns >> UNIT_BITS));
 }
 
-/* The part of a stretch's frequency that khz_for() added. The job did not get that work. */
-static u64 khz_for_worker(const struct member *member, u64 units)
-{
-	const struct ss_domain *domain = member->domain;
-
-	if (!READ_ONCE(domain->switched_by_worker) ||
-	    READ_ONCE(domain->requested_ns) < member->began_ns)
-		return 0;
-	return div64_u64((u64)full_khz(domain) * SWITCH_WORK_NS, units << UNIT_BITS);
-}
-
 u32 ss_frequency_delivered(unsigned int cpu, u32 decided, u64 now_ns)
 {
 	const struct member *member = per_cpu_ptr(members, cpu);
@@ -392,7 +402,7 @@ u32 ss_frequency_delivered(unsigned int cpu, u32 decided, u64 now_ns)
 	if (member->began_cycles.reference && cpu == smp_processor_id())
 		mean = correct_by_counters(member, summed, units);
 	if (mean >= decided) {
-		mean -= min_t(u64, mean, khz_for_worker(member, units));
+		mean -= min(mean, member->overhead_khz);
 		return max(decided, domain->khz[step_at_or_below(domain, mean)]);
 	}
 	/* Slower than the raise explains is a cap. */

@@ -16,6 +16,8 @@
 #define ASSUMED_RAISE_NS NSEC_PER_MSEC
 #define TRIALS 12
 #define SHORTEST_SAMPLE_NS (20 * NSEC_PER_USEC)
+/* Later than a deep idle state explains. */
+#define LATEST_SAMPLE_NS (250 * NSEC_PER_USEC)
 /* Between two looks for a slow core. The pause grows while it finds none. */
 #define SHORTEST_PAUSE_NS (100 * NSEC_PER_USEC)
 #define LONGEST_PAUSE_NS NSEC_PER_SEC
@@ -101,6 +103,9 @@ static u64 judge_sample(struct gauge *gauge, u32 khz, u64 now_ns)
 		gauge->asked_ns = now_ns;
 		return SHORTEST_SAMPLE_NS;
 	}
+	/* The CPU was away, and the raise may have come at any time meanwhile. */
+	if (now_ns > hrtimer_get_expires(&gauge->timer) + LATEST_SAMPLE_NS)
+		return try_later(gauge, now_ns);
 	if (ss_cycles_reach(khz, full_speed_khz))
 		return end_trial(gauge, domain, now_ns);
 	/* The core is capped, which says nothing of a raise. */
@@ -141,7 +146,7 @@ static void start_gauge(void *data)
 		      HRTIMER_MODE_ABS_PINNED_HARD);
 }
 
-static bool is_measuring(unsigned int cpu)
+bool ss_raise_is_being_measured(unsigned int cpu)
 {
 	return hrtimer_active(&per_cpu(gauges, cpu).timer);
 }
@@ -164,7 +169,7 @@ void ss_raise_measure(unsigned int cpu)
 	if (source_of_raise(domain) != SLOTSHIFT_RAISE_ASSUMED)
 		return;
 	for_each_possible_cpu(id) {
-		if (ss_frequency_domain(id) == domain && is_measuring(id))
+		if (ss_frequency_domain(id) == domain && ss_raise_is_being_measured(id))
 			return;
 	}
 	smp_call_function_single(cpu, start_gauge, per_cpu_ptr(&gauges, cpu), true);
@@ -172,7 +177,7 @@ void ss_raise_measure(unsigned int cpu)
 
 void ss_raise_await(unsigned int cpu)
 {
-	for (int i = 0; i < QUICK_MEASUREMENT_MS && is_measuring(cpu); i++)
+	for (int i = 0; i < QUICK_MEASUREMENT_MS && ss_raise_is_being_measured(cpu); i++)
 		usleep_range(USEC_PER_MSEC, USEC_PER_MSEC);
 }
 

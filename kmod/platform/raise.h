@@ -15,6 +15,9 @@ struct ss_raise_time {
 
 void ss_raise_init(void);
 
+/* From any context. */
+bool ss_raise_is_being_measured(unsigned int cpu);
+
 /* The rest may sleep. The caller serialises it. */
 
 /* The operator's time for all domains, or 0 for none. Update each afterwards. */

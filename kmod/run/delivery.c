@@ -11,7 +11,7 @@
  */
 #define ALLOWANCE_PARTS 256
 /* A refund costs an interrupt, which it pays for too, so it waits until it is worth two. */
-#define REFUND_COST_NS 6000
+#define REFUND_COST_NS 9000
 #define LEAST_REFUND_NS (2 * REFUND_COST_NS)
 /* Losing one part in so many, and a margin more, is a shortfall. Half as much is a large claim. */
 #define SHORTFALL_PARTS 50

@@ -4,6 +4,7 @@
 #include "core/state/jobs.h"
 #include "core/wakeups.h"
 #include "platform/frequency.h"
+#include "platform/raise.h"
 #include "record/events.h"
 #include "record/grid.h"
 
@@ -211,9 +212,9 @@ void ss_schedule_decide(struct ss_schedule *schedule, struct ss_dispatch *dispat
 	schedule->span_vcpu = ss_schedule_describe(schedule, core, &schedule->span);
 	schedule->interrupts = preemptible && core->running != SS_NO_PLACE &&
 			       core->jobs[core->running].guest != SS_GREEDY;
-	/* Best-effort work that wakes meanwhile is not to crawl. */
+	/* Best-effort work that wakes meanwhile is not to crawl, once a raise has been measured. */
 	if (ss_frequency_domain(schedule->cpu) && schedule->span.action != SS_RUN &&
-	    !list_empty(&dispatch->sharing))
+	    !list_empty(&dispatch->sharing) && !ss_raise_is_being_measured(schedule->cpu))
 		schedule->span.khz = core->full_speed;
 
 	/* A guest has a whole slot in which to wake, before its halt counts. */
