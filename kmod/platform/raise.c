@@ -16,8 +16,7 @@
 #define ASSUMED_RAISE_NS NSEC_PER_MSEC
 #define TRIALS 12
 #define SHORTEST_SAMPLE_NS (20 * NSEC_PER_USEC)
-/* Later than a deep idle state explains. */
-#define LATEST_SAMPLE_NS (250 * NSEC_PER_USEC)
+#define SAMPLE_LATENCY_NS (50 * NSEC_PER_USEC)
 /* Between two looks for a slow core. The pause grows while it finds none. */
 #define SHORTEST_PAUSE_NS (100 * NSEC_PER_USEC)
 #define LONGEST_PAUSE_NS NSEC_PER_SEC
@@ -51,6 +50,14 @@ static u64 set_raise_ns;
 static u64 with_allowance(u64 raise_ns)
 {
 	return raise_ns + raise_ns / 4;
+}
+
+/* After a longer wait the CPU may come from a deeper idle state. */
+static bool is_late(const struct gauge *gauge, u64 now_ns)
+{
+	const u64 due_ns = hrtimer_get_expires(&gauge->timer);
+
+	return now_ns > due_ns + SAMPLE_LATENCY_NS + (due_ns - gauge->sampled_ns) / 4;
 }
 
 /* Each of these three returns the time until the next sample, or 0 for none. */
@@ -104,7 +111,7 @@ static u64 judge_sample(struct gauge *gauge, u32 khz, u64 now_ns)
 		return SHORTEST_SAMPLE_NS;
 	}
 	/* The CPU was away, and the raise may have come at any time meanwhile. */
-	if (now_ns > hrtimer_get_expires(&gauge->timer) + LATEST_SAMPLE_NS)
+	if (is_late(gauge, now_ns))
 		return try_later(gauge, now_ns);
 	if (ss_cycles_reach(khz, full_speed_khz))
 		return end_trial(gauge, domain, now_ns);
