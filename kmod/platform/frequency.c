@@ -380,8 +380,11 @@ static u64 forgiven_units(const struct member *member, u64 units)
 	const struct ss_domain *domain = member->domain;
 	const u64 lead_ns = ss_frequency_lead_ns(domain->transition_ns);
 
-	if (lead_ns > ss_grid.margin_ns || READ_ONCE(domain->rises_ns) + lead_ns < member->began_ns)
+	if (READ_ONCE(domain->rises_ns) + lead_ns < member->began_ns)
 		return 1;
+	/* The scheduler has allowed for the raise, but the worker may have been slow to ask. */
+	if (lead_ns > ss_grid.margin_ns)
+		return SWITCH_WORK_NS >> UNIT_BITS;
 	return min(ss_grid.margin_ns >> UNIT_BITS, max(units / 8, lead_ns >> UNIT_BITS));
 }
 
