@@ -19,7 +19,7 @@
 #define SAMPLE_LATENCY_NS (50 * NSEC_PER_USEC)
 /* Between two looks for a slow core. The pause grows while it finds none. */
 #define SHORTEST_PAUSE_NS (100 * NSEC_PER_USEC)
-#define LONGEST_PAUSE_NS NSEC_PER_SEC
+#define LONGEST_PAUSE_NS (100 * NSEC_PER_MSEC)
 #define QUICK_MEASUREMENT_MS 10
 
 enum phase {
