@@ -15,7 +15,7 @@ namespace {
 
 using agent::LocalCore;
 
-struct Totals {
+struct BreatherTotals {
   int accepted = 0;
   int refused_for_breathers = 0;
   int lengthened = 0;
@@ -30,7 +30,7 @@ Model Breathless(Model model) {
 
 class BreathingHistory {
  public:
-  BreathingHistory(uint32_t seed, Totals& totals)
+  BreathingHistory(uint32_t seed, BreatherTotals& totals)
       : dice_(seed),
         terms_{dice_.OneIn(4) ? 2U : 1U, dice_.Between(4, 11)},
         cycle_(dice_.Cycle()),
@@ -206,13 +206,13 @@ class BreathingHistory {
   uint32_t cycle_;
   LocalCore core_;
   Model model_;
-  Totals& totals_;
+  BreatherTotals& totals_;
   uint64_t next_id_ = 1;
   int64_t tested_at_ = 0;
 };
 
 TEST(BreatherProperty, EveryWindowHasOneAndAdmissionStaysExactUnderEveryPolicy) {
-  Totals totals;
+  BreatherTotals totals;
   for (uint32_t seed = 1; seed <= 400 && !HasFailure(); ++seed) {
     SCOPED_TRACE(testing::Message() << "seed " << seed);
     BreathingHistory(seed, totals).Play();
