@@ -36,6 +36,8 @@ CASES = tuple(MIXES)
 # schedutil can keep a frequency for most of a second. Idle time is cheap to emulate.
 WINDOWS_MS = {"busy": 2000, "idle": 5000, "light": 5000}
 CPU = Path(f"/sys/devices/system/cpu/cpu{mix.CORE}")
+RAISE_SOURCE = Path(f"/sys/kernel/slotshift/cpu{mix.CORE}/raise_source")
+WARM_UP_MS = 500
 
 
 def switch_to(side, guests):
@@ -69,8 +71,11 @@ def measure(side, guests, case, name):
         # Those that shrink make room first.
         for promise, _ in sorted(loads, key=lambda load: load[0].utilization_ppm):
             guests[promise.domain].resize(promise)
-    found = loops.measure({guests[promise.domain]: loop for promise, loop in loads if loop},
-                          WINDOWS_MS[case])
+    running = {guests[promise.domain]: loop for promise, loop in loads if loop}
+    # A core with little slack is first slowed, and so measured, under load.
+    if side == "gate" and RAISE_SOURCE.read_text().strip() == "assumed":
+        loops.measure(running, WARM_UP_MS)
+    found = loops.measure(running, WINDOWS_MS[case])
     figures = dataclasses.asdict(power.account(found.before[mix.CORE], found.after[mix.CORE]))
     if found.reports:
         reports = found.reports.values()
