@@ -76,13 +76,27 @@ void ss_schedule_start(struct ss_schedule *schedule)
 	schedule->span_vcpu = ss_schedule_describe(schedule, schedule->core, &schedule->span);
 }
 
+/* The longer the losses have gone on, the longer they are expected to. One alone costs little. */
+static void keep_slack_for_refunds(struct ss_schedule *schedule, u64 tick, u64 job_window)
+{
+	const u64 memory = ss_ticks_within(MEMORY_NS);
+	u64 expected;
+
+	if (!schedule->refunds_until || tick > schedule->refunds_until + memory / 2)
+		schedule->robbed_since = tick;
+	expected = min(2 * max(tick - schedule->robbed_since, job_window), memory);
+	schedule->refunds_until = max(schedule->refunds_until, tick + expected);
+}
+
 /* Charges a turn that had a thread. If that ends its budget, it first gets back what it is owed. */
 static void charge_turn(struct ss_schedule *schedule, struct ss_vcpu *vcpu, u64 tick, u32 speed)
 {
 	struct ss_delivery *delivery = &vcpu->delivery;
 	struct ss_core *core = schedule->core;
 	const bool wants_more = READ_ONCE(vcpu->thread->state) == SS_THREAD_RUNNABLE;
-	const u64 budget = core->running != SS_NO_PLACE ? core->jobs[core->running].wcet : 0;
+	const struct ss_job *job = core->running != SS_NO_PLACE ? &core->jobs[core->running] : NULL;
+	const u64 budget = job ? job->wcet : 0;
+	const u64 window = job ? job->deadline - job->release : 0;
 	const u64 claim = ss_delivery_claim(delivery, schedule->span.end - schedule->span.start,
 					    speed, core->full_speed);
 	bool ran_out;
@@ -96,7 +110,7 @@ static void charge_turn(struct ss_schedule *schedule, struct ss_vcpu *vcpu, u64 
 		if (refund)
 			ss_account_refund(vcpu, refund);
 		if ((refund || ran_out) && ss_delivery_claim_is_large(claim, budget))
-			schedule->refunds_until = tick + ss_ticks_within(MEMORY_NS);
+			keep_slack_for_refunds(schedule, tick, window);
 	}
 	if (!ran_out)
 		return;

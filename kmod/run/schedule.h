@@ -25,6 +25,7 @@ struct ss_schedule {
 	u32 slowed_to_ppm;
 	/* Until this tick the slack is needed for refunds, and saves no energy. */
 	u64 refunds_until;
+	u64 robbed_since;
 	struct ss_log log;
 	struct ss_wakeups wakeups;
 };
