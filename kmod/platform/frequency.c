@@ -20,6 +20,8 @@
 #define SHORT_TURN_NS (100 * TIMER_WORK_NS)
 /* Work is counted in units of this many bits of nanoseconds, so that hours of it fit. */
 #define UNIT_BITS 10
+/* The two counters and the clock are read one after the other, so a stretch is only so exact. */
+#define READING_UNITS 4
 
 /* A CPU's part in its domain. */
 struct member {
@@ -381,7 +383,7 @@ static u64 forgiven_units(const struct member *member, u64 units)
 	const u64 lead_ns = ss_frequency_lead_ns(domain->transition_ns);
 
 	if (READ_ONCE(domain->rises_ns) + lead_ns < member->began_ns)
-		return 1;
+		return READING_UNITS;
 	/* The scheduler has allowed for the raise, but the worker may have been slow to ask. */
 	if (lead_ns > ss_grid.margin_ns)
 		return SWITCH_WORK_NS >> UNIT_BITS;
@@ -409,7 +411,7 @@ u32 ss_frequency_delivered(unsigned int cpu, u32 decided, u64 now_ns)
 		return max(decided, domain->khz[step_at_or_below(domain, mean)]);
 	}
 	/* Slower than the raise explains is a cap. */
-	forgiven = ss_cycles_reach(mean, summed) ? forgiven_units(member, units) : 1;
+	forgiven = ss_cycles_reach(mean, summed) ? forgiven_units(member, units) : READING_UNITS;
 	return mean * units + decided * forgiven >= decided * units ? decided : mean;
 }
 
