@@ -377,16 +377,19 @@ static u32 correct_by_counters(const struct member *member, u32 summed_khz, u64 
  * A raise for a guest that wakes cannot be asked for early. Like a late dispatch, it is a switching
  * cost if the margin covers it. Nothing else is, so that a cap is charged however slight.
  */
-static u64 forgiven_units(const struct member *member, u64 units)
+static u64 forgiven_units(const struct member *member, u64 units, bool as_summed)
 {
 	const struct ss_domain *domain = member->domain;
 	const u64 lead_ns = ss_frequency_lead_ns(domain->transition_ns);
 
 	if (READ_ONCE(domain->rises_ns) + lead_ns < member->began_ns)
 		return READING_UNITS;
-	/* The scheduler has allowed for the raise, but the worker may have been slow to ask. */
+	/* The scheduler has allowed for the raise, but not for its coming a moment late. */
 	if (lead_ns > ss_grid.margin_ns)
 		return SWITCH_WORK_NS >> UNIT_BITS;
+	/* Slower than the raise explains is a cap. */
+	if (!as_summed)
+		return READING_UNITS;
 	return min(ss_grid.margin_ns >> UNIT_BITS, max(units / 8, lead_ns >> UNIT_BITS));
 }
 
@@ -410,8 +413,7 @@ u32 ss_frequency_delivered(unsigned int cpu, u32 decided, u64 now_ns)
 		mean -= min(mean, member->overhead_khz);
 		return max(decided, domain->khz[step_at_or_below(domain, mean)]);
 	}
-	/* Slower than the raise explains is a cap. */
-	forgiven = ss_cycles_reach(mean, summed) ? forgiven_units(member, units) : READING_UNITS;
+	forgiven = forgiven_units(member, units, ss_cycles_reach(mean, summed));
 	return mean * units + decided * forgiven >= decided * units ? decided : mean;
 }
 
