@@ -30,6 +30,7 @@
 #include "run/delivery.c"
 #include "run/dispatch.c"
 #include "run/intruders.c"
+#include "run/irq_meter.c"
 #include "run/meter.c"
 #include "run/others.c"
 #include "run/schedule.c"

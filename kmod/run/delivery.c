@@ -70,13 +70,18 @@ static noinline void bear_switch(struct ss_delivery *delivery, u64 allowed_ns)
 			      &(struct ss_theft){ .by_switches_ns = cost_ns - covered_ns });
 }
 
+bool ss_delivery_judges_switch(const struct ss_delivery *delivery, u64 budget_ticks)
+{
+	return delivery->preempted || (budget_ticks && budget_ticks < SS_SLOT);
+}
+
 void ss_delivery_switched(struct ss_delivery *delivery, u64 took_ns, u64 budget_ticks)
 {
 	/* Much more than is allowed has a thief, which is counted already. */
 	const u32 own_ns = min(took_ns, 2 * ss_grid.switch_ns);
 
 	delivery->switch_ns = ((SWITCH_MEMORY - 1) * delivery->switch_ns + own_ns) / SWITCH_MEMORY;
-	if (budget_ticks && budget_ticks < SS_SLOT && !delivery->preempted)
+	if (!delivery->preempted && ss_delivery_judges_switch(delivery, budget_ticks))
 		bear_switch(delivery, ss_grid.switch_ns);
 	delivery->preempted = false;
 }

@@ -67,7 +67,8 @@ void ss_theft_add(struct ss_theft *sum, const struct ss_theft *theft);
 bool ss_speed_is_charged(unsigned int cpu);
 
 void ss_delivery_add_theft(struct ss_delivery *delivery, const struct ss_theft *theft);
-/* What a switch takes beyond the time that was added for it is taken from the vCPU. */
+/* Where time was added for a switch, what it takes beyond that is taken from the vCPU. */
+bool ss_delivery_judges_switch(const struct ss_delivery *delivery, u64 budget_ticks);
 void ss_delivery_switched(struct ss_delivery *delivery, u64 took_ns, u64 budget_ticks);
 void ss_delivery_preempted(struct ss_delivery *delivery, u64 made_up_ticks);
 void ss_delivery_add_sample(struct ss_delivery *delivery, struct ss_cycles from,

@@ -7,6 +7,7 @@
 #include "platform/worker.h"
 #include "record/grid.h"
 #include "record/histogram.h"
+#include "run/irq_meter.h"
 #include "run/meter.h"
 
 /* Letting this many threads pass to their gates costs about as much as overtaking them. */
@@ -176,6 +177,7 @@ static void give_core_to(struct ss_dispatch *dispatch, const struct ss_handover 
 	next->counted_late = handover->late_ns > ss_grid.margin_ns;
 	if (next->counted_late)
 		ss_account_broke_promise(next->vcpu, handover->late_ns, 0);
+	ss_irq_hands_over(next, handover->late_ns);
 	WRITE_ONCE(next->resumed_ns, 0);
 	if (update(dispatch, next) && !next->strayed) {
 		next->due_ns = handover->start_ns;

@@ -1,42 +1,19 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /*
- * Few kernels account for the time of interrupts, and Debian's do not, so probes time them. The
- * module's own interrupts, its worker and the way from one vCPU to the next are not counted: they
- * are the cost of switching, which every promise includes. Where turns are finer than slots,
- * time is added for each switch, and what one takes beyond that counts too.
+ * The module's worker and the way from one vCPU to the next are not counted: they are the cost of
+ * switching, which every promise includes. Where turns are finer than slots, time is added for
+ * each switch, and what one takes beyond that counts too.
  */
 #include "run/meter.h"
-
-#include <linux/export.h>
-#include <linux/sched/clock.h>
 
 #include "platform/frequency.h"
 #include "platform/worker.h"
 #include "record/grid.h"
 
-/*
- * No probe sees the way to a handler and back, so these are what it takes in the lab. From a guest
- * it holds a VM exit and an entry.
- */
-#define DETOUR_NS 600
-#define DETOUR_FROM_GUEST_NS 3000
-/* Later kernels set the timer hardware anew only on the way back. */
-#define LATE_REARM_NS (IS_ENABLED(CONFIG_HRTIMER_REARM_DEFERRED) ? 600 : 0)
+/* No probe sees a thread enter its guest, or leave it. This is what both take in the lab. */
+#define VISIT_TO_GUEST_NS 3000
 /* The counters are too slow to read at every switch. */
 #define SAMPLE_INTERVAL_NS (125 * NSEC_PER_MSEC)
-
-/* By sched_clock(): when the interrupt that is being timed began, or 0. */
-static DEFINE_PER_CPU(u64, interrupted_ns);
-
-static bool wants_to_run(const struct ss_thread *turn)
-{
-	return turn && READ_ONCE(turn->state) == SS_THREAD_RUNNABLE && !READ_ONCE(turn->strayed);
-}
-
-static bool outranks_vcpus(const struct task_struct *task)
-{
-	return task->prio < MAX_RT_PRIO - 1 - SLOTSHIFT_FIFO_PRIORITY && !ss_thread_of(task);
-}
 
 static noinline void blame(struct ss_meter *meter, const struct task_struct *task, u64 taken_ns)
 {
@@ -61,7 +38,7 @@ static void end_stretch(struct ss_thread *turn, const struct task_struct *task, 
 			now_ns - max(READ_ONCE(meter->since_ns), READ_ONCE(turn->woke_ns));
 
 		if (unlikely(taken_ns >= ss_grid.slot_ns / 2 ||
-			     (outranks_vcpus(task) && taken_ns > 0)))
+			     (ss_outranks_vcpus(task) && taken_ns > 0)))
 			blame(meter, task, taken_ns);
 	}
 	WRITE_ONCE(meter->since_ns, now_ns);
@@ -71,44 +48,12 @@ u64 ss_meter_switch(struct ss_thread *turn, const struct task_struct *from)
 {
 	u64 now_ns;
 
-	if (!wants_to_run(turn))
+	if (!ss_wants_to_run(turn))
 		return 0;
 	now_ns = ktime_get_ns();
 	end_stretch(turn, from, now_ns);
 	return now_ns;
 }
-
-void ss_meter_interrupt_begins(const struct ss_thread *turn)
-{
-	if (turn && turn->task == current)
-		__this_cpu_write(interrupted_ns, sched_clock());
-}
-
-void ss_meter_interrupt_ends(struct ss_thread *turn)
-{
-	const u64 began_ns = __this_cpu_read(interrupted_ns);
-
-	if (!began_ns)
-		return;
-	__this_cpu_write(interrupted_ns, 0);
-	if (turn)
-		turn->meter.theft.by_interrupts_ns +=
-			sched_clock() - began_ns +
-			(current->flags & PF_VCPU ? DETOUR_FROM_GUEST_NS : DETOUR_NS);
-}
-
-void ss_meter_timer_ends(struct ss_thread *turn)
-{
-	if (LATE_REARM_NS && turn && __this_cpu_read(interrupted_ns))
-		turn->meter.theft.by_interrupts_ns += LATE_REARM_NS;
-	ss_meter_interrupt_ends(turn);
-}
-
-void slotshift_overlook_interrupt(void)
-{
-	__this_cpu_write(interrupted_ns, 0);
-}
-EXPORT_SYMBOL_GPL(slotshift_overlook_interrupt);
 
 /* A policy that has just been given up may have left the core slow for a moment. */
 static noinline void begin_sample(struct ss_meter *meter, u64 now_ns)
@@ -132,7 +77,7 @@ void ss_meter_judge_switch(struct ss_thread *thread, u64 took_ns)
 {
 	struct ss_vcpu *vcpu = thread->vcpu;
 
-	ss_delivery_switched(&vcpu->delivery, took_ns + DETOUR_FROM_GUEST_NS, vcpu->terms.budget);
+	ss_delivery_switched(&vcpu->delivery, took_ns + VISIT_TO_GUEST_NS, vcpu->terms.budget);
 }
 
 void ss_meter_reset(struct ss_meter *meter)
@@ -152,11 +97,10 @@ void ss_meter_read(struct ss_thread *turn, u64 now_ns)
 {
 	struct ss_meter *meter;
 
-	slotshift_overlook_interrupt();
 	if (!turn)
 		return;
 	meter = &turn->meter;
-	if (turn->task != current && wants_to_run(turn))
+	if (turn->task != current && ss_wants_to_run(turn))
 		end_stretch(turn, current, now_ns);
 	if (unlikely(meter->sampling))
 		end_sample(meter, turn->vcpu);

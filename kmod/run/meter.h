@@ -1,24 +1,26 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /*
- * Measures a thread's turns: the time that other threads and interrupts take from them, and now
- * and then the core's speed. Everything runs on the thread's CPU with interrupts off. A "turn" is
- * the thread whose turn it is there, or NULL.
+ * Measures a thread's turns: the time that other threads take from them, and now and then the
+ * core's speed. irq_meter.h adds interrupts. Everything runs on the thread's CPU with interrupts
+ * off. A "turn" is the thread whose turn it is there, or NULL.
  */
 #ifndef SLOTSHIFT_RUN_METER_H
 #define SLOTSHIFT_RUN_METER_H
 
 #include "run/thread.h"
 
-/* From the probes. They take no lock. */
+static inline bool ss_wants_to_run(const struct ss_thread *turn)
+{
+	return turn && READ_ONCE(turn->state) == SS_THREAD_RUNNABLE && !READ_ONCE(turn->strayed);
+}
 
-/* Returns the time, or 0 if it had no need to look. */
+static inline bool ss_outranks_vcpus(const struct task_struct *task)
+{
+	return task->prio < MAX_RT_PRIO - 1 - SLOTSHIFT_FIFO_PRIORITY && !ss_thread_of(task);
+}
+
+/* From a probe, with no lock. Returns the time, or 0 if it had no need to look. */
 u64 ss_meter_switch(struct ss_thread *turn, const struct task_struct *from);
-void ss_meter_interrupt_begins(const struct ss_thread *turn);
-void ss_meter_interrupt_ends(struct ss_thread *turn);
-void ss_meter_timer_ends(struct ss_thread *turn);
-
-/* The interrupt that is being handled takes nothing from a turn. Exported for the lab's drivers. */
-void slotshift_overlook_interrupt(void);
 
 /* Under the CPU's lock, on any CPU: the thread may have come from another, or in mid-turn. */
 void ss_meter_reset(struct ss_meter *meter);

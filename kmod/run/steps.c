@@ -11,6 +11,7 @@
 #include "platform/sleep.h"
 #include "record/histogram.h"
 #include "record/trace.h"
+#include "run/irq_meter.h"
 #include "run/meter.h"
 
 /* For the interrupt that tells another CPU to start its timer anew. */
@@ -210,14 +211,16 @@ noinline u64 __attribute__((flatten)) ss_take_step(struct ss_cpu *cpu, bool deci
 	const bool timed = is_timed(cpu, steps);
 	const u64 now_ns = ktime_get_ns();
 	const u64 tick = ss_tick_at(now_ns);
+	const u64 due_ns = next_step_ns(core, steps);
 
+	ss_irq_takes_step(cpu->dispatch.running, now_ns, due_ns);
 	ss_meter_read(cpu->dispatch.running, now_ns);
 	if (decide_anew) {
 		ss_cut(core, tick);
 		steps->decided = false;
 		steps->prepared = false;
 	}
-	if (decide_anew || now_ns >= next_step_ns(core, steps))
+	if (decide_anew || now_ns >= due_ns)
 		take_due_step(cpu, steps, tick, now_ns);
 	if (timed)
 		record_since(cpu, SLOTSHIFT_HANDLER, now_ns);

@@ -28,6 +28,8 @@ struct ss_meter {
 	bool sampling;
 	/* Our governor set the speed when the last sample was due. */
 	bool governed;
+	/* The switch to this turn is measured as a whole, with the interrupts that came in it. */
+	bool switch_is_judged;
 };
 
 /* Unless noted, it changes under its CPU's lock. */

@@ -7,6 +7,7 @@
 #include "platform/chores.h"
 #include "platform/probes.h"
 #include "run/intruders.h"
+#include "run/irq_meter.h"
 #include "run/meter.h"
 #include "run/timer.h"
 
@@ -107,17 +108,26 @@ static void on_switch(void *unused, bool preempted, struct task_struct *from,
 /* A hard interrupt is an RCU read-side section. */
 static void on_vector(void *unused, int vector)
 {
-	ss_meter_interrupt_begins(turn_here());
+	if (this_cpu_read(ss_cpus->active))
+		ss_irq_begins(turn_here());
+}
+
+static void on_timer(void *unused, struct hrtimer *timer, ktime_t *now)
+{
+	if (in_hardirq() && this_cpu_read(ss_cpus->active))
+		ss_irq_serves_timer();
 }
 
 static void after_vector(void *unused, int vector)
 {
-	ss_meter_interrupt_ends(turn_here());
+	if (this_cpu_read(ss_cpus->active))
+		ss_irq_ends(turn_here());
 }
 
 static void __maybe_unused after_timer(void *unused, int vector)
 {
-	ss_meter_timer_ends(turn_here());
+	if (this_cpu_read(ss_cpus->active))
+		ss_timer_irq_ends(turn_here());
 }
 
 static void on_interrupt(void *unused, int irq, struct irqaction *action)
@@ -135,6 +145,7 @@ static struct ss_probe watched[] = {
 	{ "sched_migrate_task", on_migration },
 	{ "sched_wakeup", on_wakeup },
 	{ "sched_switch", on_switch },
+	{ "hrtimer_expire_entry", on_timer },
 	{ "irq_handler_entry", on_interrupt },
 	{ "irq_handler_exit", after_interrupt },
 #ifdef CONFIG_X86_LOCAL_APIC

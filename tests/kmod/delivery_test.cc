@@ -114,6 +114,19 @@ TEST_F(DeliveryTest, OtherGuestsTimersAreMadeUpForUnderEveryPolicy) {
   EXPECT_EQ(Held(1)->missed_jobs + Held(2)->missed_jobs, 0);
 }
 
+// Their period divides the slot, so at some phases every switch shares its interrupt with them.
+TEST_F(DeliveryTest, OtherGuestsTimersAreMadeUpForWhereverInASlotTheyFall) {
+  Guest& relay = Start(Periodic(1, 1, 5));
+  Measure({&relay});
+  const double alone = relay.Result().work;
+  StartTickers(6);
+  for (absl::Duration phase; phase < Ticker::kPeriod; phase += absl::Microseconds(2)) {
+    for (Ticker& ticker : tickers_) ticker.Restart(phase);
+    Measure({&relay});
+    EXPECT_NEAR(relay.Result().work / alone, 1, 0.01) << "at a phase of " << phase;
+  }
+}
+
 TEST_F(DeliveryTest, InterruptsThatNoSlackMakesUpForAreAShortfall) {
   Guest& guest = Start(Periodic(1, 19, 20));
   Measure({&guest}, 40);
