@@ -1,15 +1,19 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /*
  * Few kernels account for the time of interrupts, and Debian's do not, so probes time them. The
- * module's own steps are the cost of switching, and are overlooked. But one interrupt can serve
- * other timers too, and those whose period divides the slot do so at every switch. So each timer is
- * timed as a part of its own.
+ * module's own steps and timers are the cost of switching, and are overlooked. But one interrupt
+ * can serve other timers too, and those whose period divides the slot do so at every switch. So
+ * each timer is timed as a part of its own. Linux's tick falls on the slot grid on every healthy
+ * core, so where it comes with a step it is overlooked with it.
  */
 #include "run/irq_meter.h"
 
 #include <linux/export.h>
+#include <linux/jiffies.h>
+#include <linux/math64.h>
 #include <linux/sched/clock.h>
 
+#include "platform/hard_timer.h"
 #include "record/grid.h"
 #include "run/meter.h"
 
@@ -28,15 +32,18 @@
 struct timed_irq {
 	/* By sched_clock(): when this part began, or 0 if it is overlooked. */
 	u64 since_ns;
+	/* When this part's timer was due, or 0 if there is none yet. */
+	u64 expiry_ns;
+	/* What the parts before it took. */
 	u64 earlier_parts_ns;
-	bool served_a_timer;
+	u64 tick_ns;
 	bool holds_up_turn;
 	bool partly_overlooked;
 	bool follows_another;
 };
 
 static DEFINE_PER_CPU(struct timed_irq, timed_irqs);
-/* By sched_clock(): when the last one ended that was not overlooked. */
+/* By sched_clock(): when the last part ended that was neither overlooked nor a tick. */
 static DEFINE_PER_CPU(u64, last_irq_ns);
 
 void ss_irq_begins(const struct ss_thread *turn)
@@ -52,18 +59,36 @@ void ss_irq_begins(const struct ss_thread *turn)
 	};
 }
 
-void ss_irq_serves_timer(void)
+/* Linux does not export its tick's timer, but lets it expire on whole ticks. */
+static bool serves_tick(const struct timed_irq *irq)
+{
+	u64 expiry_ns = irq->expiry_ns;
+
+	return expiry_ns && !do_div(expiry_ns, TICK_NSEC);
+}
+
+static noinline void end_part(struct timed_irq *irq)
+{
+	const u64 now_ns = sched_clock();
+
+	if (irq->since_ns && serves_tick(irq)) {
+		irq->tick_ns += now_ns - irq->since_ns;
+	} else if (irq->since_ns) {
+		irq->earlier_parts_ns += now_ns - irq->since_ns;
+		__this_cpu_write(last_irq_ns, now_ns);
+	}
+	irq->since_ns = now_ns;
+}
+
+void ss_irq_serves_timer(const struct hrtimer *timer)
 {
 	struct timed_irq *irq = this_cpu_ptr(&timed_irqs);
 
-	if (irq->served_a_timer) {
-		const u64 now_ns = sched_clock();
-
-		if (irq->since_ns)
-			irq->earlier_parts_ns += now_ns - irq->since_ns;
-		irq->since_ns = now_ns;
-	}
-	irq->served_a_timer = true;
+	if (irq->expiry_ns)
+		end_part(irq);
+	irq->expiry_ns = hrtimer_get_expires(timer);
+	if (ss_hard_timer_is_ours(timer))
+		slotshift_overlook_interrupt();
 }
 
 /* Timers that were served before a step took from the turn that ends only until it was due. */
@@ -96,29 +121,32 @@ void ss_irq_hands_over(struct ss_thread *next, u64 late_ns)
 			min(late_ns - min_t(u64, late_ns, USUAL_LATENESS_NS), ss_grid.margin_ns);
 }
 
-static void end_irq(struct ss_thread *turn, u64 way_back_ns)
+static void charge_irq(struct ss_thread *turn, const struct timed_irq *irq, u64 way_back_ns)
 {
-	const struct timed_irq irq = *this_cpu_ptr(&timed_irqs);
-	u64 taken_ns = irq.earlier_parts_ns;
+	u64 taken_ns = irq->earlier_parts_ns;
 
-	*this_cpu_ptr(&timed_irqs) = (struct timed_irq){ 0 };
-	if (irq.since_ns) {
-		const u64 now_ns = sched_clock();
-
-		__this_cpu_write(last_irq_ns, now_ns);
-		taken_ns += now_ns - irq.since_ns;
-	}
-	if (!taken_ns || !ss_wants_to_run(turn) ||
-	    (turn->task != current && turn->meter.switch_is_judged))
+	if (turn->task != current && turn->meter.switch_is_judged)
 		return;
 	/* A step would have come this way in any case, and may have begun another turn. */
-	if (!irq.partly_overlooked) {
-		if (!irq.holds_up_turn)
+	if (!irq->partly_overlooked) {
+		if (!irq->holds_up_turn)
 			return;
-		taken_ns +=
-			way_back_ns + (current->flags & PF_VCPU ? DETOUR_FROM_GUEST_NS : DETOUR_NS);
+		taken_ns += irq->tick_ns + way_back_ns +
+			    (current->flags & PF_VCPU ? DETOUR_FROM_GUEST_NS : DETOUR_NS);
 	}
 	turn->meter.theft.by_interrupts_ns += taken_ns;
+}
+
+static void end_irq(struct ss_thread *turn, u64 way_back_ns)
+{
+	struct timed_irq *irq = this_cpu_ptr(&timed_irqs);
+
+	if (irq->since_ns)
+		end_part(irq);
+	if (ss_wants_to_run(turn))
+		charge_irq(turn, irq, way_back_ns);
+	/* A step can also come in an interrupt that no probe sees. */
+	*irq = (struct timed_irq){ 0 };
 }
 
 void ss_irq_ends(struct ss_thread *turn)

@@ -3,11 +3,13 @@
 #ifndef SLOTSHIFT_RUN_IRQ_METER_H
 #define SLOTSHIFT_RUN_IRQ_METER_H
 
+#include <linux/hrtimer.h>
+
 #include "run/thread.h"
 
 /* From the probes, on a managed core. They take no lock. */
 void ss_irq_begins(const struct ss_thread *turn);
-void ss_irq_serves_timer(void);
+void ss_irq_serves_timer(const struct hrtimer *timer);
 void ss_irq_ends(struct ss_thread *turn);
 void ss_timer_irq_ends(struct ss_thread *turn);
 

@@ -115,7 +115,7 @@ static void on_vector(void *unused, int vector)
 static void on_timer(void *unused, struct hrtimer *timer, ktime_t *now)
 {
 	if (in_hardirq() && this_cpu_read(ss_cpus->active))
-		ss_irq_serves_timer();
+		ss_irq_serves_timer(timer);
 }
 
 static void after_vector(void *unused, int vector)

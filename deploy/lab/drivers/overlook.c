@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /*
- * The lab slows a core with interrupts, which slotshift would time and make up for. A slow core has
- * none, so slotshift is told to overlook them. It is loaded after these drivers, and may go away.
+ * The lab slows a core, and lets a raise arrive, with interrupts, which slotshift would time and
+ * make up for. Hardware needs none, so slotshift is told to overlook them. It is loaded after these
+ * drivers, and may go away.
  */
 #include <linux/module.h>
 
