@@ -7,6 +7,7 @@
 #include <cstring>
 #include <random>
 #include <set>
+#include <thread>
 
 #include "agent/host/descriptor.h"
 #include "kmod/uapi/slotshift.h"
@@ -93,12 +94,16 @@ TEST_F(RequestTest, FuzzedRequestsHarmNeitherTheKernelNorAnAdmittedVcpu) {
   RequestMaker maker(1, threads);
   std::set<uint64_t> accepted;
   std::set<int> errors;
-  for (int i = 0; i < 6000; ++i) {
-    RequestMaker::Request request = maker.Next(Now());
-    const int error = Send(request.command, request.bytes.data());
-    if (error == 0) accepted.insert(request.command);
-    errors.insert(error);
-  }
+  // A new thread is an ordinary one, as the agent's are. This one is real-time, and on a slow
+  // kernel it would starve RCU's.
+  std::thread([&] {
+    for (int i = 0; i < 6000; ++i) {
+      RequestMaker::Request request = maker.Next(Now());
+      const int error = Send(request.command, request.bytes.data());
+      if (error == 0) accepted.insert(request.command);
+      errors.insert(error);
+    }
+  }).join();
   EXPECT_EQ(accepted.size(), 14);
   EXPECT_THAT(errors, testing::IsSupersetOf({EINVAL, ENOENT, ENODEV, EEXIST, EXDEV, EFAULT}));
   EXPECT_EQ(engine_->Report(kCore)->missed_jobs, 0);
