@@ -47,6 +47,7 @@ static const struct part {
 	int (*start)(void);
 	void (*stop)(void);
 } parts[] = {
+	{ ss_eviction_init, ss_eviction_exit },
 	{ ss_cpu_init_all, ss_cpu_free_all },
 	{ ss_frequency_init, ss_frequency_exit },
 	{ NULL, ss_events_exit },

@@ -10,6 +10,7 @@
 #include "platform/absence.c"
 #include "platform/chores.c"
 #include "platform/cycles.c"
+#include "platform/eviction.c"
 #include "platform/frequency.c"
 #include "platform/frequency_list.c"
 #include "platform/gate.c"

@@ -79,3 +79,11 @@ def test_hosts_with_no_cpufreq_driver_and_with_other_kinds(tmp_path, kernel):
 ])
 def test_requests_exits_hotplug_and_unloading_all_at_once(tmp_path, seed, node):
     run_tests(tmp_path, "StressTest.*", seed, exact=False, **node)
+
+
+@slow
+@pytest.mark.parametrize("kernel", lab.KERNELS)
+def test_a_core_goes_offline_under_a_thread_that_spins_in_the_kernel(tmp_path, kernel):
+    result = lab.run_python(Path(__file__).with_name("hotplug_trial.py"), tmp_path,
+                            start="module", cpus=3, kernel=kernel)
+    assert "always went offline" in result.stdout
