@@ -47,14 +47,23 @@ static const struct part {
 	int (*start)(void);
 	void (*stop)(void);
 } parts[] = {
-	/* First, since the others wait for hotplug. */
-	{ ss_eviction_init, ss_eviction_exit },	  { ss_cpu_init_all, ss_cpu_free_all },
-	{ ss_frequency_init, ss_frequency_exit }, { NULL, ss_events_exit },
-	{ ss_admission_init, ss_admission_exit }, { start_chores, ss_chores_exit },
-	{ ss_cpus_init, ss_cpus_exit },		  { NULL, ss_gates_exit },
-	{ ss_workers_init, ss_workers_exit },	  { ss_governor_init, stop_governor },
-	{ ss_watch_init, ss_watch_exit },	  { NULL, release_everything },
-	{ ss_sysfs_init, ss_sysfs_exit },	  { ss_debugfs_init, ss_debugfs_exit },
+	/* The others wait for hotplug. */
+	{ ss_eviction_init, ss_eviction_exit },
+	/* What a schedule needs. */
+	{ ss_cpu_init_all, ss_cpu_free_all },
+	{ ss_frequency_init, ss_frequency_exit },
+	{ NULL, ss_events_exit },
+	{ ss_admission_init, ss_admission_exit },
+	{ start_chores, ss_chores_exit },
+	{ ss_cpus_init, ss_cpus_exit },
+	{ NULL, ss_gates_exit },
+	{ ss_workers_init, ss_workers_exit },
+	{ ss_governor_init, stop_governor },
+	{ ss_watch_init, ss_watch_exit },
+	{ NULL, release_everything },
+	/* The ways in. */
+	{ ss_sysfs_init, ss_sysfs_exit },
+	{ ss_debugfs_init, ss_debugfs_exit },
 	{ ss_device_init, ss_device_exit },
 };
 

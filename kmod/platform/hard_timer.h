@@ -4,7 +4,6 @@
 #define SLOTSHIFT_PLATFORM_HARD_TIMER_H
 
 #include <linux/hrtimer.h>
-#include <linux/module.h>
 #include <linux/version.h>
 
 static inline void ss_hard_timer_init(struct hrtimer *timer,
@@ -16,11 +15,6 @@ static inline void ss_hard_timer_init(struct hrtimer *timer,
 	hrtimer_init(timer, CLOCK_MONOTONIC, HRTIMER_MODE_ABS_PINNED_HARD);
 	timer->function = function;
 #endif
-}
-
-static inline bool ss_hard_timer_is_ours(const struct hrtimer *timer)
-{
-	return within_module((unsigned long)ACCESS_PRIVATE(timer, function), THIS_MODULE);
 }
 
 #endif

@@ -8,12 +8,11 @@
  */
 #include "run/irq_meter.h"
 
-#include <linux/export.h>
 #include <linux/jiffies.h>
 #include <linux/math64.h>
+#include <linux/module.h>
 #include <linux/sched/clock.h>
 
-#include "platform/hard_timer.h"
 #include "record/grid.h"
 #include "run/meter.h"
 
@@ -28,35 +27,40 @@
 /* How late a step is in the lab when nothing holds it up. */
 #define USUAL_LATENESS_NS 2000
 
-/* The interrupt that is being handled. All zeros in one that no probe sees. */
+/* The interrupt that is being handled. Times are by sched_clock(). */
 struct timed_irq {
-	/* By sched_clock(): when this part began, or 0 if it is overlooked. */
+	/* When this part began, or 0 if it is overlooked. */
 	u64 since_ns;
-	/* When this part's timer was due, or 0 if there is none yet. */
+	/* This part's timer, if it has one yet. It may be freed before the part ends. */
+	const void *timer_function;
 	u64 expiry_ns;
-	/* What the parts before it took. */
+	/* What the parts before it took. Both are 0 between interrupts. */
 	u64 earlier_parts_ns;
 	u64 tick_ns;
+	/* A margin after the last part that was neither overlooked nor a tick. */
+	u64 disturbed_until_ns;
 	bool holds_up_turn;
 	bool partly_overlooked;
+	/* False between interrupts, since a step can also come in one that no probe sees. */
 	bool follows_another;
 };
 
 static DEFINE_PER_CPU(struct timed_irq, timed_irqs);
-/* By sched_clock(): when the last part ended that was neither overlooked nor a tick. */
-static DEFINE_PER_CPU(u64, last_irq_ns);
 
+/* Every switch runs these probes, so all that one by itself does not need is out of line. */
 void ss_irq_begins(const struct ss_thread *turn)
 {
 	const u64 now_ns = sched_clock();
 
-	*this_cpu_ptr(&timed_irqs) = (struct timed_irq){
-		.since_ns = now_ns,
-		/* A thread that outranks the turn is blamed for its interrupts too. */
-		.holds_up_turn = ss_wants_to_run(turn) &&
-				 (turn->task == current || !ss_outranks_vcpus(current)),
-		.follows_another = now_ns - __this_cpu_read(last_irq_ns) < ss_grid.margin_ns,
-	};
+	__this_cpu_write(timed_irqs.since_ns, now_ns);
+	__this_cpu_write(timed_irqs.timer_function, NULL);
+	__this_cpu_write(timed_irqs.partly_overlooked, false);
+	__this_cpu_write(timed_irqs.follows_another,
+			 now_ns < __this_cpu_read(timed_irqs.disturbed_until_ns));
+	/* A thread that outranks the turn is blamed for its interrupts too. */
+	__this_cpu_write(timed_irqs.holds_up_turn,
+			 turn && (likely(turn->task == current) ||
+				  (ss_wants_to_run(turn) && !ss_outranks_vcpus(current))));
 }
 
 /* Linux does not export its tick's timer, but lets it expire on whole ticks. */
@@ -64,46 +68,50 @@ static bool serves_tick(const struct timed_irq *irq)
 {
 	u64 expiry_ns = irq->expiry_ns;
 
-	return expiry_ns && !do_div(expiry_ns, TICK_NSEC);
+	return irq->timer_function && !do_div(expiry_ns, TICK_NSEC);
 }
 
-static noinline void end_part(struct timed_irq *irq)
+static noinline void end_part(void)
 {
+	struct timed_irq *irq = this_cpu_ptr(&timed_irqs);
 	const u64 now_ns = sched_clock();
 
-	if (irq->since_ns && serves_tick(irq)) {
+	if (!irq->since_ns || within_module((unsigned long)irq->timer_function, THIS_MODULE)) {
+		irq->partly_overlooked = true;
+	} else if (serves_tick(irq)) {
 		irq->tick_ns += now_ns - irq->since_ns;
-	} else if (irq->since_ns) {
+	} else {
 		irq->earlier_parts_ns += now_ns - irq->since_ns;
-		__this_cpu_write(last_irq_ns, now_ns);
+		irq->disturbed_until_ns = now_ns + ss_grid.margin_ns;
 	}
 	irq->since_ns = now_ns;
 }
 
 void ss_irq_serves_timer(const struct hrtimer *timer)
 {
-	struct timed_irq *irq = this_cpu_ptr(&timed_irqs);
-
-	if (irq->expiry_ns)
-		end_part(irq);
-	irq->expiry_ns = hrtimer_get_expires(timer);
-	if (ss_hard_timer_is_ours(timer))
-		slotshift_overlook_interrupt();
+	if (unlikely(__this_cpu_read(timed_irqs.timer_function)))
+		end_part();
+	__this_cpu_write(timed_irqs.timer_function, ACCESS_PRIVATE(timer, function));
+	__this_cpu_write(timed_irqs.expiry_ns, hrtimer_get_expires(timer));
 }
 
 /* Timers that were served before a step took from the turn that ends only until it was due. */
-void ss_irq_takes_step(struct ss_thread *turn, u64 now_ns, u64 due_ns)
+static noinline void split_earlier_parts(struct ss_thread *turn, u64 late_ns)
 {
 	struct timed_irq *irq = this_cpu_ptr(&timed_irqs);
-	u64 overdue_ns;
+	const u64 overdue_ns = min(irq->earlier_parts_ns, late_ns);
 
-	slotshift_overlook_interrupt();
-	if (likely(!irq->earlier_parts_ns))
-		return;
-	overdue_ns = min(irq->earlier_parts_ns, now_ns - min(now_ns, due_ns));
 	if (turn && irq->holds_up_turn)
 		turn->meter.theft.by_interrupts_ns += irq->earlier_parts_ns - overdue_ns;
 	irq->earlier_parts_ns = overdue_ns;
+	irq->follows_another = true;
+}
+
+void ss_irq_takes_step(struct ss_thread *turn, u64 now_ns, u64 due_ns)
+{
+	slotshift_overlook_interrupt();
+	if (unlikely(__this_cpu_read(timed_irqs.earlier_parts_ns)))
+		split_earlier_parts(turn, now_ns - min(now_ns, due_ns));
 }
 
 /*
@@ -112,41 +120,45 @@ void ss_irq_takes_step(struct ss_thread *turn, u64 now_ns, u64 due_ns)
  */
 void ss_irq_hands_over(struct ss_thread *next, u64 late_ns)
 {
-	struct timed_irq *irq = this_cpu_ptr(&timed_irqs);
-
 	next->meter.switch_is_judged =
 		ss_delivery_judges_switch(&next->vcpu->delivery, next->vcpu->terms.budget);
-	if (unlikely(irq->follows_another || irq->earlier_parts_ns))
-		irq->earlier_parts_ns =
-			min(late_ns - min_t(u64, late_ns, USUAL_LATENESS_NS), ss_grid.margin_ns);
+	if (unlikely(__this_cpu_read(timed_irqs.follows_another)))
+		__this_cpu_write(
+			timed_irqs.earlier_parts_ns,
+			min(late_ns - min_t(u64, late_ns, USUAL_LATENESS_NS), ss_grid.margin_ns));
 }
 
-static void charge_irq(struct ss_thread *turn, const struct timed_irq *irq, u64 way_back_ns)
+static u64 taken_by_irq(const struct ss_thread *turn, const struct timed_irq *irq, u64 way_back_ns)
 {
-	u64 taken_ns = irq->earlier_parts_ns;
-
 	if (turn->task != current && turn->meter.switch_is_judged)
-		return;
+		return 0;
 	/* A step would have come this way in any case, and may have begun another turn. */
-	if (!irq->partly_overlooked) {
-		if (!irq->holds_up_turn)
-			return;
-		taken_ns += irq->tick_ns + way_back_ns +
-			    (current->flags & PF_VCPU ? DETOUR_FROM_GUEST_NS : DETOUR_NS);
-	}
-	turn->meter.theft.by_interrupts_ns += taken_ns;
+	if (irq->partly_overlooked)
+		return irq->earlier_parts_ns;
+	if (!irq->holds_up_turn)
+		return 0;
+	return irq->earlier_parts_ns + irq->tick_ns + way_back_ns +
+	       (current->flags & PF_VCPU ? DETOUR_FROM_GUEST_NS : DETOUR_NS);
 }
 
-static void end_irq(struct ss_thread *turn, u64 way_back_ns)
+static noinline void charge_irq(struct ss_thread *turn, u64 way_back_ns)
 {
 	struct timed_irq *irq = this_cpu_ptr(&timed_irqs);
 
-	if (irq->since_ns)
-		end_part(irq);
+	end_part();
 	if (ss_wants_to_run(turn))
-		charge_irq(turn, irq, way_back_ns);
-	/* A step can also come in an interrupt that no probe sees. */
-	*irq = (struct timed_irq){ 0 };
+		turn->meter.theft.by_interrupts_ns += taken_by_irq(turn, irq, way_back_ns);
+	irq->since_ns = 0;
+	irq->earlier_parts_ns = 0;
+	irq->tick_ns = 0;
+}
+
+static __always_inline void end_irq(struct ss_thread *turn, u64 way_back_ns)
+{
+	__this_cpu_write(timed_irqs.follows_another, false);
+	if (__this_cpu_read(timed_irqs.since_ns) | __this_cpu_read(timed_irqs.earlier_parts_ns) |
+	    __this_cpu_read(timed_irqs.tick_ns))
+		charge_irq(turn, way_back_ns);
 }
 
 void ss_irq_ends(struct ss_thread *turn)
@@ -162,6 +174,5 @@ void ss_timer_irq_ends(struct ss_thread *turn)
 void slotshift_overlook_interrupt(void)
 {
 	__this_cpu_write(timed_irqs.since_ns, 0);
-	__this_cpu_write(timed_irqs.partly_overlooked, true);
 }
 EXPORT_SYMBOL_GPL(slotshift_overlook_interrupt);

@@ -7,7 +7,7 @@
 
 #include "run/thread.h"
 
-/* From the probes, on a managed core. They take no lock. */
+/* From the probes, with no lock. The first two are for managed cores only. */
 void ss_irq_begins(const struct ss_thread *turn);
 void ss_irq_serves_timer(const struct hrtimer *timer);
 void ss_irq_ends(struct ss_thread *turn);

@@ -120,14 +120,12 @@ static void on_timer(void *unused, struct hrtimer *timer, ktime_t *now)
 
 static void after_vector(void *unused, int vector)
 {
-	if (this_cpu_read(ss_cpus->active))
-		ss_irq_ends(turn_here());
+	ss_irq_ends(turn_here());
 }
 
 static void __maybe_unused after_timer(void *unused, int vector)
 {
-	if (this_cpu_read(ss_cpus->active))
-		ss_timer_irq_ends(turn_here());
+	ss_timer_irq_ends(turn_here());
 }
 
 static void on_interrupt(void *unused, int irq, struct irqaction *action)
