@@ -8,12 +8,15 @@
 
 void ss_account_broke_promise(struct ss_vcpu *vcpu, u64 late_ns, u64 lost_slots)
 {
-	if (!vcpu->unreported_late_ns && !vcpu->unreported_lost_slots)
-		ss_chores_request();
+	const bool all_reported = !vcpu->unreported_late_ns && !vcpu->unreported_lost_slots;
+
 	vcpu->held.late_dispatches += late_ns > 0;
 	vcpu->held.lost_slots += lost_slots;
 	vcpu->unreported_late_ns = max(vcpu->unreported_late_ns, late_ns);
 	vcpu->unreported_lost_slots += lost_slots;
+	/* Last, since the chores look without the lock and are asked only once. */
+	if (all_reported)
+		ss_chores_request();
 }
 
 void ss_account_grant(struct ss_vcpu *vcpu, u64 ticks, u32 speed, u32 full_speed)
