@@ -20,7 +20,7 @@
  * No probe sees the way to a handler and back, so these are what it takes in the lab. From a guest
  * it holds a VM exit and an entry.
  */
-#define DETOUR_NS 600
+#define DETOUR_NS 700
 #define DETOUR_FROM_GUEST_NS 2400
 /* Later kernels set the timer hardware anew only on the way back. */
 #define LATE_REARM_NS (IS_ENABLED(CONFIG_HRTIMER_REARM_DEFERRED) ? 600 : 0)
@@ -74,11 +74,15 @@ static bool serves_tick(const struct timed_irq *irq)
 static noinline void end_part(void)
 {
 	struct timed_irq *irq = this_cpu_ptr(&timed_irqs);
+	const bool overlooked =
+		!irq->since_ns || within_module((unsigned long)irq->timer_function, THIS_MODULE);
+	const bool tick = serves_tick(irq);
+	/* Last, since the turn also loses the time that those took. */
 	const u64 now_ns = sched_clock();
 
-	if (!irq->since_ns || within_module((unsigned long)irq->timer_function, THIS_MODULE)) {
+	if (overlooked) {
 		irq->partly_overlooked = true;
-	} else if (serves_tick(irq)) {
+	} else if (tick) {
 		irq->tick_ns += now_ns - irq->since_ns;
 	} else {
 		irq->earlier_parts_ns += now_ns - irq->since_ns;
