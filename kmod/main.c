@@ -12,6 +12,7 @@
 #include "interface/device.h"
 #include "interface/sysfs.h"
 #include "platform/chores.h"
+#include "platform/eviction.h"
 #include "platform/gate.h"
 #include "platform/governor.h"
 #include "platform/worker.h"

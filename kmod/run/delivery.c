@@ -70,9 +70,14 @@ static noinline void bear_switch(struct ss_delivery *delivery, u64 allowed_ns)
 			      &(struct ss_theft){ .by_switches_ns = cost_ns - covered_ns });
 }
 
+static bool is_finer_than_slot(u64 budget_ticks)
+{
+	return budget_ticks && budget_ticks < SS_SLOT;
+}
+
 bool ss_delivery_judges_switch(const struct ss_delivery *delivery, u64 budget_ticks)
 {
-	return delivery->preempted || (budget_ticks && budget_ticks < SS_SLOT);
+	return delivery->preempted || is_finer_than_slot(budget_ticks);
 }
 
 void ss_delivery_switched(struct ss_delivery *delivery, u64 took_ns, u64 budget_ticks)
@@ -81,7 +86,7 @@ void ss_delivery_switched(struct ss_delivery *delivery, u64 took_ns, u64 budget_
 	const u32 own_ns = min(took_ns, 2 * ss_grid.switch_ns);
 
 	delivery->switch_ns = ((SWITCH_MEMORY - 1) * delivery->switch_ns + own_ns) / SWITCH_MEMORY;
-	if (!delivery->preempted && ss_delivery_judges_switch(delivery, budget_ticks))
+	if (!delivery->preempted && is_finer_than_slot(budget_ticks))
 		bear_switch(delivery, ss_grid.switch_ns);
 	delivery->preempted = false;
 }

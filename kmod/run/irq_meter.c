@@ -34,8 +34,11 @@ struct timed_irq {
 	/* This part's timer, if it has one yet. It may be freed before the part ends. */
 	const void *timer_function;
 	u64 expiry_ns;
-	/* What the parts before it took. Both are 0 between interrupts. */
-	u64 earlier_parts_ns;
+	/*
+	 * What the parts before it took, or how late they made the turn that a step has begun; and
+	 * apart from that, what the tick took. Both are 0 between interrupts.
+	 */
+	u64 taken_ns;
 	u64 tick_ns;
 	/* A margin after the last part that was neither overlooked nor a tick. */
 	u64 disturbed_until_ns;
@@ -85,7 +88,7 @@ static noinline void end_part(void)
 	} else if (tick) {
 		irq->tick_ns += now_ns - irq->since_ns;
 	} else {
-		irq->earlier_parts_ns += now_ns - irq->since_ns;
+		irq->taken_ns += now_ns - irq->since_ns;
 		irq->disturbed_until_ns = now_ns + ss_grid.margin_ns;
 	}
 	irq->since_ns = now_ns;
@@ -103,18 +106,18 @@ void ss_irq_serves_timer(const struct hrtimer *timer)
 static noinline void split_earlier_parts(struct ss_thread *turn, u64 late_ns)
 {
 	struct timed_irq *irq = this_cpu_ptr(&timed_irqs);
-	const u64 overdue_ns = min(irq->earlier_parts_ns, late_ns);
+	const u64 overdue_ns = min(irq->taken_ns, late_ns);
 
 	if (turn && irq->holds_up_turn)
-		turn->meter.theft.by_interrupts_ns += irq->earlier_parts_ns - overdue_ns;
-	irq->earlier_parts_ns = overdue_ns;
+		turn->meter.theft.by_interrupts_ns += irq->taken_ns - overdue_ns;
+	irq->taken_ns = overdue_ns;
 	irq->follows_another = true;
 }
 
 void ss_irq_takes_step(struct ss_thread *turn, u64 now_ns, u64 due_ns)
 {
 	slotshift_overlook_interrupt();
-	if (unlikely(__this_cpu_read(timed_irqs.earlier_parts_ns)))
+	if (unlikely(__this_cpu_read(timed_irqs.taken_ns)))
 		split_earlier_parts(turn, now_ns - min(now_ns, due_ns));
 }
 
@@ -128,7 +131,7 @@ void ss_irq_hands_over(struct ss_thread *next, u64 late_ns)
 		ss_delivery_judges_switch(&next->vcpu->delivery, next->vcpu->terms.budget);
 	if (unlikely(__this_cpu_read(timed_irqs.follows_another)))
 		__this_cpu_write(
-			timed_irqs.earlier_parts_ns,
+			timed_irqs.taken_ns,
 			min(late_ns - min_t(u64, late_ns, USUAL_LATENESS_NS), ss_grid.margin_ns));
 }
 
@@ -138,10 +141,10 @@ static u64 taken_by_irq(const struct ss_thread *turn, const struct timed_irq *ir
 		return 0;
 	/* A step would have come this way in any case, and may have begun another turn. */
 	if (irq->partly_overlooked)
-		return irq->earlier_parts_ns;
+		return irq->taken_ns;
 	if (!irq->holds_up_turn)
 		return 0;
-	return irq->earlier_parts_ns + irq->tick_ns + way_back_ns +
+	return irq->taken_ns + irq->tick_ns + way_back_ns +
 	       (current->flags & PF_VCPU ? DETOUR_FROM_GUEST_NS : DETOUR_NS);
 }
 
@@ -153,14 +156,14 @@ static noinline void charge_irq(struct ss_thread *turn, u64 way_back_ns)
 	if (ss_wants_to_run(turn))
 		turn->meter.theft.by_interrupts_ns += taken_by_irq(turn, irq, way_back_ns);
 	irq->since_ns = 0;
-	irq->earlier_parts_ns = 0;
+	irq->taken_ns = 0;
 	irq->tick_ns = 0;
 }
 
 static __always_inline void end_irq(struct ss_thread *turn, u64 way_back_ns)
 {
 	__this_cpu_write(timed_irqs.follows_another, false);
-	if (__this_cpu_read(timed_irqs.since_ns) | __this_cpu_read(timed_irqs.earlier_parts_ns) |
+	if (__this_cpu_read(timed_irqs.since_ns) | __this_cpu_read(timed_irqs.taken_ns) |
 	    __this_cpu_read(timed_irqs.tick_ns))
 		charge_irq(turn, way_back_ns);
 }

@@ -5,16 +5,14 @@
 #include <sched.h>
 #include <sys/ioctl.h>
 
-#include <chrono>
 #include <cstring>
 #include <thread>
 
+#include "agent/engine/slot_grid.h"
 #include "gtest/gtest.h"
 
 namespace slotshift::agent {
 namespace {
-
-using Clock = std::chrono::steady_clock;
 
 // KVM_SET_CPUID2. Some headers give its struct another size in C++, and so another number.
 constexpr uint64_t kSetCpuid = _IOW(KVMIO, 0x90, uint64_t);
@@ -58,9 +56,8 @@ void Ticker::Restart(absl::Duration phase) {
     cpu_set_t cpus{};
     CPU_SET(core_, &cpus);
     EXPECT_EQ(sched_setaffinity(0, sizeof cpus, &cpus), 0);
-    const auto now = [] { return absl::FromChrono(Clock::now().time_since_epoch()); };
-    const absl::Duration start = absl::Ceil(now(), kPeriod) + phase;
-    while (now() < start) continue;
+    const absl::Duration start = absl::Ceil(ReadClock(CLOCK_MONOTONIC), kPeriod) + phase;
+    while (ReadClock(CLOCK_MONOTONIC) < start) continue;
     EXPECT_EQ(ioctl(vcpu_.get(), KVM_SET_LAPIC, &apic), 0);
   }).join();
 }
