@@ -3,7 +3,7 @@
  * Look-alikes of APERF and MPERF, which the emulator lacks. Debian's kernels read a register
  * through a paravirtual call, which a module binds when it is loaded. So slotshift.ko, which comes
  * later, reads these with the code that it has for the real ones, and the kernel itself never sees
- * them. The debug kernel has no such call, and so no counters.
+ * them.
  */
 #include <linux/module.h>
 
@@ -23,10 +23,9 @@ MODULE_PARM_DESC(torn_us, "Now and then, stop a CPU for so long between APERF an
 
 bool lab_offers_aperf(void)
 {
-	return IS_ENABLED(CONFIG_PARAVIRT_XXL) && aperf && lab_cpufreq;
+	return aperf && lab_cpufreq;
 }
 
-#ifdef CONFIG_PARAVIRT_XXL
 static typeof(pv_ops.cpu.read_msr) read_real_register;
 
 #define TORN_EVERY 5
@@ -59,9 +58,3 @@ int lab_aperf_init(void)
 	}
 	return 0;
 }
-#else
-int lab_aperf_init(void)
-{
-	return 0;
-}
-#endif

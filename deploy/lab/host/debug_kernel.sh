@@ -24,7 +24,9 @@ build_debug_kernel() {
     echo "lab: this kernel does not take those lines of $debug_config"
     return 1
   fi
-  kbuild vmlinux modules
+  # Checking the lock checker's own accesses would be most of what the kernel does. The code of
+  # each kind of lock is still checked, so the use of a freed lock is found.
+  kbuild KASAN_SANITIZE_lockdep.o=n vmlinux modules
 
   release=$(<"$tree/include/config/kernel.release")
   echo "$release" >release
