@@ -8,6 +8,7 @@ import json
 import os
 import random
 import re
+import time
 from pathlib import Path
 
 from deploy.lab.trial.node import virsh
@@ -21,20 +22,32 @@ ADMISSIONS = 1000
 BATCH = 100
 SLOT_NS = 1_000_000
 KEPT_EVENTS = 4096
+# Some objects are freed only after RCU's grace period.
+FREEING_S = 0.3
 
 
 def number_after(name, path):
     return int(re.search(rf"{name}\W+(\d+)", Path(path).read_text())[1])
 
 
+def return_spare_slabs():
+    """Linux keeps several hundred KiB of them, and how many comes and goes like a leak."""
+    time.sleep(FREEING_S)
+    for cache in Path("/sys/kernel/slab").iterdir():
+        if not cache.is_symlink():
+            (cache / "shrink").write_text("1")
+
+
 def sample():
+    return_spare_slabs()
     process = Path("/proc", Path("/run/lab-agent.pid").read_text().strip())
     return {"agent_kib": number_after("RssAnon", process / "status"),
             "agent_threads": number_after("Threads", process / "status"),
             "agent_descriptors": len(os.listdir(process / "fd")),
             "module_bytes": number_after("memory_bytes",
                                          f"/sys/kernel/debug/slotshift/cpu{CORE}/stats"),
-            "slab_kib": number_after("SUnreclaim", "/proc/meminfo")}
+            "slab_kib": number_after("SUnreclaim", "/proc/meminfo"),
+            "vmalloc_kib": number_after("VmallocUsed", "/proc/meminfo")}
 
 
 def delivered(vm):

@@ -35,5 +35,5 @@ def test_a_thousand_admissions_lose_no_slot_leak_nothing_and_keep_memory_flat(tm
     for fixed in "agent_threads", "agent_descriptors", "module_bytes":
         assert end[fixed] <= warm[fixed], fixed
     # A leak of half a KiB for each admission would show.
-    for memory in "agent_kib", "slab_kib":
+    for memory in "agent_kib", "slab_kib", "vmalloc_kib":
         assert end[memory] - warm[memory] < 350, memory
