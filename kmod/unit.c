@@ -15,6 +15,7 @@
 #include "platform/frequency_list.c"
 #include "platform/gate.c"
 #include "platform/governor.c"
+#include "platform/kick.c"
 #include "platform/priority.c"
 #include "platform/probes.c"
 #include "platform/raise.c"

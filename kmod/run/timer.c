@@ -5,10 +5,10 @@
  */
 #include "run/timer.h"
 
-#include <linux/irq_work.h>
 #include <linux/smp.h>
 
 #include "platform/hard_timer.h"
+#include "platform/kick.h"
 #include "run/steps.h"
 
 struct interrupts {
@@ -18,9 +18,7 @@ struct interrupts {
 	call_single_data_t rearm;
 	u64 delay_ns;
 	bool armed_with_delay;
-	/* These two are raised under its run queue's. */
-	struct irq_work stir_here;
-	call_single_data_t stir_from_afar;
+	struct ss_kick stir;
 };
 
 static DEFINE_PER_CPU(struct interrupts, all_interrupts);
@@ -61,9 +59,9 @@ static void arm(struct interrupts *interrupts, u64 next_ns)
 			      HRTIMER_MODE_ABS_PINNED_HARD);
 }
 
-static void follow_guests(void *data)
+static void follow_guests(void)
 {
-	struct interrupts *interrupts = data;
+	struct interrupts *interrupts = this_cpu_ptr(&all_interrupts);
 	struct ss_cpu *cpu = interrupts->cpu;
 
 	raw_spin_lock(&cpu->lock);
@@ -72,18 +70,10 @@ static void follow_guests(void *data)
 	raw_spin_unlock(&cpu->lock);
 }
 
-static void follow_guests_here(struct irq_work *work)
-{
-	follow_guests(container_of(work, struct interrupts, stir_here));
-}
-
 void ss_timer_stir(struct ss_cpu *cpu, u32 owner)
 {
 	ss_wakeups_mark(&cpu->schedule.wakeups, owner);
-	if (cpu->id == smp_processor_id())
-		irq_work_queue(&interrupts_of(cpu)->stir_here);
-	else /* If this is busy, the call that is on its way will see the mark. */
-		smp_call_function_single_async(cpu->id, &interrupts_of(cpu)->stir_from_afar);
+	ss_kick(&interrupts_of(cpu)->stir);
 }
 
 static void arm_on_request(void *data)
@@ -150,8 +140,7 @@ void ss_timers_init(void)
 		interrupts->cpu = ss_cpu_of(id);
 		ss_hard_timer_init(&interrupts->timer, fire);
 		INIT_CSD(&interrupts->rearm, arm_on_request, interrupts);
-		INIT_CSD(&interrupts->stir_from_afar, follow_guests, interrupts);
-		interrupts->stir_here = IRQ_WORK_INIT_HARD(follow_guests_here);
+		ss_kick_init(&interrupts->stir, id, follow_guests);
 	}
 }
 
@@ -159,7 +148,6 @@ void ss_timers_exit(void)
 {
 	unsigned int id;
 
-	kick_all_cpus_sync();
 	for_each_possible_cpu(id)
-		irq_work_sync(&per_cpu(all_interrupts, id).stir_here);
+		ss_kick_sync(&per_cpu(all_interrupts, id).stir);
 }
