@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0-or-later
-# make [KVER=release | KDIR=headers] [SLOTSHIFT_DISPATCH=gate|portable] [modules|modules_install|clean]
+# make [KVER=release | KDIR=headers] [modules|modules_install|clean]
 KVER ?= $(or $(KERNELRELEASE),$(shell uname -r))
 KDIR ?= /lib/modules/$(KVER)/build
 

@@ -39,6 +39,7 @@ bool Guest::Run(const Stretch& stretch) {
   const uint64_t switching = std::min(switch_ticks_, stretch.ticks());
   switch_ticks_ -= switching;
   usage_.switching += switching;
+  untold_switching_ += switching;
   usage_.used += stretch.ticks();
   if (waking_ == nullptr) return false;
 

@@ -33,6 +33,8 @@ class Guest {
   bool Run(const Stretch& stretch);
   // It will spend so long on getting back in.
   void Preempt(uint64_t switch_ticks);
+  // The ticks that it has spent on that since the last call.
+  uint64_t TakeSwitching() { return std::exchange(untold_switching_, 0); }
   void RunOutOfBudget() { ++usage_.exhaustions; }
   // Its job, or the run, is over.
   void End(uint64_t at);
@@ -48,6 +50,7 @@ class Guest {
   // In MHz x ticks.
   uint64_t work_ = 0;
   uint64_t switch_ticks_ = 0;
+  uint64_t untold_switching_ = 0;
   Usage usage_;
 };
 

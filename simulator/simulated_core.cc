@@ -212,6 +212,11 @@ void SimulatedCore::CatchUp() {
   const uint32_t worker = core.decision.job.owner;
   // Asked first, since the end of a job is the end of its guest.
   const bool wants_more = core.decision.action == SS_RUN && guests_[worker].is_runnable();
+  if (core.decision.action == SS_RUN) {
+    ss_credit(&core, {.switching = 0,
+                      .taken = static_cast<uint32_t>(guests_[worker].TakeSwitching()),
+                      .caused = 0});
+  }
   if (!ss_advance(&core, now_, core.decision.speed)) return;
   unfinished_.reset();
   if (wants_more) guests_[worker].RunOutOfBudget();

@@ -230,9 +230,10 @@ const std::vector<Setting>& Settings() {
        [](Given given, Config& config) {
          return Set(config.node.engine.slot, DurationIn(given.value, kShortestSlot, kLongestSlot));
        }},
-      {"margin", "TIME", "Taken off every latency for interrupts and switching (default 100us)",
+      {"margin", "TIME", "Taken off every latency for interrupts and switching (default: measured)",
        kNode,
        [](Given given, Config& config) {
+         config.node.engine.margin_was_given = true;
          return Set(config.node.engine.margin, DurationIn(given.value, {}, absl::Seconds(1)));
        }},
       {"cap", "SHARE", "The most that may be reserved of a core (default 95%)", kNode,

@@ -40,6 +40,8 @@ void PrintEssentials(const Config& config) {
   const EngineOptions& engine = config.node.engine;
   std::cout << "The configuration is valid: cores " << FormatCpuList(engine.cores) << ", slot "
             << FormatTimeSpan(engine.slot) << ", margin " << FormatTimeSpan(engine.margin)
+            << (config.engine == EngineKind::kKernel && !engine.margin_was_given ? " or as measured"
+                                                                                 : "")
             << ", cap " << FormatUtilization(engine.cap_ppm) << '\n';
   for (const std::string& path : config.server.socket_paths) std::cout << "socket " << path << '\n';
   for (const auto& [core, policy] : config.node.policies) {

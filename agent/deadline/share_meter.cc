@@ -88,8 +88,9 @@ std::optional<Shortfall> ShareMeter::Judge() {
                    .due = due,
                    .lost = lost,
                    .speed_ppm = static_cast<uint32_t>(std::lround(speed * kWholeCorePpm)),
-                   .switch_time = {},
-                   .allowed_switch_time = {},
+                   .missed = {},
+                   .wait = {},
+                   .latency = {},
                    .cause = ran - work >= lost / 2 ? Shortfall::kFrequency : Shortfall::kUnknown,
                    .thread = {}};
 }

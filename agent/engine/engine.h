@@ -29,6 +29,12 @@ class Engine {
 
   virtual const EngineInfo& Info() const = 0;
 
+  // Finds out what the cores cost that are empty and have not been measured. It takes some tens of
+  // milliseconds for each, and the engine may forget the tables and policies of an empty node.
+  virtual absl::Status MeasureCosts() { return absl::OkStatus(); }
+  // From now on it admits by what the cores have lately cost, which Info() then gives.
+  virtual absl::Status FollowCosts() { return absl::OkStatus(); }
+
   // Adds a vCPU. Only a periodic one can be refused for lack of time. The id of a vCPU that is
   // held changes it within its class: flags and label at once, and new terms from
   // Offer::start_slot with no gap. So does a new core for a periodic one, under exact_terms. Split

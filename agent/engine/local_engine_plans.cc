@@ -61,7 +61,7 @@ void LocalEngine::EndJob(const ss_outcome& outcome) {
   if (ended.empty()) return;
   const JobSpec& job = ended.mapped();
   events_.push_back(
-      {EngineEvent::Kind::kJobFinished, job.core, job.vcpu, job.id, SlotOf(outcome.at), 0, {}});
+      {EngineEvent::Kind::kJobFinished, job.core, job.vcpu, job.id, SlotOf(outcome.at), 0});
   WakeAt(0);
 }
 

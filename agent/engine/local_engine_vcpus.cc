@@ -176,14 +176,12 @@ void LocalEngine::CheckThreads() {
   for (auto& [id, vcpu] : vcpus_) {
     if (due && vcpu.thread && !IsAlive(*vcpu.thread)) exited.push_back(vcpu.held.spec);
     if (vcpu.awaits_start && now >= vcpu.held.start_slot && !EnforceIfBound(vcpu).ok()) {
-      EngineEvent& event = events_.emplace_back();
-      event = {EngineEvent::Kind::kPromiseBroken, vcpu.held.spec.core, id, 0, now, 0, {}};
-      event.lost_slots = SlotOf(vcpu.held.spec.terms.budget_ticks);
+      events_.push_back({EngineEvent::Kind::kUnenforced, vcpu.held.spec.core, id, 0, now, 0});
     }
   }
   for (const VcpuSpec& spec : exited) {
     RemoveVcpu(spec.id).IgnoreError();
-    events_.push_back({EngineEvent::Kind::kThreadExited, spec.core, spec.id, 0, now, 0, {}});
+    events_.push_back({EngineEvent::Kind::kThreadExited, spec.core, spec.id, 0, now, 0});
   }
   if (due) std::ranges::copy(Inspect(), std::back_inserter(events_));
 }

@@ -3,6 +3,7 @@
 
 #include <sys/types.h>
 
+#include <algorithm>
 #include <cstdint>
 #include <map>
 #include <optional>
@@ -17,16 +18,25 @@
 
 namespace slotshift::agent {
 
+// What a core was measured to cost.
+struct Costs {
+  absl::Duration timer;
+  absl::Duration wakeup;
+  absl::Duration switch_time;
+  uint32_t host_ppm = 0;
+  // Its vCPUs would not be admitted at these costs.
+  bool overloaded = false;
+};
+
 struct EngineInfo {
   // "kernel", "deadline" or "sim".
   std::string name;
   bool enforces = true;
-  // Which of HeldVcpu's counters it keeps: those of slots and broken promises, Usage::used, the
-  // rest of Usage, and shortfalls. The others stay 0, except that time used or lost stands in for
-  // granted slots.
+  // Which of HeldVcpu's counters it keeps: those of slots and broken promises, with all of Usage;
+  // Usage::used alone; and shortfalls. The others stay 0, except that time used or lost stands in
+  // for granted slots.
   bool counts_slots = false;
   bool counts_time_used = false;
-  bool counts_wakeups = false;
   bool counts_shortfalls = false;
   // It takes terms that are finer than slots or split, and moves periodic vCPUs.
   bool exact_terms = false;
@@ -35,7 +45,15 @@ struct EngineInfo {
   // Sentences for the status: what this engine does not offer, and how it is set up.
   std::vector<std::string> notes;
   SlotGrid grid;
+  // As of the last Engine::FollowCosts(): by core, the highest of each, and the margin for those.
+  std::map<int, Costs> core_costs;
+  std::optional<Costs> costs;
+  absl::Duration needed_margin;
 };
+
+inline absl::Duration MarginInForce(const EngineOptions& options, const EngineInfo& info) {
+  return options.margin_was_given ? options.margin : std::max(options.margin, info.needed_margin);
+}
 
 // Durations counted in buckets.
 struct Histogram {
@@ -69,12 +87,14 @@ struct HeldVcpu {
   // Slots granted since then, and their worth at full speed.
   uint64_t granted_slots = 0;
   uint64_t granted_full_speed_slots = 0;
-  // Broken promises: dispatches later than the latency margin, and slots that its jobs never got.
+  // Broken promises: waits longer than promised, and slots that its jobs never got.
   uint64_t late_dispatches = 0;
   uint64_t lost_slots = 0;
   uint64_t missed_jobs = 0;
   Usage usage = {};
   Shortfalls shortfalls = {};
+  // The work that it got or left unused, if the engine counts that.
+  std::optional<absl::Duration> delivered = {};
 };
 
 // The time that is allowed for a raise of frequency to arrive.
@@ -138,8 +158,8 @@ struct EngineEvent {
     // The job has had its whole WCET, or its vCPU halted under reclaim.
     kJobFinished,
     kJobMissed,
-    // A vCPU was dispatched late (lateness) or its jobs lost slots (lost_slots).
-    kPromiseBroken,
+    // A vCPU's thread could not be put under its reservation.
+    kUnenforced,
     // Vcpus() has a new shortfall, or Intruders() may have changed.
     kShortfall,
     kIntruder,
@@ -157,7 +177,6 @@ struct EngineEvent {
   JobId job = 0;
   uint64_t slot = 0;
   uint64_t lost_slots = 0;
-  absl::Duration lateness;
 };
 
 }  // namespace slotshift::agent

@@ -24,8 +24,9 @@ enum class Decide { kPerCore, kModuleCore };
 struct EngineOptions {
   std::vector<int> cores;
   absl::Duration slot = absl::Milliseconds(1);
-  // A dispatch later than this breaks the latency promise.
+  // Taken off every latency. Unless it was given, an engine that measures its costs may widen it.
   absl::Duration margin = absl::Microseconds(100);
+  bool margin_was_given = false;
   uint32_t cap_ppm = 950000;
   // Count slots from the epoch of CLOCK_TAI, so that synchronised hosts are in phase.
   bool align_to_tai = false;
@@ -52,6 +53,8 @@ struct VcpuSpec {
   // kPeriodic: the longest wait that it was promised. What its budget and period leave of this is
   // the time that its core may take to wake.
   uint32_t latency_us = 0;
+  // kPeriodic: what each budget has beyond the utilization, which pays for the switch to it.
+  uint32_t surplus_ticks = 0;
 
   auto operator<=>(const VcpuSpec&) const = default;
 };

@@ -10,9 +10,9 @@
 
 namespace slotshift::agent {
 
-// A stretch of time in which a vCPU that wanted to run got clearly less work than it was due.
+// A stretch of time in which a vCPU got clearly less work than it was due, or waited too long.
 struct Shortfall {
-  enum Cause { kThread, kInterrupts, kFrequency, kSwitches, kUnknown, kCauses };
+  enum Cause { kThread, kInterrupts, kFrequency, kSwitches, kBlocked, kStall, kUnknown, kCauses };
 
   absl::Duration end_monotonic;
   // How long the engine may take to find the next one, beyond a second or two.
@@ -22,9 +22,11 @@ struct Shortfall {
   absl::Duration lost;
   // The core's, of full speed.
   uint32_t speed_ppm = 0;
-  // For kSwitches: how long one took, and how long one is taken to.
-  absl::Duration switch_time;
-  absl::Duration allowed_switch_time;
+  // Of what it lost, what its jobs had left at their deadlines.
+  absl::Duration missed;
+  // Its longest wait, and the longest that it was promised. Both zero if it never waited longer.
+  absl::Duration wait;
+  absl::Duration latency;
   // What took most, and for kThread which thread.
   Cause cause = kUnknown;
   HostThread thread;

@@ -23,6 +23,8 @@ static_assert(int{Shortfall::kThread} == SLOTSHIFT_BY_THREAD &&
               int{Shortfall::kInterrupts} == SLOTSHIFT_BY_INTERRUPTS &&
               int{Shortfall::kFrequency} == SLOTSHIFT_BY_FREQUENCY &&
               int{Shortfall::kSwitches} == SLOTSHIFT_BY_SWITCHES &&
+              int{Shortfall::kBlocked} == SLOTSHIFT_BY_BLOCKING &&
+              int{Shortfall::kStall} == SLOTSHIFT_BY_STALL &&
               int{Shortfall::kUnknown} == SLOTSHIFT_CAUSES);
 
 std::string ObstacleText(uint32_t obstacle) {
@@ -39,7 +41,7 @@ std::string ObstacleText(uint32_t obstacle) {
       return "it has only one frequency below turbo: enable P-states in the firmware";
     case SLOTSHIFT_SWITCHES_TOO_SLOWLY:
       return "its driver declares too long a time for a change of frequency: set raise-time to the "
-             "real one, or use longer slots if the module is older than the agent";
+             "real one";
     case SLOTSHIFT_SHARED_WITH_UNMANAGED_CPU:
       return "it shares its frequency with a CPU that is not managed: manage all of its "
              "cpufreq/related_cpus";
@@ -82,8 +84,6 @@ EngineEvent::Kind KindOf(uint32_t kind) {
       return EngineEvent::Kind::kJobFinished;
     case SLOTSHIFT_JOB_MISSED:
       return EngineEvent::Kind::kJobMissed;
-    case SLOTSHIFT_PROMISE_BROKEN:
-      return EngineEvent::Kind::kPromiseBroken;
     case SLOTSHIFT_SHORTFALL:
       return EngineEvent::Kind::kShortfall;
     case SLOTSHIFT_INTRUDER:
@@ -99,25 +99,7 @@ EngineEvent::Kind KindOf(uint32_t kind) {
   }
 }
 
-}  // namespace
-
-slotshift_vcpu ToModule(const VcpuSpec& vcpu) {
-  slotshift_vcpu converted{};
-  converted.id = vcpu.id;
-  converted.table_key = vcpu.vcpu_class == VcpuClass::kTable ? vcpu.table_key : 0;
-  converted.cpu = vcpu.core;
-  converted.vcpu_class = static_cast<uint32_t>(vcpu.vcpu_class);
-  converted.budget = vcpu.terms.budget_ticks / kTicksInSlot;
-  converted.period = vcpu.terms.period_ticks / kTicksInSlot;
-  converted.flags = (vcpu.extra ? SLOTSHIFT_VCPU_EXTRA : 0) |
-                    (vcpu.reclaim_on_halt ? SLOTSHIFT_VCPU_RECLAIM : 0) |
-                    (vcpu.wakeup_in_slot ? SLOTSHIFT_VCPU_WAKEUP_IN_SLOT : 0) |
-                    uint64_t{vcpu.latency_us} << SLOTSHIFT_VCPU_LATENCY_SHIFT;
-  vcpu.label.copy(converted.label, sizeof converted.label - 1);
-  return converted;
-}
-
-slotshift_terms ToModule(const Terms& terms) {
+slotshift_terms TermsFor(const Terms& terms) {
   slotshift_terms converted{};
   converted.budget = terms.budget_ticks;
   converted.period = terms.period_ticks;
@@ -131,11 +113,66 @@ slotshift_terms ToModule(const Terms& terms) {
   return converted;
 }
 
-Terms FromModule(const slotshift_terms& terms) {
+Terms TermsOf(const slotshift_terms& terms) {
   if (terms.second_budget == 0) return {terms.budget, terms.period};
   return {terms.budget + terms.second_budget, terms.period,
           Split{static_cast<int>(terms.second_cpu), terms.budget, terms.closes, terms.second_opens,
                 terms.second_closes}};
+}
+
+RaiseTime RaiseOf(const slotshift_raise& raise) {
+  const absl::Duration time = absl::Nanoseconds(raise.raise_ns);
+  switch (raise.source) {
+    case SLOTSHIFT_RAISE_DECLARED:
+      return {time, RaiseTime::Source::kDeclared};
+    case SLOTSHIFT_RAISE_MEASURED:
+      return {time, RaiseTime::Source::kMeasured};
+    case SLOTSHIFT_RAISE_SET:
+      return {time, RaiseTime::Source::kConfigured};
+    case SLOTSHIFT_RAISE_ASSUMED:
+      return {time, RaiseTime::Source::kAssumed};
+    default:
+      return {time, RaiseTime::Source::kUnknown};
+  }
+}
+
+Shortfalls ShortfallsOf(const slotshift_delivery& delivery) {
+  Shortfalls shortfalls;
+  shortfalls.count = delivery.shortfalls;
+  for (int cause = 0; cause < SLOTSHIFT_CAUSES; ++cause) {
+    shortfalls.lost.at(cause) = absl::Nanoseconds(delivery.lost_ns[cause]);
+  }
+  const slotshift_shortfall& latest = delivery.latest;
+  if (latest.at_ns == 0) return shortfalls;
+  shortfalls.latest = {.end_monotonic = absl::Nanoseconds(latest.at_ns),
+                       .interval = {},
+                       .due = absl::Nanoseconds(latest.due_ns),
+                       .lost = absl::Nanoseconds(latest.lost_ns),
+                       .speed_ppm = latest.speed_ppm,
+                       .missed = absl::Nanoseconds(latest.missed_ns),
+                       .wait = absl::Nanoseconds(latest.wait_ns),
+                       .latency = absl::Nanoseconds(latest.latency_ns),
+                       .cause = static_cast<Shortfall::Cause>(latest.cause),
+                       .thread = ThreadOf(latest.thread)};
+  return shortfalls;
+}
+
+}  // namespace
+
+slotshift_vcpu ToModule(const VcpuSpec& vcpu) {
+  slotshift_vcpu converted{};
+  converted.id = vcpu.id;
+  converted.table_key = vcpu.vcpu_class == VcpuClass::kTable ? vcpu.table_key : 0;
+  converted.cpu = vcpu.core;
+  converted.vcpu_class = static_cast<uint32_t>(vcpu.vcpu_class);
+  converted.terms = TermsFor(vcpu.terms);
+  converted.terms.surplus = vcpu.surplus_ticks;
+  converted.latency_us = vcpu.latency_us;
+  converted.flags = (vcpu.extra ? SLOTSHIFT_VCPU_EXTRA : 0) |
+                    (vcpu.reclaim_on_halt ? SLOTSHIFT_VCPU_RECLAIM : 0) |
+                    (vcpu.wakeup_in_slot ? SLOTSHIFT_VCPU_WAKEUP_IN_SLOT : 0);
+  vcpu.label.copy(converted.label, sizeof converted.label - 1);
+  return converted;
 }
 
 slotshift_job ToModule(const JobSpec& job) {
@@ -172,48 +209,33 @@ HeldVcpu FromModule(const slotshift_held_vcpu& held) {
                    .label = held.vcpu.label,
                    .core = static_cast<int>(held.vcpu.cpu),
                    .vcpu_class = static_cast<VcpuClass>(held.vcpu.vcpu_class),
-                   .terms = Terms::InSlots(held.vcpu.budget, held.vcpu.period),
+                   .terms = TermsOf(held.vcpu.terms),
                    .table_key = held.vcpu.table_key,
                    .extra = (held.vcpu.flags & SLOTSHIFT_VCPU_EXTRA) != 0,
                    .reclaim_on_halt = (held.vcpu.flags & SLOTSHIFT_VCPU_RECLAIM) != 0,
                    .wakeup_in_slot = (held.vcpu.flags & SLOTSHIFT_VCPU_WAKEUP_IN_SLOT) != 0,
-                   .latency_us =
-                       static_cast<uint32_t>(held.vcpu.flags >> SLOTSHIFT_VCPU_LATENCY_SHIFT)},
+                   .latency_us = held.vcpu.latency_us,
+                   .surplus_ticks = held.vcpu.terms.surplus},
           .thread = static_cast<pid_t>(held.thread),
           .start_slot = held.start,
-          .granted_slots = held.granted,
-          .granted_full_speed_slots = held.granted_at_full_speed,
-          .late_dispatches = held.late_dispatches,
-          .lost_slots = held.lost_slots,
-          .missed_jobs = held.missed_jobs};
+          .granted_slots = held.delivery.granted,
+          .granted_full_speed_slots = held.delivery.granted_at_full_speed,
+          .late_dispatches = held.delivery.late_dispatches,
+          .lost_slots = held.delivery.lost_slots,
+          .missed_jobs = held.delivery.missed_jobs,
+          .usage = {.used = absl::Nanoseconds(held.usage.used_ns),
+                    .exhaustions = held.usage.exhaustions,
+                    .waits = HistogramOf(held.usage.waits)},
+          .shortfalls = ShortfallsOf(held.delivery),
+          .delivered = absl::Nanoseconds(held.delivery.delivered_ns)};
 }
 
-Usage FromModule(const slotshift_usage& usage) {
-  return {.used = absl::Nanoseconds(usage.used_ns),
-          .exhaustions = usage.exhaustions,
-          .waits = HistogramOf(usage.waits)};
-}
-
-Shortfalls FromModule(const slotshift_delivery& delivery) {
-  Shortfalls shortfalls;
-  shortfalls.count = delivery.shortfalls;
-  for (int cause = 0; cause < SLOTSHIFT_CAUSES; ++cause) {
-    shortfalls.lost.at(cause) = absl::Nanoseconds(delivery.lost_ns[cause]);
-  }
-  const slotshift_shortfall& latest = delivery.latest;
-  if (latest.at_ns == 0) return shortfalls;
-  shortfalls.latest = {.end_monotonic = absl::Nanoseconds(latest.at_ns),
-                       .interval = {},
-                       .due = absl::Nanoseconds(latest.due_ns),
-                       .lost = absl::Nanoseconds(latest.lost_ns),
-                       .speed_ppm = latest.speed_ppm,
-                       .switch_time = absl::Nanoseconds(latest.switch_ns),
-                       .allowed_switch_time = absl::Nanoseconds(latest.allowed_switch_ns),
-                       .cause = latest.cause < SLOTSHIFT_CAUSES
-                                    ? static_cast<Shortfall::Cause>(latest.cause)
-                                    : Shortfall::kUnknown,
-                       .thread = ThreadOf(latest.thread)};
-  return shortfalls;
+Costs FromModule(const slotshift_adopt_costs& adopted) {
+  return {.timer = absl::Nanoseconds(adopted.costs.timer_ns),
+          .wakeup = absl::Nanoseconds(adopted.costs.wake_ns),
+          .switch_time = absl::Nanoseconds(adopted.costs.switch_ns),
+          .host_ppm = adopted.costs.host_ppm,
+          .overloaded = adopted.overloaded != 0};
 }
 
 Intruder FromModule(const slotshift_intruder& intruder) {
@@ -244,6 +266,8 @@ CoreReport FromModule(const slotshift_report& report) {
   for (uint32_t i = 0; i < SLOTSHIFT_MAX_FREQUENCIES && report.khz[i] != 0; ++i) {
     core.time_at_khz[report.khz[i]] = absl::Nanoseconds(report.time_at_khz_ns[i]);
   }
+  core.raise = RaiseOf(report.raise);
+  core.charged_by_counters = report.raise.counted != 0;
   core.sleeps = report.counters.sleeps;
   core.time_asleep = absl::Nanoseconds(report.counters.asleep_ns);
   core.late_slots = report.late_slots;
@@ -256,22 +280,6 @@ CoreReport FromModule(const slotshift_report& report) {
         HistogramOf(report.counters.overheads[i][1]);
   }
   return core;
-}
-
-RaiseTime FromModule(const slotshift_raise& raise) {
-  const absl::Duration time = absl::Nanoseconds(raise.raise_ns);
-  switch (raise.source) {
-    case SLOTSHIFT_RAISE_DECLARED:
-      return {time, RaiseTime::Source::kDeclared};
-    case SLOTSHIFT_RAISE_MEASURED:
-      return {time, RaiseTime::Source::kMeasured};
-    case SLOTSHIFT_RAISE_SET:
-      return {time, RaiseTime::Source::kConfigured};
-    case SLOTSHIFT_RAISE_ASSUMED:
-      return {time, RaiseTime::Source::kAssumed};
-    default:
-      return {time, RaiseTime::Source::kUnknown};
-  }
 }
 
 Span FromModule(const slotshift_span& span) {
@@ -290,8 +298,7 @@ EngineEvent FromModule(const slotshift_event& event) {
           .vcpu = event.vcpu,
           .job = event.job,
           .slot = event.slot,
-          .lost_slots = event.lost_slots,
-          .lateness = absl::Nanoseconds(event.late_ns)};
+          .lost_slots = event.lost_slots};
 }
 
 }  // namespace slotshift::agent

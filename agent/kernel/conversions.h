@@ -10,20 +10,16 @@
 namespace slotshift::agent {
 
 slotshift_vcpu ToModule(const VcpuSpec& vcpu);
-slotshift_terms ToModule(const Terms& terms);
 slotshift_job ToModule(const JobSpec& job);
 slotshift_entry ToModule(const TableSpec::Entry& entry);
 slotshift_policy ToModule(const PolicySpec& policy);
 
 Offer FromModule(const slotshift_offer& offer);
 HeldVcpu FromModule(const slotshift_held_vcpu& held);
-Terms FromModule(const slotshift_terms& terms);
-Usage FromModule(const slotshift_usage& usage);
-Shortfalls FromModule(const slotshift_delivery& delivery);
+Costs FromModule(const slotshift_adopt_costs& adopted);
 Intruder FromModule(const slotshift_intruder& intruder);
 JobSpec FromModule(const slotshift_job& job);
 CoreReport FromModule(const slotshift_report& report);
-RaiseTime FromModule(const slotshift_raise& raise);
 Span FromModule(const slotshift_span& span);
 EngineEvent FromModule(const slotshift_event& event);
 

@@ -1,12 +1,12 @@
 #include "agent/kernel/kernel_engine.h"
 
-#include <sched.h>
-
+#include <algorithm>
 #include <map>
 
 #include "absl/strings/str_cat.h"
 #include "agent/kernel/conversions.h"
 #include "agent/kernel/module_link.h"
+#include "agent/kernel/rehearsal.h"
 #include "agent/kernel/rt_limits.h"
 #include "reservation/errors/status_macros.h"
 #include "reservation/text/units.h"
@@ -26,31 +26,20 @@ auto AllFromModule(const std::vector<Item>& items) {
   return converted;
 }
 
-EngineInfo WithoutWakeups(EngineInfo info) {
-  info.counts_time_used = false;
-  info.counts_wakeups = false;
-  info.notes.emplace_back(
-      "The loaded module is older than the agent: wake-ups wait for their slots, and usage is not "
-      "counted, until it is reloaded. Reboot, or run `modprobe -r slotshift && modprobe "
-      "slotshift`; "
-      "running VMs have no guarantee until the agent has restored them, within seconds.");
-  return info;
+std::optional<Costs> Highest(const std::map<int, Costs>& by_core) {
+  if (by_core.empty()) return std::nullopt;
+  Costs highest;
+  for (const auto& [core, costs] : by_core) {
+    highest = {std::max(highest.timer, costs.timer), std::max(highest.wakeup, costs.wakeup),
+               std::max(highest.switch_time, costs.switch_time),
+               std::max(highest.host_ppm, costs.host_ppm), highest.overloaded || costs.overloaded};
+  }
+  return highest;
 }
 
-EngineInfo WithoutExactTerms(EngineInfo info) {
-  info.exact_terms = false;
-  info.notes.emplace_back(
-      "The loaded module reserves whole slots only, and neither moves nor splits vCPUs.");
-  return info;
-}
-
-EngineInfo WithoutDelivery(EngineInfo info) {
-  info.counts_shortfalls = false;
-  info.notes.emplace_back(
-      "The loaded module does not measure what vCPUs really get, and does not hold back other "
-      "real-time threads: DELIVERED is only what they were granted. Capped cores and such threads "
-      "are still listed as problems.");
-  return info;
+// Beyond its terms, a wait takes a wake-up and a switch. Another's may be under way at each end.
+absl::Duration MarginFor(const Costs& costs) {
+  return absl::Ceil(3 * (costs.wakeup + costs.switch_time), absl::Microseconds(10));
 }
 
 std::string NoteOnFairServer(const slotshift_config& config) {
@@ -71,28 +60,51 @@ std::string NoteOnFairServer(const slotshift_config& config) {
 
 class KernelEngine final : public Engine {
  public:
-  KernelEngine(std::unique_ptr<ModuleLink> link, std::vector<int> cores, EngineInfo info)
-      : link_(std::move(link)), cores_(std::move(cores)), info_(std::move(info)) {}
+  KernelEngine(std::unique_ptr<ModuleLink> link, EngineOptions options, EngineInfo info)
+      : link_(std::move(link)), options_(std::move(options)), info_(std::move(info)) {}
 
-  const EngineInfo& Info() const override {
-    if (link_->takes_exact_terms()) return info_;
-    if (link_->measures_delivery()) return info_in_slots_;
-    return link_->serves_wakeups() ? info_without_delivery_ : released_info_;
+  const EngineInfo& Info() const override { return info_; }
+
+  absl::Status MeasureCosts() override {
+    SS_RETURN_IF_ERROR(FollowCosts());
+    SS_ASSIGN_OR_RETURN(const std::vector<HeldVcpu> held, Vcpus());
+    std::vector<int> unmeasured = options_.cores;
+    std::erase_if(unmeasured, [&](int core) {
+      const auto is_there = [&](const HeldVcpu& vcpu) {
+        return vcpu.spec.core == core ||
+               (vcpu.spec.terms.split && vcpu.spec.terms.split->second_core == core);
+      };
+      const auto report = Report(core);
+      return info_.core_costs.contains(core) || std::ranges::any_of(held, is_there) ||
+             !report.ok() || !report->online;
+    });
+    if (unmeasured.empty()) return absl::OkStatus();
+    SS_RETURN_IF_ERROR(WithContext("measuring the cores", Rehearse(*this, options_, unmeasured)));
+    // So that the counters and the log hold nothing of the rehearsal. The samples stay.
+    if (held.empty()) {
+      SS_RETURN_IF_ERROR(link_->StandAside());
+      link_->Resume();
+    }
+    return FollowCosts();
+  }
+
+  absl::Status FollowCosts() override {
+    std::map<int, Costs> by_core;
+    for (const int core : options_.cores) {
+      slotshift_adopt_costs request{};
+      request.cpu = core;
+      SS_RETURN_IF_ERROR(link_->Call(SLOTSHIFT_ADOPT_COSTS, &request));
+      if (request.costs.switch_ns != 0) by_core[core] = FromModule(request);
+    }
+    info_.costs = Highest(by_core);
+    info_.needed_margin = info_.costs ? MarginFor(*info_.costs) : absl::ZeroDuration();
+    info_.core_costs = std::move(by_core);
+    uint64_t margin_ns = absl::ToInt64Nanoseconds(MarginInForce(options_, info_));
+    return link_->Call(SLOTSHIFT_SET_MARGIN, &margin_ns);
   }
 
   absl::StatusOr<Offer> AddVcpu(const VcpuSpec& vcpu, Mode mode) override {
-    if (link_->takes_exact_terms()) {
-      return Propose(SLOTSHIFT_ADD_EXACT_VCPU,
-                     slotshift_add_exact_vcpu{ToModule(vcpu), {}, ToModule(vcpu.terms)}, mode);
-    }
-    if (!vcpu.terms.InWholeSlots()) {
-      return absl::UnimplementedError("the loaded module reserves whole slots only; reload it");
-    }
-    slotshift_add_vcpu request{ToModule(vcpu), {}};
-    // An older module serves every vCPU in slots, and refuses the flags that it does not know.
-    if (!link_->serves_wakeups())
-      request.vcpu.flags &= SLOTSHIFT_VCPU_EXTRA | SLOTSHIFT_VCPU_RECLAIM;
-    return Propose(SLOTSHIFT_ADD_VCPU, request, mode);
+    return Propose(SLOTSHIFT_ADD_VCPU, slotshift_add_vcpu{ToModule(vcpu), {}}, mode);
   }
 
   absl::Status RemoveVcpu(VcpuId id) override {
@@ -144,34 +156,25 @@ class KernelEngine final : public Engine {
         "the frequency of core ", core, " cannot be controlled, as ", report.frequency_obstacle));
   }
 
-  absl::Status StandAside(Mode mode) override { return link_->StandAside(mode == Mode::kAsk); }
+  absl::Status StandAside(Mode mode) override {
+    return mode == Mode::kAsk ? absl::OkStatus() : link_->StandAside();
+  }
   void Resume() override { link_->Resume(); }
 
   absl::StatusOr<std::vector<HeldVcpu>> Vcpus() override {
     SS_ASSIGN_OR_RETURN(const auto held, ListAll<slotshift_held_vcpu>(SLOTSHIFT_LIST_VCPUS));
     std::vector<HeldVcpu> vcpus = AllFromModule(held);
-    if (!link_->serves_wakeups()) return vcpus;
-    SS_ASSIGN_OR_RETURN(const auto usages, ListAll<slotshift_usage>(SLOTSHIFT_LIST_USAGE));
-    std::map<VcpuId, Usage> by_id;
-    for (const slotshift_usage& usage : usages) by_id[usage.id] = FromModule(usage);
-    for (HeldVcpu& vcpu : vcpus) vcpu.usage = std::move(by_id[vcpu.spec.id]);
-    if (link_->takes_exact_terms()) SS_RETURN_IF_ERROR(AddTerms(vcpus));
-    if (link_->measures_delivery()) SS_RETURN_IF_ERROR(AddShortfalls(vcpus));
+    for (HeldVcpu& vcpu : vcpus) {
+      if (!vcpu.shortfalls.latest) continue;
+      vcpu.shortfalls.latest->interval =
+          info_.grid.slot * vcpu.spec.terms.period_ticks / kTicksInSlot;
+    }
     return vcpus;
   }
 
   absl::StatusOr<std::vector<Intruder>> Intruders() override {
-    if (link_->measures_delivery()) {
-      SS_ASSIGN_OR_RETURN(const auto held, ListAll<slotshift_intruder>(SLOTSHIFT_LIST_INTRUDERS));
-      return AllFromModule(held);
-    }
-    std::vector<Intruder> intruders;
-    for (const HostThread& thread : RealTimeThreadsOn(cores_)) {
-      const bool below =
-          thread.policy != SCHED_DEADLINE && thread.priority < SLOTSHIFT_FIFO_PRIORITY;
-      intruders.push_back({thread, below ? Intruder::Reach::kSlack : Intruder::Reach::kPromises});
-    }
-    return intruders;
+    SS_ASSIGN_OR_RETURN(const auto held, ListAll<slotshift_intruder>(SLOTSHIFT_LIST_INTRUDERS));
+    return AllFromModule(held);
   }
 
   absl::StatusOr<std::vector<JobSpec>> Jobs() override {
@@ -183,14 +186,7 @@ class KernelEngine final : public Engine {
     slotshift_report report{};
     report.cpu = core;
     SS_RETURN_IF_ERROR(link_->Call(SLOTSHIFT_REPORT, &report));
-    CoreReport converted = FromModule(report);
-    if (!link_->times_raises()) return converted;
-    slotshift_raise raise{};
-    raise.cpu = core;
-    SS_RETURN_IF_ERROR(link_->Call(SLOTSHIFT_GET_RAISE, &raise));
-    converted.raise = FromModule(raise);
-    converted.charged_by_counters = raise.counted != 0;
-    return converted;
+    return FromModule(report);
   }
 
   absl::StatusOr<Plan> Forecast(int core, uint32_t slots) override {
@@ -242,36 +238,9 @@ class KernelEngine final : public Engine {
     return link_->List<Item>(command, &list, list, kFewItems);
   }
 
-  // A vCPU whose thread has exited since the first list is left out.
-  absl::Status AddTerms(std::vector<HeldVcpu>& vcpus) {
-    SS_ASSIGN_OR_RETURN(const auto all, ListAll<slotshift_held_terms>(SLOTSHIFT_LIST_TERMS));
-    std::map<VcpuId, Terms> by_id;
-    for (const slotshift_held_terms& held : all) by_id[held.id] = FromModule(held.terms);
-    std::erase_if(vcpus, [&](const HeldVcpu& vcpu) { return !by_id.contains(vcpu.spec.id); });
-    for (HeldVcpu& vcpu : vcpus) vcpu.spec.terms = by_id[vcpu.spec.id];
-    return absl::OkStatus();
-  }
-
-  absl::Status AddShortfalls(std::vector<HeldVcpu>& vcpus) {
-    SS_ASSIGN_OR_RETURN(const auto all, ListAll<slotshift_delivery>(SLOTSHIFT_LIST_DELIVERY));
-    std::map<VcpuId, Shortfalls> by_id;
-    for (const slotshift_delivery& delivery : all) by_id[delivery.id] = FromModule(delivery);
-    for (HeldVcpu& vcpu : vcpus) {
-      vcpu.shortfalls = std::move(by_id[vcpu.spec.id]);
-      if (!vcpu.shortfalls.latest) continue;
-      vcpu.shortfalls.latest->interval =
-          info_.grid.slot * vcpu.spec.terms.period_ticks / kTicksInSlot;
-    }
-    return absl::OkStatus();
-  }
-
   std::unique_ptr<ModuleLink> link_;
-  std::vector<int> cores_;
+  EngineOptions options_;
   EngineInfo info_;
-  // A reload can change the module under a running agent.
-  EngineInfo info_in_slots_ = WithoutExactTerms(info_);
-  EngineInfo info_without_delivery_ = WithoutDelivery(info_in_slots_);
-  EngineInfo released_info_ = WithoutExactTerms(WithoutDelivery(WithoutWakeups(info_)));
 };
 
 }  // namespace
@@ -284,7 +253,6 @@ absl::StatusOr<std::unique_ptr<Engine>> OpenKernelEngine(const EngineOptions& op
   info.exact_terms = true;
   info.counts_slots = true;
   info.counts_time_used = true;
-  info.counts_wakeups = true;
   info.counts_shortfalls = true;
   info.grid = {options.slot, absl::Nanoseconds(config.origin_ns)};
   SS_ASSIGN_OR_RETURN(info.notes, LiftRealTimeLimits(options.cores));
@@ -292,7 +260,7 @@ absl::StatusOr<std::unique_ptr<Engine>> OpenKernelEngine(const EngineOptions& op
   if (options.decide == Decide::kModuleCore) {
     info.notes.emplace_back("A housekeeping core decides for all cores (decide=module-core).");
   }
-  return std::make_unique<KernelEngine>(std::move(link), options.cores, std::move(info));
+  return std::make_unique<KernelEngine>(std::move(link), options, std::move(info));
 }
 
 }  // namespace slotshift::agent

@@ -4,6 +4,7 @@
 #include <sys/ioctl.h>
 
 #include <cerrno>
+#include <fstream>
 #include <system_error>
 
 #include "absl/strings/str_cat.h"
@@ -16,6 +17,7 @@ namespace slotshift::agent {
 namespace {
 
 constexpr char kDevice[] = "/dev/slotshift";
+constexpr char kAbiFile[] = "/sys/kernel/slotshift/abi";
 constexpr int kCpusPerWord = 64;
 // Stands for a device that is not there, since requests use ENOENT and ENODEV themselves.
 constexpr int kNotLoaded = ENOPKG;
@@ -84,14 +86,14 @@ std::string Describe(const slotshift_config& config) {
                       " and a cap of ", FormatUtilization(config.cap_ppm));
 }
 
-int SendConfig(slotshift_config& config) {
-  if (FairServerStaysOn()) {
-    config.flags |= SLOTSHIFT_CONFIG_FAIR_SERVER;
-    // The module of release 0.1.0 does not know that flag.
-    if (const int error = Send(SLOTSHIFT_CONFIGURE, &config); error != EINVAL) return error;
-    config.flags &= ~SLOTSHIFT_CONFIG_FAIR_SERVER;
-  }
-  return Send(SLOTSHIFT_CONFIGURE, &config);
+// By a file, since no request means the same to every module.
+absl::Status CheckVersion() {
+  uint32_t abi = 0;
+  if (!(std::ifstream(kAbiFile) >> abi) || abi == SLOTSHIFT_ABI) return absl::OkStatus();
+  return absl::FailedPreconditionError(absl::StrCat(
+      "the loaded slotshift module is ", abi < SLOTSHIFT_ABI ? "older" : "newer",
+      " than this agent, which has changed nothing; running VMs keep their promises. Reboot, or "
+      "run `modprobe -r slotshift && modprobe slotshift` and restart the agent"));
 }
 
 absl::Status ExplainRefusal(int error, const slotshift_config& wanted) {
@@ -122,6 +124,7 @@ absl::StatusOr<slotshift_config> ConfigOf(const EngineOptions& options) {
                  (options.decide == Decide::kModuleCore ? SLOTSHIFT_CONFIG_MODULE_CORE : 0);
   config.slot_ns = absl::ToInt64Nanoseconds(options.slot);
   config.margin_ns = absl::ToInt64Nanoseconds(options.margin);
+  config.raise_ns = absl::ToInt64Nanoseconds(options.raise_time);
   config.cap_ppm = options.cap_ppm;
   for (const int core : options.cores) {
     if (core < 0 || core >= static_cast<int>(SLOTSHIFT_MAX_CPUS)) {
@@ -139,7 +142,6 @@ absl::StatusOr<std::unique_ptr<ModuleLink>> ModuleLink::Open(const EngineOptions
   SS_ASSIGN_OR_RETURN(Bell bell, Bell::Create());
   auto link = std::make_unique<ModuleLink>(std::move(bell));
   SS_ASSIGN_OR_RETURN(link->config_, ConfigOf(options));
-  link->raise_ns_ = absl::ToInt64Nanoseconds(options.raise_time);
   const absl::Status configured = link->Configure();
   if (absl::IsUnavailable(configured)) {
     return absl::FailedPreconditionError(
@@ -151,29 +153,24 @@ absl::StatusOr<std::unique_ptr<ModuleLink>> ModuleLink::Open(const EngineOptions
 
 ModuleLink::~ModuleLink() {
   int64_t nobody = -1;
-  Send(SLOTSHIFT_LISTEN, &nobody);
+  if (CheckVersion().ok()) Send(SLOTSHIFT_LISTEN, &nobody);
 }
 
 absl::Status ModuleLink::Configure() {
+  SS_RETURN_IF_ERROR(CheckVersion());
   int64_t listener = bell_.fd();
   int error = Send(SLOTSHIFT_LISTEN, &listener);
   if (error == EBUSY) {
     return absl::FailedPreconditionError("another agent is using the module: stop it first");
   }
   slotshift_config config = config_;
-  config.flags &= ~(SLOTSHIFT_CONFIG_PORTABLE | SLOTSHIFT_CONFIG_FAIR_SERVER);
-  if (error == 0) error = SendConfig(config);
+  config.flags &= ~SLOTSHIFT_CONFIG_FAIR_SERVER;
+  if (FairServerStaysOn()) config.flags |= SLOTSHIFT_CONFIG_FAIR_SERVER;
+  if (error == 0) error = Send(SLOTSHIFT_CONFIGURE, &config);
   if (error != 0) return ExplainRefusal(error, config_);
   config_ = config;
   // The agent's slot numbers are to mean the same after a reload.
   config_.flags |= SLOTSHIFT_CONFIG_KEEP_ORIGIN;
-  error = Send(SLOTSHIFT_SET_RAISE, &raise_ns_);
-  times_raises_ = error != ENOTTY;
-  if (times_raises_) SS_RETURN_IF_ERROR(StatusOfError(error));
-  slotshift_list no_room{};
-  serves_wakeups_ = Send(SLOTSHIFT_LIST_USAGE, &no_room) != ENOTTY;
-  takes_exact_terms_ = Send(SLOTSHIFT_LIST_TERMS, &no_room) != ENOTTY;
-  measures_delivery_ = Send(SLOTSHIFT_LIST_DELIVERY, &no_room) != ENOTTY;
   return absl::OkStatus();
 }
 
@@ -182,15 +179,10 @@ void ModuleLink::NoteStateLost() {
   bell_.Ring();
 }
 
-absl::Status ModuleLink::StandAside(bool only_ask) {
-  uint64_t ask = only_ask ? 1 : 0;
-  const int error = Send(SLOTSHIFT_RESET, &ask);
-  if (error == ENOTTY) {
-    return absl::FailedPreconditionError(
-        "the loaded module is too old to give its cores back to Linux: reload it, or reboot");
-  }
-  aside_ = error == 0 && !only_ask;
-  return StatusOfError(error);
+absl::Status ModuleLink::StandAside() {
+  SS_RETURN_IF_ERROR(Call(SLOTSHIFT_RESET, nullptr));
+  aside_ = true;
+  return absl::OkStatus();
 }
 
 void ModuleLink::Resume() {

@@ -24,12 +24,6 @@ class ModuleLink {
   ~ModuleLink();
 
   const slotshift_config& config() const { return config_; }
-  // False for the module of release 0.1.0, which stays loaded after an upgrade without a reboot.
-  bool serves_wakeups() const { return serves_wakeups_; }
-  bool measures_delivery() const { return measures_delivery_; }
-  bool takes_exact_terms() const { return takes_exact_terms_; }
-  // False for a module that takes the driver's word for how long a raise of frequency takes.
-  bool times_raises() const { return times_raises_; }
   int event_fd() const { return bell_.fd(); }
 
   absl::Status Call(uint64_t request, void* argument);
@@ -54,7 +48,7 @@ class ModuleLink {
   }
 
   // As Engine has them.
-  absl::Status StandAside(bool only_ask);
+  absl::Status StandAside();
   void Resume();
 
   // True once after the module was found unloaded, and once after it was configured anew.
@@ -66,11 +60,6 @@ class ModuleLink {
 
   Bell bell_;
   slotshift_config config_{};
-  uint64_t raise_ns_ = 0;
-  bool times_raises_ = false;
-  bool serves_wakeups_ = false;
-  bool measures_delivery_ = false;
-  bool takes_exact_terms_ = false;
   bool aside_ = false;
   bool unloaded_ = false;
   bool state_lost_ = false;

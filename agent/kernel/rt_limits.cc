@@ -16,6 +16,7 @@ namespace slotshift::agent {
 namespace {
 
 constexpr char kThrottlingFile[] = "/proc/sys/kernel/sched_rt_runtime_us";
+constexpr char kTimerMigrationFile[] = "/proc/sys/kernel/timer_migration";
 
 std::string FairServerFile(int core) {
   return absl::StrCat("/sys/kernel/debug/sched/fair_server/cpu", core, "/runtime");
@@ -27,12 +28,11 @@ std::string FirstWordOf(const std::string& path) {
   return word;
 }
 
-absl::Status SwitchOff(absl::string_view what, const std::string& path, const std::string& off) {
+absl::Status SwitchOff(absl::string_view harm, const std::string& path, const std::string& off) {
   if (FirstWordOf(path) != off) std::ofstream(path) << off;
   if (FirstWordOf(path) == off) return absl::OkStatus();
-  return absl::FailedPreconditionError(
-      absl::StrCat(what, " would stall a busy core, and the agent cannot switch it off: run `echo ",
-                   off, " > ", path, "` as root"));
+  return absl::FailedPreconditionError(absl::StrCat(
+      harm, ", and the agent cannot switch it off: run `echo ", off, " > ", path, "` as root"));
 }
 
 // Linux 6.12 miscounts its bandwidth, and warns, when a server that is not active is changed. An
@@ -45,7 +45,7 @@ absl::Status SwitchOffFairServer(int core, const std::string& path) {
     const sched_param ordinary{};
     sched_setscheduler(0, SCHED_OTHER, &ordinary);
     sched_setaffinity(0, sizeof only_core, &only_core);
-    status = SwitchOff("The fair server", path, "0");
+    status = SwitchOff("The fair server would stall a busy core", path, "0");
   }).join();
   return status;
 }
@@ -65,7 +65,12 @@ bool KernelHasFairServer() {
 bool FairServerStaysOn() { return KernelHasFairServer() && FirstWordOf(FairServerFile(0)).empty(); }
 
 absl::StatusOr<std::vector<std::string>> LiftRealTimeLimits(const std::vector<int>& cores) {
-  SS_RETURN_IF_ERROR(SwitchOff("RT throttling", kThrottlingFile, "-1"));
+  SS_RETURN_IF_ERROR(SwitchOff("RT throttling would stall a busy core", kThrottlingFile, "-1"));
+  // Under nohz_full KVM's timers would move to a housekeeping CPU, whose sleep nobody limits.
+  if (!FirstWordOf(kTimerMigrationFile).empty()) {
+    SS_RETURN_IF_ERROR(
+        SwitchOff("Timer migration would delay guests' timers", kTimerMigrationFile, "0"));
+  }
   std::vector<std::string> still_on;
   if (!KernelHasFairServer() || FairServerStaysOn()) return still_on;
   for (const int core : cores) {

@@ -128,6 +128,15 @@ void AddCore(const v1::CoreStatus& status, Families& out) {
           Millionths(status.asleep_us()));
   out.Add("core_phase_error_seconds", "How far the slot grid is out of phase with TAI.", {core},
           static_cast<double>(status.phase_error_ns()) / kBillion);
+  if (status.has_costs()) {
+    const v1::Costs& costs = status.costs();
+    for (const auto& [of, time_ns] :
+         {std::pair("timer", costs.timer_ns()), std::pair("wakeup", costs.wakeup_ns()),
+          std::pair("switch", costs.switch_ns())}) {
+      out.Add("core_cost_seconds", "What each is measured to take.", {core, {"of", of}},
+              static_cast<double>(time_ns) / kBillion);
+    }
+  }
   for (const v1::FrequencyTime& frequency : status.frequencies()) {
     out.Add("core_frequency_seconds_total", "Time awake at each frequency.",
             {core, {"hertz", absl::StrCat(uint64_t{frequency.frequency_khz()} * 1000)}},
@@ -143,7 +152,7 @@ void AddDelivery(const v1::Delivery& delivery, uint32_t slot_us, const Labels& l
                  Families& out) {
   out.Add("vcpu_granted_seconds_total", "Time granted, at its worth at full speed.", labels,
           Millionths(delivery.granted_full_speed_slots() * slot_us));
-  out.Add("vcpu_late_dispatches_total", "Dispatches later than the margin.", labels,
+  out.Add("vcpu_late_dispatches_total", "Waits longer than promised.", labels,
           delivery.late_dispatches());
   out.Add("vcpu_lost_slots_total", "Promised slots that were never granted.", labels,
           delivery.lost_slots());

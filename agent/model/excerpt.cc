@@ -36,8 +36,7 @@ Excerpt::Excerpt(const Snapshot& node, const VmRecord& held, bool with_tenants)
 
 bool Excerpt::IsCurrent(const Snapshot& node) const {
   return node.holdings.version() == holdings_.version() &&
-         node.records.next_id() == records_.next_id() &&
-         node.engine.exact_terms == engine_.exact_terms;
+         node.records.next_id() == records_.next_id();
 }
 
 }  // namespace slotshift::agent

@@ -33,8 +33,6 @@ bool Holdings::InForce(const std::string& vm, const VcpuRecord& vcpu) const {
       wanted.terms.LongestWait(timing_) > DemandOf(vcpu.request()).latency) {
     return false;
   }
-  // An engine that does not know the latency only sleeps less deeply.
-  if (held->spec.latency_us == 0) wanted.latency_us = 0;
   return SameTerms(held->spec, wanted) && held->thread == vcpu.thread().thread() &&
          IsOnline(wanted);
 }

@@ -23,7 +23,8 @@ class Holdings {
   const std::map<VcpuId, HeldVcpu>& vcpus() const { return vcpus_; }
   const HeldVcpu* Find(VcpuId id) const;
   // Whether the engine holds the vCPU as it is recorded, on a core that is online, and with a
-  // budget that meets its latency under the present margin.
+  // budget that meets its latency under the configured margin. One that was measured since is a
+  // risk to tell of, and no reason to take a reservation away.
   bool InForce(const std::string& vm, const VcpuRecord& vcpu) const;
   // Whether all of its cores are.
   bool IsOnline(const VcpuSpec& vcpu) const;

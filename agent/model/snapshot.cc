@@ -18,11 +18,15 @@ bool IsNearItsMemory(const Snapshot& node, const v1::VcpuRequest& vcpu, int core
 
 }  // namespace
 
+absl::Duration Snapshot::margin() const { return MarginInForce(options.engine, engine); }
+
 CoreTiming Snapshot::TimingOf(const CoreLoad& load) const {
-  return {.slot = grid().slot,
-          .margin = options.engine.margin,
-          .cycle_slots = load.cycle_slots(),
-          .whole_slots = !engine.exact_terms};
+  CoreTiming timing = {.slot = grid().slot,
+                       .margin = margin(),
+                       .cycle_slots = load.cycle_slots(),
+                       .whole_slots = !engine.exact_terms};
+  if (engine.costs) timing.switch_time = engine.costs->switch_time;
+  return timing;
 }
 
 absl::Status Snapshot::CheckManaged(uint32_t core) const {

@@ -20,6 +20,7 @@ namespace slotshift::agent {
 
 struct Snapshot {
   const SlotGrid& grid() const { return engine.grid; }
+  absl::Duration margin() const;
   CoreTiming TimingOf(const CoreLoad& load) const;
   // NotFound unless the core is managed.
   absl::Status CheckManaged(uint32_t core) const;

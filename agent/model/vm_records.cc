@@ -108,7 +108,10 @@ VcpuSpec SpecOf(const std::string& vm, const VcpuRecord& vcpu) {
   for (const auto& [in_api, in_engine] : kVcpuClasses) {
     if (in_api == request.vcpu_class()) spec.vcpu_class = in_engine;
   }
-  if (spec.vcpu_class == VcpuClass::kPeriodic) spec.latency_us = request.latency_us();
+  if (spec.vcpu_class == VcpuClass::kPeriodic) {
+    spec.latency_us = request.latency_us();
+    spec.surplus_ticks = spec.terms.SurplusTicks(request.utilization_ppm());
+  }
   if (spec.vcpu_class == VcpuClass::kTable) spec.table_key = TableKey(vm, request.id());
   return spec;
 }

@@ -220,6 +220,7 @@ void ResubmitJobs(NodeState& state, const std::vector<JobRecord>& lost) {
 }  // namespace
 
 absl::Status Reconcile(NodeState& state) {
+  SS_RETURN_IF_ERROR(state.engine->MeasureCosts());
   SS_RETURN_IF_ERROR(state.enforcer.Refresh());
   SS_RETURN_IF_ERROR(DropStoppedVms(state));
   AdoptRunningVms(state);

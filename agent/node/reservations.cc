@@ -122,8 +122,7 @@ v1::Move Described(const PlannedMove& planned) {
 absl::StatusOr<v1::ReserveResponse> ReserveVm(NodeState& state, const v1::ReserveRequest& request,
                                               const FollowerTerms& terms,
                                               std::unique_lock<std::mutex>& lock) {
-  SS_ASSIGN_OR_RETURN(const v1::VmRequest vm,
-                      CanonicalVm(request.vm(), state.options.engine.margin));
+  SS_ASSIGN_OR_RETURN(const v1::VmRequest vm, CanonicalVm(request.vm(), state.snapshot().margin()));
   SS_ASSIGN_OR_RETURN(const v1::Owner owner, OwnerOf(request, terms));
   SS_ASSIGN_OR_RETURN(const Planned planned,
                       PlanReservation(state, vm, owner, terms, request.dry_run(), lock));

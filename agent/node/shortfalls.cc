@@ -16,8 +16,10 @@ constexpr absl::Duration kQuietTime = absl::Seconds(5);
 // While the cause stays the same.
 constexpr absl::Duration kReminderPeriod = absl::Minutes(1);
 
+// A wait that is too long is news beside a share that was too small.
 bool SameCause(const v1::Shortfall& a, const v1::Shortfall& b) {
-  return a.cause() == b.cause() && a.thread().thread_id() == b.thread().thread_id();
+  return a.cause() == b.cause() && a.thread().thread_id() == b.thread().thread_id() &&
+         (a.wait_us() != 0 || b.wait_us() == 0);
 }
 
 void NoteShortfall(NodeState& state, const HeldVcpu& held, const CoreSpeed& speed) {
@@ -48,6 +50,8 @@ void NoteShortfall(NodeState& state, const HeldVcpu& held, const CoreSpeed& spee
                                .core = held.spec.core,
                                .message = ShortfallProblem(who, held.spec.core, notes.latest)});
   event.set_slot(state.grid().SlotAt(latest.end_monotonic));
+  event.set_lost_slots(absl::Ceil(latest.missed, state.grid().slot) / state.grid().slot);
+  event.set_lateness_us(absl::ToInt64Microseconds(latest.wait - latest.latency));
   *event.mutable_shortfall() = notes.latest;
   state.events.Publish(std::move(event));
 }

@@ -21,13 +21,6 @@ namespace slotshift::agent {
 
 struct EnergyWindow;
 
-// A vCPU's broken promises that no event has told of yet.
-struct Breaches {
-  absl::Duration last_told_monotonic = -absl::InfiniteDuration();
-  uint64_t count = 0;
-  EngineEvent sum;
-};
-
 struct NodeState : Book {
   NodeState(NodeOptions node_options, std::unique_ptr<Engine> opened, std::unique_ptr<Store> store)
       : Book(std::move(opened), node_options.engine, std::move(store)),
@@ -43,10 +36,10 @@ struct NodeState : Book {
   const NodeOptions options;
   const bool enforces = engine->Info().enforces;
 
-  std::map<VcpuId, Breaches> breaches;
   // The engine may have shortfalls or intruders that no event has told of yet.
   bool has_news = enforces;
   absl::Duration next_news_monotonic;
+  absl::Duration next_costs_monotonic;
   std::set<pid_t> announced_intruders;
   // Why the last attempt at reconciling failed. Nothing is promised meanwhile.
   absl::Status engine_trouble;

@@ -14,7 +14,6 @@
 #include "agent/node/recovery.h"
 #include "agent/node/reservations.h"
 #include "agent/node/shortfalls.h"
-#include "reservation/text/units.h"
 #include "reservation/text/words.h"
 
 namespace slotshift::agent {
@@ -22,52 +21,19 @@ namespace {
 
 // How often what has failed is tried again.
 constexpr absl::Duration kCheckPeriod = absl::Seconds(2);
-// A vCPU in trouble raises at most one event in this time, so that it cannot flood the stream.
-constexpr absl::Duration kBreachPeriod = absl::Seconds(1);
 // Reading the news lists every vCPU, and each may bring some.
 constexpr absl::Duration kNewsPeriod = absl::Milliseconds(250);
 
-void NoteBreach(NodeState& state, const EngineEvent& event) {
-  Breaches& breaches = state.breaches[event.vcpu];
-  ++breaches.count;
-  breaches.sum.core = event.core;
-  breaches.sum.slot = event.slot;
-  breaches.sum.lost_slots += event.lost_slots;
-  breaches.sum.lateness = std::max(breaches.sum.lateness, event.lateness);
-}
-
-void TellBreaches(NodeState& state, VcpuId id, const Breaches& breaches) {
-  const EngineEvent& sum = breaches.sum;
-  v1::Event event = MakeEvent({.kind = v1::Event::KIND_PROMISE_BROKEN, .core = sum.core});
-  std::string who = "a vCPU";
-  if (const auto [vm, vcpu] = state.records().FindByEngineId(id); vm != nullptr) {
-    event.set_vm(vm->name());
-    event.set_vcpu(vcpu->request().id());
-    who = VcpuName(vm->name(), event.vcpu());
-  }
-  event.set_message(absl::StrCat("the promise to ", who, " on core ", sum.core, " was broken ",
-                                 Counted(breaches.count, "time"), ": ",
-                                 Counted(sum.lost_slots, "slot"), " lost, dispatched up to ",
-                                 FormatTimeSpan(sum.lateness), " late"));
-  event.set_slot(sum.slot);
-  event.set_lost_slots(sum.lost_slots);
-  event.set_lateness_us(absl::ToInt64Microseconds(sum.lateness));
-  state.events.Publish(std::move(event));
-}
-
-void TellDueBreaches(NodeState& state) {
-  const absl::Duration now = ReadClock(CLOCK_MONOTONIC);
-  for (auto entry = state.breaches.begin(); entry != state.breaches.end();) {
-    Breaches& breaches = entry->second;
-    if (now < breaches.last_told_monotonic + kBreachPeriod) {
-      ++entry;
-    } else if (breaches.count == 0) {
-      entry = state.breaches.erase(entry);
-    } else {
-      TellBreaches(state, entry->first, breaches);
-      breaches = {.last_told_monotonic = now, .sum = {}};
-    }
-  }
+void NoteUnenforced(NodeState& state, const EngineEvent& event) {
+  const auto [vm, vcpu] = state.records().FindByEngineId(event.vcpu);
+  if (vm == nullptr) return;
+  state.events.Publish(
+      {.kind = v1::Event::KIND_PROMISE_BROKEN,
+       .vm = vm->name(),
+       .vcpu = vcpu->request().id(),
+       .core = event.core,
+       .message = absl::StrCat(VcpuName(vm->name(), vcpu->request().id()),
+                               " could not be put under its reservation on core ", event.core)});
 }
 
 void NoteStray(NodeState& state, const EngineEvent& event) {
@@ -121,8 +87,8 @@ void Note(NodeState& state, const EngineEvent& event) {
     case EngineEvent::Kind::kJobMissed:
       return NoteJobEnd(state, event, v1::Event::KIND_JOB_MISSED,
                         "missed its deadline by " + Counted(event.lost_slots, "slot"));
-    case EngineEvent::Kind::kPromiseBroken:
-      return NoteBreach(state, event);
+    case EngineEvent::Kind::kUnenforced:
+      return NoteUnenforced(state, event);
     case EngineEvent::Kind::kShortfall:
     case EngineEvent::Kind::kIntruder:
       state.has_news = true;
@@ -179,7 +145,11 @@ void CatchUp(NodeState& state) {
   if (state.enforces || AwaitReadable({state.engine->EventFd()}, absl::ZeroDuration()) >= 0) {
     TakeEngineEvents(state);
   }
-  TellDueBreaches(state);
+  if (const absl::Duration now = ReadClock(CLOCK_MONOTONIC); now >= state.next_costs_monotonic) {
+    state.next_costs_monotonic = now + kNewsPeriod;
+    // If the engine is gone, reconciling says so.
+    state.engine->FollowCosts().IgnoreError();
+  }
   ExpireVms(state);
   if (state.needs_reconciling || !state.engine_trouble.ok()) ReconcileNow(state);
 }
@@ -211,7 +181,6 @@ absl::Duration DoUpkeep(NodeState& state) {
          state.next_check_monotonic - now);
   within(!state.rapl.packages().empty() || state.engine->Info().counts_slots,
          state.next_sample_monotonic - now);
-  within(!state.breaches.empty(), kBreachPeriod);
   within(state.has_news, state.next_news_monotonic - now);
   within(state.needs_rebalancing, absl::Milliseconds(100));
   within(state.needs_reconciling, kCheckPeriod);

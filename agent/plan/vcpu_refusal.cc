@@ -58,6 +58,14 @@ v1::Refusal WithoutCandidates(const Snapshot& node, const v1::VcpuRequest& vcpu,
                                         FormatCpuList(online) + "); allow one of them"));
 }
 
+// On a core that has the share to spare.
+const char* WhatIsInTheWay(const Snapshot& node, const CoreLoad& load) {
+  if (load.table().slots != 0) return "the table of ";
+  return node.engine.costs && load.split_vcpus() == 0
+             ? "the measured cost of switches and wake-ups on "
+             : "a split vCPU on ";
+}
+
 v1::Refusal WithoutCapacity(const Snapshot& node, const v1::VcpuRequest& vcpu,
                             const Obstacles& obstacles) {
   const auto [core, load] = *std::ranges::max_element(
@@ -82,8 +90,8 @@ v1::Refusal WithoutCapacity(const Snapshot& node, const v1::VcpuRequest& vcpu,
                            : "leaves",
         " too little of that to share a core");
   } else if (load->StaysUnderCap(PartsOf(core, *terms).front())) {
-    why = absl::StrCat(load->table().slots != 0 ? "but the table of " : "but a split vCPU on ",
-                       where, " leaves no room for ", TermsInWords(*terms, timing.slot));
+    why = absl::StrCat("but ", WhatIsInTheWay(node, *load), where, " leaves no room for ",
+                       TermsInWords(*terms, timing.slot));
   } else {
     why = absl::StrCat("which takes ", FormatUtilization(terms->SharePpm()), " of a core, but ",
                        where, " has ", FormatUtilization(load->FreePpm()), " free");

@@ -9,8 +9,8 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
+#include "absl/strings/str_join.h"
 #include "agent/events/timestamps.h"
-#include "reservation/mapping/mapping.h"
 #include "reservation/text/cpu_list.h"
 #include "reservation/text/units.h"
 #include "reservation/text/words.h"
@@ -64,20 +64,25 @@ constexpr char kCapFix[] = "`slotctl doctor` gives the command that lifts the ca
 
 std::string Percent(double ratio) { return absl::StrFormat("%.0f%%", 100 * ratio); }
 
-std::string SwitchesText(const Shortfall& shortfall) {
-  if (shortfall.switch_time <= shortfall.allowed_switch_time) {
-    return "because vCPUs with short latencies preempt it, and the core has no time to spare for "
-           "the switches; move one of them to another core";
+std::string RoughTime(absl::Duration time) {
+  return FormatTimeSpan(absl::Ceil(time, absl::Microseconds(1)));
+}
+
+// Such as "it got 63% of the work that it was due, and waited 1.4ms where 1ms was promised".
+std::string WhatWasBroken(const Shortfall& shortfall) {
+  std::vector<std::string> parts;
+  if (shortfall.due > absl::ZeroDuration() && shortfall.lost > absl::ZeroDuration()) {
+    const double got = std::max(0.0, 1 - absl::FDivDuration(shortfall.lost, shortfall.due));
+    parts.push_back(absl::StrCat("got ", Percent(got), " of the work that it was due"));
   }
-  const auto rounded = [](absl::Duration time) {
-    return FormatTimeSpan(absl::Ceil(time, absl::Microseconds(1)));
-  };
-  const std::optional<absl::Duration> margin = MarginForSwitch(shortfall.switch_time);
-  return absl::StrCat("because a switch to it takes ", rounded(shortfall.switch_time), ", and ",
-                      rounded(shortfall.allowed_switch_time), " is allowed; ",
-                      margin ? absl::StrCat("set the agent's margin to ", FormatTimeSpan(*margin),
-                                            ", and then stop and start the VMs on that core")
-                             : "give the VMs on that core longer latencies, or put fewer on it");
+  if (shortfall.missed > absl::ZeroDuration()) {
+    parts.push_back(absl::StrCat("was ", RoughTime(shortfall.missed), " short at its deadlines"));
+  }
+  if (shortfall.wait > absl::ZeroDuration()) {
+    parts.push_back(absl::StrCat("waited ", RoughTime(shortfall.wait), " where ",
+                                 RoughTime(shortfall.latency), " was promised"));
+  }
+  return "it " + absl::StrJoin(parts, " and ");
 }
 
 std::string CauseAndFix(const Snapshot& node, const Shortfall& shortfall,
@@ -97,7 +102,14 @@ std::string CauseAndFix(const Snapshot& node, const Shortfall& shortfall,
                           " of full speed; run `slotctl doctor`, and check the cooling and the "
                           "firmware's power limits");
     case Shortfall::kSwitches:
-      return SwitchesText(shortfall);
+      return "because switches between vCPUs took longer than the core had time for; move a VM "
+             "with a short latency to another core";
+    case Shortfall::kBlocked:
+      return "because its thread slept although its guest had not halted; look for a pause, a "
+             "migration, a CPU going offline, or memory that is not locked";
+    case Shortfall::kStall:
+      return "because the core's timer came late with nothing seen in its way; look for SMIs "
+             "with `slotctl doctor --measure`";
     default:
       return "for a reason that this engine cannot see; run `slotctl doctor`";
   }
@@ -118,8 +130,10 @@ const char* ReachText(Intruder::Reach reach) {
 
 v1::Shortfall::Cause ToApi(Shortfall::Cause cause) {
   constexpr std::array<v1::Shortfall::Cause, Shortfall::kCauses> kInApi = {
-      v1::Shortfall::CAUSE_THREAD, v1::Shortfall::CAUSE_INTERRUPTS, v1::Shortfall::CAUSE_FREQUENCY,
-      v1::Shortfall::CAUSE_SWITCHES, v1::Shortfall::CAUSE_UNKNOWN};
+      v1::Shortfall::CAUSE_THREAD,    v1::Shortfall::CAUSE_INTERRUPTS,
+      v1::Shortfall::CAUSE_FREQUENCY, v1::Shortfall::CAUSE_SWITCHES,
+      v1::Shortfall::CAUSE_BLOCKED,   v1::Shortfall::CAUSE_STALL,
+      v1::Shortfall::CAUSE_UNKNOWN};
   return kInApi.at(cause);
 }
 
@@ -142,13 +156,14 @@ v1::Shortfall DescribeShortfall(const Snapshot& node, const Shortfall& shortfall
       ToTimestamp(node.grid().WallTimeOf(node.grid().SlotAt(shortfall.end_monotonic)));
   view.set_due_us(absl::ToInt64Microseconds(shortfall.due));
   view.set_lost_us(absl::ToInt64Microseconds(std::min(shortfall.lost, shortfall.due)));
+  view.set_wait_us(absl::ToInt64Microseconds(shortfall.wait));
+  view.set_latency_us(absl::ToInt64Microseconds(shortfall.latency));
   view.set_speed_ppm(shortfall.speed_ppm);
   view.set_cause(ToApi(shortfall.cause));
   if (shortfall.cause == Shortfall::kThread) {
     *view.mutable_thread() = DescribeThread(shortfall.thread, culprit_vm);
   }
-  const double got = std::max(0.0, 1 - absl::FDivDuration(shortfall.lost, shortfall.due));
-  view.set_message(absl::StrCat("it got ", Percent(got), " of the work that it was due, ",
+  view.set_message(absl::StrCat(WhatWasBroken(shortfall), ", ",
                                 CauseAndFix(node, shortfall, culprit_vm, speed)));
   return view;
 }

@@ -3,6 +3,7 @@
 #include "absl/strings/str_cat.h"
 #include "agent/model/policy_records.h"
 #include "agent/model/vm_records.h"
+#include "agent/view/costs.h"
 #include "agent/view/histograms.h"
 #include "agent/view/shortfalls.h"
 #include "reservation/energy/policies.h"
@@ -18,12 +19,13 @@ v1::EngineInfo DescribeEngine(const Snapshot& node) {
   engine.set_enforces(info.enforces);
   engine.mutable_notes()->Assign(info.notes.begin(), info.notes.end());
   engine.set_slot_us(absl::ToInt64Microseconds(info.grid.slot));
-  engine.set_margin_us(absl::ToInt64Microseconds(node.options.engine.margin));
+  engine.set_margin_us(absl::ToInt64Microseconds(node.margin()));
   engine.set_cap_ppm(node.options.engine.cap_ppm);
   engine.set_aligned_to_tai(node.options.engine.align_to_tai);
   engine.set_slots_uncounted(info.enforces && !info.counts_slots);
   engine.set_exact_terms(info.exact_terms);
   engine.set_moves_vcpus(node.MovesVcpus());
+  if (info.costs) *engine.mutable_costs() = DescribeCosts(*info.costs);
   return engine;
 }
 
@@ -149,9 +151,13 @@ v1::GetStatusResponse DescribeStatus(const Snapshot& node, const CoreReports& re
   status.set_vms(node.records.vms().size());
   status.set_vcpus(node.records.vcpu_count());
   for (const auto& [core, capacity] : CapacityByCore(node)) {
-    *status.add_cores() = DescribeCore(capacity, reports.at(core));
+    v1::CoreStatus& described = *status.add_cores() = DescribeCore(capacity, reports.at(core));
+    const auto costs = node.engine.core_costs.find(core);
+    if (costs != node.engine.core_costs.end())
+      *described.mutable_costs() = DescribeCosts(costs->second);
   }
   AddProblems(node, status);
+  for (const std::string& risk : RisksAtPresentCosts(node)) status.add_problems(risk);
   return status;
 }
 

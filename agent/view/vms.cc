@@ -1,6 +1,7 @@
 #include "agent/view/vms.h"
 
 #include <algorithm>
+#include <cmath>
 #include <limits>
 #include <map>
 #include <set>
@@ -69,12 +70,12 @@ v1::Delivery DeliveryOf(const Snapshot& node, const HeldVcpu& held) {
   delivery.set_elapsed_slots(node.now_slot - std::min(node.now_slot, held.start_slot));
   delivery.set_granted_slots(held.granted_slots);
   delivery.set_granted_full_speed_slots(held.granted_full_speed_slots);
-  const uint64_t lost_slots = SetShortfalls(node, held, delivery) / node.grid().slot;
-  const uint64_t got_slots =
-      held.granted_full_speed_slots - std::min(held.granted_full_speed_slots, lost_slots);
+  const absl::Duration slot = node.grid().slot;
+  const absl::Duration lost = SetShortfalls(node, held, delivery);
+  const absl::Duration got = held.delivered.value_or(slot * held.granted_full_speed_slots - lost);
   if (delivery.elapsed_slots() != 0) {
-    delivery.set_delivered_ppm(std::min(got_slots, delivery.elapsed_slots()) * kWholeCorePpm /
-                               delivery.elapsed_slots());
+    const double share = absl::FDivDuration(got, slot * delivery.elapsed_slots());
+    delivery.set_delivered_ppm(std::lround(std::clamp(share, 0.0, 1.0) * kWholeCorePpm));
   }
   delivery.set_late_dispatches(held.late_dispatches);
   delivery.set_lost_slots(held.lost_slots);
@@ -85,7 +86,7 @@ v1::Delivery DeliveryOf(const Snapshot& node, const HeldVcpu& held) {
 v1::Usage UsageOf(const Usage& counted, const EngineInfo& engine) {
   v1::Usage usage;
   usage.set_used_us(absl::ToInt64Microseconds(counted.used));
-  if (!engine.counts_wakeups) return usage;
+  if (!engine.counts_slots) return usage;
   usage.set_wakeups(counted.waits.count);
   usage.set_exhaustions(counted.exhaustions);
   CopyHistogram(counted.waits, *usage.mutable_waits());

@@ -6,8 +6,8 @@
 #include "control/managed.h"
 #include "core/spare/spare.h"
 #include "record/trace.h"
-#include "run/steps.h"
-#include "run/timer.h"
+#include "run/step.h"
+#include "run/triggers.h"
 
 /* How long a first test is expected to take. A stale one is repeated with twice its own time. */
 #define FIRST_TEST_NS (50 * NSEC_PER_USEC)
@@ -95,7 +95,7 @@ static enum ss_verdict attempt(struct ss_cpu *cpu, const struct ss_request *requ
 	else
 		verdict = ss_commit(cpu->schedule.core, request, offer);
 	if (verdict == SS_OK && request->wcet)
-		ss_wakeups_mark(&cpu->schedule.wakeups, request->who.owner);
+		ss_schedule_mark(&cpu->schedule, cpu->schedule.owners[request->who.owner].vcpu);
 	cpu->schedule.core->hold = verdict == SS_STALE;
 	ss_timer_rearm(cpu);
 	raw_spin_unlock_irq(&cpu->lock);

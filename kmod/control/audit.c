@@ -1,71 +1,149 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 #include "control/audit.h"
 
+#include "control/costs.h"
 #include "control/managed.h"
 #include "platform/chores.h"
 #include "platform/speed.h"
 #include "record/events.h"
+#include "run/waits.h"
 
 #define AUDIT_INTERVAL HZ
+/* A wait or a miss is reported sooner. An overloaded host has them in every slot. */
+#define REPORT_INTERVAL (HZ / 10)
+/* Losing one part in so many, and a margin more, is a shortfall. */
+#define SHORTFALL_PARTS 50
 
-/* In jiffies, or 0 while there is no tally. */
+/* In jiffies. */
 static u64 next_audit;
+static u64 next_report;
 
-static void audit(struct ss_vcpu *vcpu, struct slotshift_delivery *totals)
+static enum slotshift_cause largest(const u64 *by_cause)
 {
-	struct ss_delivery *delivery = &vcpu->delivery;
-	struct ss_cpu *cpu = vcpu->cpu;
+	enum slotshift_cause found = SLOTSHIFT_BY_SWITCHES;
+
+	for (int cause = 0; cause < SLOTSHIFT_CAUSES; cause++) {
+		if (by_cause[cause] > by_cause[found])
+			found = cause;
+	}
+	return found;
+}
+
+/* Shares the loss out by what each cause took. What a job left at its deadline has its culprit. */
+static void split_losses(const struct ss_tally *tally, u64 *lost_ns)
+{
+	const u64 missed = tally->has_culprit ? tally->missed : 0;
+	u64 taken_ns = 0;
+
+	for (int cause = 0; cause < SLOTSHIFT_CAUSES; cause++)
+		taken_ns += tally->taken_ns[cause];
+	for (int cause = 0; cause < SLOTSHIFT_CAUSES; cause++)
+		lost_ns[cause] = mul_u64_u64_div_u64(ss_duration_ns(tally->lost - missed),
+						     tally->taken_ns[cause], taken_ns ?: 1);
+	lost_ns[tally->culprit.cause] += ss_duration_ns(missed);
+}
+
+/* speed_ppm is the speed that the unchecked budgets had. True if the promise was broken. */
+static bool judge(struct slotshift_delivery *totals, const struct ss_tally *tally, u32 speed_ppm,
+		  u64 slow_ns, u64 latency_ns)
+{
+	const u64 due_ns = ss_duration_ns(tally->due);
+	const u64 lost_ns = ss_duration_ns(tally->lost) + slow_ns;
+	const bool falls_short = lost_ns > div_u64(due_ns, SHORTFALL_PARTS) + ss_grid.margin_ns;
+	struct slotshift_shortfall *latest = &totals->latest;
+	u64 by_cause[SLOTSHIFT_CAUSES];
+
+	totals->due_ns += due_ns;
+	if (!falls_short && !tally->wait_ns && !tally->missed)
+		return false;
+	split_losses(tally, by_cause);
+	by_cause[SLOTSHIFT_BY_FREQUENCY] += slow_ns;
+	for (int cause = 0; cause < SLOTSHIFT_CAUSES; cause++)
+		totals->lost_ns[cause] += by_cause[cause];
+	totals->shortfalls++;
+	*latest = (struct slotshift_shortfall){
+		.at_ns = ktime_get_ns(),
+		.due_ns = due_ns,
+		.lost_ns = lost_ns + ss_duration_ns(tally->included),
+		.missed_ns = ss_duration_ns(tally->missed),
+		.wait_ns = tally->wait_ns,
+		.latency_ns = tally->wait_ns ? latency_ns : 0,
+		.cause = largest(falls_short ? by_cause : tally->taken_ns),
+		.speed_ppm = tally->slowed_to_ppm ?: speed_ppm,
+		.thread = tally->thief,
+	};
+	if (tally->has_culprit && (!falls_short || latest->cause == tally->culprit.cause)) {
+		latest->cause = tally->culprit.cause;
+		latest->thread =
+			falls_short && tally->thief_ns ? tally->thief : tally->culprit.thread;
+	}
+	if (latest->cause != SLOTSHIFT_BY_THREAD)
+		latest->thread = (struct slotshift_task){ 0 };
+	return true;
+}
+
+void ss_audit_seat(struct ss_vcpu *vcpu, struct ss_vcpu *seat)
+{
+	struct ss_cpu *cpu = seat->cpu;
 	u32 speed_ppm = SS_PPM;
 	struct ss_tally tally;
+	u64 slow = 0;
 
 	raw_spin_lock_irq(&cpu->lock);
-	tally = delivery->tally;
-	delivery->tally = (struct ss_tally){ 0 };
+	/* A wait that does not end is reported too. */
+	if (seat->thread && cpu->active)
+		ss_wait_judge(seat->thread, &cpu->ledger, ktime_get_ns());
+	tally = seat->account.tally;
+	seat->account.tally = (struct ss_tally){ 0 };
 	raw_spin_unlock_irq(&cpu->lock);
 
-	if (tally.unchecked_ns)
+	if (tally.unchecked) {
 		speed_ppm = ss_speed_ppm(cpu->id, (struct ss_cycles){ 0 }, tally.cycles);
-	if (ss_delivery_judge(totals, &tally, speed_ppm))
+		slow = mul_u64_u32_div(tally.unchecked - min(tally.unchecked, tally.lost),
+				       SS_PPM - speed_ppm, SS_PPM);
+		raw_spin_lock_irq(&cpu->lock);
+		seat->account.delivered -= slow;
+		raw_spin_unlock_irq(&cpu->lock);
+	}
+	if (judge(&vcpu->delivery, &tally, speed_ppm, ss_duration_ns(slow),
+		  ss_promised_wait_ns(seat)))
 		ss_event_post(&(struct slotshift_event){
 			.kind = SLOTSHIFT_SHORTFALL,
 			.cpu = cpu->id,
-			.vcpu = vcpu->held.vcpu.id,
+			.vcpu = vcpu->spec.id,
 			.slot = ss_slot_now(),
-			.lost_slots = ss_slots_in(totals->latest.lost_ns),
 		});
 }
 
-/* True if any had a tally. */
-static bool audit_all(void)
+static bool is_urgent(const struct ss_vcpu *seat)
 {
-	struct ss_vcpu *vcpu;
-	bool found = false;
-	unsigned long id;
-
-	xa_for_each(&ss_vcpus, id, vcpu) {
-		ss_for_each_seat(seat, vcpu) {
-			if (READ_ONCE(seat->delivery.tally.due_ns)) {
-				audit(seat, &vcpu->delivery.totals);
-				found = true;
-			}
-		}
-	}
-	return found;
+	return READ_ONCE(seat->account.tally.wait_ns) || READ_ONCE(seat->account.tally.missed);
 }
 
 void ss_audit_if_due(void)
 {
 	const u64 now = get_jiffies_64();
+	const bool due = next_audit && time_after_eq64(now, next_audit);
+	const bool too_soon = time_before64(now, next_report);
+	struct ss_vcpu *vcpu;
+	unsigned long id;
 
-	if (next_audit && time_after_eq64(now, next_audit)) {
-		next_audit = 0;
-		/* First, so that a tally that begins behind the audit's back is not overlooked. */
-		ss_delivery_want_audits(false);
-		if (audit_all())
-			ss_delivery_want_audits(true);
+	xa_for_each(&ss_vcpus, id, vcpu) {
+		ss_for_each_seat(seat, vcpu) {
+			if (is_urgent(seat) && too_soon && !due) {
+				ss_chores_request_in(REPORT_INTERVAL);
+			} else if (due || is_urgent(seat)) {
+				ss_audit_seat(vcpu, seat);
+				next_report = now + (due ? 0 : REPORT_INTERVAL);
+			}
+		}
 	}
-	if (!next_audit && ss_delivery_wants_audits())
-		next_audit = now + AUDIT_INTERVAL;
+	if (due) {
+		for_each_cpu(id, &ss_managed)
+			ss_costs_follow(ss_cpu_of(id));
+	}
+	if (due || !next_audit)
+		next_audit = xa_empty(&ss_vcpus) ? 0 : now + AUDIT_INTERVAL;
 	if (next_audit)
 		ss_chores_request_in(next_audit - now);
 }

@@ -8,13 +8,14 @@
 #include "control/owners.h"
 #include "platform/priority.h"
 #include "run/intruders.h"
-#include "run/steps.h"
-#include "run/timer.h"
+#include "run/step.h"
+#include "run/triggers.h"
+#include "run/waits.h"
 
 /* True if its thread is to be an ordinary one outside its turns. */
 static bool shares_slack(const struct ss_vcpu *vcpu)
 {
-	const struct slotshift_vcpu *spec = &vcpu->held.vcpu;
+	const struct slotshift_vcpu *spec = &vcpu->spec;
 
 	if (spec->flags & SLOTSHIFT_VCPU_EXTRA)
 		return true;
@@ -27,8 +28,33 @@ static bool shares_slack(const struct ss_vcpu *vcpu)
 /* The caller holds the CPU's lock. */
 static void attach(struct ss_cpu *cpu, struct ss_thread *thread, bool shares)
 {
-	ss_dispatch_attach(&cpu->dispatch, thread, shares, ss_has_turn(cpu, thread->vcpu));
-	ss_timer_review(cpu, thread->owner);
+	const bool has_turn = ss_has_turn(cpu, thread->vcpu);
+
+	ss_dispatch_attach(&cpu->dispatch, thread, shares, has_turn);
+	if (has_turn && cpu->ledger.turn != thread)
+		ss_ledger_join(&cpu->ledger, thread, ktime_get_ns());
+	ss_review(thread->vcpu);
+}
+
+/* Likewise. Its vCPU has no thread afterwards. */
+static void detach(struct ss_cpu *cpu, struct ss_thread *thread, bool held)
+{
+	ss_dispatch_detach(&cpu->dispatch, thread, held);
+	ss_ledger_forget(&cpu->ledger, thread);
+	ss_account_unblock(&thread->vcpu->account, ktime_get_ns());
+	WRITE_ONCE(thread->home, NULL);
+	thread->vcpu->thread = NULL;
+}
+
+void ss_thread_restate(struct ss_thread *thread, u64 from_ns)
+{
+	const struct ss_vcpu *vcpu = thread->vcpu;
+
+	thread->promised_wait_ns = ss_promised_wait_ns(vcpu);
+	if (vcpu->spec.vcpu_class == SLOTSHIFT_TABLE)
+		thread->promised_from_ns = U64_MAX;
+	else
+		thread->promised_from_ns = max(from_ns, ss_start_ns(ss_tick_of(vcpu->start)));
 }
 
 void ss_thread_refresh(struct ss_vcpu *vcpu)
@@ -49,18 +75,33 @@ void ss_thread_lift(struct ss_thread *thread)
 
 	rt_mutex_lock(&cpu->dispatch.policy_mutex);
 	raw_spin_lock_irq(&cpu->lock);
-	ss_dispatch_detach(&cpu->dispatch, thread, false);
-	ss_timer_review(cpu, thread->owner);
+	detach(cpu, thread, false);
+	ss_review(thread->vcpu);
 	raw_spin_unlock_irq(&cpu->lock);
 	ss_priority_drop(thread->task);
+	ss_gate_wake(thread->gate);
 	rt_mutex_unlock(&cpu->dispatch.policy_mutex);
+}
+
+/* Its wait goes on across the change of cores. */
+static void note_arrival(struct ss_thread *thread)
+{
+	const u64 now_ns = ktime_get_ns();
+
+	thread->promised_wait_ns = max(thread->promised_wait_ns, ss_promised_wait_ns(thread->vcpu));
+	if (READ_ONCE(thread->state) == SS_THREAD_BLOCKED)
+		ss_account_block(&thread->vcpu->account, now_ns);
+	else
+		ss_wait_unblock(thread, now_ns);
+	if (ss_wants_to_run(thread))
+		ss_wait_begin(thread, now_ns);
 }
 
 /*
  * Affinities change under the hotplug lock. Otherwise Linux may take one whose CPU is going
  * offline, fail to move the thread there, and warn when it finds the thread outside it.
  */
-static void place(struct ss_thread *thread)
+static void place(struct ss_thread *thread, bool carried)
 {
 	struct ss_cpu *cpu = thread->vcpu->cpu;
 	const bool shares = shares_slack(thread->vcpu);
@@ -75,8 +116,12 @@ static void place(struct ss_thread *thread)
 	thread->evacuated = !pinned || !cpu->active;
 	thread->strayed = thread->evacuated || READ_ONCE(thread->moved);
 	thread->vcpu->thread = thread;
-	thread->owner = thread->vcpu->owner;
+	WRITE_ONCE(thread->home, cpu);
 	ss_thread_find_state(thread);
+	if (carried)
+		note_arrival(thread);
+	else
+		ss_thread_restate(thread, ktime_get_ns());
 	attach(cpu, thread, shares);
 	raw_spin_unlock_irq(&cpu->lock);
 	ss_cpu_apply_policies(cpu->id);
@@ -85,28 +130,31 @@ static void place(struct ss_thread *thread)
 void ss_thread_place(struct ss_thread *thread)
 {
 	cpus_read_lock();
-	place(thread);
+	place(thread, false);
 	cpus_read_unlock();
 }
 
 void ss_thread_carry(struct ss_thread *thread, struct ss_vcpu *to)
 {
 	struct ss_cpu *cpu = ss_cpu_of(thread->cpu);
+	const u64 began_ns = ktime_get_ns();
 
 	/* First, so that the thread spends any wait in its old seat, which holds it back. */
 	cpus_read_lock();
 	rt_mutex_lock(&cpu->dispatch.policy_mutex);
 	raw_spin_lock_irq(&cpu->lock);
 	thread->vcpu->away = true;
-	ss_dispatch_detach(&cpu->dispatch, thread, !thread->shares);
-	ss_timer_review_at_once(cpu, thread->owner);
+	if (ss_wants_to_run(thread))
+		ss_wait_block(thread, max(began_ns, thread->waits_since_ns));
+	detach(cpu, thread, !thread->shares);
+	ss_review_at_once(thread->vcpu);
 	raw_spin_unlock_irq(&cpu->lock);
 	/* Linux moves it only once it has left that stretch of the kernel, so it goes first. */
 	if (READ_ONCE(thread->task->migration_disabled))
 		ss_priority_set(thread->task, SCHED_FIFO, SLOTSHIFT_FIFO_PRIORITY + 1);
 	rt_mutex_unlock(&cpu->dispatch.policy_mutex);
 	thread->vcpu = to;
-	place(thread);
+	place(thread, true);
 	cpus_read_unlock();
 }
 
@@ -154,7 +202,7 @@ int ss_thread_bind(struct ss_vcpu *vcpu, u64 thread_id)
 		error = -ENOMEM;
 		goto put_task;
 	}
-	if (vcpu->held.vcpu.vcpu_class != SLOTSHIFT_BEST_EFFORT)
+	if (vcpu->spec.vcpu_class != SLOTSHIFT_BEST_EFFORT)
 		thread->pit = ss_timer_thread_of_vm(task);
 	ss_thread_unbind(vcpu);
 	ss_intruders_forget(task);

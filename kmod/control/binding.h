@@ -17,6 +17,8 @@ void ss_thread_lift(struct ss_thread *thread);
 /* Pins it to its vCPU's core and schedules it there. While the core is offline it stays a stray. */
 void ss_thread_place(struct ss_thread *thread);
 
+/* Under its CPU's lock: its waits are judged by its vCPU's present terms, from a time on. */
+void ss_thread_restate(struct ss_thread *thread, u64 from_ns);
 /* After a change to the vCPU's flags or to its core's table. */
 void ss_thread_refresh(struct ss_vcpu *vcpu);
 /* Takes it to its vCPU's other seat, held back on the way. The caller holds just the relay. */

@@ -5,6 +5,7 @@
 #include <linux/slab.h>
 
 #include "control/admission.h"
+#include "control/costs.h"
 #include "control/energy.h"
 #include "control/managed.h"
 #include "control/owners.h"
@@ -15,8 +16,8 @@
 #include "platform/timer_threads.h"
 #include "record/events.h"
 #include "run/intruders.h"
-#include "run/steps.h"
-#include "run/timer.h"
+#include "run/step.h"
+#include "run/triggers.h"
 
 static int hotplug_state;
 static DEFINE_PER_CPU(struct ss_timer_thread *, soft_timers);
@@ -71,6 +72,7 @@ int ss_cpu_start(struct ss_cpu *cpu, u32 cap_ppm, struct ss_breather_terms breat
 	cpu->active = cpu_online(cpu->id);
 	raw_spin_unlock_irq(&cpu->lock);
 	cpus_read_unlock();
+	ss_costs_follow(cpu);
 	ss_cpu_raise_soft_timers(cpu);
 	ss_intruders_inspect(cpu->id);
 	return 0;
@@ -119,6 +121,7 @@ static int set_online(unsigned int id, bool online)
 	} else {
 		ss_end_sleep(cpu, ktime_get_ns());
 		ss_dispatch_mark_strays(&cpu->dispatch, true);
+		cpu->ledger.turn = NULL;
 	}
 	raw_spin_unlock_irq(&cpu->lock);
 
@@ -145,7 +148,7 @@ int ss_cpus_init(void)
 {
 	ss_sleep_init();
 	ss_raise_init();
-	ss_timers_init();
+	ss_triggers_init();
 	ss_owners_init();
 	hotplug_state = cpuhp_setup_state_nocalls(CPUHP_AP_ONLINE_DYN, "slotshift:online",
 						  came_online, goes_offline);

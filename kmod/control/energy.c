@@ -9,8 +9,8 @@
 #include "platform/raise.h"
 #include "platform/sleep.h"
 #include "run/decider.h"
-#include "run/steps.h"
-#include "run/timer.h"
+#include "run/step.h"
+#include "run/triggers.h"
 
 static_assert(SLOTSHIFT_MAX_FREQUENCIES == SS_MAX_SPEEDS);
 
@@ -82,7 +82,7 @@ static void install(struct ss_cpu *cpu, struct ss_domain *domain)
 
 	raw_spin_lock_irq(&cpu->lock);
 	ss_set_energy(cpu->schedule.core, &energy, ss_first_open_tick(cpu, 0));
-	ss_steps_set_longest_lead(cpu, lead_ns);
+	cpu->steps.longest_lead_ns = lead_ns;
 	if (domain != former)
 		ss_frequency_join(cpu->id, domain, ktime_get_ns());
 	ss_timer_rearm(cpu);
@@ -136,16 +136,13 @@ void ss_energy_follow_governor(struct ss_cpu *cpu)
 		measure_if_it_slows_down(cpu);
 }
 
-int ss_energy_set_raise(u64 raise_ns)
+void ss_energy_set_raise(u64 raise_ns)
 {
 	unsigned int id;
 
-	if (raise_ns > SLOTSHIFT_MAX_RAISE_NS)
-		return -EINVAL;
 	ss_raise_set(raise_ns);
 	for_each_cpu(id, &ss_managed)
 		ss_energy_follow_governor(ss_cpu_of(id));
-	return 0;
 }
 
 struct slotshift_raise ss_energy_raise(const struct ss_cpu *cpu)
@@ -153,9 +150,8 @@ struct slotshift_raise ss_energy_raise(const struct ss_cpu *cpu)
 	const struct ss_domain *domain = ss_frequency_domain(cpu->id);
 
 	if (!domain || !READ_ONCE(domain->policy))
-		return (struct slotshift_raise){ .cpu = cpu->id };
+		return (struct slotshift_raise){ 0 };
 	return (struct slotshift_raise){
-		.cpu = cpu->id,
 		.source = per_cpu(planned_raises, cpu->id).source,
 		.raise_ns = per_cpu(planned_raises, cpu->id).ns,
 		.counted = ss_cycles_are_counted() && !ss_decider_runs(),
@@ -165,9 +161,9 @@ struct slotshift_raise ss_energy_raise(const struct ss_cpu *cpu)
 /* The margin covers the switch, and with its other half a shallow idle state. */
 static u64 time_to_wake_ns(const struct ss_vcpu *vcpu)
 {
-	const u64 latency_ns = (u64)upper_32_bits(vcpu->held.vcpu.flags) * NSEC_PER_USEC;
-	const u64 wait_ns =
-		2 * ss_duration_ns(vcpu->terms.period - vcpu->terms.budget) + ss_grid.margin_ns / 2;
+	const u64 latency_ns = (u64)vcpu->spec.latency_us * NSEC_PER_USEC;
+	const u64 wait_ns = 2 * ss_duration_ns(vcpu->spec.terms.period - vcpu->spec.terms.budget) +
+			    ss_grid.margin_ns / 2;
 
 	return vcpu->relay ? 0 : latency_ns - min(latency_ns, wait_ns);
 }
@@ -180,7 +176,7 @@ void ss_energy_follow_vcpus(struct ss_cpu *cpu)
 	for (u32 owner = 0; owner < SLOTSHIFT_MAX_OWNERS; owner++) {
 		const struct ss_vcpu *vcpu = cpu->schedule.owners[owner].vcpu;
 
-		if (!vcpu || vcpu->held.vcpu.vcpu_class != SLOTSHIFT_PERIODIC)
+		if (!vcpu || vcpu->spec.vcpu_class != SLOTSHIFT_PERIODIC)
 			continue;
 		relays |= !!vcpu->relay;
 		if (ss_served_at_once(vcpu) || vcpu->relay)

@@ -15,7 +15,7 @@ void ss_energy_follow_vcpus(struct ss_cpu *cpu);
 /* Gives the governor back, and forgets the policy. */
 void ss_energy_stop(struct ss_cpu *cpu);
 /* The operator's time for a raise of frequency on every core, or 0 to have it measured. */
-int ss_energy_set_raise(u64 raise_ns);
+void ss_energy_set_raise(u64 raise_ns);
 struct slotshift_raise ss_energy_raise(const struct ss_cpu *cpu);
 
 #endif

@@ -52,7 +52,7 @@ int ss_job_add(struct slotshift_add_job *request)
 		return PTR_ERR(cpu);
 	if (!vcpu)
 		return -ENOENT;
-	if (vcpu->held.vcpu.vcpu_class != SLOTSHIFT_APERIODIC)
+	if (vcpu->spec.vcpu_class != SLOTSHIFT_APERIODIC)
 		return -EXDEV;
 	if (xa_load(&ss_vcpus, job->id) || ss_job_cpu(job->id))
 		return -EEXIST;

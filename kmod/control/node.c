@@ -2,8 +2,8 @@
 #include "control/node.h"
 
 #include "control/cpus.h"
+#include "control/energy.h"
 #include "control/vcpu.h"
-#include "platform/task_work.h"
 #include "run/decider.h"
 
 #define SETTABLE_FLAGS                                                                             \
@@ -11,12 +11,11 @@
 	 SLOTSHIFT_CONFIG_FAIR_SERVER)
 /* Far enough back for TAI in 2116, and near enough that no time in nanoseconds wraps. */
 #define EARLIEST_ORIGIN_NS (S64_MIN / 2)
-#define SWITCHES_IN_MARGIN 6
-#define LONGEST_SWITCH_NS (25 * NSEC_PER_USEC)
 
 static bool aligned_to_tai;
 static bool beside_fair_server;
 static u32 node_cap_ppm;
+static u64 node_raise_ns;
 /* The CPUs of the request in hand: too large for the stack. */
 static struct cpumask wanted;
 
@@ -36,7 +35,8 @@ static int read_config(const struct slotshift_config *config)
 		return -EPROTO;
 	if (config->flags & ~SETTABLE_FLAGS || config->slot_ns < SLOTSHIFT_MIN_SLOT_NS ||
 	    config->slot_ns > SLOTSHIFT_MAX_SLOT_NS || config->margin_ns > NSEC_PER_SEC ||
-	    !config->cap_ppm || config->cap_ppm > SS_PPM || config->origin_ns > 0 ||
+	    config->raise_ns > SLOTSHIFT_MAX_RAISE_NS || !config->cap_ppm ||
+	    config->cap_ppm > SS_PPM || config->origin_ns > 0 ||
 	    config->origin_ns < EARLIEST_ORIGIN_NS)
 		return -EINVAL;
 	cpumask_clear(&wanted);
@@ -65,12 +65,6 @@ static void stop_cpus_outside(const struct cpumask *kept)
 	}
 }
 
-/* A host that needs a wider margin also switches more slowly. */
-static u64 switch_cost_ns(void)
-{
-	return min_t(u64, ss_grid.margin_ns / SWITCHES_IN_MARGIN, LONGEST_SWITCH_NS);
-}
-
 static int start_wanted_cpus(void)
 {
 	const struct ss_breather_terms breathers =
@@ -78,7 +72,6 @@ static int start_wanted_cpus(void)
 				   : ss_breathers_for(ss_grid.slot_ns);
 	unsigned int id;
 
-	ss_grid.switch_ns = switch_cost_ns();
 	for_each_cpu(id, &wanted) {
 		struct ss_cpu *cpu = ss_cpu_of(id);
 		const int error =
@@ -89,7 +82,6 @@ static int start_wanted_cpus(void)
 		cpumask_set_cpu(id, &ss_managed);
 		raw_spin_lock_irq(&cpu->lock);
 		cpu->schedule.core->cap_ppm = node_cap_ppm;
-		cpu->schedule.core->clock.switch_ticks = ss_ticks_within(ss_grid.switch_ns);
 		raw_spin_unlock_irq(&cpu->lock);
 	}
 	return 0;
@@ -142,10 +134,20 @@ int ss_node_configure(struct slotshift_config *config)
 	ss_decider_stop();
 	stop_cpus_outside(&wanted);
 	error = start_wanted_cpus();
+	node_raise_ns = config->raise_ns;
+	ss_energy_set_raise(node_raise_ns);
 	if (!error && config->flags & SLOTSHIFT_CONFIG_MODULE_CORE)
 		error = ss_decider_start(&ss_managed);
 	ss_node_get_config(config);
 	return error;
+}
+
+int ss_node_set_margin(u64 margin_ns)
+{
+	if (margin_ns > NSEC_PER_SEC)
+		return -EINVAL;
+	WRITE_ONCE(ss_grid.margin_ns, margin_ns);
+	return 0;
 }
 
 void ss_node_get_config(struct slotshift_config *config)
@@ -156,11 +158,11 @@ void ss_node_get_config(struct slotshift_config *config)
 		.abi = SLOTSHIFT_ABI,
 		.flags = (aligned_to_tai ? SLOTSHIFT_CONFIG_TAI : 0) |
 			 (beside_fair_server ? SLOTSHIFT_CONFIG_FAIR_SERVER : 0) |
-			 (ss_decider_runs() ? SLOTSHIFT_CONFIG_MODULE_CORE : 0) |
-			 (ss_task_work_is_portable ? SLOTSHIFT_CONFIG_PORTABLE : 0),
+			 (ss_decider_runs() ? SLOTSHIFT_CONFIG_MODULE_CORE : 0),
 		.slot_ns = ss_grid.slot_ns,
 		.cap_ppm = node_cap_ppm,
 		.margin_ns = ss_grid.margin_ns,
+		.raise_ns = node_raise_ns,
 		.origin_ns = ss_grid.origin_ns,
 	};
 	for_each_cpu(id, &ss_managed)

@@ -8,7 +8,7 @@
 #include "control/binding.h"
 #include "platform/chores.h"
 #include "platform/priority.h"
-#include "run/timer.h"
+#include "run/triggers.h"
 
 enum {
 	FIRST_SEAT,
@@ -67,7 +67,7 @@ static u64 due_at(const struct ss_relay *relay, const struct ss_vcpu *seat, u64 
 		return leaves;
 	phase = phase_of(relay, tick);
 	if (seat != relay->vcpu)
-		return tick - phase + seat->terms.second_opens;
+		return tick - phase + seat->spec.terms.second_opens;
 	return tick - phase + (phase >= leaves ? relay->period : 0);
 }
 
@@ -77,19 +77,20 @@ static void set_away(struct ss_vcpu *seat, bool away)
 		return;
 	raw_spin_lock_irq(&seat->cpu->lock);
 	seat->away = away;
-	ss_timer_review_at_once(seat->cpu, seat->owner);
+	ss_review_at_once(seat);
 	raw_spin_unlock_irq(&seat->cpu->lock);
 }
 
-/* Its core took it for halted meanwhile, and so has counted no loss. */
-static void judge_arrival(struct ss_vcpu *seat, u64 due_ns)
+/* Its core took it for halted meanwhile, and would not count a budget that passed as lost. */
+static void count_late_arrival(struct ss_vcpu *seat, u64 due_ns)
 {
 	const u64 now_ns = ktime_get_ns();
 
-	if (now_ns <= due_ns + ss_grid.margin_ns)
+	if (now_ns <= due_ns)
 		return;
 	raw_spin_lock_irq(&seat->cpu->lock);
-	ss_account_broke_promise(seat, now_ns - due_ns, 0);
+	if (ss_wants_to_run(seat->thread))
+		seat->account.blocked_ns += now_ns - due_ns;
 	raw_spin_unlock_irq(&seat->cpu->lock);
 }
 
@@ -106,8 +107,8 @@ static void catch_up_relay(struct ss_relay *relay)
 	if (!thread)
 		return;
 	ss_thread_carry(thread, seat);
+	count_late_arrival(seat, ss_start_ns(due_at(relay, seat, tick)));
 	set_away(seat, false);
-	judge_arrival(seat, ss_start_ns(due_at(relay, seat, tick)));
 }
 
 /* KTIME_MAX if the thread will not leave this seat again. */

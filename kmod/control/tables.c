@@ -81,7 +81,7 @@ int ss_tables_load(struct slotshift_load_table *request)
 	for (u32 owner = 0; owner < SLOTSHIFT_MAX_OWNERS; owner++) {
 		struct ss_vcpu *vcpu = cpu->schedule.owners[owner].vcpu;
 
-		if (vcpu && vcpu->held.vcpu.vcpu_class == SLOTSHIFT_TABLE)
+		if (vcpu && vcpu->spec.vcpu_class == SLOTSHIFT_TABLE)
 			ss_thread_refresh(vcpu);
 	}
 	return 0;

@@ -14,51 +14,14 @@
 #include "record/events.h"
 #include "run/intruders.h"
 
-/* An overloaded host breaks promises in every slot. Its events sum them up. */
-#define REPORT_INTERVAL (HZ / 10)
-
-static u64 next_report;
-
 static struct slotshift_event event_of(const struct ss_vcpu *vcpu, enum slotshift_event_kind kind)
 {
 	return (struct slotshift_event){
 		.kind = kind,
 		.cpu = vcpu->cpu->id,
-		.vcpu = vcpu->held.vcpu.id,
+		.vcpu = vcpu->spec.id,
 		.slot = ss_slot_now(),
 	};
-}
-
-static void report_broken_promise(struct ss_vcpu *vcpu)
-{
-	struct slotshift_event event = event_of(vcpu, SLOTSHIFT_PROMISE_BROKEN);
-
-	raw_spin_lock_irq(&vcpu->cpu->lock);
-	swap(event.late_ns, vcpu->unreported_late_ns);
-	swap(event.lost_slots, vcpu->unreported_lost_slots);
-	raw_spin_unlock_irq(&vcpu->cpu->lock);
-	ss_event_post(&event);
-}
-
-static void report_broken_promises(void)
-{
-	const bool too_soon = time_before64(get_jiffies_64(), next_report);
-	struct ss_vcpu *vcpu;
-	unsigned long id;
-
-	xa_for_each(&ss_vcpus, id, vcpu) {
-		ss_for_each_seat(seat, vcpu) {
-			if (!READ_ONCE(seat->unreported_late_ns) &&
-			    !READ_ONCE(seat->unreported_lost_slots))
-				continue;
-			if (too_soon) {
-				ss_chores_request_in(REPORT_INTERVAL);
-				return;
-			}
-			report_broken_promise(seat);
-			next_report = get_jiffies_64() + REPORT_INTERVAL;
-		}
-	}
 }
 
 static void put_back(struct ss_vcpu *seat)
@@ -98,7 +61,6 @@ void ss_upkeep(void)
 	cpus_read_unlock();
 
 	mutex_lock(&ss_node_mutex);
-	report_broken_promises();
 	ss_audit_if_due();
 	xa_for_each(&ss_vcpus, id, vcpu) {
 		ss_vcpu_finish_move(vcpu);

@@ -4,15 +4,17 @@
 #include <linux/slab.h>
 
 #include "control/admission.h"
+#include "control/audit.h"
 #include "control/binding.h"
 #include "control/energy.h"
 #include "control/jobs.h"
 #include "control/owners.h"
 #include "control/relay.h"
-#include "run/steps.h"
-#include "run/timer.h"
+#include "platform/chores.h"
+#include "run/step.h"
+#include "run/triggers.h"
 
-static void add_breaches(struct slotshift_held_vcpu *sum, const struct slotshift_held_vcpu *more)
+static void add_breaches(struct slotshift_delivery *sum, const struct slotshift_delivery *more)
 {
 	sum->late_dispatches += more->late_dispatches;
 	sum->lost_slots += more->lost_slots;
@@ -22,26 +24,35 @@ static void add_breaches(struct slotshift_held_vcpu *sum, const struct slotshift
 void ss_vcpu_describe(struct ss_vcpu *vcpu, struct slotshift_held_vcpu *held)
 {
 	const struct ss_thread *thread = ss_relay_hold(vcpu)->thread;
+	struct slotshift_delivery *delivery = &held->delivery;
+	s64 at_full_speed = 0;
+	s64 delivered = 0;
+	s64 granted = 0;
 
-	*held = (struct slotshift_held_vcpu){
-		.vcpu = vcpu->held.vcpu,
-		.thread = thread ? task_pid_vnr(thread->task) : 0,
-		.start = vcpu->held.start,
-	};
+	*held = (struct slotshift_held_vcpu){ .vcpu = vcpu->spec, .start = vcpu->start };
+	if (thread) {
+		held->thread = task_pid_vnr(thread->task);
+		ss_thread_describe(thread, &held->usage);
+	}
 	ss_relay_let_go(vcpu);
 	ss_for_each_seat(seat, vcpu) {
 		raw_spin_lock_irq(&seat->cpu->lock);
 		ss_catch_up(seat->cpu);
-		add_breaches(held, &seat->held);
+		if (seat == vcpu)
+			*delivery = vcpu->delivery;
+		else
+			add_breaches(delivery, &seat->delivery);
 		/* What it got before a move lies before its new start. */
-		if (seat == vcpu || vcpu->terms.second_budget) {
-			held->granted += seat->granted;
-			held->granted_at_full_speed += seat->granted_at_full_speed;
+		if (seat == vcpu || vcpu->spec.terms.second_budget) {
+			granted += seat->account.granted;
+			at_full_speed += seat->account.granted_at_full_speed;
+			delivered += seat->account.delivered;
 		}
 		raw_spin_unlock_irq(&seat->cpu->lock);
 	}
-	held->granted >>= SS_SLOT_BITS;
-	held->granted_at_full_speed >>= SS_SLOT_BITS;
+	delivery->granted = ss_positive_part(granted) >> SS_SLOT_BITS;
+	delivery->granted_at_full_speed = ss_positive_part(at_full_speed) >> SS_SLOT_BITS;
+	delivery->delivered_ns = ss_duration_ns(ss_positive_part(delivered));
 }
 
 /* Returns the first slot that is decided with the vCPU in place. */
@@ -52,11 +63,11 @@ static u64 take_owner(struct ss_vcpu *vcpu, struct ss_cpu *cpu, u32 owner)
 	raw_spin_lock_irq(&cpu->lock);
 	vcpu->cpu = cpu;
 	vcpu->owner = owner;
-	vcpu->held.vcpu.cpu = cpu->id;
-	cpu->schedule.owners[owner] = (struct ss_owner){ vcpu, vcpu->held.vcpu.table_key };
+	vcpu->spec.cpu = cpu->id;
+	cpu->schedule.owners[owner] = (struct ss_owner){ vcpu, vcpu->spec.table_key };
 	tick = ss_first_open_tick(cpu, 0);
 	/* One of its windows may be running for nobody. */
-	if (vcpu->held.vcpu.vcpu_class == SLOTSHIFT_TABLE) {
+	if (vcpu->spec.vcpu_class == SLOTSHIFT_TABLE) {
 		ss_cut(cpu->schedule.core, tick);
 		ss_timer_rearm(cpu);
 	}
@@ -64,7 +75,7 @@ static u64 take_owner(struct ss_vcpu *vcpu, struct ss_cpu *cpu, u32 owner)
 	return ss_slot_of(tick);
 }
 
-static void leave_owner(const struct ss_vcpu *vcpu)
+static void leave_owner(struct ss_vcpu *vcpu)
 {
 	struct ss_cpu *cpu = vcpu->cpu;
 
@@ -72,19 +83,22 @@ static void leave_owner(const struct ss_vcpu *vcpu)
 	cpu->schedule.owners[vcpu->owner].vcpu = NULL;
 	if (cpu->schedule.span_vcpu == vcpu)
 		cpu->schedule.span_vcpu = NULL;
+	if (cpu->steps.sampled == vcpu)
+		cpu->steps.sampled = NULL;
+	list_del_init(&vcpu->changed);
 	raw_spin_unlock_irq(&cpu->lock);
 }
 
-struct ss_vcpu *ss_seat_make(const struct slotshift_add_exact_vcpu *request, struct ss_cpu *cpu,
+struct ss_vcpu *ss_seat_make(const struct slotshift_add_vcpu *request, struct ss_cpu *cpu,
 			     u32 owner)
 {
 	struct ss_vcpu *seat = kzalloc(sizeof(*seat), GFP_KERNEL);
 
 	if (!seat)
 		return NULL;
-	seat->held.vcpu = request->vcpu;
-	seat->terms = request->terms;
-	seat->held.start = take_owner(seat, cpu, owner);
+	seat->spec = request->vcpu;
+	INIT_LIST_HEAD(&seat->changed);
+	seat->start = take_owner(seat, cpu, owner);
 	return seat;
 }
 
@@ -94,8 +108,8 @@ void ss_seat_free(struct ss_vcpu *seat)
 
 	while ((job = ss_job_of(seat)))
 		ss_withdraw(seat->cpu, job);
-	if (seat->held.vcpu.vcpu_class == SLOTSHIFT_PERIODIC)
-		ss_withdraw(seat->cpu, seat->held.vcpu.id);
+	if (seat->spec.vcpu_class == SLOTSHIFT_PERIODIC)
+		ss_withdraw(seat->cpu, seat->spec.id);
 	leave_owner(seat);
 	ss_energy_follow_vcpus(seat->cpu);
 	kfree(seat);
@@ -106,6 +120,8 @@ int ss_vcpu_bind(struct ss_vcpu *vcpu, u64 thread_id)
 	const int error = ss_thread_bind(ss_relay_hold(vcpu), thread_id);
 
 	ss_relay_let_go(vcpu);
+	/* It is audited from now on. */
+	ss_chores_request();
 	return error;
 }
 
@@ -118,7 +134,7 @@ void ss_vcpu_unbind(struct ss_vcpu *vcpu)
 void ss_vcpu_remove(struct ss_vcpu *vcpu)
 {
 	ss_vcpu_unbind(vcpu);
-	xa_erase(&ss_vcpus, vcpu->held.vcpu.id);
+	xa_erase(&ss_vcpus, vcpu->spec.id);
 	if (vcpu->relay) {
 		ss_relay_free(vcpu->relay);
 		ss_seat_free(vcpu->second);
@@ -138,17 +154,18 @@ void ss_vcpu_finish_move(struct ss_vcpu *vcpu)
 	vcpu->second = NULL;
 	/* It has no thread, so nothing more is counted on it. */
 	raw_spin_lock_irq(&vcpu->cpu->lock);
-	add_breaches(&vcpu->held, &left->held);
-	vcpu->unreported_lost_slots += left->unreported_lost_slots;
-	vcpu->unreported_late_ns = max(vcpu->unreported_late_ns, left->unreported_late_ns);
+	add_breaches(&vcpu->delivery, &left->delivery);
+	if (vcpu->thread)
+		vcpu->thread->promised_wait_ns = ss_promised_wait_ns(vcpu);
 	raw_spin_unlock_irq(&vcpu->cpu->lock);
+	ss_audit_seat(vcpu, left);
 	ss_seat_free(left);
 	ss_energy_follow_vcpus(vcpu->cpu);
 }
 
 int ss_vcpu_move(struct ss_vcpu *vcpu, struct ss_cpu *cpu)
 {
-	const u32 vcpu_class = vcpu->held.vcpu.vcpu_class;
+	const u32 vcpu_class = vcpu->spec.vcpu_class;
 	struct ss_thread *thread = vcpu->thread;
 	int owner;
 

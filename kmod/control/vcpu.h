@@ -6,7 +6,7 @@
 #include "control/managed.h"
 
 /* A seat with a free owner tag of this CPU, and with no task yet. Or NULL. */
-struct ss_vcpu *ss_seat_make(const struct slotshift_add_exact_vcpu *request, struct ss_cpu *cpu,
+struct ss_vcpu *ss_seat_make(const struct slotshift_add_vcpu *request, struct ss_cpu *cpu,
 			     u32 owner);
 /* It has no thread and no relay. Its task and jobs are withdrawn. */
 void ss_seat_free(struct ss_vcpu *seat);

@@ -8,8 +8,8 @@
 #include "control/owners.h"
 #include "control/relay.h"
 #include "control/vcpu.h"
-#include "run/steps.h"
-#include "run/timer.h"
+#include "run/step.h"
+#include "run/triggers.h"
 
 #define STEP (SS_SLOT / SS_STEPS_IN_SLOT)
 /* For ending the old task and waking its courier, once the new task is committed. */
@@ -32,7 +32,8 @@ static bool terms_are_valid(const struct slotshift_terms *terms, u32 cpu)
 {
 	const u32 bounds = terms->closes | terms->second_opens | terms->second_closes;
 
-	if (terms->unused || terms->budget > terms->period || (terms->period | bounds) % STEP ||
+	if (terms->surplus > terms->budget || terms->budget > terms->period ||
+	    (terms->period | bounds) % STEP ||
 	    !is_coarse_enough(terms->budget, SLOTSHIFT_MIN_BUDGET_NS) ||
 	    !is_coarse_enough(terms->period, SLOTSHIFT_MIN_PERIOD_NS))
 		return false;
@@ -40,31 +41,31 @@ static bool terms_are_valid(const struct slotshift_terms *terms, u32 cpu)
 		return !bounds && !terms->second_cpu;
 	return terms->second_cpu != cpu && ss_duration_ns(terms->period) >= NSEC_PER_MSEC &&
 	       is_coarse_enough(terms->second_budget, SLOTSHIFT_MIN_BUDGET_NS) &&
-	       terms->budget <= terms->closes && terms->closes < terms->second_opens &&
+	       terms->surplus <= terms->second_budget && terms->budget <= terms->closes &&
+	       terms->closes < terms->second_opens &&
 	       (u64)terms->second_opens + terms->second_budget <= terms->second_closes &&
 	       terms->second_closes < terms->period;
 }
 
-static bool is_valid(const struct slotshift_add_exact_vcpu *request)
+static bool is_valid(const struct slotshift_add_vcpu *request)
 {
 	const struct slotshift_vcpu *spec = &request->vcpu;
 
 	if (!ss_id_is_valid(spec->id) || spec->vcpu_class > SLOTSHIFT_BEST_EFFORT ||
-	    lower_32_bits(spec->flags) & ~(SLOTSHIFT_VCPU_EXTRA | SLOTSHIFT_VCPU_RECLAIM |
-					   SLOTSHIFT_VCPU_WAKEUP_IN_SLOT) ||
+	    spec->flags & ~(SLOTSHIFT_VCPU_EXTRA | SLOTSHIFT_VCPU_RECLAIM |
+			    SLOTSHIFT_VCPU_WAKEUP_IN_SLOT) ||
 	    !memchr(spec->label, 0, sizeof(spec->label)) || request->offer.ask > 1)
 		return false;
 	if (spec->vcpu_class == SLOTSHIFT_PERIODIC
-		    ? !terms_are_valid(&request->terms, spec->cpu)
-		    : !!memchr_inv(&request->terms, 0, sizeof(request->terms)))
+		    ? !terms_are_valid(&request->vcpu.terms, spec->cpu)
+		    : !!memchr_inv(&request->vcpu.terms, 0, sizeof(request->vcpu.terms)))
 		return false;
 	return (spec->vcpu_class == SLOTSHIFT_TABLE) == (spec->table_key != 0);
 }
 
-static struct ss_request task_of(const struct slotshift_add_exact_vcpu *request, u32 owner,
-				 bool second)
+static struct ss_request task_of(const struct slotshift_add_vcpu *request, u32 owner, bool second)
 {
-	const struct slotshift_terms *terms = &request->terms;
+	const struct slotshift_terms *terms = &request->vcpu.terms;
 
 	return (struct ss_request){
 		.who = { request->vcpu.id, owner, SS_TASK },
@@ -72,18 +73,20 @@ static struct ss_request task_of(const struct slotshift_add_exact_vcpu *request,
 		.period = terms->period,
 		.opens = second ? terms->second_opens : 0,
 		.closes = second ? terms->second_closes : terms->closes,
+		.surplus = terms->surplus,
 	};
 }
 
-static bool is_refused(int error, const struct slotshift_add_exact_vcpu *request)
+static bool is_refused(int error, const struct slotshift_add_vcpu *request)
 {
 	return error || request->offer.verdict != SS_OK;
 }
 
 /* Offers one part to its core. Unless the request only asks, a part that is taken has a seat. */
-static int add_part(struct slotshift_add_exact_vcpu *request, bool second, struct ss_vcpu **seat)
+static int add_part(struct slotshift_add_vcpu *request, bool second, struct ss_vcpu **seat)
 {
-	struct ss_cpu *cpu = ss_node_cpu(second ? request->terms.second_cpu : request->vcpu.cpu);
+	struct ss_cpu *cpu =
+		ss_node_cpu(second ? request->vcpu.terms.second_cpu : request->vcpu.cpu);
 	struct ss_request task;
 	int owner;
 
@@ -103,18 +106,18 @@ static int add_part(struct slotshift_add_exact_vcpu *request, bool second, struc
 	}
 	if (request->vcpu.vcpu_class != SLOTSHIFT_PERIODIC)
 		return ss_answer(&request->offer, SS_OK,
-				 *seat ? (*seat)->held.start : ss_slot_now() + 1);
+				 *seat ? (*seat)->start : ss_slot_now() + 1);
 	task = task_of(request, owner, second);
 	return ss_admit(cpu, &task, &request->offer);
 }
 
-static int add_parts(struct slotshift_add_exact_vcpu *request, struct ss_vcpu **first,
+static int add_parts(struct slotshift_add_vcpu *request, struct ss_vcpu **first,
 		     struct ss_vcpu **second)
 {
 	int error = add_part(request, false, first);
 	const u64 start = request->offer.start;
 
-	if (is_refused(error, request) || !is_split(&request->terms))
+	if (is_refused(error, request) || !is_split(&request->vcpu.terms))
 		return error;
 	error = add_part(request, true, second);
 	request->offer.start = max(request->offer.start, start);
@@ -127,23 +130,23 @@ static int keep_vcpu(struct ss_vcpu *vcpu, u64 start)
 	int error;
 
 	if (vcpu->second) {
-		relay = ss_relay_make(&vcpu->terms, vcpu->cpu->id, vcpu->second->cpu->id);
+		relay = ss_relay_make(&vcpu->spec.terms, vcpu->cpu->id, vcpu->second->cpu->id);
 		if (!relay)
 			return -ENOMEM;
 	}
-	error = xa_insert(&ss_vcpus, vcpu->held.vcpu.id, vcpu, GFP_KERNEL);
+	error = xa_insert(&ss_vcpus, vcpu->spec.id, vcpu, GFP_KERNEL);
 	if (relay && error)
 		ss_relay_free(relay);
 	else if (relay)
 		ss_relay_start(relay, vcpu, 0);
 	ss_for_each_seat(seat, vcpu) {
-		seat->held.start = start;
+		seat->start = start;
 		ss_energy_follow_vcpus(seat->cpu);
 	}
 	return error;
 }
 
-static int create(struct slotshift_add_exact_vcpu *request)
+static int create(struct slotshift_add_vcpu *request)
 {
 	struct ss_vcpu *first = NULL;
 	struct ss_vcpu *second = NULL;
@@ -168,11 +171,11 @@ static void begin_move(struct ss_vcpu *from, struct ss_vcpu *to, struct ss_relay
 	struct ss_cpu *cpu = from->cpu;
 
 	to->second = from;
-	xa_store(&ss_vcpus, to->held.vcpu.id, to, GFP_KERNEL);
+	xa_store(&ss_vcpus, to->spec.id, to, GFP_KERNEL);
 	ss_relay_start(relay, to, start);
 	ss_energy_follow_vcpus(cpu);
 	raw_spin_lock_irq(&cpu->lock);
-	ss_end_task(cpu->schedule.core, from->held.vcpu.id, start, ss_first_open_tick(cpu, 0));
+	ss_end_task(cpu->schedule.core, from->spec.id, start, ss_first_open_tick(cpu, 0));
 	ss_timer_rearm(cpu);
 	raw_spin_unlock_irq(&cpu->lock);
 	ss_energy_follow_vcpus(to->cpu);
@@ -181,13 +184,13 @@ static void begin_move(struct ss_vcpu *from, struct ss_vcpu *to, struct ss_relay
 }
 
 /* Nothing runs that could miss a period, so it starts afresh. */
-static int move_unbound(struct slotshift_add_exact_vcpu *request)
+static int move_unbound(struct slotshift_add_vcpu *request)
 {
 	struct ss_vcpu *seat = NULL;
 	const int error = add_part(request, false, &seat);
 
 	if (!is_refused(error, request)) {
-		seat->held.start = request->offer.start;
+		seat->start = request->offer.start;
 		ss_energy_follow_vcpus(seat->cpu);
 		seat = xa_store(&ss_vcpus, request->vcpu.id, seat, GFP_KERNEL);
 	}
@@ -197,7 +200,7 @@ static int move_unbound(struct slotshift_add_exact_vcpu *request)
 }
 
 static int move_periodic(struct ss_vcpu *vcpu, struct ss_cpu *cpu,
-			 struct slotshift_add_exact_vcpu *request)
+			 struct slotshift_add_vcpu *request)
 {
 	const int owner = ss_owner_for(cpu, 0);
 	struct ss_request task = task_of(request, owner, false);
@@ -209,20 +212,20 @@ static int move_periodic(struct ss_vcpu *vcpu, struct ss_cpu *cpu,
 	if (owner < 0)
 		return ss_answer(&request->offer, SS_FULL, 0);
 	if (vcpu->thread) {
-		task.former_period = vcpu->terms.period;
-		task.release = ss_tick_of(vcpu->held.start);
+		task.former_period = vcpu->spec.terms.period;
+		task.release = ss_tick_of(vcpu->start);
 	}
 	if (request->offer.ask)
 		return ss_admit(cpu, &task, &request->offer);
 	if (!vcpu->thread)
 		return move_unbound(request);
 
-	relay = ss_relay_make(&request->terms, cpu->id, vcpu->cpu->id);
+	relay = ss_relay_make(&request->vcpu.terms, cpu->id, vcpu->cpu->id);
 	seat = relay ? ss_seat_make(request, cpu, owner) : NULL;
 	task.release = max(task.release, ss_tick_at(ktime_get_ns() + MOVE_LEAD_NS));
 	error = seat ? ss_admit_unindexed(cpu, &task, &request->offer, &start) : -ENOMEM;
 	if (!is_refused(error, request)) {
-		seat->held.start = request->offer.start;
+		seat->start = request->offer.start;
 		begin_move(vcpu, seat, relay, start);
 		return 0;
 	}
@@ -233,30 +236,34 @@ static int move_periodic(struct ss_vcpu *vcpu, struct ss_cpu *cpu,
 	return error;
 }
 
-static void restate(struct ss_vcpu *seat, const struct slotshift_add_exact_vcpu *request,
-		    bool resized)
+static void restate(struct ss_vcpu *seat, const struct slotshift_add_vcpu *request, bool resized)
 {
 	raw_spin_lock_irq(&seat->cpu->lock);
-	if (request->vcpu.flags != seat->held.vcpu.flags)
-		ss_timer_review(seat->cpu, seat->owner);
-	seat->held.vcpu = request->vcpu;
-	seat->held.vcpu.cpu = seat->cpu->id;
+	if (request->vcpu.flags != seat->spec.flags)
+		ss_review(seat);
+	seat->spec = request->vcpu;
+	seat->spec.cpu = seat->cpu->id;
 	if (resized) {
-		seat->terms = request->terms;
-		seat->held.start = request->offer.start;
-		seat->granted = 0;
-		seat->granted_at_full_speed = 0;
-		seat->delivery = (struct ss_delivery){ 0 };
+		seat->start = request->offer.start;
+		seat->account =
+			(struct ss_account){ .blocked_since_ns = seat->account.blocked_since_ns };
+		seat->delivery = (struct slotshift_delivery){
+			.late_dispatches = seat->delivery.late_dispatches,
+			.missed_jobs = seat->delivery.missed_jobs,
+			.lost_slots = seat->delivery.lost_slots,
+		};
 	}
+	if (seat->thread)
+		ss_thread_restate(seat->thread, seat->thread->promised_from_ns);
 	raw_spin_unlock_irq(&seat->cpu->lock);
 	ss_energy_follow_vcpus(seat->cpu);
 }
 
-static int change(struct ss_vcpu *vcpu, struct ss_cpu *cpu,
-		  struct slotshift_add_exact_vcpu *request)
+static int change(struct ss_vcpu *vcpu, struct ss_cpu *cpu, struct slotshift_add_vcpu *request)
 {
-	const struct slotshift_vcpu *old = &vcpu->held.vcpu;
-	const bool resized = memcmp(&request->terms, &vcpu->terms, sizeof(vcpu->terms));
+	const struct slotshift_vcpu *old = &vcpu->spec;
+	const bool resized = memcmp(&request->vcpu.terms, &old->terms,
+				    offsetof(struct slotshift_terms, surplus));
 	const struct ss_request task = task_of(request, vcpu->owner, false);
 	int error;
 
@@ -264,8 +271,8 @@ static int change(struct ss_vcpu *vcpu, struct ss_cpu *cpu,
 	    request->vcpu.table_key != old->table_key)
 		return -EXDEV;
 	if (resized || cpu != vcpu->cpu) {
-		if (old->vcpu_class != SLOTSHIFT_PERIODIC || is_split(&vcpu->terms) ||
-		    is_split(&request->terms))
+		if (old->vcpu_class != SLOTSHIFT_PERIODIC || is_split(&vcpu->spec.terms) ||
+		    is_split(&request->vcpu.terms))
 			return -EXDEV;
 		ss_vcpu_finish_move(vcpu);
 		if (vcpu->second)
@@ -274,7 +281,7 @@ static int change(struct ss_vcpu *vcpu, struct ss_cpu *cpu,
 	if (cpu != vcpu->cpu)
 		return move_periodic(vcpu, cpu, request);
 	error = resized ? ss_admit(cpu, &task, &request->offer)
-			: ss_answer(&request->offer, SS_OK, vcpu->held.start);
+			: ss_answer(&request->offer, SS_OK, vcpu->start);
 	if (is_refused(error, request) || request->offer.ask)
 		return error;
 	ss_for_each_seat(seat, vcpu)
@@ -284,9 +291,9 @@ static int change(struct ss_vcpu *vcpu, struct ss_cpu *cpu,
 	return 0;
 }
 
-int ss_vcpu_add_exact(struct slotshift_add_exact_vcpu *request)
+int ss_vcpu_add(struct slotshift_add_vcpu *request)
 {
-	struct slotshift_vcpu *spec = &request->vcpu;
+	const struct slotshift_vcpu *spec = &request->vcpu;
 	struct ss_cpu *cpu = ss_node_cpu(spec->cpu);
 	struct ss_vcpu *vcpu;
 
@@ -294,28 +301,6 @@ int ss_vcpu_add_exact(struct slotshift_add_exact_vcpu *request)
 		return -EINVAL;
 	if (IS_ERR(cpu))
 		return PTR_ERR(cpu);
-	spec->budget =
-		DIV_ROUND_UP_ULL(request->terms.budget + request->terms.second_budget, SS_SLOT);
-	spec->period = DIV_ROUND_UP_ULL(request->terms.period, SS_SLOT);
 	vcpu = xa_load(&ss_vcpus, spec->id);
 	return vcpu ? change(vcpu, cpu, request) : create(request);
-}
-
-int ss_vcpu_add(struct slotshift_add_vcpu *request)
-{
-	struct slotshift_add_exact_vcpu exact = { request->vcpu, request->offer };
-	const struct ss_vcpu *held = xa_load(&ss_vcpus, request->vcpu.id);
-	int error;
-
-	if (request->vcpu.vcpu_class == SLOTSHIFT_PERIODIC) {
-		if (request->vcpu.budget > request->vcpu.period)
-			return -EINVAL;
-		exact.terms.budget = ss_length_of(request->vcpu.budget);
-		exact.terms.period = ss_length_of(request->vcpu.period);
-	}
-	if (is_valid(&exact) && held && held->cpu->id != request->vcpu.cpu)
-		return PTR_ERR_OR_ZERO(ss_node_cpu(request->vcpu.cpu)) ?: -EXDEV;
-	error = ss_vcpu_add_exact(&exact);
-	request->offer = exact.offer;
-	return error;
 }

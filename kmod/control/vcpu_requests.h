@@ -6,6 +6,5 @@
 #include "uapi/slotshift.h"
 
 int ss_vcpu_add(struct slotshift_add_vcpu *request);
-int ss_vcpu_add_exact(struct slotshift_add_exact_vcpu *request);
 
 #endif

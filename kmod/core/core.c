@@ -3,6 +3,7 @@
 #include "core.h"
 
 #include "edf/books.h"
+#include "state/costs.h"
 
 static size_t places(const struct ss_limits *limits)
 {
@@ -124,6 +125,14 @@ enum ss_verdict ss_set_energy(struct ss_core *core, const struct ss_energy *ener
 	return SS_OK;
 }
 
+void ss_set_costs(struct ss_core *core, struct ss_costs costs)
+{
+	core->costs = costs;
+	ss_reckon_overhead(core);
+	core->spare = NULL;
+	core->generation++;
+}
+
 /* Unqueues a job ahead of its time. If it was running, its ticks up to "at" go to nobody. */
 static uint32_t withdraw(struct ss_core *core, uint32_t index, uint64_t at)
 {
@@ -182,6 +191,7 @@ bool ss_remove(struct ss_core *core, uint64_t id, uint64_t at)
 		core->spare = NULL;
 		core->generation++;
 		settle_sooner(core);
+		ss_reckon_overhead(core);
 	}
 	return true;
 }

@@ -15,13 +15,14 @@
  * Nothing need happen in between, and core->now then lags behind the clock. A change from outside
  * therefore names the time "at" from which it counts, and cuts the standing decision short there:
  * read core->decision.until again after each one. See guarantee.h for adding work, wakeups.h for
- * guests that halt, and spare/spare.h for what they and the energy policies need. The caller
- * serialises all calls on one core.
+ * guests that halt, edf/credit.h for turns that lose time, and spare/spare.h for what they and the
+ *energy policies need. The caller serialises all calls on one core.
  */
 #ifndef SLOTSHIFT_CORE_CORE_H
 #define SLOTSHIFT_CORE_CORE_H
 
 #include "edf/advance.h"
+#include "edf/credit.h"
 #include "edf/decide.h"
 #include "edf/replay.h"
 
@@ -53,6 +54,9 @@ void ss_core_copy(struct ss_core *copy, const struct ss_core *core);
  * unit of work, and the standing decision's speed is converted to it.
  */
 enum ss_verdict ss_set_energy(struct ss_core *core, const struct ss_energy *energy, uint64_t at);
+
+/* What is admitted from now on leaves room for these. This drops the spare index. */
+void ss_set_costs(struct ss_core *core, struct ss_costs costs);
 
 /*
  * Removes a task or an aperiodic job (cancelled, or complete). False if there is none.

@@ -10,13 +10,14 @@
  * A task that passes the first passes the second if it starts late enough. For jobs see
  * demand/acceptance.c.
  *
- * The first also finds the shortest windows in which there is room for the breathers.
+ * The first also finds the shortest windows in which there is room for the breathers. Both leave
+ * what state/costs.h sets aside.
  */
 #include "guarantee.h"
 
 #include "demand/acceptance.h"
 #include "edf/raising.h"
-#include "state/jobs.h"
+#include "state/costs.h"
 #include "wakeups.h"
 
 static const struct ss_windows no_windows;
@@ -67,17 +68,19 @@ static void start_task(struct ss_core *core, const struct ss_request *task, uint
 		       uint64_t start)
 {
 	ss_add_job(core, &task->who, budget, start + task->opens, start + closes_at(task),
-		   task->period);
+		   task->period)
+		->surplus = task->surplus;
 }
 
-static void add_task(struct ss_core *core, const struct ss_request *request, uint64_t start)
+static void add_task(struct ss_core *core, const struct ss_request *request, uint32_t budget,
+		     uint64_t start)
 {
 	struct ss_job *old = ss_find_job(core, request->who.id);
 
 	if (old)
 		ss_end_task_at(core, old, start);
-	core->reserved += (uint32_t)ticks_per_cycle(core->cycle, request->wcet, request->period);
-	start_task(core, request, request->wcet, start);
+	core->reserved += (uint32_t)ticks_per_cycle(core->cycle, budget, request->period);
+	start_task(core, request, budget, start);
 }
 
 static void add_table(struct ss_core *core, const struct ss_table *table,
@@ -117,13 +120,14 @@ static void add(struct ss_core *core, const struct ss_request *request,
 		ss_add_job(core, &request->who, request->wcet, offer->start, request->deadline, 0);
 	} else {
 		if (request->who.kind == SS_TASK)
-			add_task(core, request, offer->start);
+			add_task(core, request, request->wcet, offer->start);
 		else if (request->who.kind == SS_TABLE)
 			add_table(core, request->table, offer);
 		if (changes_windows(core, offer))
 			change_windows(core, offer);
 		core->settles_at = ss_max(core->settles_at, offer->start);
 		core->spare = NULL;
+		ss_reckon_overhead(core);
 	}
 	core->generation++;
 	ss_cut(core, offer->earliest - ss_raise_guard(core));
@@ -203,6 +207,22 @@ bool ss_fit_together(struct ss_core *empty, const struct ss_table *table,
 	return plays_a_cycle(empty);
 }
 
+static bool fits_with_costs(const struct trial *trial, uint32_t budget)
+{
+	const struct ss_request *request = trial->request;
+	struct ss_core *copy = trial->scratch;
+
+	if (!trial->core->costs.switch_ticks || request->who.kind == SS_BREATHERS)
+		return true;
+	ss_core_copy(copy, trial->core);
+	if (request->who.kind == SS_TABLE)
+		add_table(copy, request->table, trial->offer);
+	else
+		add_task(copy, request, budget, 0);
+	ss_reckon_overhead(copy);
+	return ss_costs_fit(copy);
+}
+
 /* Test 1, with these windows and, unless the budget is 0, the requested task. */
 static bool fits_steadily(const struct trial *trial, uint32_t budget, struct ss_windows windows)
 {
@@ -210,6 +230,8 @@ static bool fits_steadily(const struct trial *trial, uint32_t budget, struct ss_
 	const struct ss_table *table = table_after(trial);
 	struct ss_core *clean = trial->scratch;
 
+	if (!fits_with_costs(trial, budget))
+		return false;
 	if (!table && !has_narrow_task(trial, budget))
 		return shares_fit(trial, budget, windows);
 	ss_core_init(clean, &core->limits, core->clock, cycle_of(trial), core->cap_ppm, 0);
@@ -260,6 +282,28 @@ static struct ss_core *greedy_copy(const struct trial *trial)
 	return trial->scratch;
 }
 
+/*
+ * A copy is played with no costs. So that it is not ahead, its aperiodic jobs take on the overhead
+ * of their windows, up to a time.
+ */
+static void add_overhead_to_jobs(struct ss_core *copy, uint64_t until)
+{
+	uint64_t covered = copy->now;
+
+	for (uint32_t i = 0; i < copy->aperiodic_count; i++) {
+		struct ss_job *job = &copy->jobs[copy->aperiodic[i]];
+		const uint64_t from = ss_max(covered, job->release);
+		uint64_t ticks;
+
+		covered = ss_max(from, ss_min(job->deadline, until));
+		ticks = ss_overhead_in(copy, covered - from);
+		job->remaining += ticks * copy->full_speed;
+		job->demand += (uint32_t)ticks;
+		job->wcet += (uint32_t)ticks;
+		copy->aperiodic_wcet += ticks;
+	}
+}
+
 /* The last release that the steady state does not have. */
 static uint64_t last_irregular_release(const struct ss_core *core)
 {
@@ -278,6 +322,7 @@ static bool reaches_steady_state(const struct trial *trial)
 	uint64_t end;
 
 	add(core, trial->request, trial->offer);
+	add_overhead_to_jobs(core, SS_NEVER);
 	/* After a late timer, jobs may be lost whatever is decided here. */
 	ss_run_until(core, trial->offer->start);
 	core->missed = 0;
@@ -360,8 +405,8 @@ static enum ss_verdict test_task(const struct trial *trial)
 	uint64_t within_cap;
 
 	if (!request->wcet || (uint64_t)request->opens + request->wcet > closes_at(request) ||
-	    request->closes > request->period || request->release > SS_LAST_TICK ||
-	    (old && old->who.kind != SS_TASK))
+	    request->surplus > request->wcet || request->closes > request->period ||
+	    request->release > SS_LAST_TICK || (old && old->who.kind != SS_TASK))
 		return SS_INVALID;
 	if (core->cycle % request->period ||
 	    (request->former_period && core->cycle % request->former_period))
@@ -420,7 +465,8 @@ static enum ss_verdict test_breathers(const struct trial *trial)
 
 static struct ss_core *copy_at_start(const struct trial *trial)
 {
-	ss_run_until(greedy_copy(trial), trial->offer->earliest);
+	add_overhead_to_jobs(greedy_copy(trial), trial->offer->start);
+	ss_run_until(trial->scratch, trial->offer->earliest);
 	ss_cut(trial->scratch, trial->offer->earliest);
 	ss_forget_jobs_before(trial->scratch, trial->offer->start);
 	ss_run_until(trial->scratch, trial->offer->start);

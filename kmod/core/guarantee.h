@@ -44,6 +44,8 @@ struct ss_request {
 	uint32_t closes;
 	/* SS_TASK that takes over from one on another core: it starts on that period too. */
 	uint32_t former_period;
+	/* SS_TASK: the ticks of its budget that are there for the switch to it. */
+	uint32_t surplus;
 };
 
 struct ss_offer {

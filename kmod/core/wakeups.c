@@ -44,6 +44,7 @@ static void wake(struct ss_core *core, uint32_t place)
 		job->rested = (uint32_t)ss_rested(core, job);
 	}
 	ss_set_guest(core, job, SS_WAKING);
+	job->answered = false;
 	ss_note_lively(core, job->period);
 	job->since = core->now;
 	if (job->released && job->demand)
@@ -119,6 +120,11 @@ static void make_greedy(struct ss_core *core, uint32_t place)
  */
 void ss_assume_greedy(struct ss_core *copy)
 {
+	for (uint32_t place = 0; place < copy->places_used; place++) {
+		copy->jobs[place].debt = 0;
+		copy->jobs[place].owed = 0;
+	}
+	copy->owed = 0;
 	if (ss_all_greedy(copy))
 		return;
 	for (uint32_t place = 0; place < copy->places_used; place++) {

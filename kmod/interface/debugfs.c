@@ -8,7 +8,7 @@
 
 #include "control/vcpu.h"
 #include "interface/report.h"
-#include "run/timer.h"
+#include "run/triggers.h"
 
 #define LONGEST_INJECTION_US USEC_PER_SEC
 
@@ -20,34 +20,37 @@ static DEFINE_MUTEX(debug_folders_mutex);
 static void show_label(struct seq_file *file, const struct ss_vcpu *vcpu)
 {
 	seq_puts(file, " label=");
-	seq_escape(file, vcpu ? vcpu->held.vcpu.label : "", " \t\r\n\033\\=");
+	seq_escape(file, vcpu ? vcpu->spec.label : "", " \t\r\n\033\\=");
 	seq_putc(file, '\n');
 }
 
 static int vcpus_show(struct seq_file *file, void *unused)
 {
 	static const char *const classes[] = { "periodic", "table", "aperiodic", "best-effort" };
-	struct slotshift_held_vcpu held;
+	struct slotshift_held_vcpu described;
+	const struct slotshift_delivery *delivery = &described.delivery;
 	struct ss_vcpu *vcpu;
 	unsigned long id;
 
 	mutex_lock(&ss_node_mutex);
 	xa_for_each(&ss_vcpus, id, vcpu) {
-		ss_vcpu_describe(vcpu, &held);
-		seq_printf(file, "vcpu=%lu core=%u class=%s budget=%u period=%u key=%llu", id,
-			   held.vcpu.cpu, classes[held.vcpu.vcpu_class], held.vcpu.budget,
-			   held.vcpu.period, held.vcpu.table_key);
-		seq_printf(file, " thread=%llu start=%llu granted=%llu", held.thread, held.start,
-			   held.granted);
+		const struct slotshift_terms *terms = &vcpu->spec.terms;
+
+		ss_vcpu_describe(vcpu, &described);
+		seq_printf(file, "vcpu=%lu core=%u class=%s budget=%llu period=%llu key=%llu", id,
+			   vcpu->spec.cpu, classes[vcpu->spec.vcpu_class],
+			   DIV_ROUND_UP_ULL(terms->budget + terms->second_budget, SS_SLOT),
+			   DIV_ROUND_UP_ULL(terms->period, SS_SLOT), vcpu->spec.table_key);
+		seq_printf(file, " thread=%llu start=%llu granted=%llu", described.thread,
+			   described.start, delivery->granted);
 		seq_printf(file, " late_dispatches=%llu lost_slots=%llu missed_jobs=%llu",
-			   held.late_dispatches, held.lost_slots, held.missed_jobs);
+			   delivery->late_dispatches, delivery->lost_slots, delivery->missed_jobs);
 		seq_printf(file, " refunded_ns=%llu shortfalls=%llu",
-			   READ_ONCE(vcpu->delivery.refunded_ns), vcpu->delivery.totals.shortfalls);
-		seq_printf(file, " budget_ticks=%u period_ticks=%u", vcpu->terms.budget,
-			   vcpu->terms.period);
-		if (vcpu->terms.second_budget)
+			   ss_duration_ns(READ_ONCE(vcpu->account.repaid)), delivery->shortfalls);
+		seq_printf(file, " budget_ticks=%u period_ticks=%u", terms->budget, terms->period);
+		if (vcpu->spec.terms.second_budget)
 			seq_printf(file, " second_core=%u second_budget_ticks=%u",
-				   vcpu->terms.second_cpu, vcpu->terms.second_budget);
+				   vcpu->spec.terms.second_cpu, vcpu->spec.terms.second_budget);
 		show_label(file, vcpu);
 	}
 	mutex_unlock(&ss_node_mutex);
@@ -172,6 +175,17 @@ static void show_report(struct seq_file *file, const struct slotshift_report *re
 	}
 }
 
+static void show_costs(struct seq_file *file, const struct ss_cpu *cpu)
+{
+	static const char *const names[SS_COSTS] = {
+		"way_in_ns",   "way_back_ns",	    "entry_ns",
+		"handover_ns", "waking_handler_ns", "host_ppm"
+	};
+
+	for (int cost = 0; cost < SS_COSTS; cost++)
+		seq_printf(file, "%s=%u\n", names[cost], cpu->ledger.costs.known[cost]);
+}
+
 static int stats_show(struct seq_file *file, void *unused)
 {
 	struct slotshift_report *report = kmalloc(sizeof(*report), GFP_KERNEL);
@@ -183,6 +197,7 @@ static int stats_show(struct seq_file *file, void *unused)
 	if (cpu->schedule.core) {
 		ss_report(cpu, report);
 		show_report(file, report);
+		show_costs(file, cpu);
 	}
 	mutex_unlock(&ss_node_mutex);
 	kfree(report);

@@ -7,6 +7,7 @@
 #include <linux/module.h>
 #include <linux/slab.h>
 
+#include "control/costs.h"
 #include "control/energy.h"
 #include "control/job_requests.h"
 #include "control/node.h"
@@ -22,16 +23,14 @@
 union argument {
 	s64 descriptor;
 	u64 id;
-	u64 only_ask;
-	u64 raise_ns;
+	u64 margin_ns;
 	struct slotshift_config config;
 	struct slotshift_add_vcpu add_vcpu;
-	struct slotshift_add_exact_vcpu add_exact_vcpu;
 	struct slotshift_target target;
 	struct slotshift_add_job add_job;
 	struct slotshift_load_table load_table;
 	struct slotshift_set_policy set_policy;
-	struct slotshift_raise raise;
+	struct slotshift_adopt_costs adopt_costs;
 	struct slotshift_list list;
 	struct slotshift_report report;
 	struct slotshift_forecast forecast;
@@ -70,8 +69,8 @@ static int serve_core(unsigned int command, u64 id, union argument *argument)
 	switch (command) {
 	case SLOTSHIFT_SET_POLICY:
 		return ss_energy_set(cpu, &argument->set_policy.policy);
-	case SLOTSHIFT_GET_RAISE:
-		argument->raise = ss_energy_raise(cpu);
+	case SLOTSHIFT_ADOPT_COSTS:
+		ss_costs_adopt(cpu, &argument->adopt_costs);
 		return 0;
 	case SLOTSHIFT_FORECAST:
 		return ss_report_forecast(cpu, &argument->forecast);
@@ -97,14 +96,10 @@ static int serve(unsigned int command, union argument *argument)
 		ss_node_get_config(&argument->config);
 		return 0;
 	case SLOTSHIFT_RESET:
-		if (argument->only_ask)
-			return 0;
 		ss_node_reset();
-		return ss_energy_set_raise(0);
+		return 0;
 	case SLOTSHIFT_ADD_VCPU:
 		return ss_vcpu_add(&argument->add_vcpu);
-	case SLOTSHIFT_ADD_EXACT_VCPU:
-		return ss_vcpu_add_exact(&argument->add_exact_vcpu);
 	case SLOTSHIFT_REMOVE_VCPU:
 	case SLOTSHIFT_BIND:
 	case SLOTSHIFT_UNBIND:
@@ -118,10 +113,10 @@ static int serve(unsigned int command, union argument *argument)
 		return ss_tables_load(&argument->load_table);
 	case SLOTSHIFT_SET_POLICY:
 		return serve_core(command, argument->set_policy.cpu, argument);
-	case SLOTSHIFT_SET_RAISE:
-		return ss_energy_set_raise(argument->raise_ns);
-	case SLOTSHIFT_GET_RAISE:
-		return serve_core(command, argument->raise.cpu, argument);
+	case SLOTSHIFT_SET_MARGIN:
+		return ss_node_set_margin(argument->margin_ns);
+	case SLOTSHIFT_ADOPT_COSTS:
+		return serve_core(command, argument->adopt_costs.cpu, argument);
 	case SLOTSHIFT_REPORT:
 		return serve_core(command, argument->report.cpu, argument);
 	case SLOTSHIFT_FORECAST:
@@ -130,12 +125,6 @@ static int serve(unsigned int command, union argument *argument)
 		return serve_core(command, argument->history.cpu, argument);
 	case SLOTSHIFT_LIST_VCPUS:
 		return ss_list_vcpus(&argument->list);
-	case SLOTSHIFT_LIST_TERMS:
-		return ss_list_terms(&argument->list);
-	case SLOTSHIFT_LIST_USAGE:
-		return ss_list_usage(&argument->list);
-	case SLOTSHIFT_LIST_DELIVERY:
-		return ss_list_delivery(&argument->list);
 	case SLOTSHIFT_LIST_INTRUDERS:
 		return ss_list_intruders(&argument->list);
 	case SLOTSHIFT_LIST_JOBS:

@@ -3,7 +3,6 @@
 
 #include "control/admission.h"
 #include "control/jobs.h"
-#include "control/relay.h"
 #include "control/vcpu.h"
 #include "interface/user_list.h"
 #include "record/events.h"
@@ -19,56 +18,6 @@ int ss_list_vcpus(struct slotshift_list *list)
 	xa_for_each(&ss_vcpus, id, vcpu) {
 		ss_vcpu_describe(vcpu, &held);
 		if (ss_list_put(list, &held, sizeof(held)))
-			return -EFAULT;
-	}
-	return 0;
-}
-
-int ss_list_terms(struct slotshift_list *list)
-{
-	struct ss_vcpu *vcpu;
-	unsigned long id;
-
-	list->count = 0;
-	xa_for_each(&ss_vcpus, id, vcpu) {
-		const struct slotshift_held_terms held = { id, vcpu->terms };
-
-		if (ss_list_put(list, &held, sizeof(held)))
-			return -EFAULT;
-	}
-	return 0;
-}
-
-int ss_list_usage(struct slotshift_list *list)
-{
-	struct ss_vcpu *vcpu;
-	unsigned long id;
-
-	list->count = 0;
-	xa_for_each(&ss_vcpus, id, vcpu) {
-		struct slotshift_usage usage = { .id = id };
-		const struct ss_thread *thread = ss_relay_hold(vcpu)->thread;
-
-		if (thread)
-			ss_thread_describe(thread, &usage);
-		ss_relay_let_go(vcpu);
-		if (ss_list_put(list, &usage, sizeof(usage)))
-			return -EFAULT;
-	}
-	return 0;
-}
-
-int ss_list_delivery(struct slotshift_list *list)
-{
-	struct ss_vcpu *vcpu;
-	unsigned long id;
-
-	list->count = 0;
-	xa_for_each(&ss_vcpus, id, vcpu) {
-		struct slotshift_delivery delivery = vcpu->delivery.totals;
-
-		delivery.id = id;
-		if (ss_list_put(list, &delivery, sizeof(delivery)))
 			return -EFAULT;
 	}
 	return 0;
@@ -116,7 +65,7 @@ int ss_list_jobs(struct slotshift_list *list)
 			const struct ss_job *job = ss_aperiodic_at(core, i);
 			const struct slotshift_job item = {
 				.id = job->who.id,
-				.vcpu = cpu->schedule.owners[job->who.owner].vcpu->held.vcpu.id,
+				.vcpu = cpu->schedule.owners[job->who.owner].vcpu->spec.id,
 				.release = ss_slot_of(job->release),
 				.deadline = ss_slot_of(job->deadline),
 				.wcet = ss_slot_of(job->wcet),

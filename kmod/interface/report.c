@@ -33,6 +33,7 @@ void ss_report(struct ss_cpu *cpu, struct slotshift_report *report)
 	report->memory_bytes = memory_bytes(cpu);
 	report->clock_step_ns = ss_node_clock_step_ns();
 	report->policy = *ss_energy_asked(cpu);
+	report->raise = ss_energy_raise(cpu);
 	report->obstacle = ss_governor_obstacle(cpu->id, &ss_managed);
 	if (!report->obstacle && domain && !READ_ONCE(domain->policy))
 		report->obstacle = SLOTSHIFT_GOVERNOR_REPLACED;

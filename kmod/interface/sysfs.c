@@ -8,7 +8,6 @@
 #include "control/energy.h"
 #include "control/managed.h"
 #include "core/policy/policies.h"
-#include "platform/task_work.h"
 #include "run/decider.h"
 
 /* One value. Both functions run under ss_node_mutex; the CPU is NULL at the top level. */
@@ -99,7 +98,7 @@ static int store_reserve_slots(struct ss_cpu *cpu, const char *text)
 }
 
 STATUS_FILE(abi, "%u\n", SLOTSHIFT_ABI);
-STATUS_FILE(dispatch, "%s\n", ss_task_work_is_portable ? "portable" : "gate");
+STATUS_FILE(dispatch, "gate\n");
 STATUS_FILE(cores, "%*pbl\n", cpumask_pr_args(&ss_managed));
 STATUS_FILE(slot_ns, "%u\n", ss_grid.slot_ns);
 STATUS_FILE(margin_ns, "%llu\n", ss_grid.margin_ns);

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 #include "platform/chores.h"
 
+#include <linux/irq_work.h>
 #include <linux/workqueue.h>
 
 static void (*chores)(void);
@@ -13,9 +14,16 @@ static void call_chores(struct work_struct *work)
 static DECLARE_WORK(soon, call_chores);
 static DECLARE_DELAYED_WORK(later, call_chores);
 
-void ss_chores_request(void)
+static void queue_chores(struct irq_work *work)
 {
 	queue_work(system_dfl_wq, &soon);
+}
+
+static struct irq_work chores_bell = IRQ_WORK_INIT_HARD(queue_chores);
+
+void ss_chores_request(void)
+{
+	irq_work_queue(&chores_bell);
 }
 
 void ss_chores_request_in(unsigned long jiffies_from_now)
@@ -32,6 +40,7 @@ void ss_chores_init(void (*do_them)(void))
 
 void ss_chores_exit(void)
 {
+	irq_work_sync(&chores_bell);
 	cancel_work_sync(&soon);
 	cancel_delayed_work_sync(&later);
 }

@@ -15,27 +15,36 @@
 #define rdmsrq rdmsrl
 #endif
 
-#define READING_TRIES 3
-#define LONGEST_READING_NS 3000
-
 bool ss_cycles_are_counted(void)
 {
 	return boot_cpu_has(X86_FEATURE_APERFMPERF);
 }
 
-/* If firmware or a hypervisor stops the CPU between the two registers, the core would seem slow. */
+static u64 read_cycles(struct ss_cycles *cycles)
+{
+	const u64 began_ns = sched_clock();
+
+	rdmsrq(MSR_IA32_APERF, cycles->actual);
+	rdmsrq(MSR_IA32_MPERF, cycles->reference);
+	return sched_clock() - began_ns;
+}
+
+/*
+ * If firmware or a hypervisor stops the CPU between the two registers, the core would seem slow.
+ * So a reading that takes much longer than the last one is repeated.
+ */
 struct ss_cycles ss_cycles_here(void)
 {
+	static DEFINE_PER_CPU(u64, usual_ns);
 	struct ss_cycles cycles = { 0 };
+	u64 took_ns;
 
-	for (int tries = 0; tries < READING_TRIES && ss_cycles_are_counted(); tries++) {
-		const u64 began_ns = sched_clock();
-
-		rdmsrq(MSR_IA32_APERF, cycles.actual);
-		rdmsrq(MSR_IA32_MPERF, cycles.reference);
-		if (sched_clock() - began_ns <= LONGEST_READING_NS)
-			break;
-	}
+	if (!ss_cycles_are_counted())
+		return cycles;
+	took_ns = read_cycles(&cycles);
+	if (took_ns > 2 * __this_cpu_read(usual_ns))
+		took_ns = min(took_ns, read_cycles(&cycles));
+	__this_cpu_write(usual_ns, took_ns);
 	return cycles;
 }
 

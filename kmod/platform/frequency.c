@@ -13,15 +13,8 @@
 #include "platform/worker.h"
 #include "record/grid.h"
 
-/* For the timer, and the worker where the driver has no fast switch. */
-#define SWITCH_WORK_NS (30 * NSEC_PER_USEC)
-/* For the timer alone, and the work in a turn of which that is a hundredth. */
-#define TIMER_WORK_NS (15 * NSEC_PER_USEC)
-#define SHORT_TURN_NS (100 * TIMER_WORK_NS)
 /* Work is counted in units of this many bits of nanoseconds, so that hours of it fit. */
 #define UNIT_BITS 10
-/* The two counters and the clock are read one after the other, so a stretch is only so exact. */
-#define READING_UNITS 4
 
 /* A CPU's part in its domain. */
 struct member {
@@ -29,8 +22,6 @@ struct member {
 	/* The domain's work when the present stretch began. */
 	u64 began_ns;
 	u64 began_work;
-	/* What it asked for beyond the decision. The job does not get that work. */
-	u32 overhead_khz;
 	/* Zeros unless it is a job's and began on this CPU. */
 	struct ss_cycles began_cycles;
 	/* Makes a lowering that was held back. */
@@ -47,6 +38,13 @@ static struct member __percpu *members __read_mostly;
 struct ss_domain *ss_frequency_domain(unsigned int cpu)
 {
 	return READ_ONCE(per_cpu_ptr(members, cpu)->domain);
+}
+
+bool ss_speed_is_known(unsigned int cpu)
+{
+	const struct ss_domain *domain = ss_frequency_domain(cpu);
+
+	return domain && READ_ONCE(domain->policy);
 }
 
 static u32 full_khz(const struct ss_domain *domain)
@@ -122,7 +120,6 @@ static void switch_fast(struct ss_domain *domain)
 {
 	const u32 khz = cpufreq_driver_fast_switch(domain->policy, domain->target_khz);
 
-	domain->capped = khz < domain->target_khz;
 	if (!khz)
 		return;
 	domain->requested_khz = domain->target_khz;
@@ -145,7 +142,6 @@ static void switch_slowly(struct ss_domain *domain)
 		raw_spin_unlock_irq(&domain->lock);
 		__cpufreq_driver_target(domain->policy, khz, CPUFREQ_RELATION_L);
 		raw_spin_lock_irq(&domain->lock);
-		domain->capped = domain->policy->cur < khz;
 		note_frequency(domain, domain->policy->cur, ktime_get_ns());
 	}
 	raw_spin_unlock_irq(&domain->lock);
@@ -249,7 +245,6 @@ void ss_frequency_control(struct ss_domain *domain, struct cpufreq_policy *polic
 	raw_spin_lock_irq(&domain->lock);
 	count_work(domain, ktime_get_ns());
 	domain->policy = policy;
-	WRITE_ONCE(domain->switched_by_worker, policy && !policy->fast_switch_enabled);
 	/* What another governor does is unknown, as it is under the policy bss. */
 	domain->current_khz = policy ? policy->cur : full_khz(domain);
 	domain->coming_khz = domain->current_khz;
@@ -260,7 +255,7 @@ void ss_frequency_control(struct ss_domain *domain, struct cpufreq_policy *polic
 
 u64 ss_frequency_lead_ns(u64 transition_ns)
 {
-	return transition_ns + SWITCH_WORK_NS;
+	return transition_ns + READ_ONCE(ss_grid.step_ns);
 }
 
 bool ss_frequency_raise_is_slow(const struct ss_domain *domain)
@@ -316,49 +311,23 @@ void ss_frequency_forget_times(unsigned int cpu)
 	memset(per_cpu_ptr(members, cpu)->awake_ns, 0, sizeof_field(struct member, awake_ns));
 }
 
-/*
- * What a slowed job loses to being slowed, as a frequency. The worker takes its time from the job.
- * So do the timer's further interrupts, which are worth a step only in a short turn.
- */
-static u32 khz_for_overhead(const struct ss_domain *domain, u32 khz, u64 job_ns)
-{
-	u64 lost_ns = SWITCH_WORK_NS;
-
-	if (!job_ns || khz >= full_khz(domain))
-		return 0;
-	if (!READ_ONCE(domain->switched_by_worker)) {
-		if (job_ns >= div_u64((u64)SHORT_TURN_NS * full_khz(domain), khz))
-			return 0;
-		lost_ns = TIMER_WORK_NS;
-	}
-	return DIV64_U64_ROUND_UP((u64)full_khz(domain) * lost_ns, max(job_ns, lost_ns));
-}
-
-static u32 khz_for(const struct ss_domain *domain, u32 khz, u64 job_ns)
-{
-	khz = khz ?: full_khz(domain);
-	return khz + khz_for_overhead(domain, khz, job_ns);
-}
-
-void ss_frequency_prepare(unsigned int cpu, u32 khz, u64 job_ns, u64 now_ns)
+void ss_frequency_prepare(unsigned int cpu, u32 khz, u64 now_ns)
 {
 	const struct member *member = per_cpu_ptr(members, cpu);
 
-	request_khz(cpu, max(member->wanted_khz, khz_for(member->domain, khz, job_ns)), now_ns);
+	request_khz(cpu, max(member->wanted_khz, khz ?: full_khz(member->domain)), now_ns);
 }
 
-u64 ss_frequency_begin(unsigned int cpu, u32 khz, u64 job_ns, u64 now_ns)
+u64 ss_frequency_begin(unsigned int cpu, u32 khz, bool for_job, u64 now_ns)
 {
 	struct member *member = per_cpu_ptr(members, cpu);
 	const struct ss_domain *domain = member->domain;
 
 	khz = khz ?: full_khz(domain);
-	member->overhead_khz = khz_for_overhead(domain, khz, job_ns);
-	khz += member->overhead_khz;
 	/* First, since a switch brings the sum of work up to a later time. */
 	count_from(member, now_ns);
 	request_khz(cpu, khz, now_ns);
-	if (job_ns)
+	if (for_job)
 		member->began_cycles = ss_cycles_here();
 	return khz < full_khz(domain) ? ss_frequency_lead_ns(domain->transition_ns) : 0;
 }
@@ -382,47 +351,22 @@ static u32 correct_by_counters(const struct member *member, u32 summed_khz, u64 
 	return div64_u64(khz * awake + summed_khz * (units - awake), units);
 }
 
-/*
- * A quick raise for a guest that wakes cannot be asked for early. Like a late dispatch, it is a
- * switching cost. The scheduler allows for a slow one, and anything slower than summed is a cap.
- */
-static u64 forgiven_units(const struct member *member, u64 units, bool as_summed)
-{
-	const struct ss_domain *domain = member->domain;
-	const u64 lead_ns = ss_frequency_lead_ns(domain->transition_ns);
-
-	if (!as_summed || ss_frequency_raise_is_slow(domain) ||
-	    READ_ONCE(domain->rises_ns) + lead_ns < member->began_ns)
-		return READING_UNITS;
-	return min(ss_grid.margin_ns >> UNIT_BITS, max(units / 8, lead_ns >> UNIT_BITS));
-}
-
-struct ss_delivered ss_frequency_delivered(unsigned int cpu, u32 decided, u64 now_ns)
+u32 ss_frequency_delivered(unsigned int cpu, u32 decided, u64 now_ns)
 {
 	const struct member *member = per_cpu_ptr(members, cpu);
 	struct ss_domain *domain = member->domain;
 	const u64 units = (now_ns >> UNIT_BITS) - (member->began_ns >> UNIT_BITS);
-	bool as_summed;
-	u32 summed;
 	u32 mean;
 
 	if (!units)
-		return (struct ss_delivered){ decided, false };
-	summed = div64_u64(work_until(domain, now_ns) - member->began_work, units);
-	mean = summed;
+		return decided;
+	mean = div64_u64(work_until(domain, now_ns) - member->began_work, units);
 	/* Another CPU's counters are not to be had without waiting for it. */
 	if (member->began_cycles.reference && cpu == smp_processor_id())
-		mean = correct_by_counters(member, summed, units);
-	if (mean >= decided) {
-		mean -= min(mean, member->overhead_khz);
-		mean = max(decided, domain->khz[step_at_or_below(domain, mean)]);
-		return (struct ss_delivered){ mean, false };
-	}
-	/* If the CPU was awake for just the slow part, what the sum lacks is counted twice. */
-	as_summed = ss_cycles_reach(mean + decided - min(summed, decided), summed);
-	if (mean * units + decided * forgiven_units(member, units, as_summed) >= decided * units)
-		return (struct ss_delivered){ decided, false };
-	return (struct ss_delivered){ mean, as_summed && !READ_ONCE(domain->capped) };
+		mean = correct_by_counters(member, mean, units);
+	if (mean >= decided)
+		return max(decided, domain->khz[step_at_or_below(domain, mean)]);
+	return ss_cycles_reach(mean, decided) ? decided : mean;
 }
 
 int ss_frequency_init(void)

@@ -18,8 +18,6 @@ struct ss_domain {
 	struct cpufreq_policy *policy;
 	/* Our governor leaves the domain at full speed. */
 	bool stopping;
-	/* The driver has no fast switch. */
-	bool switched_by_worker;
 
 	/* The frequencies that can be counted on, rising. */
 	u32 count;
@@ -34,8 +32,6 @@ struct ss_domain {
 	u32 target_khz;
 	u32 requested_khz;
 	u64 requested_ns;
-	/* The driver's last answer was less than it was asked for. */
-	bool capped;
 	/* In force, and what it rises to at rises_ns. */
 	u32 current_khz;
 	u32 coming_khz;
@@ -48,13 +44,6 @@ struct ss_domain {
 	char former_governor[CPUFREQ_NAME_LEN];
 };
 
-/* How fast a stretch ran. */
-struct ss_delivered {
-	u32 khz;
-	/* If that is too slow, it is only because the core was held up before it asked for more. */
-	bool asked_late;
-};
-
 int ss_frequency_init(void);
 void ss_frequency_exit(void);
 
@@ -65,10 +54,12 @@ void ss_frequency_repeat(struct ss_domain *domain);
 /* With interrupts off: holds a CPU that has a domain at full speed, whatever it asks for. */
 void ss_frequency_hurry(unsigned int cpu, bool hurries, u64 now_ns);
 
-/* These two from any context. */
+/* These from any context. */
 
 /* The domain that a CPU takes part in, or NULL while it leaves its frequency alone. */
 struct ss_domain *ss_frequency_domain(unsigned int cpu);
+/* True if our governor sets its speed. If not, jobs are charged as if at full speed. */
+bool ss_speed_is_known(unsigned int cpu);
 /* How long before it is needed a raise must be asked for. */
 u64 ss_frequency_lead_ns(u64 transition_ns);
 /* True if asking that early would keep a guest that wakes waiting beyond the margin. */
@@ -84,12 +75,12 @@ void ss_frequency_forget_times(unsigned int cpu);
 
 /* These four need a domain, and the first two run on that CPU. 0 kHz stands for full speed. */
 
-/* Gets ready for a stretch of so long a job, or of none (0), without slowing what runs now. */
-void ss_frequency_prepare(unsigned int cpu, u32 khz, u64 job_ns, u64 now_ns);
+/* Gets ready for a stretch, without slowing what runs now. */
+void ss_frequency_prepare(unsigned int cpu, u32 khz, u64 now_ns);
 /* Begins that stretch. Returns the lead that the next one needs. */
-u64 ss_frequency_begin(unsigned int cpu, u32 khz, u64 job_ns, u64 now_ns);
-/* Of the stretch that is ending. */
-struct ss_delivered ss_frequency_delivered(unsigned int cpu, u32 decided_khz, u64 now_ns);
+u64 ss_frequency_begin(unsigned int cpu, u32 khz, bool for_job, u64 now_ns);
+/* The mean frequency of the stretch that is ending. */
+u32 ss_frequency_delivered(unsigned int cpu, u32 decided_khz, u64 now_ns);
 /* Before the CPU wakes from a planned sleep, so that the sleep is not counted as time awake. */
 void ss_frequency_count(unsigned int cpu, u64 now_ns);
 

@@ -14,7 +14,7 @@
 #include <linux/sched/task_stack.h>
 #include <linux/slab.h>
 
-#include "platform/absence.h"
+#include "platform/kvm.h"
 #include "platform/priority.h"
 #include "platform/task_work.h"
 
@@ -122,10 +122,14 @@ bool ss_gate_set(struct ss_gate *gate, bool held)
 		return false;
 	}
 	state = atomic_fetch_andnot(GATE_CLOSED | GATE_BRIEF, &gate->state);
-	if (!(state & GATE_CLOSED && state & GATE_REACHED))
-		return false;
-	wake_up_process(gate->task);
-	return true;
+	return state & GATE_CLOSED && state & GATE_REACHED && !task_is_running(gate->task);
+}
+
+/* A thread that is at its gate has not exited, so RCU keeps its task. */
+void ss_gate_wake(struct ss_gate *gate)
+{
+	if ((atomic_read(&gate->state) & (GATE_CLOSED | GATE_REACHED)) == GATE_REACHED)
+		wake_up_process(gate->task);
 }
 
 /* Only some interrupts keep their registers. For the others, being in no system call has to do. */
@@ -135,6 +139,8 @@ static bool interrupted_outside_kernel(void)
 
 	if (current->flags & PF_VCPU)
 		return true;
+	if (!in_hardirq())
+		return false;
 	return regs ? user_mode(regs) : syscall_get_nr(current, task_pt_regs(current)) < 0;
 }
 

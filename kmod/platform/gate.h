@@ -16,18 +16,21 @@ void ss_gate_free(struct ss_gate *gate);
 /* Returns once no thread can be in the module's code. */
 void ss_gates_exit(void);
 
-/* From any context but the scheduler's own. True if the thread was waiting, and now goes on. */
+/* Under no lock of the scheduler's or a CPU's: lets the thread go on, if its gate has been opened.
+ */
+void ss_gate_wake(struct ss_gate *gate);
+
+/* These four from any context. */
+
+/* True if that opened it for a thread that sleeps there. */
 bool ss_gate_set(struct ss_gate *gate, bool held);
-
-/* These three from any context. */
-
 /* Before holding a thread that will be back soon: it steps aside instead of sleeping. */
 void ss_gate_make_brief(struct ss_gate *gate);
 bool ss_gate_closed(const struct ss_gate *gate);
 /* The thread has stopped there, so if it sleeps that is not its own choice. */
 bool ss_gate_reached(const struct ss_gate *gate);
 
-/* From an interrupt on the thread's CPU. True if closing the gate might not stop it at once. */
+/* On the thread's CPU with interrupts off. True if closing the gate might not stop it at once. */
 bool ss_gate_may_linger(const struct ss_gate *gate);
 
 #endif

@@ -8,12 +8,14 @@
 struct ss_probe {
 	const char *name;
 	void *function;
+	/* It belongs to a module that may come and go. */
+	bool optional;
 	struct tracepoint *tracepoint;
 };
 
 /* The list ends with an entry that has no name. All are attached, or none. */
 int ss_probes_attach(struct ss_probe *probes);
 /* Returns once none of them runs. */
-void ss_probes_detach(const struct ss_probe *probes);
+void ss_probes_detach(void);
 
 #endif

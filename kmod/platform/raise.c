@@ -11,12 +11,12 @@
 #include "platform/chores.h"
 #include "platform/cycles.h"
 #include "platform/hard_timer.h"
+#include "record/grid.h"
 
 /* Until it is measured: the longest that is reported of real processors. */
 #define ASSUMED_RAISE_NS NSEC_PER_MSEC
 #define TRIALS 12
 #define SHORTEST_SAMPLE_NS (20 * NSEC_PER_USEC)
-#define SAMPLE_LATENCY_NS (50 * NSEC_PER_USEC)
 /* Between two looks for a slow core. The pause grows while it finds none. */
 #define SHORTEST_PAUSE_NS (100 * NSEC_PER_USEC)
 #define LONGEST_PAUSE_NS (100 * NSEC_PER_MSEC)
@@ -57,7 +57,7 @@ static bool is_late(const struct gauge *gauge, u64 now_ns)
 {
 	const u64 due_ns = hrtimer_get_expires(&gauge->timer);
 
-	return now_ns > due_ns + SAMPLE_LATENCY_NS + (due_ns - gauge->sampled_ns) / 4;
+	return now_ns > due_ns + ss_grid.margin_ns / 2 + (due_ns - gauge->sampled_ns) / 4;
 }
 
 /* Each of these three returns the time until the next sample, or 0 for none. */

@@ -13,9 +13,6 @@
 
 #include "record/grid.h"
 
-/* For the timer to run once the core is awake. */
-#define WAKE_WORK_NS (30 * NSEC_PER_USEC)
-
 struct sleeper {
 	/* Guards all that follows, up to the request. */
 	raw_spinlock_t lock;
@@ -43,7 +40,8 @@ bool ss_sleep_in_force(unsigned int cpu)
 
 u64 ss_sleep_lead_ns(unsigned int cpu)
 {
-	return READ_ONCE(per_cpu(sleepers, cpu).deep_us) * NSEC_PER_USEC + WAKE_WORK_NS;
+	return READ_ONCE(per_cpu(sleepers, cpu).deep_us) * NSEC_PER_USEC +
+	       READ_ONCE(ss_grid.step_ns);
 }
 
 static void limit_latency(const struct sleeper *sleeper)

@@ -24,7 +24,7 @@ u64 ss_sleep_survey(unsigned int cpu, bool will_sleep);
 /* How long the core may take to wake for a guest. */
 void ss_sleep_allow_for_guests(unsigned int cpu, u64 latency_ns);
 
-/* The rest with interrupts off, from any context but the scheduler's own. */
+/* These three with interrupts off. */
 
 /* A sleep that only goes on from the last one is not counted again. */
 void ss_sleep_begin(unsigned int cpu, u64 now_ns, bool goes_on, bool guest_may_wake);

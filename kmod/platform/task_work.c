@@ -3,10 +3,10 @@
 
 #include <linux/resume_user_mode.h>
 
-#ifdef SLOTSHIFT_PORTABLE
-const bool ss_task_work_is_portable = true;
-
-/* The list is closed only after PF_EXITING is set, and closing it changes its head. */
+/*
+ * Upstream Linux does not export task_work_add(). The list is closed only after PF_EXITING is set,
+ * and closing it changes its head.
+ */
 int ss_task_work_add(struct task_struct *task, struct callback_head *work)
 {
 	struct callback_head *head;
@@ -20,14 +20,6 @@ int ss_task_work_add(struct task_struct *task, struct callback_head *work)
 	set_notify_resume(task);
 	return 0;
 }
-#else
-const bool ss_task_work_is_portable;
-
-int ss_task_work_add(struct task_struct *task, struct callback_head *work)
-{
-	return task_work_add(task, work, TWA_RESUME | TWAF_NO_ALLOC);
-}
-#endif
 
 /*
  * A halted or stopped thread may not run its task work for days, and task_work_cancel() is not

@@ -5,9 +5,6 @@
 
 #include <linux/task_work.h>
 
-/* Built for a kernel that does not export task_work_add(), so it queues the work itself. */
-extern const bool ss_task_work_is_portable;
-
 /* From any context. It fails for a thread that has all but exited. */
 int ss_task_work_add(struct task_struct *task, struct callback_head *work);
 /* With interrupts on. False if the thread has taken the work off its list to run it. */

@@ -1,12 +1,19 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 #include "platform/worker.h"
 
+#include <linux/irq_work.h>
 #include <linux/smpboot.h>
 #include <uapi/linux/sched/types.h>
+
+struct alarm_bell {
+	struct irq_work work;
+	unsigned int cpu;
+};
 
 static DEFINE_PER_CPU(struct task_struct *, workers);
 /* A bit for each errand that is due. Atomic. */
 static DEFINE_PER_CPU(unsigned long, errands);
+static DEFINE_PER_CPU(struct alarm_bell, bells);
 static void (*errand_runners[SS_ERRANDS])(unsigned int cpu) __read_mostly;
 
 void ss_worker_assign(enum ss_errand errand, void (*run)(unsigned int cpu))
@@ -14,10 +21,15 @@ void ss_worker_assign(enum ss_errand errand, void (*run)(unsigned int cpu))
 	errand_runners[errand] = run;
 }
 
+static void wake_worker(struct irq_work *work)
+{
+	wake_up_process(per_cpu(workers, container_of(work, struct alarm_bell, work)->cpu));
+}
+
 void ss_worker_ask(unsigned int cpu, enum ss_errand errand)
 {
 	set_bit(errand, per_cpu_ptr(&errands, cpu));
-	wake_up_process(per_cpu(workers, cpu));
+	irq_work_queue(&per_cpu(bells, cpu).work);
 }
 
 bool ss_is_worker(const struct task_struct *task)
@@ -58,10 +70,18 @@ static struct smp_hotplug_thread worker_threads = {
 
 int ss_workers_init(void)
 {
+	unsigned int id;
+
+	for_each_possible_cpu(id)
+		per_cpu(bells, id) = (struct alarm_bell){ IRQ_WORK_INIT_HARD(wake_worker), id };
 	return smpboot_register_percpu_thread(&worker_threads);
 }
 
 void ss_workers_exit(void)
 {
+	unsigned int id;
+
+	for_each_possible_cpu(id)
+		irq_work_sync(&per_cpu(bells, id).work);
 	smpboot_unregister_percpu_thread(&worker_threads);
 }

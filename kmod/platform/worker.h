@@ -18,7 +18,7 @@ void ss_worker_assign(enum ss_errand errand, void (*run)(unsigned int cpu));
 int ss_workers_init(void);
 void ss_workers_exit(void);
 
-/* From any context but the scheduler's own. */
+/* From any context, under any lock. */
 void ss_worker_ask(unsigned int cpu, enum ss_errand errand);
 /* With preemption off: true for this CPU's worker. */
 bool ss_is_worker(const struct task_struct *task);

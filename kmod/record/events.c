@@ -2,6 +2,7 @@
 #include "record/events.h"
 
 #include <linux/eventfd.h>
+#include <linux/irq_work.h>
 #include <linux/kfifo.h>
 #include <linux/sched/signal.h>
 #include <linux/workqueue.h>
@@ -32,6 +33,13 @@ static void wake_listener(struct work_struct *work)
 /* On PREEMPT_RT, signalling an eventfd may sleep. */
 static DECLARE_WORK(wake_work, wake_listener);
 
+static void queue_wake_work(struct irq_work *work)
+{
+	queue_work(system_dfl_wq, &wake_work);
+}
+
+static struct irq_work events_bell = IRQ_WORK_INIT_HARD(queue_wake_work);
+
 void ss_event_post(const struct slotshift_event *event)
 {
 	unsigned long flags;
@@ -40,7 +48,7 @@ void ss_event_post(const struct slotshift_event *event)
 	raw_spin_lock_irqsave(&queue_lock, flags);
 	overflowed |= !kfifo_put(&queue, *event);
 	raw_spin_unlock_irqrestore(&queue_lock, flags);
-	queue_work(system_dfl_wq, &wake_work);
+	irq_work_queue(&events_bell);
 }
 
 bool ss_event_take(struct slotshift_event *event)
@@ -98,6 +106,7 @@ int ss_events_listen(s64 descriptor)
 
 void ss_events_exit(void)
 {
+	irq_work_sync(&events_bell);
 	cancel_work_sync(&wake_work);
 	wake_listener(NULL);
 	set_listener(NULL);

@@ -5,7 +5,7 @@
 
 #include "uapi/slotshift.h"
 
-/* From any context but the scheduler's own. */
+/* From any context, under any lock. */
 void ss_event_post(const struct slotshift_event *event);
 /* False if there is none. */
 bool ss_event_take(struct slotshift_event *event);

@@ -17,8 +17,8 @@
 struct ss_grid {
 	s64 origin_ns;
 	u64 margin_ns;
-	/* What a switch from one vCPU to another is taken to cost. */
-	u64 switch_ns;
+	/* How long a timer and the switch that it makes take, on the slowest core. */
+	u64 step_ns;
 	u32 slot_ns;
 };
 

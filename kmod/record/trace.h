@@ -85,7 +85,6 @@ TRACE_EVENT(slotshift_event,
 		__field(u64, vcpu)
 		__field(u64, job)
 		__field(u64, lost_slots)
-		__field(u64, late_ns)
 		__field(u32, core)
 		__field(u32, kind)
 	),
@@ -93,12 +92,11 @@ TRACE_EVENT(slotshift_event,
 		__entry->vcpu = event->vcpu;
 		__entry->job = event->job;
 		__entry->lost_slots = event->lost_slots;
-		__entry->late_ns = event->late_ns;
 		__entry->core = event->cpu;
 		__entry->kind = event->kind;
 	),
-	TP_printk("core=%u kind=%u vcpu=%llu job=%llu lost_slots=%llu late_ns=%llu", __entry->core,
-		  __entry->kind, __entry->vcpu, __entry->job, __entry->lost_slots, __entry->late_ns)
+	TP_printk("core=%u kind=%u vcpu=%llu job=%llu lost_slots=%llu", __entry->core,
+		  __entry->kind, __entry->vcpu, __entry->job, __entry->lost_slots)
 );
 /* clang-format on */
 

@@ -25,6 +25,9 @@ int ss_cpu_init_all(void)
 		raw_spin_lock_init(&cpu->lock);
 		cpu->id = id;
 		cpu->schedule.cpu = id;
+		cpu->schedule.ledger = &cpu->ledger;
+		cpu->ledger.sampling = SS_COSTS;
+		INIT_LIST_HEAD(&cpu->schedule.changed);
 		ss_dispatch_init(&cpu->dispatch, id);
 	}
 	ss_worker_assign(SS_SET_PRIORITIES, ss_cpu_apply_policies);

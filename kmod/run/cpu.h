@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /*
- * A CPU that is or can be managed. Its steps and its timer keep their own state, under this lock.
- * docs/locks.md gives the order of the locks, and what runs in which context.
+ * A CPU that is or can be managed. docs/locks.md gives the order of the locks, and what runs in
+ * which context.
  */
 #ifndef SLOTSHIFT_RUN_CPU_H
 #define SLOTSHIFT_RUN_CPU_H
@@ -11,14 +11,40 @@
 #include "record/grid.h"
 #include "run/schedule.h"
 
+/* How far the newest decision has been carried out: see step.c. */
+struct ss_steps {
+	/* It is not in force yet; the core is awake and fast enough for it. */
+	bool decided;
+	bool prepared;
+	/* The decision before it was a sleep, and ran out at this time. */
+	bool after_sleep;
+	u64 due_ns;
+	/* How long before the next decision the timer must fire: now, and at most. */
+	u64 lead_ns;
+	u64 longest_lead_ns;
+	/* When the turn began, until its thread runs; and whether that was from a sleep. */
+	u64 switch_due_ns;
+	bool switch_after_sleep;
+	/* The counters when a sample of the speed began, for this vCPU, and when the next is due.
+	 */
+	struct ss_cycles sample;
+	struct ss_vcpu *sampled;
+	u64 next_sample_ns;
+	bool speed_was_known;
+};
+
 /* They last as long as the module, so a pointer to one never dangles. */
 struct ss_cpu {
 	raw_spinlock_t lock;
 	unsigned int id;
 	/* Managed and online. */
 	bool active;
+	/* What runs there, managed or not. Under its run queue's lock instead. */
+	struct task_struct *task;
+	struct ss_steps steps;
 	struct ss_schedule schedule;
 	struct ss_dispatch dispatch;
+	struct ss_ledger ledger;
 	struct slotshift_counters counters;
 };
 

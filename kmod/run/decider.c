@@ -6,7 +6,7 @@
 #include "run/decider.h"
 
 #include "platform/hard_timer.h"
-#include "run/steps.h"
+#include "run/step.h"
 
 #define LONGEST_LEAD_NS (250 * NSEC_PER_USEC)
 

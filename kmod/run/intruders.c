@@ -9,11 +9,11 @@
 #include "run/intruders.h"
 
 #include <linux/hashtable.h>
-#include <linux/irq_work.h>
 #include <linux/sched/task.h>
 #include <linux/slab.h>
 
 #include "platform/chores.h"
+#include "platform/kick.h"
 #include "platform/priority.h"
 #include "platform/worker.h"
 #include "record/events.h"
@@ -32,12 +32,9 @@ struct intruder {
 };
 
 struct lookout {
-	/* What runs there. Under its run queue's lock, or on that CPU with interrupts off. */
-	struct task_struct *running;
 	/* Atomic: an intruder that waits for a worker, with a reference. */
 	struct task_struct *suspect;
-	struct irq_work inspect_here;
-	call_single_data_t inspect_from_afar;
+	struct ss_kick inspection;
 	/* Under intruders_mutex: who was announced last, and when. */
 	u32 announced_pid;
 	u64 announced_at;
@@ -96,11 +93,11 @@ static unsigned int another_cpu(void)
 	return found;
 }
 
-static void inspect_current(void *unused)
+static void inspect_current(void)
 {
 	struct lookout *lookout = this_cpu_ptr(&lookouts);
 
-	WRITE_ONCE(lookout->running, current);
+	WRITE_ONCE(this_cpu_ptr(ss_cpus)->task, current);
 	if (!is_watched(smp_processor_id()) || READ_ONCE(lookout->suspect) ||
 	    !intrudes_now(current))
 		return;
@@ -109,40 +106,20 @@ static void inspect_current(void *unused)
 	ss_worker_ask(another_cpu(), SS_DEMOTE_INTRUDERS);
 }
 
-static void inspect_current_here(struct irq_work *work)
-{
-	inspect_current(NULL);
-}
-
 void ss_intruders_inspect(unsigned int cpu)
 {
-	smp_call_function_single(cpu, inspect_current, NULL, true);
-}
-
-void ss_intruders_see_switch(struct task_struct *to)
-{
-	__this_cpu_write(lookouts.running, to);
+	preempt_disable();
+	ss_kick(&per_cpu(lookouts, cpu).inspection);
+	preempt_enable();
 }
 
 void ss_intruders_check(unsigned int cpu)
 {
-	struct lookout *lookout = per_cpu_ptr(&lookouts, cpu);
-	const struct task_struct *running = READ_ONCE(lookout->running);
+	const struct task_struct *running = READ_ONCE(ss_cpu_of(cpu)->task);
 
-	if (likely(!running || !intrudes(running)) || !is_watched(cpu))
-		return;
-	if (cpu == smp_processor_id())
-		irq_work_queue(&lookout->inspect_here);
-	else /* If this is busy, the call that is on its way will see the same. */
-		smp_call_function_single_async(cpu, &lookout->inspect_from_afar);
+	if (unlikely(running && intrudes(running)) && is_watched(cpu))
+		ss_kick(&per_cpu(lookouts, cpu).inspection);
 }
-
-static void request_review(struct irq_work *work)
-{
-	ss_chores_request();
-}
-
-static struct irq_work review_soon = IRQ_WORK_INIT_HARD(request_review);
 
 void ss_intruders_see_move(const struct task_struct *task, unsigned int destination)
 {
@@ -152,7 +129,7 @@ void ss_intruders_see_move(const struct task_struct *task, unsigned int destinat
 		return;
 	WRITE_ONCE(intruder->seen.cpu, destination);
 	if (!is_watched(destination))
-		irq_work_queue(&review_soon);
+		ss_chores_request();
 }
 
 void ss_intruders_see_exit(const struct task_struct *task)
@@ -304,12 +281,8 @@ void ss_intruders_init(void)
 {
 	unsigned int id;
 
-	for_each_possible_cpu(id) {
-		struct lookout *lookout = per_cpu_ptr(&lookouts, id);
-
-		lookout->inspect_here = IRQ_WORK_INIT_HARD(inspect_current_here);
-		INIT_CSD(&lookout->inspect_from_afar, inspect_current, NULL);
-	}
+	for_each_possible_cpu(id)
+		ss_kick_init(&per_cpu(lookouts, id).inspection, id, inspect_current);
 	ss_worker_assign(SS_DEMOTE_INTRUDERS, demote_suspects);
 }
 
@@ -317,10 +290,8 @@ void ss_intruders_exit(void)
 {
 	unsigned int id;
 
-	kick_all_cpus_sync();
 	for_each_possible_cpu(id)
-		irq_work_sync(&per_cpu(lookouts, id).inspect_here);
-	irq_work_sync(&review_soon);
+		ss_kick_sync(&per_cpu(lookouts, id).inspection);
 	demote_suspects(0);
 	ss_intruders_review();
 }

@@ -15,8 +15,7 @@ void ss_intruders_init(void);
 /* Once no CPU is managed and no probe runs. */
 void ss_intruders_exit(void);
 
-/* From the probes, under the run queue lock of that CPU. The first is for every CPU. */
-void ss_intruders_see_switch(struct task_struct *to);
+/* From the probes, under the run queue lock of that CPU. */
 void ss_intruders_check(unsigned int cpu);
 /* From the probes: a thread moves to a CPU, or exits. */
 void ss_intruders_see_move(const struct task_struct *task, unsigned int destination);

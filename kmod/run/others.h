@@ -16,7 +16,7 @@ struct ss_others {
 	bool busy;
 };
 
-/* From an interrupt on that CPU: learns from what was interrupted. */
+/* In a step: learns from what has had the CPU. */
 void ss_others_observe(struct ss_others *others, u64 now_ns);
 bool ss_others_are_kept_waiting(const struct ss_others *others, u64 now_ns);
 

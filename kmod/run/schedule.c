@@ -15,29 +15,23 @@ static void on_outcome(void *context, const struct ss_outcome *outcome)
 {
 	const struct ss_schedule *schedule = context;
 	struct ss_vcpu *vcpu = schedule->owners[outcome->job.owner].vcpu;
-	const u64 lost_slots = DIV_ROUND_UP_ULL(outcome->lost, SS_SLOT);
 
 	if (!vcpu)
 		return;
-	ss_account_grant(vcpu, outcome->unused, 1, 1);
-	if (outcome->unused)
-		ss_delivery_waive(&vcpu->delivery);
+	ss_account_outcome(vcpu, outcome,
+			   outcome->missed
+				   ? ss_ledger_culprit(schedule->ledger,
+						       ss_start_ns(outcome->at - outcome->window))
+				   : NULL);
 	if (outcome->job.kind == SS_APERIODIC)
 		ss_event_post(&(struct slotshift_event){
 			.kind = outcome->missed ? SLOTSHIFT_JOB_MISSED : SLOTSHIFT_JOB_FINISHED,
 			.cpu = schedule->cpu,
-			.vcpu = vcpu->held.vcpu.id,
+			.vcpu = vcpu->spec.id,
 			.job = outcome->job.id,
 			.slot = DIV_ROUND_UP_ULL(outcome->at, SS_SLOT),
-			.lost_slots = lost_slots,
+			.lost_slots = DIV_ROUND_UP_ULL(outcome->lost, SS_SLOT),
 		});
-	if (outcome->missed && vcpu->thread) {
-		vcpu->held.missed_jobs += outcome->missed;
-		ss_account_broke_promise(vcpu, 0, lost_slots);
-		if (outcome->at < schedule->losses.slowed_until)
-			ss_delivery_unserved(&vcpu->delivery, outcome->lost, outcome->budget,
-					     schedule->losses.slowed_to_ppm);
-	}
 }
 
 struct ss_vcpu *ss_schedule_describe(const struct ss_schedule *schedule, const struct ss_core *core,
@@ -57,7 +51,7 @@ struct ss_vcpu *ss_schedule_describe(const struct ss_schedule *schedule, const s
 	owner = &schedule->owners[decision->job.owner];
 	span->kind = decision->job.kind;
 	span->deadline = decision->deadline;
-	span->vcpu = owner->vcpu ? owner->vcpu->held.vcpu.id : 0;
+	span->vcpu = owner->vcpu ? owner->vcpu->spec.id : 0;
 	span->job = decision->job.kind == SS_APERIODIC ? decision->job.id : 0;
 	span->table_key = owner->table_key;
 	return owner->vcpu;
@@ -65,26 +59,90 @@ struct ss_vcpu *ss_schedule_describe(const struct ss_schedule *schedule, const s
 
 void ss_schedule_start(struct ss_schedule *schedule)
 {
-	schedule->losses = (struct ss_losses){ 0 };
 	schedule->core->report = on_outcome;
 	schedule->core->report_context = schedule;
 	ss_decide(schedule->core, false);
 	schedule->span_vcpu = ss_schedule_describe(schedule, schedule->core, &schedule->span);
 }
 
+/* Takes the whole ticks out of a time, and returns the work that they are at a speed. */
+static u32 take_work(u64 *time_ns, u32 speed, u32 full_speed)
+{
+	u64 ticks;
+
+	if (!*time_ns)
+		return 0;
+	ticks = ss_ticks_within(*time_ns);
+	*time_ns -= min(*time_ns, ss_duration_ns(ticks));
+	ticks = min(ticks, ss_tick_of(SS_MAX_CYCLE));
+	return speed == full_speed ? ticks : div_u64(ticks * speed, full_speed);
+}
+
+/* Hands what the ledger has booked for a vCPU to the scheduler, as its turn ends. */
+static void credit_turn(struct ss_core *core, struct ss_vcpu *vcpu, u32 speed, u32 too_slow)
+{
+	struct ss_account *account = &vcpu->account;
+	const struct ss_losses losses = {
+		.switching = take_work(&account->switching_ns, speed, core->full_speed),
+		.taken = take_work(&account->taken_ns, speed, core->full_speed) + too_slow,
+		.caused = take_work(&account->caused_ns, speed, core->full_speed),
+	};
+	const u32 surplus = core->jobs[core->running].has_run ? 0 : ss_surplus_for_switch(vcpu);
+
+	account->tally.included += ss_positive_part((s64)ss_credit(core, losses) - surplus);
+	account->delivered -= losses.switching + losses.taken;
+}
+
+/* A turn is charged at the speed that was decided, or a higher one. What it lacked is its loss. */
+static u32 work_lost_to_speed(const struct ss_core *core, struct ss_vcpu *vcpu, u64 ticks, u32 khz)
+{
+	const u64 lost = div_u64(ticks * (core->decision.speed - khz), core->full_speed);
+
+	ss_account_blame(&vcpu->account, SLOTSHIFT_BY_FREQUENCY, NULL, ss_duration_ns(lost));
+	vcpu->account.tally.slowed_to_ppm = div_u64((u64)khz * SS_PPM, core->full_speed);
+	return lost;
+}
+
+static void note_repayment(struct ss_core *core, struct ss_vcpu *vcpu)
+{
+	if (unlikely(core->repaid) && vcpu)
+		ss_account_repaid(&vcpu->account, core->repaid);
+	core->repaid = 0;
+}
+
+static void charge_turn(struct ss_schedule *schedule, u64 tick, u32 khz)
+{
+	struct ss_core *core = schedule->core;
+	struct ss_vcpu *vcpu = schedule->span_vcpu;
+	const u64 ticks = schedule->span.end - schedule->span.start;
+	const u32 speed = max(khz, core->decision.speed);
+	const bool wants_more = ss_wants_to_run(vcpu->thread);
+	u64 budget = 0;
+
+	ss_account_grant(&vcpu->account, ticks, speed, core->full_speed);
+	if (core->running != SS_NO_PLACE && vcpu->thread) {
+		budget = core->jobs[core->running].wcet;
+		credit_turn(core, vcpu, speed,
+			    unlikely(khz < speed) && wants_more
+				    ? work_lost_to_speed(core, vcpu, ticks, khz)
+				    : 0);
+	}
+	if (ss_advance(core, tick, speed) && wants_more) {
+		vcpu->thread->usage.exhaustions++;
+		ss_account_wanted(vcpu, budget, ss_speed_is_known(schedule->cpu));
+	}
+	note_repayment(core, vcpu);
+}
+
 static void close_span(struct ss_schedule *schedule, u64 tick, u64 now_ns)
 {
 	struct ss_core *core = schedule->core;
 	struct slotshift_span *span = &schedule->span;
-	struct ss_vcpu *vcpu = schedule->span_vcpu;
-	const struct ss_ending_turn turn = { schedule->cpu, core, span, vcpu, tick };
-	u32 speed = core->decision.speed;
+	u32 khz = core->decision.speed;
 
 	span->end = core->decision.until;
 	if (ss_frequency_domain(schedule->cpu) && span->action == SS_RUN)
-		speed = ss_speed_to_charge(&schedule->losses, &turn, now_ns);
-	if (vcpu)
-		ss_account_grant(vcpu, span->end - span->start, speed, core->full_speed);
+		khz = span->khz = ss_frequency_delivered(schedule->cpu, khz, now_ns);
 	if (span->end > span->start)
 		ss_log_append(&schedule->log, schedule->cpu, span);
 	if (tick > span->end)
@@ -94,10 +152,32 @@ static void close_span(struct ss_schedule *schedule, u64 tick, u64 now_ns)
 				      .end = tick,
 				      .action = SLOTSHIFT_LATE,
 			      });
-	if (vcpu && vcpu->thread)
-		ss_charge_turn(&schedule->losses, &turn, speed);
+	if (schedule->span_vcpu)
+		charge_turn(schedule, tick, khz);
 	else
-		ss_advance(core, tick, speed);
+		ss_advance(core, tick, core->decision.speed);
+	core->repaid = 0;
+}
+
+/*
+ * A thread that sleeps is not charged, whatever it sleeps for, and nor is one that is away on
+ * another core. A vCPU with no thread counts as greedy, which keeps its time for the one to come.
+ */
+static void follow_thread(struct ss_core *core, struct ss_dispatch *dispatch, struct ss_vcpu *vcpu)
+{
+	struct ss_thread *thread = vcpu->thread;
+	bool asleep;
+
+	if (!thread) {
+		(vcpu->away ? ss_halt : ss_wake)(core, vcpu->owner);
+		return;
+	}
+	thread->followed = ss_served_at_once(vcpu) && !thread->strayed;
+	asleep = thread->followed && READ_ONCE(thread->state) != SS_THREAD_RUNNABLE;
+	/* With no task and no job it is not followed, until the admission of one marks it. */
+	if (!(asleep ? ss_halt : ss_wake)(core, vcpu->owner))
+		thread->followed = asleep = false;
+	ss_dispatch_note(dispatch, thread, asleep);
 }
 
 void ss_schedule_catch_up(struct ss_schedule *schedule)
@@ -115,7 +195,7 @@ static struct ss_thread *reclaiming_thread(const struct ss_schedule *schedule)
 {
 	const struct ss_vcpu *vcpu = schedule->span_vcpu;
 
-	return vcpu && vcpu->held.vcpu.flags & SLOTSHIFT_VCPU_RECLAIM ? vcpu->thread : NULL;
+	return vcpu && vcpu->spec.flags & SLOTSHIFT_VCPU_RECLAIM ? vcpu->thread : NULL;
 }
 
 /* Ends the job that ran last, if its guest has halted. */
@@ -124,12 +204,11 @@ static void reclaim(struct ss_schedule *schedule, struct ss_thread *thread)
 	const struct ss_identity job = schedule->core->decision.job;
 	const u64 tick = schedule->core->now;
 
-	if (!ss_thread_halted(thread))
+	if (READ_ONCE(thread->state) != SS_THREAD_HALTED)
 		return;
 	/* A guest that has slept since before this slot has not heard of its job yet. */
 	if (job.kind == SS_APERIODIC && thread->task->nvcsw == schedule->span_sleeps)
 		return;
-	ss_delivery_waive(&thread->vcpu->delivery);
 	if (ss_complete(schedule->core, &job, schedule->span.deadline, tick) &&
 	    job.kind == SS_APERIODIC)
 		on_outcome(schedule, &(struct ss_outcome){ .job = job, .at = tick });
@@ -140,9 +219,9 @@ static bool heed_others(struct ss_schedule *schedule, struct ss_dispatch *dispat
 {
 	const struct ss_vcpu *last = schedule->span_vcpu;
 
-	if (last && last->thread && last->held.vcpu.vcpu_class == SLOTSHIFT_PERIODIC &&
-	    READ_ONCE(last->thread->state) == SS_THREAD_ASLEEP)
-		ss_note_lively(schedule->core, last->terms.period);
+	if (last && last->thread && last->spec.vcpu_class == SLOTSHIFT_PERIODIC &&
+	    READ_ONCE(last->thread->state) == SS_THREAD_HALTED)
+		ss_note_lively(schedule->core, last->spec.terms.period);
 	if (dispatch->others.busy || ss_dispatch_sharer_waits(dispatch))
 		return true;
 	if (ss_others_are_kept_waiting(&dispatch->others, now_ns))
@@ -155,28 +234,26 @@ void ss_schedule_decide(struct ss_schedule *schedule, struct ss_dispatch *dispat
 {
 	struct ss_thread *reclaiming = reclaiming_thread(schedule);
 	struct ss_core *core = schedule->core;
-	struct ss_vcpu *last = schedule->span_vcpu;
-	const u64 preemptions = core->preemptions;
-	const u64 made_up = core->made_up;
+	struct ss_vcpu *changed;
 	bool best_effort_waiting;
-	bool preemptible;
 
 	close_span(schedule, tick, now_ns);
 	if (reclaiming)
 		reclaim(schedule, reclaiming);
-	ss_wakeups_deliver(&schedule->wakeups, core, schedule->owners, dispatch);
-	preemptible = core->running != SS_NO_PLACE;
+	while ((changed = list_first_entry_or_null(&schedule->changed, struct ss_vcpu, changed))) {
+		list_del_init(&changed->changed);
+		follow_thread(core, dispatch, changed);
+	}
+	schedule->interrupts = core->running != SS_NO_PLACE;
 
 	best_effort_waiting =
-		core->energy.policy != SS_BSS &&
-		(heed_others(schedule, dispatch, now_ns) || tick < schedule->losses.refunds_until);
+		core->energy.policy != SS_BSS && heed_others(schedule, dispatch, now_ns);
 	if (ss_decide(core, best_effort_waiting)->action != SS_RUN && best_effort_waiting)
 		ss_cut(core, tick + ss_tick_of(ss_slots_in(RECHECK_NS)));
 	schedule->span_vcpu = ss_schedule_describe(schedule, core, &schedule->span);
-	if (core->preemptions != preemptions && last && last->thread && last != schedule->span_vcpu)
-		ss_delivery_preempted(&last->delivery, core->made_up - made_up);
-	schedule->interrupts = preemptible && core->running != SS_NO_PLACE &&
-			       core->jobs[core->running].guest != SS_GREEDY;
+	note_repayment(core, schedule->span_vcpu);
+	schedule->for_wakeup =
+		core->running != SS_NO_PLACE && core->jobs[core->running].guest != SS_GREEDY;
 	/* Best-effort work that wakes meanwhile is not to crawl, once a raise has been measured. */
 	if (ss_frequency_domain(schedule->cpu) && schedule->span.action != SS_RUN &&
 	    !list_empty(&dispatch->sharing) && !ss_raise_is_being_measured(schedule->cpu))

@@ -3,31 +3,44 @@
 #ifndef SLOTSHIFT_RUN_SCHEDULE_H
 #define SLOTSHIFT_RUN_SCHEDULE_H
 
+#include "core/core.h"
 #include "record/log.h"
-#include "run/charge.h"
-#include "run/wakeups.h"
+#include "run/dispatch.h"
+#include "run/ledger.h"
 
-/* Under its CPU's lock, but for the wake-ups. What it points to exists while the CPU is managed. */
+/* Under its CPU's lock. What it points to exists while the CPU is managed. */
 struct ss_schedule {
 	unsigned int cpu;
 	/* NULL unless it is managed. It changes under ss_node_mutex too, as do the owners. */
 	struct ss_core *core;
 	struct ss_owner *owners;
+	const struct ss_ledger *ledger;
 	/* The newest decision, in ticks. Its end is core->decision.until. */
 	struct slotshift_span span;
 	struct ss_vcpu *span_vcpu;
 	/* Voluntary switches of a reclaiming thread when the decision was made. */
 	unsigned long span_sleeps;
-	/* The job before it still has budget, and gives way to a guest that has woken. */
+	/* It is for a guest that has woken; the job before it still has budget. */
+	bool for_wakeup;
 	bool interrupts;
-	struct ss_losses losses;
 	/* It holds a seat of a split or moving vCPU, and so must wake as quickly as for a guest. */
 	bool relays;
+	/* The vCPUs whose threads the next decision is to look at. */
+	struct list_head changed;
 	struct ss_log log;
-	struct ss_wakeups wakeups;
 };
 
-/* The caller of these three holds the CPU's lock. */
+static inline bool ss_served_at_once(const struct ss_vcpu *vcpu)
+{
+	return !(vcpu->spec.flags & (SLOTSHIFT_VCPU_WAKEUP_IN_SLOT | SLOTSHIFT_VCPU_RECLAIM));
+}
+
+/* The caller of these four holds the CPU's lock. */
+
+static inline void ss_schedule_mark(struct ss_schedule *schedule, struct ss_vcpu *vcpu)
+{
+	list_move_tail(&vcpu->changed, &schedule->changed);
+}
 
 /* Makes the first decision of an empty core. */
 void ss_schedule_start(struct ss_schedule *schedule);

@@ -13,23 +13,10 @@
 enum ss_thread_state {
 	/* Or held back, which is not its own choice. */
 	SS_THREAD_RUNNABLE,
-	SS_THREAD_ASLEEP,
+	SS_THREAD_HALTED,
+	/* Asleep for any other reason. It needs no turn, but its guest is kept waiting. */
+	SS_THREAD_BLOCKED,
 	SS_THREAD_UNKNOWN,
-};
-
-/* Written on the thread's CPU with interrupts off: see meter.h. */
-struct ss_meter {
-	/* The last step or switch in its turn. */
-	u64 since_ns;
-	/* What its vCPU has not been told of yet. */
-	struct ss_theft theft;
-	u64 next_sample_ns;
-	struct ss_cycles sample;
-	bool sampling;
-	/* Our governor set the speed when the last sample was due. */
-	bool governed;
-	/* The switch to this turn is measured as a whole, with the interrupts that came in it. */
-	bool switch_is_judged;
 };
 
 /* Unless noted, it changes under its CPU's lock. */
@@ -38,11 +25,14 @@ struct ss_thread {
 	struct task_struct *task;
 	struct ss_gate *gate;
 	struct ss_vcpu *vcpu;
+	/* Where it is pinned, and the CPU that has it attached, if any. Probes read both unlocked.
+	 */
 	unsigned int cpu;
-	/* In the lists of struct ss_dispatch: sharing or held while attached, stale, and noted. */
+	struct ss_cpu *home;
+	/* In the lists of struct ss_dispatch: sharing or held while attached, stale, and line. */
 	struct list_head on_cpu;
 	struct list_head stale;
-	struct list_head noted;
+	struct list_head in_line;
 	/* The scheduling policy and real-time priority that it should have. */
 	int policy;
 	unsigned int priority;
@@ -56,29 +46,35 @@ struct ss_thread {
 	bool moved;
 	/* Its turn ended in the kernel, where it could delay the next thread. */
 	bool straggles;
-	/* For this turn it runs one priority higher, to get past others of its own. */
-	bool overtakes;
+	/* Until then it has one priority more, to get past others of its own. */
+	u64 overtakes_until_ns;
 	bool runs_guest;
 
-	/* An enum ss_thread_state, kept by the probes without a lock. */
+	/* An enum ss_thread_state, which the probes write before they take the lock. */
 	u32 state;
-	/* Its vCPU's tag, and whether the probes are to tell the scheduler of a change. */
-	u32 owner;
+	/* The scheduler is told when it sleeps and wakes. */
 	bool followed;
 	/* The scheduler knows that it sleeps. Nothing holds it back until it wakes. */
 	bool rests;
-	/* When it woke, or 0 if it has run since. Its CPU adds the wait with interrupts off. */
-	u64 woke_ns;
-	struct slotshift_histogram waits;
-	u64 exhaustions;
-	u64 used_before_ns;
+	/* Its turn began with its own wake-up. */
+	bool answers_wakeup;
+	/* The timer that woke it last, which is taken to be its guest's. Only ever compared. */
+	const void *timer;
 
-	/* When it was to start running, or 0 if that is not being timed; and when it did. */
-	u64 due_ns;
-	u64 resumed_ns;
-	bool due_after_sleep;
-	bool counted_late;
-	struct ss_meter meter;
+	/* Since when it has wanted to run and has not, and when it woke. Each is 0 if it has run.
+	 */
+	u64 waits_since_ns;
+	u64 woke_ns;
+	/* Since when it is blocked or between cores, or 0, and how long it was so earlier in this
+	 * wait. */
+	u64 blocked_since_ns;
+	u64 wait_blocked_ns;
+	bool wait_counted;
+	/* Only a longer wait breaks the promise, and only from this time on. */
+	u64 promised_wait_ns;
+	u64 promised_from_ns;
+	struct slotshift_usage usage;
+	u64 used_before_ns;
 
 	/* Under ss_node_mutex and RCU. */
 	struct hlist_node by_task;
@@ -99,15 +95,14 @@ void ss_thread_describe(const struct ss_thread *thread, struct slotshift_usage *
 /* The caller is in an RCU read-side section or holds ss_node_mutex. NULL if it is not bound. */
 struct ss_thread *ss_thread_of(const struct task_struct *task);
 
-/* On its CPU with interrupts off: it is on the CPU, and nothing holds it back. now_ns may be 0. */
-void ss_thread_resumes(struct ss_thread *thread, u64 now_ns);
 /* Under its CPU's lock, when the probes begin to watch it there. */
 void ss_thread_find_state(struct ss_thread *thread);
+/* In the thread itself, which Linux is switching out for a sleep. */
+enum ss_thread_state ss_thread_kind_of_sleep(struct ss_thread *thread);
 
-/* True if its guest has halted. The caller holds its CPU's lock. */
-bool ss_thread_halted(struct ss_thread *thread);
-
-/* For any thread of the host, from any context. */
-void ss_task_describe(const struct task_struct *task, struct slotshift_task *description);
+static inline bool ss_wants_to_run(const struct ss_thread *thread)
+{
+	return thread && READ_ONCE(thread->state) == SS_THREAD_RUNNABLE && !thread->strayed;
+}
 
 #endif

@@ -7,9 +7,7 @@
 #include "platform/chores.h"
 #include "platform/probes.h"
 #include "run/intruders.h"
-#include "run/irq_meter.h"
-#include "run/meter.h"
-#include "run/timer.h"
+#include "run/triggers.h"
 
 struct stray_alarm {
 	struct irq_work work;
@@ -57,85 +55,69 @@ static void on_migration(void *unused, struct task_struct *task, int destination
 	}
 }
 
-/* This and the next two run under the lock of the task's run queue. */
-static void set_state(struct ss_thread *thread, enum ss_thread_state state)
-{
-	const unsigned int home = READ_ONCE(thread->cpu);
-
-	/* The barrier pairs with the one in ss_wakeups_deliver(). */
-	smp_store_mb(thread->state, state);
-	if (READ_ONCE(thread->followed) && task_cpu(thread->task) == home)
-		ss_timer_stir(ss_cpu_of(home), READ_ONCE(thread->owner));
-}
-
+/* This and the next run under the lock of the task's run queue. */
 static void on_wakeup(void *unused, struct task_struct *task)
 {
 	struct ss_thread *thread = ss_thread_of(task);
 
 	/* A thread that was made real-time while it ran may keep this one waiting. */
 	ss_intruders_check(task_cpu(task));
-	if (!thread || READ_ONCE(thread->state) == SS_THREAD_RUNNABLE)
-		return;
-	WRITE_ONCE(thread->woke_ns, ktime_get_ns());
-	set_state(thread, SS_THREAD_RUNNABLE);
-}
-
-static struct ss_thread *turn_here(void)
-{
-	return this_cpu_read(ss_cpus->dispatch.running);
+	if (thread && READ_ONCE(thread->state) != SS_THREAD_RUNNABLE)
+		ss_on_wakeup(thread);
 }
 
 static void on_switch(void *unused, bool preempted, struct task_struct *from,
 		      struct task_struct *to, unsigned int from_state)
 {
-	struct ss_thread *thread;
-	u64 now_ns;
+	struct ss_cpu *cpu = this_cpu_ptr(ss_cpus);
 
-	ss_intruders_see_switch(to);
-	if (!this_cpu_read(ss_cpus->active))
+	WRITE_ONCE(cpu->task, to);
+	if (!READ_ONCE(cpu->active))
 		return;
-	thread = preempted || task_is_running(from) ? NULL : ss_thread_of(from);
-	if (thread && !ss_gate_reached(thread->gate))
-		set_state(thread, SS_THREAD_ASLEEP);
-	now_ns = ss_meter_switch(turn_here(), from);
-	thread = ss_thread_of(to);
-	if (!thread)
-		ss_intruders_check(smp_processor_id());
-	else if (!ss_gate_closed(thread->gate))
-		ss_thread_resumes(thread, now_ns);
+	ss_on_switch(cpu, !preempted && !task_is_running(from), to);
+	ss_intruders_check(cpu->id);
 }
 
-/* A hard interrupt is an RCU read-side section. */
-static void on_vector(void *unused, int vector)
-{
-	if (this_cpu_read(ss_cpus->active))
-		ss_irq_begins(turn_here());
-}
-
+/* A soft timer's time is that of the thread that runs it. */
 static void on_timer(void *unused, struct hrtimer *timer, ktime_t *now)
 {
 	if (in_hardirq() && this_cpu_read(ss_cpus->active))
-		ss_irq_serves_timer(timer);
+		ss_on_interrupt(this_cpu_ptr(ss_cpus), timer);
 }
 
-static void after_vector(void *unused, int vector)
+static void after_timer(void *unused, struct hrtimer *timer)
 {
-	ss_irq_ends(turn_here());
-}
-
-static void __maybe_unused after_timer(void *unused, int vector)
-{
-	ss_timer_irq_ends(turn_here());
+	if (in_hardirq() && this_cpu_read(ss_cpus->ledger.interrupted))
+		ss_after_interrupt(this_cpu_ptr(ss_cpus));
 }
 
 static void on_interrupt(void *unused, int irq, struct irqaction *action)
 {
-	on_vector(NULL, irq);
+	on_timer(NULL, NULL, NULL);
 }
 
 static void after_interrupt(void *unused, int irq, struct irqaction *action, int result)
 {
-	after_vector(NULL, irq);
+	after_timer(NULL, NULL);
+}
+
+static void __maybe_unused on_vector(void *unused, int vector)
+{
+	on_timer(NULL, NULL, NULL);
+}
+
+static void __maybe_unused after_vector(void *unused, int vector)
+{
+	after_timer(NULL, NULL);
+}
+
+/* Its other arguments differ between kernels. Interrupts are off. */
+static void on_guest_entry(void *unused)
+{
+	struct ss_cpu *cpu = this_cpu_ptr(ss_cpus);
+
+	if (unlikely(READ_ONCE(cpu->ledger.sampling) != SS_COSTS))
+		ss_ledger_enter_guest(&cpu->ledger, &cpu->lock);
 }
 
 static struct ss_probe watched[] = {
@@ -144,12 +126,12 @@ static struct ss_probe watched[] = {
 	{ "sched_wakeup", on_wakeup },
 	{ "sched_switch", on_switch },
 	{ "hrtimer_expire_entry", on_timer },
+	{ "hrtimer_expire_exit", after_timer },
+	{ "kvm_entry", on_guest_entry, .optional = true },
 	{ "irq_handler_entry", on_interrupt },
 	{ "irq_handler_exit", after_interrupt },
 #ifdef CONFIG_X86_LOCAL_APIC
-	/* Elsewhere, timers and calls from other CPUs have handlers like any device's. */
-	{ "local_timer_entry", on_vector },
-	{ "local_timer_exit", after_timer },
+	/* Elsewhere, calls from other CPUs have handlers like any device's. */
 	{ "call_function_entry", on_vector },
 	{ "call_function_exit", after_vector },
 	{ "call_function_single_entry", on_vector },
@@ -173,8 +155,8 @@ void ss_watch_exit(void)
 {
 	unsigned int id;
 
-	ss_probes_detach(watched);
-	ss_timers_exit();
+	ss_probes_detach();
+	ss_triggers_exit();
 	ss_intruders_exit();
 	for_each_possible_cpu(id)
 		irq_work_sync(&per_cpu(stray_alarms, id).work);

@@ -9,7 +9,8 @@
 #include <linux/ioctl.h>
 #include <linux/types.h>
 
-#define SLOTSHIFT_ABI 1U
+/* The agent speaks to no other. It rises with every change to this file. */
+#define SLOTSHIFT_ABI 2U
 #define SLOTSHIFT_FIFO_PRIORITY 90
 #define SLOTSHIFT_MIN_SLOT_NS 100000U
 #define SLOTSHIFT_MAX_SLOT_NS 10000000U
@@ -31,13 +32,11 @@
 /* Take origin_ns as given, to carry a grid over a reload of the module. */
 #define SLOTSHIFT_CONFIG_KEEP_ORIGIN 2U
 #define SLOTSHIFT_CONFIG_MODULE_CORE 4U
-/* Out only: the module was built with the portable dispatch. */
-#define SLOTSHIFT_CONFIG_PORTABLE 8U
 /*
  * Linux's fair server is on: leave each core idle for so long that it never steps in. While vCPUs
  * are held this stays as it is, and the answer says how.
  */
-#define SLOTSHIFT_CONFIG_FAIR_SERVER 16U
+#define SLOTSHIFT_CONFIG_FAIR_SERVER 8U
 
 struct slotshift_config {
 	__u32 abi;
@@ -45,6 +44,8 @@ struct slotshift_config {
 	__u32 slot_ns;
 	__u32 cap_ppm;
 	__u64 margin_ns;
+	/* The time that a raise of frequency takes on every core, or 0 to have it measured. */
+	__u64 raise_ns;
 	/* CLOCK_MONOTONIC at the start of slot 0; never above 0. */
 	__s64 origin_ns;
 	__u64 cpus[SLOTSHIFT_MAX_CPUS / 64];
@@ -78,27 +79,6 @@ enum slotshift_class {
 #define SLOTSHIFT_VCPU_RECLAIM 2U
 /* Its budget passes in slots that are picked beforehand, whether it has halted or not. */
 #define SLOTSHIFT_VCPU_WAKEUP_IN_SLOT 4U
-/*
- * The flags' upper half is the longest wait that a periodic vCPU was promised, in microseconds.
- * With 0 its core stays in a shallow idle state while it is halted.
- */
-#define SLOTSHIFT_VCPU_LATENCY_SHIFT 32
-
-struct slotshift_vcpu {
-	__u64 id;
-	__u64 table_key;
-	__u32 cpu;
-	__u32 vcpu_class;
-	__u32 budget;
-	__u32 period;
-	__u64 flags;
-	char label[SLOTSHIFT_LABEL_SIZE];
-};
-
-struct slotshift_add_vcpu {
-	struct slotshift_vcpu vcpu;
-	struct slotshift_offer offer;
-};
 
 #define SLOTSHIFT_TICKS_IN_SLOT 1024U
 /* Limits on terms that are not whole slots. */
@@ -121,30 +101,32 @@ struct slotshift_terms {
 	__u32 second_budget;
 	__u32 second_opens;
 	__u32 second_closes;
-	__u32 unused;
+	/* Of each budget, what is there for the switch to it. The rest is what was promised. */
+	__u32 surplus;
 };
 
-/* The vCPU's budget and period are ignored, and listed as the terms' rounded up to slots. */
-struct slotshift_add_exact_vcpu {
+struct slotshift_vcpu {
+	__u64 id;
+	__u64 table_key;
+	__u32 cpu;
+	__u32 vcpu_class;
+	__u32 flags;
+	/*
+	 * The longest wait that a periodic one was promised. With 0 it is what its terms allow, and
+	 * its core stays in a shallow idle state while it is halted.
+	 */
+	__u32 latency_us;
+	struct slotshift_terms terms;
+	char label[SLOTSHIFT_LABEL_SIZE];
+};
+
+/*
+ * A periodic vCPU that is held may name other terms or another CPU, which count from the offer's
+ * start. One that is split keeps both.
+ */
+struct slotshift_add_vcpu {
 	struct slotshift_vcpu vcpu;
 	struct slotshift_offer offer;
-	struct slotshift_terms terms;
-};
-
-struct slotshift_held_terms {
-	__u64 id;
-	struct slotshift_terms terms;
-};
-
-struct slotshift_held_vcpu {
-	struct slotshift_vcpu vcpu;
-	__u64 thread;
-	__u64 start;
-	__u64 granted;
-	__u64 granted_at_full_speed;
-	__u64 late_dispatches;
-	__u64 lost_slots;
-	__u64 missed_jobs;
 };
 
 /* A vCPU, and a thread id (BIND) or a CPU (MOVE). */
@@ -221,12 +203,10 @@ enum slotshift_raise_source {
 };
 
 struct slotshift_raise {
-	/* In. */
-	__u32 cpu;
 	__u32 source;
 	__u32 raise_ns;
 	/* 1 if work is charged by APERF and MPERF. */
-	__u32 counted;
+	__u64 counted;
 };
 
 enum slotshift_overhead {
@@ -243,9 +223,8 @@ struct slotshift_histogram {
 	__u64 buckets[SLOTSHIFT_BUCKETS];
 };
 
-/* What a vCPU's thread has done since it was bound. All but the id are 0 while it has none. */
+/* What a vCPU's thread has done since it was bound. All 0 while it has none. */
 struct slotshift_usage {
-	__u64 id;
 	/* Time on a CPU, within its budget or not. */
 	__u64 used_ns;
 	/* How often it used up a budget. */
@@ -270,47 +249,87 @@ struct slotshift_task {
 	char name[SLOTSHIFT_NAME_SIZE];
 };
 
-/* What took from a vCPU's turns. */
+/* What took from a vCPU's turns, or kept it waiting. */
 enum slotshift_cause {
 	SLOTSHIFT_BY_THREAD,
 	SLOTSHIFT_BY_INTERRUPTS,
 	/* The core ran more slowly than the vCPU was charged for. */
 	SLOTSHIFT_BY_FREQUENCY,
-	/* Switches to it took longer than its budgets and the spare time allowed for. */
+	/* Switches between vCPUs. */
 	SLOTSHIFT_BY_SWITCHES,
+	/* Its thread slept although its guest had not halted, or was on its way from another core.
+	 */
+	SLOTSHIFT_BY_BLOCKING,
+	/* The core's timer came late, and Linux shows nothing that held it up. */
+	SLOTSHIFT_BY_STALL,
 	SLOTSHIFT_CAUSES,
 };
 
-/* A stretch of time in which a vCPU that wanted to run got clearly less than its budgets. */
+/* A stretch of time in which a vCPU's promise was broken. */
 struct slotshift_shortfall {
 	/* CLOCK_MONOTONIC at its end, or 0 if there has been none. */
 	__u64 at_ns;
-	/* The budgets that it wanted and what it lost of them, as time at full speed. */
+	/* The work that it was promised and wanted, and what it lost of that. */
 	__u64 due_ns;
 	__u64 lost_ns;
+	/* Of that, what its jobs had left at their deadlines. */
+	__u64 missed_ns;
+	/* Its longest wait and the longest that it was promised. Both 0 if it never waited longer.
+	 */
+	__u64 wait_ns;
+	__u64 latency_ns;
 	/* The cause that took most. */
 	__u32 cause;
 	/* The core's speed in the vCPU's turns, as a share of full speed. */
 	__u32 speed_ppm;
-	/* How long a switch to it took, and how long one is taken to. */
-	__u32 switch_ns;
-	__u32 allowed_switch_ns;
 	/* For SLOTSHIFT_BY_THREAD: the one that took most. */
 	struct slotshift_task thread;
 };
 
-/* What a vCPU really got since it was added or resized, as time at full speed. */
+/* Since a vCPU was added or resized. Work is time at full speed. */
 struct slotshift_delivery {
-	__u64 id;
-	/* The budgets that it wanted to the end. */
-	__u64 due_ns;
-	/*
-	 * By enum slotshift_cause: what it was granted in shortfalls but did not get. What a policy
-	 * could not grant on too slow a core is not here, but in lost_slots.
+	/* Slots that were its to use, and their worth at full speed. */
+	__u64 granted;
+	__u64 granted_at_full_speed;
+	/* The promised work that it wanted; and what it got, with what a halted guest left unused.
 	 */
-	__u64 lost_ns[SLOTSHIFT_CAUSES];
+	__u64 due_ns;
+	__u64 delivered_ns;
+	/* Waits that were longer than promised. */
+	__u64 late_dispatches;
+	__u64 missed_jobs;
+	__u64 lost_slots;
 	__u64 shortfalls;
+	/* By enum slotshift_cause: the work that it lost in those. */
+	__u64 lost_ns[SLOTSHIFT_CAUSES];
 	struct slotshift_shortfall latest;
+};
+
+struct slotshift_held_vcpu {
+	struct slotshift_vcpu vcpu;
+	__u64 thread;
+	__u64 start;
+	struct slotshift_delivery delivery;
+	struct slotshift_usage usage;
+};
+
+/* What a core costs. Each is 0 until it has been seen there. */
+struct slotshift_costs {
+	/* An interrupt in a turn that has nothing to do, and one that wakes a guest. */
+	__u32 timer_ns;
+	__u32 wake_ns;
+	/* From one guest to another. */
+	__u32 switch_ns;
+	/* The share of the turns that the host's own interrupts and threads take. */
+	__u32 host_ppm;
+};
+
+struct slotshift_adopt_costs {
+	/* In. */
+	__u32 cpu;
+	/* 1 if its vCPUs would not be admitted at these costs. */
+	__u32 overloaded;
+	struct slotshift_costs costs;
 };
 
 /* A real-time thread that is not ours, and is kept ordinary while it is on a managed core. */
@@ -348,6 +367,7 @@ struct slotshift_report {
 	struct slotshift_policy policy;
 	__u32 effective_policy;
 	__u32 obstacle;
+	struct slotshift_raise raise;
 	/* Rising; the unused ones are 0. The time is that awake under our governor. */
 	__u32 khz[SLOTSHIFT_MAX_FREQUENCIES];
 	__u64 time_at_khz_ns[SLOTSHIFT_MAX_FREQUENCIES];
@@ -389,12 +409,11 @@ enum slotshift_event_kind {
 	SLOTSHIFT_THREAD_EXITED,
 	SLOTSHIFT_JOB_FINISHED,
 	SLOTSHIFT_JOB_MISSED,
-	SLOTSHIFT_PROMISE_BROKEN,
 	SLOTSHIFT_CORE_OFFLINE,
 	SLOTSHIFT_CORE_ONLINE,
 	SLOTSHIFT_OVERFLOW,
 	SLOTSHIFT_THREAD_STRAYED,
-	/* A vCPU has a new latest shortfall. lost_slots is what it lost, rounded up. */
+	/* A vCPU has a new latest shortfall. */
 	SLOTSHIFT_SHORTFALL,
 	/* A core has a new intruder. It names no vCPU. */
 	SLOTSHIFT_INTRUDER,
@@ -407,7 +426,6 @@ struct slotshift_event {
 	__u64 job;
 	__u64 slot;
 	__u64 lost_slots;
-	__u64 late_ns;
 };
 
 #define SLOTSHIFT_IOCTL 0xB9
@@ -433,34 +451,15 @@ struct slotshift_event {
 #define SLOTSHIFT_HISTORY _IOWR(SLOTSHIFT_IOCTL, 0x50, struct slotshift_history)
 /* Removes up to room of struct slotshift_event. */
 #define SLOTSHIFT_TAKE_EVENTS _IOWR(SLOTSHIFT_IOCTL, 0x51, struct slotshift_list)
-/*
- * Of struct slotshift_usage. A module that answers ENOTTY serves no wake-up at once, and refuses
- * SLOTSHIFT_VCPU_WAKEUP_IN_SLOT and a latency.
- */
-#define SLOTSHIFT_LIST_USAGE _IOWR(SLOTSHIFT_IOCTL, 0x52, struct slotshift_list)
-/*
- * Of struct slotshift_delivery, and of struct slotshift_intruder. A module that answers ENOTTY
- * measures no delivery and leaves other real-time threads alone.
- */
-#define SLOTSHIFT_LIST_DELIVERY _IOWR(SLOTSHIFT_IOCTL, 0x53, struct slotshift_list)
-#define SLOTSHIFT_LIST_INTRUDERS _IOWR(SLOTSHIFT_IOCTL, 0x54, struct slotshift_list)
-/*
- * As SLOTSHIFT_ADD_VCPU, and a periodic vCPU that is held may name another CPU: it moves there at
- * the offer's start. One that is split keeps its terms. The list is of struct slotshift_held_terms.
- * A module that answers ENOTTY has whole slots only.
- */
-#define SLOTSHIFT_ADD_EXACT_VCPU _IOWR(SLOTSHIFT_IOCTL, 0x55, struct slotshift_add_exact_vcpu)
-#define SLOTSHIFT_LIST_TERMS _IOWR(SLOTSHIFT_IOCTL, 0x56, struct slotshift_list)
+/* Of struct slotshift_intruder. */
+#define SLOTSHIFT_LIST_INTRUDERS _IOWR(SLOTSHIFT_IOCTL, 0x52, struct slotshift_list)
 /*
  * Gives every core and thread back to Linux, and leaves the module unconfigured, as after loading.
- * With an argument other than 0 it does nothing, and only shows that the request is known.
  */
-#define SLOTSHIFT_RESET _IOW(SLOTSHIFT_IOCTL, 0x5f, __u64)
-/*
- * The time that a raise takes on every core, in nanoseconds, or 0 to have it measured. A module
- * that answers ENOTTY to these two takes the driver's word.
- */
-#define SLOTSHIFT_SET_RAISE _IOW(SLOTSHIFT_IOCTL, 0x60, __u64)
-#define SLOTSHIFT_GET_RAISE _IOWR(SLOTSHIFT_IOCTL, 0x61, struct slotshift_raise)
+#define SLOTSHIFT_RESET _IO(SLOTSHIFT_IOCTL, 0x53)
+/* From now on a core sets aside what it has lately been measured to cost. */
+#define SLOTSHIFT_ADOPT_COSTS _IOWR(SLOTSHIFT_IOCTL, 0x54, struct slotshift_adopt_costs)
+/* In nanoseconds. */
+#define SLOTSHIFT_SET_MARGIN _IOW(SLOTSHIFT_IOCTL, 0x55, __u64)
 
 #endif

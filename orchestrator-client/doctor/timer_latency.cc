@@ -1,12 +1,14 @@
 #include "orchestrator-client/doctor/timer_latency.h"
 
 #include <sched.h>
+#include <sys/syscall.h>
+#include <unistd.h>
 
 #include <algorithm>
 #include <cerrno>
 #include <ctime>
-#include <fstream>
 #include <future>
+#include <thread>
 
 #include "absl/strings/str_cat.h"
 #include "reservation/errors/status_macros.h"
@@ -23,7 +25,7 @@ absl::Duration MonotonicNow() {
   return absl::DurationFromTimespec(now);
 }
 
-absl::Status TakeCore(int core) {
+absl::Status MoveTo(int core) {
   std::vector<cpu_set_t> mask(core / CPU_SETSIZE + 1);
   const size_t bytes = mask.size() * sizeof(cpu_set_t);
   CPU_SET_S(core, bytes, mask.data());
@@ -31,6 +33,18 @@ absl::Status TakeCore(int core) {
     return absl::FailedPreconditionError(
         absl::StrCat("cannot run on CPU ", core, ": it is offline, or outside this cpuset"));
   }
+  return absl::OkStatus();
+}
+
+// The module would make an ordinary thread of a SCHED_FIFO one. Linux lets a SCHED_DEADLINE thread
+// keep to one core only once RT throttling is off, which the agent sees to.
+absl::Status BecomeRealTime() {
+  const uint64_t period_ns = absl::ToInt64Nanoseconds(kWakeupPeriod);
+  const struct {
+    uint32_t size, policy;
+    uint64_t flags, priorities, runtime_ns, deadline_ns, period_ns;
+  } attributes = {sizeof attributes, SCHED_DEADLINE, 0, 0, period_ns / 2, period_ns, period_ns};
+  if (syscall(SYS_sched_setattr, 0, &attributes, 0) == 0) return absl::OkStatus();
   const sched_param priority = {.sched_priority = 99};
   if (sched_setscheduler(0, SCHED_FIFO, &priority) != 0) {
     return absl::ErrnoToStatus(errno, "measuring needs SCHED_FIFO, so run it as root");
@@ -39,7 +53,15 @@ absl::Status TakeCore(int core) {
 }
 
 absl::StatusOr<TimerLatency> MeasureOn(int core, absl::Duration time) {
-  SS_RETURN_IF_ERROR(TakeCore(core));
+  SS_RETURN_IF_ERROR(MoveTo(core));
+  // The module allows for deep idle states by itself. Other CPUs sleep as they do in production.
+  const std::jthread keep_awake([](const std::stop_token& stop) {
+    const sched_param none = {};
+    sched_setscheduler(0, SCHED_IDLE, &none);
+    while (!stop.stop_requested()) {
+    }
+  });
+  SS_RETURN_IF_ERROR(BecomeRealTime());
   TimerLatency result = {.core = core, .mean = {}, .longest = {}};
   absl::Duration total;
   absl::Duration now = MonotonicNow();
@@ -67,10 +89,6 @@ const TimerLatency& Slowest(const std::vector<TimerLatency>& latencies) {
 
 absl::StatusOr<std::vector<TimerLatency>> MeasureTimerLatency(const std::vector<int>& cores,
                                                               absl::Duration time) {
-  // The module allows for deep idle states by itself. While this is open, no CPU enters one.
-  std::fstream stay_shallow("/dev/cpu_dma_latency", std::ios::in | std::ios::out);
-  stay_shallow << "0" << std::flush;
-
   std::vector<std::future<absl::StatusOr<TimerLatency>>> runs;
   runs.reserve(cores.size());
   for (const int core : cores)

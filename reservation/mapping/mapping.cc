@@ -10,9 +10,6 @@
 namespace slotshift {
 namespace {
 
-// As the module reckons it: a host that needs a wider margin also switches more slowly.
-constexpr int kSwitchesInMargin = 6;
-constexpr absl::Duration kLongestSwitch = absl::Microseconds(25);
 // Beyond the first, half of a latency is left for waking, up to the second.
 constexpr absl::Duration kLatencyWithoutSleep = absl::Milliseconds(2);
 constexpr absl::Duration kDeepestWake = absl::Microseconds(250);
@@ -55,9 +52,7 @@ Budget CheapestBudget(uint32_t utilization_ppm, uint32_t idle_slots,
   return best;
 }
 
-uint32_t SwitchTicks(const CoreTiming& timing) {
-  return timing.TicksWithin(std::min(timing.margin / kSwitchesInMargin, kLongestSwitch));
-}
+uint32_t SwitchTicks(const CoreTiming& timing) { return timing.TicksWithin(timing.switch_time); }
 
 // What a vCPU may wait by its terms alone.
 uint32_t WaitTicks(absl::Duration latency, const CoreTiming& timing) {
@@ -139,11 +134,6 @@ absl::Status ValidateTiming(const CoreTiming& timing) {
         "a cycle of ", timing.cycle_slots, " slots is out of range; use 1 to ", SS_MAX_CYCLE));
   }
   return absl::OkStatus();
-}
-
-std::optional<absl::Duration> MarginForSwitch(absl::Duration switch_time) {
-  if (switch_time > kLongestSwitch) return std::nullopt;
-  return absl::Ceil(switch_time * kSwitchesInMargin, absl::Microseconds(10));
 }
 
 absl::StatusOr<Budget> MapDemand(const Demand& demand, const CoreTiming& timing) {

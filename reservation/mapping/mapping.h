@@ -46,9 +46,6 @@ struct Budget {
 // InvalidArgument unless the slot, margin and cycle are ones that a core can have.
 absl::Status ValidateTiming(const CoreTiming& timing);
 
-// The least round margin that allows so long for a switch, if any does.
-std::optional<absl::Duration> MarginForSwitch(absl::Duration switch_time);
-
 // InvalidArgument for values out of range; FailedPrecondition for a latency below the margin.
 absl::StatusOr<Budget> MapDemand(const Demand& demand, const CoreTiming& timing);
 // What a vCPU really gets: the same, unless finer terms take less of the core. Those have the cost

@@ -22,6 +22,8 @@ struct CoreTiming {
   uint32_t cycle_slots = SS_DEFAULT_CYCLE;
   // Its engine has nothing finer.
   bool whole_slots = false;
+  // From one guest to another. The default is for nodes and commands that measure none.
+  absl::Duration switch_time = absl::Nanoseconds(16'667);
 
   uint32_t cycle_ticks() const { return cycle_slots * kTicksInSlot; }
   absl::Duration TimeOf(uint64_t ticks) const { return slot * ticks / kTicksInSlot; }
@@ -52,6 +54,8 @@ struct Terms {
   bool InWholeSlots() const { return !split && (budget_ticks | period_ticks) % kTicksInSlot == 0; }
   // Budget over period, rounded up.
   uint32_t SharePpm() const;
+  // What each part's budget has beyond a utilization.
+  uint32_t SurplusTicks(uint32_t utilization_ppm) const;
   // With the margin, in whole microseconds. Never above the latency that was asked for.
   absl::Duration LongestWait(const CoreTiming& timing) const;
   auto operator<=>(const Terms&) const = default;

@@ -48,8 +48,8 @@ class DeliveryTest : public EnergyTest {
   }
 
   static slotshift_delivery Delivery(VcpuId id) {
-    for (const auto& delivery : ModuleList<slotshift_delivery>(SLOTSHIFT_LIST_DELIVERY)) {
-      if (delivery.id == id) return delivery;
+    for (const auto& held : ModuleList<slotshift_held_vcpu>(SLOTSHIFT_LIST_VCPUS)) {
+      if (held.vcpu.id == id) return held.delivery;
     }
     return {};
   }

@@ -195,11 +195,13 @@ TEST_F(EnergyTest, AThreadThatIsNotOursIsNotStarvedByStretching) {
 TEST_F(EnergyTest, WorkIsChargedAtTheFrequencyThatWasInForce) {
   SetPolicy(SS_DPM);
   ASSERT_EQ(WriteFile(CpuFile("cpufreq/scaling_max_freq"), "1000000"), 0);
-  Start(InSlots(Periodic(1, 8, 10)));
-  EXPECT_EQ(Await(EngineEvent::Kind::kPromiseBroken).vcpu, 1);
-  EXPECT_TRUE(Eventually([&] { return Held(1)->missed_jobs > 3; }));
-  const HeldVcpu held = Held(1).value();
-  EXPECT_NEAR(1.0 * held.granted_full_speed_slots / held.granted_slots, 1000.0 / 2300, 0.05);
+  Guest& guest = Start(InSlots(Periodic(1, 8, 10)));
+  Measure({&guest}, 60);
+  EXPECT_EQ(Await(EngineEvent::Kind::kShortfall).vcpu, 1);
+  const Shortfall shortfall = Held(1)->shortfalls.latest.value();
+  EXPECT_EQ(shortfall.cause, Shortfall::kFrequency);
+  // It has all of the core, at that speed.
+  EXPECT_NEAR(0.8 * (1 - absl::FDivDuration(shortfall.lost, shortfall.due)), 1000.0 / 2300, 0.05);
   ASSERT_EQ(WriteFile(CpuFile("cpufreq/scaling_max_freq"), std::to_string(kFullKhz)), 0);
 }
 

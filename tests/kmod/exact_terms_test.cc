@@ -139,7 +139,7 @@ TEST_F(ExactTermsTest, ASplitVcpuOutlastsItsCoresGoingOfflineAtAnyMoment) {
     ASSERT_EQ(WriteFile(online, "1"), 0);
   }
   guest.SetMode(Guest::Mode::kHalt);
-  EXPECT_EQ(Await(EngineEvent::Kind::kPromiseBroken).vcpu, 1);
+  EXPECT_EQ(Await(EngineEvent::Kind::kShortfall).vcpu, 1);
   const uint64_t period = split.terms.period_ticks / kTicksInSlot;
   SleepUntil(Now() + 100);
   Measure({&guest}, 10 * period, period);

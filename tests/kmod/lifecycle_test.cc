@@ -65,10 +65,11 @@ TEST_F(LifecycleTest, ALateTimerIsCountedAndTheScheduleRecovers) {
   const HeldVcpu before = Held(1).value();
   ASSERT_EQ(WriteFile("/sys/kernel/debug/slotshift/cpu1/inject_late_us", "10000"), 0);
 
-  EngineEvent broken = Await(EngineEvent::Kind::kPromiseBroken);
-  EXPECT_EQ(broken.vcpu, 1);
+  EXPECT_EQ(Await(EngineEvent::Kind::kShortfall).vcpu, 1);
+  const Shortfall broken = Held(1)->shortfalls.latest.value();
+  EXPECT_EQ(broken.cause, Shortfall::kStall);
   EXPECT_NEAR(Held(1)->lost_slots - before.lost_slots, 5, 1);
-  EXPECT_EQ(broken.lost_slots, Held(1)->lost_slots - before.lost_slots);
+  EXPECT_EQ(broken.missed / options_.slot, Held(1)->lost_slots - before.lost_slots);
   EXPECT_EQ(engine_->Report(kCore)->late_slots, 10);
   const uint64_t from = Measure({&guest}, 20);
   ExpectEveryBudget(1, from, from + 20);
@@ -87,15 +88,27 @@ TEST_F(LifecycleTest, ADelayIsInjectedOnceEvenIfTheTimerIsFiring) {
   }
 }
 
-TEST_F(LifecycleTest, ADispatchBeyondTheMarginIsCountedThoughNoSlotIsLost) {
-  Start(InSlots(Periodic(1, 2, 10)));
-  SleepUntil(Measure({}, 20) + 45);
-  const HeldVcpu before = Held(1).value();
-  ASSERT_EQ(WriteFile("/sys/kernel/debug/slotshift/cpu1/inject_late_us", "500"), 0);
-  SleepUntil(Now() + 10);
-  EXPECT_EQ(Held(1)->late_dispatches, before.late_dispatches + 1);
-  EXPECT_EQ(Held(1)->lost_slots, 0);
-  EXPECT_GE(Await(EngineEvent::Kind::kPromiseBroken).lateness, options_.margin);
+TEST_F(LifecycleTest, ALateTimerBreaksThePromiseOnlyIfTheWaitIsLongerThanThat) {
+  for (const uint32_t latency_us : {9000, 8300}) {
+    VcpuSpec vcpu = Periodic(1, 2, 10);
+    vcpu.latency_us = latency_us;
+    Guest& guest = Start(vcpu);
+    guest.SetMode(Guest::Mode::kSpin);
+    SleepUntil(Measure({}, 20) + 45);
+    const HeldVcpu before = Held(1).value();
+    ASSERT_EQ(WriteFile("/sys/kernel/debug/slotshift/cpu1/inject_late_us", "500"), 0);
+    HushUntil(Now() + 20);
+    guest.SetMode(Guest::Mode::kHalt);
+    EXPECT_EQ(Held(1)->late_dispatches - before.late_dispatches, latency_us < 8500 ? 1 : 0);
+    EXPECT_EQ(Held(1)->lost_slots, 0);
+    if (latency_us > 8500) {
+      ASSERT_OK(engine_->RemoveVcpu(1));
+    }
+  }
+  EXPECT_EQ(Await(EngineEvent::Kind::kShortfall).vcpu, 1);
+  const Shortfall broken = Held(1)->shortfalls.latest.value();
+  EXPECT_NEAR(absl::ToDoubleMicroseconds(broken.wait), 8500, 100);
+  EXPECT_EQ(broken.cause, Shortfall::kStall);
 }
 
 TEST_F(LifecycleTest, AJobThatALateTimerRobsIsReportedMissed) {

@@ -83,6 +83,10 @@ void ModuleTest::SetUpTestSuite() {
   ASSERT_EQ(mlockall(MCL_CURRENT), 0);
   const sched_param priority{.sched_priority = 2};
   ASSERT_EQ(sched_setscheduler(0, SCHED_FIFO | SCHED_RESET_ON_FORK, &priority), 0);
+  // The cores keep their samples. But they set nothing aside until a test calls FollowCosts().
+  ASSERT_OK(OpenKernelEngine({.cores = {kCore, kOtherCore}, .slot = absl::Milliseconds(2)})
+                .value()
+                ->MeasureCosts());
 }
 
 void ModuleTest::Reopen() {

@@ -145,15 +145,15 @@ TEST_F(RealFrequencyTest, PlanningWithTheDeclaredTimeBreaksPromisesAndThatIsRepo
   EXPECT_GT(engine_->Report(kCore)->missed_jobs, 0);
 }
 
-TEST_F(RealFrequencyTest, AThermalCapThatLeavesTooLittleIsReportedAsMissedJobs) {
+TEST_F(RealFrequencyTest, AThermalCapThatLeavesTooLittleIsReportedAsAShortfall) {
   Guest& guest = Start(Periodic(1, 5, 10));
   const double whole_core = WholeCore(guest);
   SetPolicy(SS_DVFS);
   SetHardware("thermal_mhz", 1000);
   Measure({&guest}, 60);
   EXPECT_NEAR(guest.Result().work / whole_core, 1000.0 / 2300, 0.03);
-  EXPECT_GT(Held(1)->missed_jobs, 3);
-  EXPECT_EQ(Await(EngineEvent::Kind::kPromiseBroken).vcpu, 1);
+  EXPECT_EQ(Await(EngineEvent::Kind::kShortfall).vcpu, 1);
+  EXPECT_EQ(Held(1)->shortfalls.latest->cause, Shortfall::kFrequency);
 }
 
 TEST_F(RealFrequencyTest, WorkIsChargedByTheCountersWhichSeeACapThatNoDriverReports) {

@@ -71,12 +71,23 @@ class RequestMaker {
   // With an id that is held on the other core, it is a move.
   Request ExactVcpu() {
     const uint32_t cpu = Cpu();
-    slotshift_terms terms{50 + Below(400), 1280U << Below(3), 0, 0, 0, 0, 0, 0};
+    slotshift_terms terms{50 + Below(400), 1280U << Below(3), 0, 0, 0, 0, 0, Below(20)};
     if (Below(3) == 0) terms = {terms.budget, 5120, 512, 3 - cpu, 50 + Below(900), 768, 4864, 0};
-    return Of(
-        SLOTSHIFT_ADD_EXACT_VCPU,
-        slotshift_add_exact_vcpu{
-            {Id(), 0, cpu, SLOTSHIFT_PERIODIC, 0, 0, Below(4), "fuzz"}, AskOrCommit(), terms});
+    return Of(SLOTSHIFT_ADD_VCPU,
+              slotshift_add_vcpu{{Id(), 0, cpu, SLOTSHIFT_PERIODIC, Below(4), 0, terms, "fuzz"},
+                                 AskOrCommit()});
+  }
+
+  slotshift_terms WholeSlots(uint32_t vcpu_class) {
+    if (vcpu_class != SLOTSHIFT_PERIODIC) return {};
+    return {(1 + Below(2)) * SLOTSHIFT_TICKS_IN_SLOT,
+            5 * SLOTSHIFT_TICKS_IN_SLOT << Below(3),
+            0,
+            0,
+            0,
+            0,
+            0,
+            0};
   }
 
   Request Plausible(uint64_t now) {
@@ -111,13 +122,14 @@ class RequestMaker {
         return Below(2) == 0 ? Of(SLOTSHIFT_FORECAST, slotshift_forecast{Cpu(), Below(50), {}, {}})
                              : Of(SLOTSHIFT_HISTORY, slotshift_history{Cpu(), {}});
       case 13:
+        return Of(SLOTSHIFT_ADOPT_COSTS, slotshift_adopt_costs{Cpu(), 0, {}});
       case 14:
       case 15:
         return ExactVcpu();
       default:
         return Of(SLOTSHIFT_ADD_VCPU,
                   slotshift_add_vcpu{{Id(), vcpu_class == SLOTSHIFT_TABLE ? 1 + Below(3) : 0, Cpu(),
-                                      vcpu_class, 1 + Below(2), 5U << Below(3), Below(4), "fuzz"},
+                                      vcpu_class, Below(4), 0, WholeSlots(vcpu_class), "fuzz"},
                                      AskOrCommit()});
     }
   }

@@ -115,7 +115,7 @@ TEST_F(RequestTest, FuzzedConfigurationsAreTakenOrRefused) {
   std::set<int> errors;
   for (int i = 0; i < 200; ++i) {
     slotshift_config config{
-        SLOTSHIFT_ABI, static_cast<uint32_t>(random() % 8), 1'000'000, SS_PPM, 0, 0,
+        SLOTSHIFT_ABI, static_cast<uint32_t>(random() % 8), 1'000'000, SS_PPM, 0, 0, 0,
         {random() % 8}};
     const uint32_t word = random() >> random() % 32;
     std::memcpy(reinterpret_cast<char*>(&config) + random() % 16 * sizeof word, &word, sizeof word);

@@ -57,7 +57,6 @@ static void settle(void *unused)
 
 static enum hrtimer_restart arrive(struct hrtimer *timer)
 {
-	lab_hide_interrupt();
 	settle(NULL);
 	return HRTIMER_NORESTART;
 }

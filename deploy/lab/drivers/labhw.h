@@ -31,6 +31,7 @@ struct lab_active {
 
 /* Whether time is virtual. Otherwise no delay of microseconds can be made, and none is tried. */
 extern bool lab_exact;
+extern unsigned int lab_instruction_ns;
 
 extern bool lab_cpufreq;
 
@@ -38,7 +39,8 @@ extern struct dentry *lab_debugfs;
 
 void lab_spin_until(u64 time_ns);
 
-/* Attaches a probe to a tracepoint of the kernel or of a loaded module. */
+/* A tracepoint of the kernel or of a loaded module, or NULL; and attaching a probe to one. */
+struct tracepoint *lab_tracepoint(const char *name);
 int lab_trace(const char *name, void *probe);
 
 /* These act on the calling CPU, which has interrupts off. */
@@ -49,7 +51,6 @@ void lab_tell_scheduler(unsigned int step);
 void lab_count_switch(bool fast);
 /* The step that it runs at, and the one that APERF shows. */
 void lab_count_step(unsigned int step, unsigned int shown_step);
-void lab_hide_interrupt(void);
 void lab_count_idle_entry(enum lab_idle_state state);
 void lab_count_waking(void);
 void lab_count_idle_exit(void);
@@ -71,7 +72,7 @@ int lab_cpuidle_init(void);
 int lab_hush_init(void);
 int lab_injection_init(void);
 int lab_invariance_init(void);
-int lab_overlook_init(void);
+int lab_hiding_init(void);
 int lab_tracepoints_init(void);
 int lab_powercap_init(void);
 int lab_slowdown_init(void);

@@ -13,6 +13,10 @@ bool lab_exact;
 module_param_named(exact, lab_exact, bool, 0444);
 MODULE_PARM_DESC(exact, "Time is virtual, so frequencies and exit latencies take effect");
 
+unsigned int lab_instruction_ns = 2;
+module_param_named(instruction_ns, lab_instruction_ns, uint, 0444);
+MODULE_PARM_DESC(instruction_ns, "How long the emulator takes for an instruction, in virtual time");
+
 struct dentry *lab_debugfs;
 
 void lab_spin_until(u64 time_ns)
@@ -45,10 +49,10 @@ static int features_init(void)
 static int __init labhw_init(void)
 {
 	static int (*const parts[])(void) = {
-		features_init,	   lab_counters_init,	 lab_slowdown_init,  lab_clock_init,
-		lab_aperf_init,	   lab_cpufreq_init,	 lab_cpuidle_init,   lab_powercap_init,
-		lab_turns_init,	   lab_hush_init,	 lab_injection_init, lab_invariance_init,
-		lab_overlook_init, lab_tracepoints_init,
+		features_init,	 lab_counters_init,    lab_slowdown_init,  lab_clock_init,
+		lab_aperf_init,	 lab_cpufreq_init,     lab_cpuidle_init,   lab_powercap_init,
+		lab_turns_init,	 lab_hush_init,	       lab_injection_init, lab_invariance_init,
+		lab_hiding_init, lab_tracepoints_init,
 	};
 	unsigned int i;
 

@@ -18,9 +18,9 @@
 #define RESPITE_NS 20000
 /* A payment is this late only while the emulator runs another CPU. A stopped core owes none. */
 #define OVERDUE_NS 200000
-/* The way back from the timer's callback to a thread, and to a guest. Measured in virtual time. */
-#define RETURN_NS 1300
-#define RETURN_TO_GUEST_NS 2200
+/* The way back from the timer's callback to a thread, and to a guest, in instructions. */
+#define RETURN_INSTRUCTIONS 650
+#define RETURN_TO_GUEST_INSTRUCTIONS 1100
 
 #define TOP_MHZ LAB_MHZ(LAB_TOP_STEP)
 
@@ -72,12 +72,13 @@ static u64 next_timer_ns(const struct hrtimer *timer)
 static enum hrtimer_restart pay(struct hrtimer *timer)
 {
 	struct slowdown *s = container_of(timer, struct slowdown, timer);
-	u64 return_ns = current->flags & PF_VCPU ? RETURN_TO_GUEST_NS : RETURN_NS;
+	u64 return_ns =
+		lab_instruction_ns *
+		(current->flags & PF_VCPU ? RETURN_TO_GUEST_INSTRUCTIONS : RETURN_INSTRUCTIONS);
 	/* Had the timer been held up for long, that time was not spent on this interrupt. */
 	u64 start_ns = max_t(u64, hrtimer_get_expires(timer), ktime_get_ns() - RESPITE_NS / 2);
 	u64 end_ns;
 
-	lab_hide_interrupt();
 	accrue(s, start_ns);
 	end_ns = start_ns + (s->debt_ns + swing_ns(s)) * TOP_MHZ / (TOP_MHZ - s->lost_mhz);
 	lab_spin_until(min(end_ns - return_ns, next_timer_ns(timer)));

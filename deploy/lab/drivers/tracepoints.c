@@ -5,11 +5,33 @@
 
 #include "labhw.h"
 
-struct search {
+struct visit {
 	struct notifier_block notifier;
+	void (*function)(struct tracepoint *tracepoint, void *data);
+	void *data;
+};
+
+struct search {
 	const char *name;
 	struct tracepoint *found;
 };
+
+static int visit_module(struct notifier_block *notifier, unsigned long event, void *data)
+{
+	const struct visit *visit = container_of(notifier, struct visit, notifier);
+	const struct module *module = ((struct tp_module *)data)->mod;
+
+	for (unsigned int i = 0; i < module->num_tracepoints && event == MODULE_STATE_COMING; i++)
+		visit->function(tracepoint_ptr_deref(&module->tracepoints_ptrs[i]), visit->data);
+	return NOTIFY_OK;
+}
+
+/* A new notifier is told of every module that is already loaded. */
+static int visit_all(struct visit *visit)
+{
+	for_each_kernel_tracepoint(visit->function, visit->data);
+	return register_tracepoint_module_notifier(&visit->notifier);
+}
 
 static void compare(struct tracepoint *tracepoint, void *data)
 {
@@ -19,26 +41,21 @@ static void compare(struct tracepoint *tracepoint, void *data)
 		search->found = tracepoint;
 }
 
-static int search_module(struct notifier_block *notifier, unsigned long event, void *data)
+struct tracepoint *lab_tracepoint(const char *name)
 {
-	const struct module *module = ((struct tp_module *)data)->mod;
-	unsigned int i;
+	struct search search = { name };
+	struct visit visit = { { .notifier_call = visit_module }, compare, &search };
 
-	for (i = 0; i < module->num_tracepoints; i++)
-		compare(tracepoint_ptr_deref(&module->tracepoints_ptrs[i]),
-			container_of(notifier, struct search, notifier));
-	return NOTIFY_OK;
+	if (!visit_all(&visit))
+		unregister_tracepoint_module_notifier(&visit.notifier);
+	return search.found;
 }
 
 int lab_trace(const char *name, void *probe)
 {
-	struct search search = { .notifier.notifier_call = search_module, .name = name };
+	struct tracepoint *tracepoint = lab_tracepoint(name);
 
-	for_each_kernel_tracepoint(compare, &search);
-	/* A new notifier is told of every module that is already loaded. */
-	if (!search.found && !register_tracepoint_module_notifier(&search.notifier))
-		unregister_tracepoint_module_notifier(&search.notifier);
-	return search.found ? tracepoint_probe_register(search.found, probe, NULL) : -ENOENT;
+	return tracepoint ? tracepoint_probe_register(tracepoint, probe, NULL) : -ENOENT;
 }
 
 static void ignore(void *unused)
@@ -50,22 +67,32 @@ static void ignore(void *unused)
  * kernel then dies of a breakpoint that is no longer there. A tracepoint that keeps two probes is
  * not patched when a third comes or goes. These are the ones that slotshift.ko uses.
  */
-int lab_tracepoints_init(void)
+static void keep_patched(struct tracepoint *tracepoint, void *unused)
 {
 	static const char *const names[] = {
-		"sched_process_exit", "sched_migrate_task",	    "sched_wakeup",
-		"sched_switch",	      "irq_handler_entry",	    "irq_handler_exit",
-		"local_timer_entry",  "local_timer_exit",	    "call_function_entry",
-		"call_function_exit", "call_function_single_entry", "call_function_single_exit",
+		"sched_process_exit",
+		"sched_migrate_task",
+		"sched_wakeup",
+		"sched_switch",
+		"irq_handler_entry",
+		"irq_handler_exit",
+		"hrtimer_expire_entry",
+		"hrtimer_expire_exit",
+		"call_function_entry",
+		"call_function_exit",
+		"call_function_single_entry",
+		"call_function_single_exit",
+		"kvm_entry",
 	};
 
-	for (unsigned int i = 0; i < ARRAY_SIZE(names) && !lab_exact; i++) {
-		struct search search = { .name = names[i] };
+	if (match_string(names, ARRAY_SIZE(names), tracepoint->name) >= 0)
+		WARN_ON(tracepoint_probe_register(tracepoint, ignore, NULL) ||
+			tracepoint_probe_register(tracepoint, ignore, tracepoint));
+}
 
-		for_each_kernel_tracepoint(compare, &search);
-		if (!search.found || tracepoint_probe_register(search.found, ignore, NULL) ||
-		    tracepoint_probe_register(search.found, ignore, search.found))
-			return -ENOENT;
-	}
-	return 0;
+int lab_tracepoints_init(void)
+{
+	static struct visit visit = { { .notifier_call = visit_module }, keep_patched };
+
+	return lab_exact ? 0 : visit_all(&visit);
 }

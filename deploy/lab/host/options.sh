@@ -10,7 +10,8 @@ Boots the lab node, runs COMMAND in the checkout, and returns its output and sta
   --kernel NAME         Debian's PREEMPT_RT kernel 6.12, 6.1, backports or debug
                         (default: $SLOTSHIFT_KERNEL, or else 6.12)
   --cpus N              CPU 0 does the housekeeping, the others are managed (default 2)
-  --exact               virtual time: 2 ns an instruction, whatever the host's load
+  --exact               virtual time, whatever the host's load
+  --instruction-ns N    how long an instruction takes in virtual time: 1, 2 or 4 (default 2)
   --out DIR             writable inside, as $LAB_OUT; also receives the node's logs
   --start LIST          any of module,agent,libvirt, or none (default: all three)
   --systemd             boot systemd and start nothing of ours, to test packages
@@ -44,7 +45,7 @@ in_range() {
 
 parse_options() {
   version=${SLOTSHIFT_KERNEL:-6.12} cpus=2 exact='' out='' start=module,agent,libvirt systemd=''
-  engine=kernel memory_mib=2048 timeout_s=3600 build=1
+  engine=kernel memory_mib=2048 timeout_s=3600 build=1 instruction_ns=2
   agent_flags=() module_params=() make_vars=() hardware=() append=() qemu_args=()
   while (($#)) && [[ $1 == -* ]]; do
     [[ $1 != --*=* ]] || set -- "${1%%=*}" "${1#*=}" "${@:2}"
@@ -57,6 +58,7 @@ parse_options() {
       --no-build) build='' taken=1 ;;
       --kernel) version=${2-} ;;
       --cpus) cpus=${2-} ;;
+      --instruction-ns) instruction_ns=${2-} ;;
       --out) out=${2-} ;;
       --start) start=${2-} ;;
       --engine) engine=${2-} ;;
@@ -79,6 +81,7 @@ parse_options() {
     bad_usage "--kernel is 6.12, 6.1, backports or debug, not '$version'"
   [[ $start == none || $start, =~ ^((module|agent|libvirt),)+$ ]] ||
     bad_usage "--start takes any of module,agent,libvirt, or none; not '$start'"
+  [[ $instruction_ns == [124] ]] || bad_usage "--instruction-ns is 1, 2 or 4, not '$instruction_ns'"
   in_range --cpus "$cpus" 2 64
   in_range --memory "$memory_mib" 512 1048576
   in_range --timeout "$timeout_s" 1 604800

@@ -6,9 +6,9 @@
  *
  *	laxity(d) = (d - now) - the demand that is due by d.
  *
- * It has two parts. P(d) is the laxity that the tasks, the table and the breathers leave, and A(d)
- * is the aperiodic demand that is due by d, so laxity(d) = P(d) - A(d). The core is steady once all
- * that was admitted has started and a new hyperperiod H has begun. From then on
+ * It has two parts. P(d) is the laxity that the tasks, the table, the breathers and the costs
+ *leave, and A(d) is the aperiodic demand that is due by d, so laxity(d) = P(d) - A(d). The core is
+ *steady once all that was admitted has started and a new hyperperiod H has begun. From then on
  *
  *	P(d + H) = P(d) + gain,		gain = H x (1 - their share).
  *
@@ -38,7 +38,7 @@
  */
 #include "acceptance.h"
 
-#include "../state/jobs.h"
+#include "../state/costs.h"
 #include "demand.h"
 
 /*
@@ -54,8 +54,23 @@ static uint64_t gain_per_hyperperiod(const struct ss_demand *scan)
 		windows.count ? scan->hyperperiod / ss_ticks(core, windows.span) * windows.count
 			      : 0;
 
-	return (uint64_t)(core->cycle - core->reserved) * scan->hyperperiod / core->cycle -
-	       breathers * ss_ticks(core, core->breathers.terms.budget);
+	const uint64_t free =
+		(uint64_t)(core->cycle - core->reserved) * scan->hyperperiod / core->cycle -
+		breathers * ss_ticks(core, core->breathers.terms.budget);
+
+	return free - ss_min(free, ss_overhead_in(core, scan->hyperperiod));
+}
+
+/* What comes before any job: the pile-up, and the switch to it. */
+static uint64_t first_costs(const struct ss_core *core)
+{
+	return ss_pile_up(core) + core->costs.switch_ticks;
+}
+
+/* The supply from now up to a time, before those first costs. */
+static uint64_t supply_by(const struct ss_core *core, uint64_t time)
+{
+	return time - core->now - ss_overhead_in(core, time - core->now);
 }
 
 /*
@@ -66,6 +81,7 @@ static uint64_t backlog_of(const struct ss_core *core)
 {
 	const struct ss_table *table = ss_settled_table(core);
 	uint64_t ticks =
+		first_costs(core) +
 		ss_ticks(core, (table ? table->demand : 0) + 2ULL * core->breathers.terms.budget);
 
 	if (core->settles_at > core->now || core->swap_at != SS_NEVER)
@@ -124,18 +140,19 @@ static void add_checkpoints(const struct ss_demand *scan, uint64_t backlog, uint
 }
 
 /*
- * Adds the demand due by "end" to *busy_until, and returns the least P on the way, "end" included.
+ * Adds the demand due by "end" to *demand, and returns the least P on the way, "end" included.
  */
-static int64_t scan_to(struct ss_demand *scan, uint64_t end, uint64_t *busy_until)
+static int64_t scan_to(struct ss_demand *scan, uint64_t end, uint64_t *demand)
 {
 	int64_t least = (int64_t)SS_LAST_TICK;
 	struct ss_due due;
 
 	while (ss_demand_next(scan, end, &due)) {
-		*busy_until += due.ticks;
-		least = ss_min_signed(least, (int64_t)(due.deadline - *busy_until));
+		*demand += due.ticks;
+		least = ss_min_signed(least,
+				      (int64_t)(supply_by(scan->core, due.deadline) - *demand));
 	}
-	return ss_min_signed(least, (int64_t)(end - *busy_until));
+	return ss_min_signed(least, (int64_t)(supply_by(scan->core, end) - *demand));
 }
 
 /* A time by which P, which is "laxity" at "from", has been at its lowest from there on. */
@@ -156,18 +173,18 @@ static uint64_t lowest_by(const struct ss_demand *scan, uint64_t backlog, uint64
 static void scan_checkpoints(struct ss_demand *scan, uint64_t backlog)
 {
 	struct ss_heap *heap = &scan->core->waiting;
-	uint64_t busy_until = scan->core->now;
+	uint64_t demand = first_costs(scan->core);
 
-	scan_to(scan, ss_heap_first_time(heap), &busy_until);
+	scan_to(scan, ss_heap_first_time(heap), &demand);
 	while (heap->count) {
 		struct ss_heap_item checkpoint = heap->items[0];
-		const int64_t here = (int64_t)(checkpoint.time - busy_until);
+		const int64_t here = (int64_t)(supply_by(scan->core, checkpoint.time) - demand);
 		uint64_t end;
 
 		ss_heap_remove(heap, 0);
 		end = heap->count ? ss_heap_first_time(heap)
 				  : lowest_by(scan, backlog, checkpoint.time, here);
-		checkpoint.time = (uint64_t)ss_min_signed(here, scan_to(scan, end, &busy_until));
+		checkpoint.time = (uint64_t)ss_min_signed(here, scan_to(scan, end, &demand));
 		heap->items[heap->count] = checkpoint;
 	}
 }
@@ -202,16 +219,16 @@ struct ss_room ss_room_for(struct ss_core *core, uint64_t deadline, uint64_t wce
 	return room;
 }
 
-/* Adds the demand due by "end" to *finish, and moves the answer past each deadline it overruns. */
-static uint64_t push_past_overruns(struct ss_demand *scan, uint64_t end, uint64_t *finish)
+/* Adds the demand due by "end" to *work, and returns that as of the last deadline it overruns. */
+static uint64_t push_past_overruns(struct ss_demand *scan, uint64_t end, uint64_t *work)
 {
-	uint64_t answer = *finish;
+	uint64_t answer = *work;
 	struct ss_due due;
 
 	while (ss_demand_next(scan, end, &due)) {
-		*finish += due.ticks;
-		if (*finish > due.deadline)
-			answer = *finish;
+		*work += due.ticks;
+		if (*work > supply_by(scan->core, due.deadline))
+			answer = *work;
 	}
 	return answer;
 }
@@ -225,7 +242,7 @@ static uint64_t push_past_overruns(struct ss_demand *scan, uint64_t end, uint64_
 uint64_t ss_earliest_deadline(struct ss_core *core, uint64_t ticks)
 {
 	const uint64_t backlog = backlog_of(core);
-	uint64_t finish = core->now + ticks;
+	uint64_t work = first_costs(core) + ticks;
 	struct ss_demand scan;
 	uint64_t fits_from;
 	uint64_t repeats;
@@ -234,14 +251,14 @@ uint64_t ss_earliest_deadline(struct ss_core *core, uint64_t ticks)
 
 	ss_demand_begin(&scan, core);
 	fits_from = always_has_from(&scan, backlog, ticks);
-	answer = push_past_overruns(&scan, ss_min(scan.steady_from, fits_from), &finish);
-	if (finish <= scan.steady_from)
-		return answer;
+	answer = push_past_overruns(&scan, ss_min(scan.steady_from, fits_from), &work);
+	if (work <= supply_by(core, scan.steady_from))
+		return core->now + ss_window_for(core, answer);
 	gain = gain_per_hyperperiod(&scan);
 	if (!gain)
 		return SS_NEVER;
-	repeats = (finish - scan.steady_from - 1) / gain;
-	finish -= repeats * gain;
-	return push_past_overruns(&scan, scan.steady_from + scan.hyperperiod, &finish) +
-	       repeats * scan.hyperperiod;
+	repeats = (work - supply_by(core, scan.steady_from) - 1) / gain;
+	work -= repeats * gain;
+	answer = push_past_overruns(&scan, scan.steady_from + scan.hyperperiod, &work);
+	return core->now + ss_window_for(core, answer) + repeats * scan.hyperperiod;
 }

@@ -7,6 +7,7 @@
 #include "advance.h"
 
 #include "breathing.h"
+#include "credit.h"
 #include "raising.h"
 #include "waiving.h"
 
@@ -29,40 +30,16 @@ static SS_OUT_OF_LINE void lapse(struct ss_core *core, const struct ss_job *job,
 
 	report(core, &(struct ss_outcome){ job->who, at, lost ? times : 0, times * lost,
 					   times * (job->demand + job->waived - lost),
-					   lost ? times * job->wcet : 0 });
+					   times * job->wcet, 0, ss_window(job) });
 }
 
-/*
- * The job's work is booked as done, but the time that it took, up to now, has yet to pass. More
- * work for it takes time from its own deadline and from later ones only.
- */
-static uint64_t room_for_refund(const struct ss_core *core, const struct ss_job *job, uint64_t now)
+static SS_OUT_OF_LINE void close_debt(struct ss_core *core, struct ss_job *job)
 {
-	return ss_positive_part(ss_bookable(core, job->deadline) - (int64_t)(now - core->now));
-}
+	const uint64_t unpaid = ss_write_off(core, job);
 
-static SS_OUT_OF_LINE bool refund(struct ss_core *core, uint32_t place, uint64_t now)
-{
-	struct ss_job *job = &core->jobs[place];
-	uint64_t ticks;
-
-	if (!ss_may_spend(core) || now >= job->deadline)
-		return false;
-	ticks = room_for_refund(core, job, now);
-	/* On a full core, the budgets that halted guests have kept would hide all idle time. */
-	if (ticks < core->claim) {
-		ss_waive_kept(core);
-		ticks = room_for_refund(core, job, now);
-	}
-	/* A turn that is over before the guest is in would only cost two switches. */
-	if (ticks <= core->clock.switch_ticks)
-		return false;
-	ticks = ss_min(ticks, ss_min(core->claim, job->wcet));
-	core->claim -= ticks;
-	core->generation++;
-	ss_set_remaining(core, job, ticks * core->full_speed, 1);
-	ss_requeue(core, place);
-	return true;
+	if (unpaid)
+		report(core, &(struct ss_outcome){
+				     .job = job->who, .at = job->deadline, .unpaid = unpaid });
 }
 
 /*
@@ -84,16 +61,20 @@ static bool charge(struct ss_core *core, uint64_t until, uint64_t now, uint32_t 
 		core->generation++;
 	core->use.work_since += work;
 	ss_set_remaining(core, job, job->remaining - ss_min(work, job->remaining), grain);
+	job->has_run = true;
+	if (!job->demand && !job->waived)
+		core->decision.until = until;
+	if (ss_debt_is_due(core, job))
+		ss_repay(core, job, now);
 	if (job->demand || job->waived) {
-		if (was_owed && !job->demand)
+		if (was_owed != !!job->demand)
 			ss_requeue(core, place);
 		return false;
 	}
-	core->decision.until = until;
-	if (core->claim && refund(core, place, now))
-		return false;
 	if (job->who.kind == SS_APERIODIC)
-		report(core, &(struct ss_outcome){ .job = job->who, .at = until });
+		report(core, &(struct ss_outcome){ .job = job->who,
+						   .at = until,
+						   .unpaid = ss_write_off(core, job) });
 	if (job->guest != SS_GREEDY)
 		ss_set_guest(core, job, SS_GREEDY);
 	ss_finish_job(core, ss_unqueue(core, ss_index_of_place(core, place)));
@@ -136,6 +117,8 @@ static void take_first(struct ss_core *core, struct ss_heap *queue)
 
 	ss_heap_remove(queue, 0);
 	if (job->released) {
+		if (job->debt && job->who.kind != SS_APERIODIC)
+			close_debt(core, job);
 		/* Its deadline is past, so the spare index has nothing to learn. */
 		if (job->demand || job->waived)
 			lapse(core, job, job->deadline, 1);
@@ -159,7 +142,8 @@ static SS_OUT_OF_LINE void report_lost_entry(struct ss_core *core, uint32_t posi
 	const struct ss_identity who = { position, entry->owner, SS_TABLE };
 
 	report(core, &(struct ss_outcome){ who, at, times, times * ss_ticks(core, entry->wcet), 0,
-					   times * ss_ticks(core, entry->wcet) });
+					   times * ss_ticks(core, entry->wcet), 0,
+					   ss_ticks(core, entry->deadline - entry->release) });
 }
 
 static void skip_lost_cycles(struct ss_core *core)

@@ -14,9 +14,6 @@ extern "C" {
  * Stopping short of decision.until leaves the decision standing. Ticks beyond it count as late:
  * nobody is charged for them, and a job that reaches its deadline is reported and dropped. True if
  * the running job has now used up its budget.
- *
- * A job that would use it up is first given what is spare of core->claim, at most its budget once
- * more, and that is taken off the claim. The caller sets the claim for one call and clears it.
  */
 bool ss_advance(struct ss_core *core, uint64_t now, uint32_t speed);
 

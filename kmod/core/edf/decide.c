@@ -9,6 +9,7 @@
 #include "../spare/spare.h"
 #include "../state/jobs.h"
 #include "breathing.h"
+#include "credit.h"
 #include "raising.h"
 #include "saving.h"
 
@@ -103,6 +104,7 @@ static void decide_to_run(struct ss_core *core, const struct ss_turn *turn, bool
 	if (core->energy.raise_ticks && !turn->ahead)
 		pace.ticks = ss_ticks_while_raising(core, job, pace.speed, pace.ticks);
 	core->running = (uint32_t)(job - core->jobs);
+	turn->job->answered = true;
 	decision->action = SS_RUN;
 	decision->speed = pace.speed;
 	decision->job = job->who;
@@ -177,6 +179,16 @@ static SS_OUT_OF_LINE void decide_beside_breather(struct ss_core *core, struct s
 	conclude(core);
 }
 
+/* A debt that is repaid before the turn costs no timer of its own. */
+static struct ss_turn first_due(struct ss_core *core)
+{
+	struct ss_job *job = ss_job_at(core, 0);
+
+	if (ss_debt_is_due(core, job))
+		ss_repay(core, job, core->now);
+	return (struct ss_turn){ job, job->demand, SS_NEVER, false };
+}
+
 const struct ss_decision *ss_decide(struct ss_core *core, bool best_effort_waiting)
 {
 	struct ss_turn turn = { 0 };
@@ -185,13 +197,10 @@ const struct ss_decision *ss_decide(struct ss_core *core, bool best_effort_waiti
 	if (core->decision.until > core->now)
 		return &core->decision;
 	may_save = core->energy.policy != SS_BSS && !best_effort_waiting && ss_may_spend(core);
-	if (core->running != SS_NO_PLACE && core->ready.count > 1)
-		ss_make_up_for_preemption(core);
 	if (core->guests[SS_WAKING] || core->guests[SS_WOKEN])
 		turn = ss_serve_woken(core);
 	if (!turn.job && core->ready.count)
-		turn = (struct ss_turn){ ss_job_at(core, 0), ss_job_at(core, 0)->demand, SS_NEVER,
-					 false };
+		turn = first_due(core);
 	if (turn.job && !ss_precedes_breather(core, &turn)) {
 		decide_beside_breather(core, &turn, may_save);
 		return &core->decision;

@@ -7,9 +7,10 @@
  *	the least laxity(d) with deadline(E) <= d < deadline(W),
  *
  * in which halted guests' budgets count as owed. Before E's deadline only halted jobs are due, and
- * those can waive what they lose. The guest that woke last goes first, since most wake-ups are
- * short. For the same reason it lets one that has only just woken go on for a moment. One that uses
- * up its budget is greedy until it halts again.
+ * those can waive what they lose. Most wake-ups are short. So guests that have yet to run go first,
+ *in the order in which they woke, which is how Linux queues them too; and each lets one that has
+ *only just woken go on for a moment. Of the others, the one that woke last goes first. One that
+ *uses up its budget is greedy until it halts again.
  */
 #include "serving.h"
 
@@ -21,44 +22,6 @@
 #define TAKINGS_AT_ONCE 4
 /* That moment, in multiples of the cost of an interruption. */
 #define GRACE_SWITCHES 6
-
-/*
- * The job that a wake-up has interrupted gets back what the two switches cost it. The waker pays
- * from its budget and from its time halted alike, so what it is sure of stays the same.
- */
-static void pay_for_switches(struct ss_core *core, struct ss_job *waker, struct ss_job *victim)
-{
-	const uint64_t paid = ss_min(core->clock.switch_ticks, ss_waivable(core, waker));
-	uint64_t refund = ss_min(paid, victim->wcet - victim->demand - victim->waived);
-
-	waker->remaining -= ss_min(waker->remaining, paid * core->full_speed);
-	ss_book(core, waker, waker->demand - paid);
-	waker->rested -= (uint32_t)paid;
-	if (victim->deadline < waker->deadline)
-		refund = ss_min(refund, ss_positive_part(ss_bookable(core, victim->deadline)));
-	victim->remaining += refund * core->full_speed;
-	ss_book(core, victim, victim->demand + refund);
-}
-
-void ss_make_up_for_preemption(struct ss_core *core)
-{
-	struct ss_job *victim = &core->jobs[core->running];
-	const struct ss_job *first = ss_job_at(core, 0);
-	uint64_t refund;
-
-	if (first == victim || first->release != core->now || !victim->demand ||
-	    ss_grain(core, first->wcet | first->period | victim->wcet) > 1)
-		return;
-	core->preemptions++;
-	if (!ss_may_spend(core))
-		return;
-	refund = ss_min(core->clock.switch_ticks, victim->wcet - victim->demand - victim->waived);
-	refund = ss_min(refund, ss_positive_part(ss_bookable(core, victim->deadline)));
-	victim->remaining += refund * core->full_speed;
-	ss_book(core, victim, victim->demand + refund);
-	core->made_up += refund;
-	core->generation += refund > 0;
-}
 
 /*
  * Books as much of a waking job's budget as fits, at the expense of guests that are still halted.
@@ -82,36 +45,35 @@ static void welcome(struct ss_core *core, uint32_t place)
 		return;
 	if (job->waived)
 		take_back(core, job);
-	if (core->running != SS_NO_PLACE && core->running != place &&
-	    core->jobs[core->running].demand) {
-		pay_for_switches(core, job, &core->jobs[core->running]);
-		/* It is interrupted only once, however many wake. */
-		core->running = SS_NO_PLACE;
-	}
 	core->generation++;
 	if (was_ready != !!job->demand)
 		ss_requeue(core, place);
 }
 
-static bool is_woken(const struct ss_job *job)
+static bool goes_before(const struct ss_job *job, const struct ss_job *other)
 {
-	return job->guest >= SS_WAKING && job->released;
+	if (job->answered != other->answered)
+		return other->answered;
+	if (job->since == other->since)
+		return job->deadline < other->deadline;
+	return job->answered == (job->since > other->since);
 }
 
 /* Of the woken jobs that are due before a time and have budget of this sort. */
-static struct ss_job *last_woken(const struct ss_core *core, uint64_t due_before, bool owed)
+static struct ss_job *next_woken(const struct ss_core *core, uint64_t due_before, bool owed)
 {
-	struct ss_job *last = NULL;
+	uint32_t left = core->guests[SS_WAKING] + core->guests[SS_WOKEN];
+	struct ss_job *next = NULL;
 
-	for (struct ss_job *job = core->jobs; job < core->jobs + core->places_used; job++) {
-		if (!is_woken(job) || job->deadline >= due_before ||
-		    !(owed ? job->demand : job->waived))
+	for (struct ss_job *job = core->jobs; left; job++) {
+		if (job->guest < SS_WAKING)
 			continue;
-		if (!last || job->since > last->since ||
-		    (job->since == last->since && job->deadline < last->deadline))
-			last = job;
+		left--;
+		if (job->released && job->deadline < due_before &&
+		    (owed ? job->demand : job->waived) && (!next || goes_before(job, next)))
+			next = job;
 	}
-	return last;
+	return next;
 }
 
 /*
@@ -185,7 +147,7 @@ struct ss_turn ss_serve_woken(struct ss_core *core)
 	if (!turn.job && ss_may_spend(core))
 		welcome_all(core);
 	for (uint32_t tries = 0; !turn.job && tries < TRIES_AT_ONCE; tries++) {
-		struct ss_job *job = last_woken(core, due_before, core->ready.count);
+		struct ss_job *job = next_woken(core, due_before, core->ready.count);
 
 		if (!job)
 			break;

@@ -18,10 +18,4 @@ struct ss_turn {
 /* Its job is NULL if none may run, and EDF decides. */
 struct ss_turn ss_serve_woken(struct ss_core *core);
 
-/*
- * Before a decision: if a release is about to preempt the running job, and either is finer than
- * slots, the switch back to it is paid from spare capacity. It would else be a large part of it.
- */
-void ss_make_up_for_preemption(struct ss_core *core);
-
 #endif

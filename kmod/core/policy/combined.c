@@ -4,7 +4,7 @@
  * leaves a reserve for jobs that are yet to arrive.
  */
 #include "../spare/spare.h"
-#include "../state/jobs.h"
+#include "../state/costs.h"
 #include "kind.h"
 
 /* For this many reserves' time after an aperiodic job, it keeps this many reserves. */
@@ -15,13 +15,13 @@
 
 /*
  * Jobs come in bursts, and slack that the first one takes is missing for the next. So a core that
- * has had a job lately keeps room for two. One that has none saves all the more. In slots.
+ * has had a job lately keeps room for two. One that has none saves all the more.
  */
 static uint64_t beyond_reserve(const struct ss_core *core, uint64_t slack)
 {
-	uint64_t reserve = core->energy.reserve;
+	uint64_t reserve = ss_ticks(core, core->energy.reserve);
 
-	if (ss_had_job_within(core, ss_ticks(core, reserve * BURST_MEMORY)))
+	if (ss_had_job_within(core, reserve * BURST_MEMORY))
 		reserve *= BURST_JOBS;
 	return slack - ss_min(slack, reserve);
 }
@@ -52,8 +52,8 @@ static uint64_t combined_ticks(const struct ss_core *core, const struct ss_job *
 
 	if (wanted <= job->demand)
 		return job->demand;
-	slack = beyond_reserve(core, ss_whole_slots(core, ss_spare_until(core, job->deadline)));
-	return ss_min(wanted, job->demand + ss_ticks(core, slack));
+	slack = beyond_reserve(core, ss_spare_until(core, job->deadline));
+	return ss_min(wanted, job->demand + ss_round_down(slack, ss_slack_grain(core)));
 }
 
 /*
@@ -67,12 +67,13 @@ static uint64_t combined_sleep(const struct ss_core *core, uint64_t first_due, u
 	const uint64_t window = ss_whole_slots(core, first_due - core->now);
 	const uint64_t slack = ss_whole_slots(core, slack_ticks);
 	const uint64_t work = ss_divide_up((window - slack) * core->full_speed, even_speed(core));
-	const uint64_t cheap = beyond_reserve(core, (window - ss_min(window, work)) / 2);
+	const uint64_t cheap =
+		beyond_reserve(core, ss_ticks(core, (window - ss_min(window, work)) / 2));
 
 	if (core->now < core->use.lively_until)
 		return 0;
-	return ss_ticks(core, ss_min(beyond_reserve(core, slack),
-				     ss_max(cheap, core->energy.shortest_sleep)));
+	return ss_min(beyond_reserve(core, ss_ticks(core, slack)),
+		      ss_max(cheap, ss_ticks(core, core->energy.shortest_sleep)));
 }
 
 const struct ss_policy_kind ss_combined = {

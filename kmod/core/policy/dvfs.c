@@ -5,7 +5,7 @@
  *	speed = remaining work / (demand + available spare capacity).
  */
 #include "../spare/spare.h"
-#include "../state/jobs.h"
+#include "../state/costs.h"
 #include "kind.h"
 
 /* The spare capacity of the job's interval, and of the workless ones that lead. */
@@ -23,7 +23,7 @@ static uint64_t available_spare(const struct ss_core *core, const struct ss_job 
 static uint64_t dvfs_ticks(const struct ss_core *core, const struct ss_job *job, uint64_t grain)
 {
 	(void)grain;
-	return job->demand + ss_ticks(core, ss_whole_slots(core, available_spare(core, job)));
+	return job->demand + ss_round_down(available_spare(core, job), ss_slack_grain(core));
 }
 
 const struct ss_policy_kind ss_dvfs = { .name = "dvfs", .slows_down = true, .stretch = dvfs_ticks };

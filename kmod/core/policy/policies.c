@@ -2,7 +2,7 @@
 #include "policies.h"
 
 #include "../spare/spare.h"
-#include "../state/jobs.h"
+#include "../state/costs.h"
 
 #define POLICY_ADDRESS(constant, name) &ss_##name,
 
@@ -40,7 +40,7 @@ static struct ss_pace spread(const struct ss_energy *energy, uint64_t work, uint
 struct ss_pace ss_policy_pace(const struct ss_core *core, const struct ss_job *job)
 {
 	const struct ss_policy_kind *kind = ss_policy_of(core->energy.policy);
-	const uint64_t grain = ss_grain(core, core->now | job->demand);
+	const uint64_t grain = ss_grain(core, core->now | job->demand | ss_slack_grain(core));
 
 	return spread(&core->energy, job->remaining, kind->stretch(core, job, grain), grain);
 }

@@ -3,6 +3,7 @@
 #ifndef SLOTSHIFT_CORE_SPARE_INDEX_H
 #define SLOTSHIFT_CORE_SPARE_INDEX_H
 
+#include "../state/costs.h"
 #include "tree.h"
 
 #define SS_NO_STEP (~(uint32_t)0)
@@ -26,6 +27,8 @@ struct ss_spare {
 	/* The hyperperiod, which serves as the cycle, in steps and in ticks. */
 	uint32_t length;
 	uint32_t ticks;
+	/* That of state/costs.h, as far as the plan leaves room for it. */
+	uint32_t overhead;
 	uint64_t cycle_start;
 	/* The time at which the tree's present block ends, or 0 while the tree is not current. */
 	uint64_t block_end;
@@ -33,7 +36,8 @@ struct ss_spare {
 	int64_t least_beyond;
 	/*
 	 * A job that meets its deadline has been credited in full, so the tree's laxity at "now"
-	 * rises by one a tick: it is now + this. That holds while core->lapses stays as below.
+	 * rises by one a tick, less the overhead: it is now + this, less that since the cycle's
+	 * start. That holds while core->lapses stays as below.
 	 */
 	int64_t laxity_offset;
 	uint64_t lapses;
@@ -58,6 +62,11 @@ struct ss_spare {
 static inline uint64_t ss_step_at(const struct ss_spare *spare, uint64_t time)
 {
 	return (time - spare->cycle_start) >> spare->step_bits;
+}
+
+static inline int64_t ss_planned_overhead(const struct ss_spare *spare, uint64_t ticks)
+{
+	return (int64_t)(ticks * spare->overhead >> SS_OVERHEAD_BITS);
 }
 
 static inline uint64_t ss_ticks_in(const struct ss_spare *spare, uint64_t steps)

@@ -88,6 +88,17 @@ static void plan_breathers(struct ss_spare *spare, const struct ss_core *core)
 	}
 }
 
+/* A plan that lost ground in every cycle would leave no laxity to repay anything from. */
+static void plan_overhead(struct ss_spare *spare, const struct ss_core *core)
+{
+	int64_t free = spare->ticks;
+
+	for (uint32_t i = 0; i <= spare->length; i++)
+		free += ss_tree_leaves(&spare->tree)[i];
+	spare->overhead = (uint32_t)ss_min(
+		core->overhead, (ss_positive_part(free) << SS_OVERHEAD_BITS) / spare->ticks);
+}
+
 /* Turns what is due at each step into what has built up to it, and what lies beyond it. */
 static void link_steps(struct ss_spare *spare)
 {
@@ -95,7 +106,9 @@ static void link_steps(struct ss_spare *spare)
 	int32_t *laxity = ss_tree_leaves(&spare->tree);
 
 	for (uint32_t i = 0; i < spare->length; i++) {
-		laxity[i + 1] += laxity[i] + (1 << spare->step_bits);
+		laxity[i + 1] += laxity[i] + (1 << spare->step_bits) -
+				 (int32_t)(ss_planned_overhead(spare, ss_ticks_in(spare, i + 1)) -
+					   ss_planned_overhead(spare, ss_ticks_in(spare, i)));
 		boundaries[i + 1].previous_deadline = boundaries[i].first_release == SS_NO_STEP
 							      ? boundaries[i].previous_deadline
 							      : i;
@@ -121,6 +134,7 @@ void ss_spare_build(struct ss_spare *spare, const struct ss_core *core)
 		spare->boundaries[i] = (struct ss_boundary){ 0, SS_NO_STEP, SS_NO_STEP, 0 };
 	plan_jobs(spare, core);
 	plan_breathers(spare, core);
+	plan_overhead(spare, core);
 	link_steps(spare);
 	ss_tree_finish(&spare->tree, spare->length);
 }

@@ -14,7 +14,7 @@
  * asked of them. Counted from the cycle's start, the laxity that the tasks and the table leave is
  * fixed by the plan, and tree.h adds the work done. The passing of time changes nothing:
  * the laxity at "now" is subtracted. Aperiodic jobs, which may be due many cycles ahead, stay out
- * of the tree and are subtracted too.
+ * of the tree and are subtracted too. So is what state/costs.h sets aside.
  */
 #include "spare.h"
 
@@ -79,7 +79,7 @@ static bool catch_up(struct ss_spare *spare, const struct ss_core *core)
 			continue;
 		if (credits++ == CREDITS_AT_ONCE)
 			return false;
-		credit(spare, job, job->wcet - job->demand);
+		credit(spare, job, (int64_t)job->wcet - job->demand);
 	}
 	catch_up_on_breather(spare, core);
 	spare->known_places = SS_MAX_JOBS;
@@ -123,7 +123,8 @@ static SS_OUT_OF_LINE void move_to_now(struct ss_spare *spare, const struct ss_c
 	spare->block_end =
 		spare->cycle_start + ss_ticks_in(spare, ss_min(block_end, spare->length));
 	spare->least_beyond = least_planned(spare, block_end + (1U << tree->height));
-	spare->laxity_offset = ss_tree_laxity(tree, now, false) -
+	spare->laxity_offset = ss_tree_laxity(tree, now, false) +
+			       ss_planned_overhead(spare, ss_ticks_in(spare, now)) -
 			       (int64_t)(spare->cycle_start + ss_ticks_in(spare, now));
 	spare->lapses = core->lapses;
 }
@@ -188,7 +189,14 @@ int64_t ss_least_laxity(const struct ss_core *core, uint64_t from)
 		if (repeating - (int64_t)core->aperiodic_wcet >= least)
 			break;
 	}
-	return least - ((int64_t)core->now + spare->laxity_offset);
+	return least - ((int64_t)core->now + spare->laxity_offset) +
+	       ss_planned_overhead(spare, core->now - spare->cycle_start) -
+	       (int64_t)ss_kept_back(core);
+}
+
+uint64_t ss_spare_overhead(const struct ss_core *core, uint64_t window)
+{
+	return (uint64_t)ss_planned_overhead(core->spare, window);
 }
 
 uint64_t ss_spare_until(const struct ss_core *core, uint64_t time)

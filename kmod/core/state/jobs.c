@@ -31,14 +31,17 @@ void ss_free_job(struct ss_core *core, uint32_t place)
 	else if (job->who.kind == SS_TASK)
 		core->task_count--;
 	ss_set_guest(core, job, SS_GREEDY);
+	core->owed -= job->owed;
+	job->owed = 0;
+	job->debt = 0;
 	job->wcet = 0;
 	job->released = false;
 	job->order = core->first_free;
 	core->first_free = place;
 }
 
-void ss_add_job(struct ss_core *core, const struct ss_identity *who, uint32_t wcet,
-		uint64_t release, uint64_t deadline, uint32_t period)
+struct ss_job *ss_add_job(struct ss_core *core, const struct ss_identity *who, uint32_t wcet,
+			  uint64_t release, uint64_t deadline, uint32_t period)
 {
 	const uint32_t place = ss_take_place(core);
 
@@ -57,6 +60,7 @@ void ss_add_job(struct ss_core *core, const struct ss_identity *who, uint32_t wc
 	else
 		list_aperiodic(core, place);
 	ss_heap_push(&core->waiting, release, place);
+	return &core->jobs[place];
 }
 
 uint32_t ss_unqueue(struct ss_core *core, uint32_t index)

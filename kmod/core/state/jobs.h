@@ -58,6 +58,7 @@ static inline void ss_fill(const struct ss_core *core, struct ss_job *job)
 	job->demand = job->wcet;
 	job->waived = 0;
 	job->rested = 0;
+	job->has_run = false;
 }
 
 static inline void ss_set_guest(struct ss_core *core, struct ss_job *job, enum ss_guest guest)
@@ -172,8 +173,8 @@ static inline uint32_t ss_take_place(struct ss_core *core)
 void ss_free_job(struct ss_core *core, uint32_t place);
 
 /* Stores and queues a task's first job or, with period 0, an aperiodic one, before its release. */
-void ss_add_job(struct ss_core *core, const struct ss_identity *who, uint32_t wcet,
-		uint64_t release, uint64_t deadline, uint32_t period);
+struct ss_job *ss_add_job(struct ss_core *core, const struct ss_identity *who, uint32_t wcet,
+			  uint64_t release, uint64_t deadline, uint32_t period);
 
 /*
  * For a greedy copy that is to be played up to a time: drops coming aperiodic jobs that leave no

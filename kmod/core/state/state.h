@@ -26,8 +26,18 @@ struct ss_limits {
 struct ss_clock {
 	/* A slot has 2 to this power of ticks. At most SS_MAX_SLOT_BITS. */
 	uint32_t slot_bits;
-	/* What a job loses when it is preempted and resumed. A guest that wakes pays it back. */
+	/* How long a switch takes. No turn and no repayment is worth making for less. */
 	uint32_t switch_ticks;
+};
+
+/* What admission sets time aside for: see costs.h. All 0 on an ideal machine. */
+struct ss_costs {
+	/* From one guest to another. */
+	uint32_t switch_ticks;
+	/* An interrupt that wakes a guest. */
+	uint32_t wake_ticks;
+	/* The share that the host's own interrupts and threads take. */
+	uint32_t host_ppm;
 };
 
 enum ss_kind {
@@ -89,7 +99,7 @@ struct ss_decision {
 	bool delays;
 };
 
-/* An aperiodic job is over, or jobs have reached their deadline without their whole budget. */
+/* An aperiodic job is over, or jobs have ended without their whole budget. */
 struct ss_outcome {
 	struct ss_identity job;
 	/* When it finished, or the last of those deadlines. */
@@ -99,8 +109,12 @@ struct ss_outcome {
 	uint64_t lost;
 	/* Ticks of budget that were left over because the guest had halted. */
 	uint64_t unused;
-	/* The whole budgets of the jobs that missed. */
+	/* The whole budgets of the jobs that missed or left some. */
 	uint64_t budget;
+	/* Ticks that were taken from a job's turns and not repaid. */
+	uint64_t unpaid;
+	/* For a miss: how long before its deadline the job was released. */
+	uint64_t window;
 };
 
 /* What is known of the guest that runs a job: see wakeups.h. */
@@ -135,6 +149,14 @@ struct ss_job {
 	uint32_t period;
 	/* Breaks ties between equal jobs; in a free place, the next free place. */
 	uint32_t order;
+	/* The ticks of its WCET that are there for the switch to it. */
+	uint32_t surplus;
+	/* See edf/credit.h. The second is what core->owed counts of it. */
+	int32_t debt;
+	uint32_t owed;
+	/* It has had a turn: since its release, and since its guest woke. */
+	bool has_run;
+	bool answered;
 	/* An enum ss_guest. */
 	uint8_t guest;
 	/* False while it waits for its release, and in a free place. */
@@ -168,7 +190,7 @@ struct ss_use {
 
 struct ss_spare;
 
-/* Callers may read this, and may set claim, report and report_context. */
+/* Callers may read this, and may set report and report_context. */
 struct ss_core {
 	uint64_t now;
 	/* It stands while until > now. */
@@ -193,8 +215,11 @@ struct ss_core {
 	struct ss_breathers breathers;
 	/* While set, new decisions spend no slack, so a test in progress stays valid. */
 	bool hold;
-	/* Ticks that the running job was charged for but did not get: see ss_advance(). */
-	uint64_t claim;
+	/* The debts that are due, and when one was last repaid with no spare index. */
+	uint64_t owed;
+	uint64_t repaid_at;
+	/* Rises by what is repaid, and falls by what is collected. Callers may reset it. */
+	int64_t repaid;
 
 	/* Places of the aperiodic jobs, by deadline. */
 	uint32_t *aperiodic;
@@ -215,16 +240,14 @@ struct ss_core {
 	uint32_t cap_ppm;
 	struct ss_limits limits;
 	struct ss_clock clock;
+	struct ss_costs costs;
+	uint32_t overhead;
 
 	/* Totals: jobs that missed their deadline, and ticks that passed with no decision. */
 	uint64_t missed;
 	uint64_t late;
 	/* Rises whenever work that was booked is dropped at its deadline, missed or unused. */
 	uint64_t lapses;
-	/* Totals: preemptions that are finer than slots, and the ticks that were made up for them.
-	 */
-	uint64_t preemptions;
-	uint64_t made_up;
 	/* Called from ss_advance(), if set. It must not call the core. */
 	void (*report)(void *context, const struct ss_outcome *outcome);
 	void *report_context;

@@ -34,6 +34,13 @@ void PrintHeading(const v1::GetStatusResponse& status) {
                    engine.aligned_to_tai() ? " on CLOCK_TAI" : "", ", margin ",
                    FormatTimeSpan(absl::Microseconds(engine.margin_us())), ", at most ",
                    FormatUtilization(engine.cap_ppm()), " of a core reserved"));
+  if (engine.has_costs()) {
+    const v1::Costs& costs = engine.costs();
+    Say(absl::StrCat("Costs   a switch ", RoughTime(absl::Nanoseconds(costs.switch_ns())),
+                     ", a wake-up ", RoughTime(absl::Nanoseconds(costs.wakeup_ns())), ", a timer ",
+                     RoughTime(absl::Nanoseconds(costs.timer_ns())), ", the host ",
+                     RoughShare(costs.host_ppm()), " (measured)"));
+  }
   Say(absl::StrCat("Holds   ", Counted(status.vms(), "VM"), " with ",
                    Counted(status.vcpus(), "vCPU")));
 }

@@ -1,16 +1,43 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
+#include "platform/kvm.h"
+
+#include <linux/preempt.h>
+#include <linux/sched/clock.h>
+
+#if IS_ENABLED(CONFIG_KVM)
+#include <linux/kvm_host.h>
+
+/* Nothing but KVM uses preempt notifiers, and it has one on a thread while that runs a vCPU. */
+bool ss_in_kvm(void)
+{
+	return !hlist_empty(&current->preempt_notifiers);
+}
+
+bool ss_guest_halts(void)
+{
+	return ss_in_kvm() &&
+	       kvm_vcpu_is_blocking(container_of(current->preempt_notifiers.first, struct kvm_vcpu,
+						 preempt_notifier.link)) &&
+	       READ_ONCE(current->__state) & TASK_INTERRUPTIBLE;
+}
+#else
+bool ss_in_kvm(void)
+{
+	return false;
+}
+
+bool ss_guest_halts(void)
+{
+	return false;
+}
+#endif
+
 /*
  * KVM tells a guest that one of its vCPUs is preempted, so that the others do not spin for it, only
  * if the thread is runnable when it is switched out. So a thread that is about to sleep calls its
  * preempt notifiers first, and hides them from the real switch. The sleep is added to its time
  * spent waiting for a CPU, which KVM shows the guest as stolen.
  */
-#include "platform/absence.h"
-
-#include <linux/preempt.h>
-#include <linux/sched.h>
-#include <linux/sched/clock.h>
-
 void ss_absence_begin(struct ss_absence *absence)
 {
 	preempt_disable();

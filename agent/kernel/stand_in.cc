@@ -1,0 +1,88 @@
+#include "agent/kernel/stand_in.h"
+
+#include <fcntl.h>
+#include <linux/kvm.h>
+#include <sys/ioctl.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <array>
+#include <cstddef>
+#include <cstdint>
+
+#include "absl/time/clock.h"
+#include "agent/host/descriptor.h"
+
+namespace slotshift::agent {
+namespace {
+
+// In real mode: spins while the byte at address 0 is 1, then halts, which returns from KVM_RUN.
+constexpr std::array<unsigned char, 10> kSpinLoop = {
+    0x80, 0x3e, 0x00, 0x00, 0x01,  // again: cmpb $1, 0
+    0x74, 0xf9,                    //        je again
+    0xf4,                          //        hlt
+    0xeb, 0xf6,                    //        jmp again
+};
+// Three pages that older Intel processors need for real mode, anywhere outside the guest's memory.
+constexpr uint64_t kTaskStateAddress = 0xfffbd000;
+
+// The vCPU keeps its VM. It is invalid where KVM cannot be used.
+Descriptor MakeVcpu(void* memory, size_t bytes, uint64_t start_address) {
+  const Descriptor kvm(open("/dev/kvm", O_RDWR | O_CLOEXEC));
+  const Descriptor vm(ioctl(kvm.get(), KVM_CREATE_VM, 0));
+  ioctl(vm.get(), KVM_SET_TSS_ADDR, kTaskStateAddress);
+  const kvm_userspace_memory_region region = {0, 0, 0, bytes, reinterpret_cast<uintptr_t>(memory)};
+  ioctl(vm.get(), KVM_SET_USER_MEMORY_REGION, &region);
+  Descriptor vcpu(ioctl(vm.get(), KVM_CREATE_VCPU, 0));
+  kvm_sregs segments{};
+  ioctl(vcpu.get(), KVM_GET_SREGS, &segments);
+  segments.cs.base = 0;
+  segments.cs.selector = 0;
+  ioctl(vcpu.get(), KVM_SET_SREGS, &segments);
+  kvm_regs registers{};
+  registers.rip = start_address;
+  registers.rflags = 2;
+  ioctl(vcpu.get(), KVM_SET_REGS, &registers);
+  return vcpu;
+}
+
+}  // namespace
+
+StandIn::StandIn(absl::Duration nap) {
+  std::ranges::copy(kSpinLoop, std::begin(page_.code));
+  thread_ = std::thread([this, nap] { Run(nap); });
+}
+
+StandIn::~StandIn() {
+  Order(kEnd);
+  thread_.join();
+}
+
+pid_t StandIn::thread_id() const {
+  thread_id_.wait(0);
+  return thread_id_;
+}
+
+void StandIn::Order(Mode mode) {
+  page_.mode = mode;
+  page_.mode.notify_one();
+}
+
+void StandIn::Run(absl::Duration nap) {
+  const bool spins = nap == absl::ZeroDuration();
+  const Descriptor vcpu =
+      spins ? MakeVcpu(&page_, sizeof page_, offsetof(Page, code)) : Descriptor(-1);
+  // The first entry is slow, and returns at once.
+  ioctl(vcpu.get(), KVM_RUN, 0);
+  thread_id_ = gettid();
+  thread_id_.notify_one();
+  for (page_.mode.wait(kPause); page_.mode != kEnd; page_.mode.wait(kPause)) {
+    if (!spins) {
+      absl::SleepFor(nap);
+    } else if (vcpu.get() >= 0) {
+      ioctl(vcpu.get(), KVM_RUN, 0);
+    }
+  }
+}
+
+}  // namespace slotshift::agent

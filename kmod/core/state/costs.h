@@ -1,0 +1,72 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/*
+ * What the machine costs, and the time that a core sets aside for it.
+ *
+ * The overhead is the share of the core that goes on switches which no budget includes, and on the
+ * host. The pile-up is what the guests' interrupts take if all come at once, before their guests
+ * can be made to pay. So in a window, jobs can count on
+ *
+ *	supply = window x (1 - overhead) - pile-up.
+ *
+ * Admission and every spender of slack keep to that, and edf/credit.h repays from the rest.
+ */
+#ifndef SLOTSHIFT_CORE_STATE_COSTS_H
+#define SLOTSHIFT_CORE_STATE_COSTS_H
+
+#include "jobs.h"
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* The overhead is a fraction with so many bits. */
+#define SS_OVERHEAD_BITS 20
+/* A share includes switching, up to one part in so many of each whole slot. */
+#define SS_PARTS_FOR_SWITCHING 50
+
+/* What a turn may lose to switching with no debt. The surplus is what a budget has for that. */
+static inline uint64_t ss_included_switching(const struct ss_core *core, uint64_t surplus,
+					     uint64_t turn)
+{
+	return surplus + ss_ticks(core, ss_whole_slots(core, turn)) / SS_PARTS_FOR_SWITCHING;
+}
+
+static inline uint64_t ss_overhead_in(const struct ss_core *core, uint64_t window)
+{
+	return (window * core->overhead + (1U << SS_OVERHEAD_BITS) - 1) >> SS_OVERHEAD_BITS;
+}
+
+/* The shortest window that leaves so many ticks beside the overhead. */
+static inline uint64_t ss_window_for(const struct ss_core *core, uint64_t ticks)
+{
+	return ss_divide_up(ticks << SS_OVERHEAD_BITS, (1U << SS_OVERHEAD_BITS) - core->overhead);
+}
+
+static inline uint64_t ss_pile_up(const struct ss_core *core)
+{
+	return (uint64_t)core->task_count * core->costs.wake_ticks;
+}
+
+/* What the spenders of slack leave besides the overhead. Only guests that halt have timers. */
+static inline uint64_t ss_kept_back(const struct ss_core *core)
+{
+	return core->owed + (uint64_t)core->costs.wake_ticks * core->guests[SS_HALTED];
+}
+
+/* Slack is spent in whole slots, unless costs take a part of one: the rest would then go unused. */
+static inline uint64_t ss_slack_grain(const struct ss_core *core)
+{
+	return core->overhead || ss_kept_back(core) ? 1 : ss_ticks(core, 1);
+}
+
+/* Works core->overhead out anew, after a change of tasks, table or costs. */
+void ss_reckon_overhead(struct ss_core *core);
+
+/* True if the lasting tasks keep their deadlines on the supply. It takes a time. */
+bool ss_costs_fit(const struct ss_core *core);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

@@ -1,0 +1,51 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/* What switches and interrupts cost on a CPU, from the latest times that they took there. */
+#ifndef SLOTSHIFT_RUN_COSTS_H
+#define SLOTSHIFT_RUN_COSTS_H
+
+#include "uapi/slotshift.h"
+
+#define SS_SAMPLES 32
+
+enum ss_cost {
+	/* No probe sees these: from a timer's expiry to its handler, and from there to the guest.
+	 */
+	SS_WAY_IN,
+	SS_WAY_BACK,
+	/* Nor this, from Linux's switch to a thread to its guest. */
+	SS_ENTRY,
+	/* From the timer's handler to Linux's switch. */
+	SS_HANDOVER,
+	/* The handler of an interrupt that wakes a guest. */
+	SS_WAKING_HANDLER,
+	/* In parts per million of some turns. */
+	SS_HOST,
+	SS_COSTS,
+};
+
+struct ss_samples {
+	u32 count;
+	u32 values[SS_SAMPLES];
+};
+
+/* Under its CPU's lock. */
+struct ss_costs_here {
+	/* As of the last ss_costs_estimate(). */
+	u32 known[SS_COSTS];
+	/* A core that is slowed takes longer, and says nothing of full speed. */
+	bool slowed;
+	struct ss_samples samples[SS_COSTS];
+};
+
+static inline void ss_costs_sample(struct ss_costs_here *costs, enum ss_cost cost, u64 value)
+{
+	struct ss_samples *samples = &costs->samples[cost];
+
+	if (!costs->slowed)
+		samples->values[samples->count++ % SS_SAMPLES] = min_t(u64, value, NSEC_PER_SEC);
+}
+
+/* Brings "known" up to date and sums it up. It takes the CPU's lock. */
+struct slotshift_costs ss_costs_estimate(struct ss_costs_here *costs, raw_spinlock_t *lock);
+
+#endif

@@ -1,0 +1,262 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+#include "run/ledger.h"
+
+#include "platform/worker.h"
+#include "record/grid.h"
+
+/* A sample of the host's share covers this much of the turns, so that it holds a tick or two. */
+#define HOST_SAMPLE_NS (2 * TICK_NSEC)
+/* Entries into a guest are timed once in so many. A prime seldom keeps step with a schedule. */
+#define SAMPLED_EVERY 3
+
+static noinline void note_culprit(struct ss_ledger *ledger, enum slotshift_cause cause, u64 at_ns)
+{
+	ledger->culprit.cause = cause;
+	if (cause == SLOTSHIFT_BY_THREAD)
+		ss_task_describe(current, &ledger->culprit.thread);
+	ledger->culprit_ns = at_ns;
+}
+
+/*
+ * A thread that was to be switched out has stayed: the fair server or RT throttling keeps it there.
+ */
+static noinline void note_long_entry(struct ss_ledger *ledger, u64 at_ns)
+{
+	if (!ledger->interrupted && !is_idle_task(current) && !ss_is_worker(current) &&
+	    !ss_thread_of(current))
+		ledger->open = (struct ss_entry){ SLOTSHIFT_BY_THREAD, NULL };
+	/* A timer that came late has its own cause. */
+	if (ledger->open.cause != SLOTSHIFT_BY_SWITCHES)
+		note_culprit(ledger, ledger->open.cause, at_ns);
+}
+
+const struct ss_culprit *ss_ledger_culprit(const struct ss_ledger *ledger, u64 since_ns)
+{
+	return ledger->culprit_ns > since_ns ? &ledger->culprit : NULL;
+}
+
+static void count_turn_time(struct ss_ledger *ledger, u64 duration_ns)
+{
+	ledger->turns_ns += duration_ns;
+	if (likely(ledger->turns_ns < HOST_SAMPLE_NS))
+		return;
+	ss_costs_sample(&ledger->costs, SS_HOST,
+			mul_u64_u64_div_u64(ledger->host_ns, SS_PPM, ledger->turns_ns));
+	ledger->turns_ns = 0;
+	ledger->host_ns = 0;
+}
+
+/* A thread's entry is always closed while it is still the current one. */
+static void take_from_turn(struct ss_ledger *ledger, u64 taken_ns)
+{
+	const struct ss_entry *entry = &ledger->open;
+	struct ss_vcpu *vcpu = ledger->turn->vcpu;
+
+	if (entry->payer == vcpu)
+		return;
+	ss_account_blame(&vcpu->account, entry->cause, current, taken_ns);
+	if (entry->payer) {
+		entry->payer->account.caused_ns += taken_ns;
+		vcpu->account.taken_ns += taken_ns;
+	} else if (entry->cause == SLOTSHIFT_BY_SWITCHES) {
+		vcpu->account.switching_ns += taken_ns;
+	} else {
+		vcpu->account.taken_ns += taken_ns;
+		ledger->host_ns += taken_ns;
+	}
+}
+
+void ss_ledger_settle(struct ss_ledger *ledger, u64 until_ns)
+{
+	const u64 duration_ns = until_ns - ledger->since_ns;
+
+	if (until_ns <= ledger->since_ns)
+		return;
+	ledger->since_ns = until_ns;
+	if (!ss_wants_to_run(ledger->turn))
+		return;
+	if (ledger->open.cause == SS_OWN_TIME) {
+		ledger->own_until_ns = until_ns;
+	} else {
+		if (unlikely(duration_ns > ss_grid.margin_ns))
+			note_long_entry(ledger, until_ns);
+		take_from_turn(ledger, duration_ns);
+	}
+	count_turn_time(ledger, duration_ns);
+}
+
+static struct ss_entry *base_entry(struct ss_ledger *ledger)
+{
+	return ledger->interrupted ? &ledger->underneath : &ledger->open;
+}
+
+static void begin_interrupt(struct ss_ledger *ledger, enum slotshift_cause cause, u64 began_ns)
+{
+	ss_ledger_settle(ledger, began_ns);
+	ledger->underneath = *base_entry(ledger);
+	ledger->open = (struct ss_entry){ cause, NULL };
+	ledger->interrupted = true;
+	ledger->woke_guest = false;
+	ledger->timer = NULL;
+	ledger->handover_began_ns = 0;
+	ledger->sampling = SS_COSTS;
+}
+
+void ss_ledger_interrupt(struct ss_ledger *ledger, const void *timer, u64 now_ns)
+{
+	begin_interrupt(ledger, SLOTSHIFT_BY_INTERRUPTS,
+			now_ns - min_t(u64, now_ns, ledger->costs.known[SS_WAY_IN]));
+	ledger->handler_began_ns = now_ns;
+	ledger->timer = timer;
+}
+
+void ss_ledger_own_timer(struct ss_ledger *ledger, u64 due_ns, u64 now_ns)
+{
+	const bool alone = ledger->since_ns <= due_ns;
+	const u64 stalled_ns = now_ns - min(now_ns, max(due_ns, ledger->since_ns));
+
+	if (unlikely(stalled_ns > ss_grid.margin_ns))
+		note_culprit(ledger, SLOTSHIFT_BY_STALL, now_ns);
+	begin_interrupt(ledger, SLOTSHIFT_BY_SWITCHES, min(due_ns, now_ns));
+	if (ledger->turn && ledger->turn->task == current && alone) {
+		ss_costs_sample(&ledger->costs, SS_WAY_IN, stalled_ns);
+		ledger->handover_began_ns = now_ns;
+	}
+}
+
+static void sample_next_entry(struct ss_ledger *ledger, enum ss_cost cost, u64 now_ns)
+{
+	if (++ledger->occasions % SAMPLED_EVERY)
+		return;
+	ledger->sampling = cost;
+	ledger->sampling_since_ns = now_ns;
+}
+
+void ss_ledger_end_interrupt(struct ss_ledger *ledger, u64 now_ns)
+{
+	if (!ledger->interrupted)
+		return;
+	if (ledger->woke_guest && ledger->handler_began_ns && now_ns)
+		ss_costs_sample(&ledger->costs, SS_WAKING_HANDLER,
+				now_ns - ledger->handler_began_ns);
+	if (now_ns && ledger->underneath.cause == SS_OWN_TIME && current->flags & PF_VCPU)
+		sample_next_entry(ledger, SS_WAY_BACK, now_ns);
+	/* A switch that goes on takes in the way back by itself. */
+	ss_ledger_settle(ledger, now_ns + (ledger->underneath.cause == SS_OWN_TIME
+						   ? ledger->costs.known[SS_WAY_BACK]
+						   : 0));
+	ledger->open = ledger->underneath;
+	ledger->interrupted = false;
+}
+
+void ss_ledger_serves(struct ss_ledger *ledger, struct ss_thread *thread, bool wakes)
+{
+	if (!ledger->interrupted || ledger->open.cause != SLOTSHIFT_BY_INTERRUPTS)
+		return;
+	ledger->open.payer = thread->vcpu;
+	if (!wakes)
+		return;
+	ledger->woke_guest = ledger->turn && ledger->turn != thread;
+	if (ledger->timer)
+		thread->timer = ledger->timer;
+}
+
+void ss_ledger_hand_over(struct ss_ledger *ledger, struct ss_thread *next, u64 start_ns,
+			 struct ss_vcpu *payer)
+{
+	struct ss_thread *last = ledger->turn;
+	/* Whatever held the timer up was booked to the turn before, but took from this one. */
+	const u64 overdue_ns = ledger->since_ns - min(ledger->since_ns, start_ns);
+
+	if (last == next)
+		return;
+	ledger->turn = next;
+	ledger->since_ns = max(ledger->since_ns, start_ns);
+	*base_entry(ledger) = (struct ss_entry){ SLOTSHIFT_BY_SWITCHES, payer };
+	if (ledger->interrupted && ledger->open.cause == SLOTSHIFT_BY_SWITCHES)
+		ledger->open.payer = payer;
+	if (last)
+		last->vcpu->account.taken_ns -= min(last->vcpu->account.taken_ns, overdue_ns);
+	if (ss_wants_to_run(next) && payer != next->vcpu)
+		next->vcpu->account.taken_ns += overdue_ns;
+}
+
+/* The worker is part of a switch, and so is a thread that Linux is about to switch out. */
+static struct ss_entry entry_for_other(struct ss_entry open, const struct task_struct *task,
+				       const struct ss_thread *thread)
+{
+	const struct ss_entry switching = { SLOTSHIFT_BY_SWITCHES,
+					    open.cause == SLOTSHIFT_BY_SWITCHES ? open.payer
+										: NULL };
+
+	if (ss_is_worker(task) || (task == current && !task->rt_priority) || is_idle_task(task))
+		return switching;
+	if (!thread)
+		return (struct ss_entry){ SLOTSHIFT_BY_THREAD, NULL };
+	if (ss_gate_reached(thread->gate))
+		return switching;
+	return (struct ss_entry){ ss_gate_closed(thread->gate) ? SLOTSHIFT_BY_SWITCHES
+							       : SLOTSHIFT_BY_THREAD,
+				  thread->vcpu };
+}
+
+static void switch_to_turn(struct ss_ledger *ledger)
+{
+	if (ledger->handover_began_ns)
+		ss_costs_sample(&ledger->costs, SS_HANDOVER,
+				ledger->since_ns - ledger->handover_began_ns);
+	if (!ledger->turn->runs_guest || ledger->open.payer == ledger->turn->vcpu)
+		return;
+	sample_next_entry(ledger, SS_ENTRY, ledger->since_ns);
+	ledger->open.cause = SLOTSHIFT_BY_SWITCHES;
+	ss_ledger_settle(ledger, ledger->since_ns + ledger->costs.known[SS_ENTRY]);
+}
+
+void ss_ledger_run(struct ss_ledger *ledger, const struct task_struct *task,
+		   struct ss_thread *thread)
+{
+	struct ss_entry *entry = base_entry(ledger);
+
+	ledger->sampling = SS_COSTS;
+	if (!ledger->turn) {
+		*entry = (struct ss_entry){ SS_OWN_TIME, NULL };
+	} else if (thread != ledger->turn) {
+		*entry = entry_for_other(*entry, task, thread);
+	} else {
+		if (task != current)
+			switch_to_turn(ledger);
+		*entry = (struct ss_entry){ SS_OWN_TIME, NULL };
+		ledger->own_until_ns = ledger->since_ns;
+	}
+	ledger->handover_began_ns = 0;
+}
+
+void ss_ledger_enter_guest(struct ss_ledger *ledger, raw_spinlock_t *lock)
+{
+	const u64 now_ns = ktime_get_ns();
+
+	raw_spin_lock(lock);
+	if (ledger->sampling != SS_COSTS)
+		ss_costs_sample(&ledger->costs, ledger->sampling,
+				now_ns - min(now_ns, ledger->sampling_since_ns));
+	ledger->sampling = SS_COSTS;
+	raw_spin_unlock(lock);
+}
+
+void ss_ledger_join(struct ss_ledger *ledger, struct ss_thread *thread, u64 now_ns)
+{
+	ledger->turn = thread;
+	ledger->since_ns = now_ns;
+	ledger->own_until_ns = now_ns;
+	*base_entry(ledger) = (struct ss_entry){ SS_OWN_TIME, NULL };
+}
+
+void ss_ledger_forget(struct ss_ledger *ledger, const struct ss_thread *thread)
+{
+	if (ledger->turn == thread)
+		ledger->turn = NULL;
+	if (ledger->open.payer == thread->vcpu)
+		ledger->open.payer = NULL;
+	if (ledger->underneath.payer == thread->vcpu)
+		ledger->underneath.payer = NULL;
+}
