@@ -37,9 +37,9 @@ std::optional<Costs> Highest(const std::map<int, Costs>& by_core) {
   return highest;
 }
 
-// Beyond its terms, a wait takes a wake-up and a switch. Another's may be under way at each end.
+// Beyond its terms, a wait takes a switch, and at each end another guest's wake-up and switch.
 absl::Duration MarginFor(const Costs& costs) {
-  return absl::Ceil(3 * (costs.wakeup + costs.switch_time), absl::Microseconds(10));
+  return absl::Ceil(2 * costs.wakeup + 3 * costs.switch_time, absl::Microseconds(10));
 }
 
 std::string NoteOnFairServer(const slotshift_config& config) {

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 #include "control/audit.h"
 
-#include "control/costs.h"
 #include "control/managed.h"
 #include "platform/chores.h"
 #include "platform/speed.h"
@@ -90,6 +89,7 @@ void ss_audit_seat(struct ss_vcpu *vcpu, struct ss_vcpu *seat)
 	u64 slow = 0;
 
 	raw_spin_lock_irq(&cpu->lock);
+	ss_catch_up(cpu);
 	/* A wait that does not end is reported too. */
 	if (seat->thread && cpu->active)
 		ss_wait_judge(seat->thread, &cpu->ledger, ktime_get_ns());
@@ -137,10 +137,6 @@ void ss_audit_if_due(void)
 				next_report = now + (due ? 0 : REPORT_INTERVAL);
 			}
 		}
-	}
-	if (due) {
-		for_each_cpu(id, &ss_managed)
-			ss_costs_follow(ss_cpu_of(id));
 	}
 	if (due || !next_audit)
 		next_audit = xa_empty(&ss_vcpus) ? 0 : now + AUDIT_INTERVAL;

@@ -5,6 +5,7 @@
 
 #include "control/audit.h"
 #include "control/binding.h"
+#include "control/costs.h"
 #include "control/cpus.h"
 #include "control/energy.h"
 #include "control/relay.h"
@@ -67,6 +68,7 @@ void ss_upkeep(void)
 		look_after_thread(vcpu);
 	}
 	for_each_cpu(id, &ss_managed) {
+		ss_costs_follow(ss_cpu_of(id));
 		ss_cpu_raise_soft_timers(ss_cpu_of(id));
 		ss_energy_follow_governor(ss_cpu_of(id));
 	}

@@ -45,6 +45,7 @@ static void wake(struct ss_core *core, uint32_t place)
 	}
 	ss_set_guest(core, job, SS_WAKING);
 	job->answered = false;
+	job->woke_as = core->wakeups++;
 	ss_note_lively(core, job->period);
 	job->since = core->now;
 	if (job->released && job->demand)

@@ -40,6 +40,7 @@ struct ss_gate {
 };
 
 static atomic_t abandoned_gates;
+static void (*gate_left)(void) __read_mostly;
 
 static bool dying(void)
 {
@@ -94,6 +95,8 @@ static void wait_at_gate(struct callback_head *work)
 	}
 	if (unlikely(state & GATE_ABANDONED))
 		free_abandoned(gate);
+	else
+		gate_left();
 }
 
 bool ss_gate_closed(const struct ss_gate *gate)
@@ -169,6 +172,11 @@ void ss_gate_free(struct ss_gate *gate)
 	if (ss_task_work_cancel(gate->task, &gate->work) ||
 	    !(atomic_fetch_or(GATE_ABANDONED, &gate->state) & GATE_QUEUED))
 		free_abandoned(gate);
+}
+
+void ss_gates_init(void (*on_leaving)(void))
+{
+	gate_left = on_leaving;
 }
 
 void ss_gates_exit(void)

@@ -7,6 +7,9 @@
 
 struct ss_gate;
 
+/* Each thread calls this as it leaves its gate. */
+void ss_gates_init(void (*on_leaving)(void));
+
 /* These three may sleep. */
 
 /* An open gate, or NULL. The caller keeps a reference to the task until it has freed the gate. */

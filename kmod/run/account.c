@@ -6,7 +6,7 @@
 #include <linux/sched.h>
 
 #include "platform/chores.h"
-#include "run/cpu.h"
+#include "record/grid.h"
 
 u64 ss_promised_wait_ns(const struct ss_vcpu *vcpu)
 {
@@ -65,14 +65,9 @@ void ss_account_blame(struct ss_account *account, enum slotshift_cause cause,
 	}
 }
 
-u32 ss_surplus_for_switch(const struct ss_vcpu *vcpu)
-{
-	return min(vcpu->spec.terms.surplus, vcpu->cpu->schedule.core->clock.switch_ticks);
-}
-
 void ss_account_wanted(struct ss_vcpu *vcpu, u64 budget, bool speed_is_known)
 {
-	const u64 work = budget - min_t(u64, budget, ss_surplus_for_switch(vcpu));
+	const u64 work = budget - min_t(u64, budget, vcpu->account.for_switch);
 
 	vcpu->account.tally.due += work;
 	if (!speed_is_known)

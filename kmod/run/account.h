@@ -58,6 +58,8 @@ struct ss_account {
 	s64 delivered;
 	u64 work_remainder;
 	u64 repaid;
+	/* What it takes of each budget's surplus to switch to it. The rest is due to it as work. */
+	u32 for_switch;
 	struct ss_tally tally;
 };
 
@@ -103,8 +105,6 @@ void ss_account_repaid(struct ss_account *account, s64 ticks);
 /* Notes who took time from it. The thread counts only for SLOTSHIFT_BY_THREAD. */
 void ss_account_blame(struct ss_account *account, enum slotshift_cause cause,
 		      const struct task_struct *thread, u64 taken_ns);
-/* What it takes of a budget's surplus to switch to it. The rest is due to it as work. */
-u32 ss_surplus_for_switch(const struct ss_vcpu *vcpu);
 /* It wanted all of so many ticks of budget. */
 void ss_account_wanted(struct ss_vcpu *vcpu, u64 budget, bool speed_is_known);
 /* A job has ended without all of its budget. */

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /*
  * A cost is the median of its samples, so a rare delay does not move it and a lasting change does.
- * The way in is the lowest quartile: a timer that was held up has not taken a longer way.
+ * What no probe sees is the lowest quartile: a longer time there holds something else as well.
  */
 #include "run/costs.h"
 
@@ -23,8 +23,11 @@ static u32 estimate(const struct ss_costs_here *costs, enum ss_cost cost, raw_sp
 	samples = costs->samples[cost];
 	raw_spin_unlock_irq(lock);
 	count = min_t(u32, samples.count, SS_SAMPLES);
+	/* One sample of the host's share is a sum already. */
+	if (count < (cost == SS_HOST ? 1 : SS_FEWEST_SAMPLES))
+		return 0;
 	sort(samples.values, count, sizeof(*samples.values), compare_samples, NULL);
-	return count ? samples.values[(count - 1) / (cost == SS_WAY_IN ? 4 : 2)] : 0;
+	return samples.values[(count - 1) / (cost < SS_HANDOVER ? 4 : 2)];
 }
 
 struct slotshift_costs ss_costs_estimate(struct ss_costs_here *costs, raw_spinlock_t *lock)
@@ -34,8 +37,12 @@ struct slotshift_costs ss_costs_estimate(struct ss_costs_here *costs, raw_spinlo
 
 	for (int cost = 0; cost < SS_COSTS; cost++)
 		known[cost] = estimate(costs, cost, lock);
-	/* With no guest to time it by, the way back is taken to be like the way in. */
+	/* Until a guest has shown them, they are taken to be a thread's. */
+	known[SS_WAY_IN] = known[SS_WAY_IN] ?: known[SS_WAY_IN_FROM_THREAD];
+	known[SS_ENTRY] = known[SS_ENTRY] ?: known[SS_ENTRY_TO_THREAD];
 	known[SS_WAY_BACK] = known[SS_WAY_BACK] ?: known[SS_WAY_IN];
+	/* A thread has no guest to leave first. */
+	known[SS_WAY_IN_FROM_THREAD] = min(known[SS_WAY_IN_FROM_THREAD], known[SS_WAY_IN]);
 	raw_spin_lock_irq(lock);
 	memcpy(costs->known, known, sizeof(known));
 	raw_spin_unlock_irq(lock);

@@ -3,9 +3,11 @@
 #ifndef SLOTSHIFT_RUN_COSTS_H
 #define SLOTSHIFT_RUN_COSTS_H
 
+#include "platform/chores.h"
 #include "uapi/slotshift.h"
 
 #define SS_SAMPLES 32
+#define SS_FEWEST_SAMPLES 8
 
 enum ss_cost {
 	/* No probe sees these: from a timer's expiry to its handler, and from there to the guest.
@@ -14,6 +16,9 @@ enum ss_cost {
 	SS_WAY_BACK,
 	/* Nor this, from Linux's switch to a thread to its guest. */
 	SS_ENTRY,
+	/* The same for a thread outside a guest. Its entry ends where it leaves its gate. */
+	SS_WAY_IN_FROM_THREAD,
+	SS_ENTRY_TO_THREAD,
 	/* From the timer's handler to Linux's switch. */
 	SS_HANDOVER,
 	/* The handler of an interrupt that wakes a guest. */
@@ -41,8 +46,12 @@ static inline void ss_costs_sample(struct ss_costs_here *costs, enum ss_cost cos
 {
 	struct ss_samples *samples = &costs->samples[cost];
 
-	if (!costs->slowed)
-		samples->values[samples->count++ % SS_SAMPLES] = min_t(u64, value, NSEC_PER_SEC);
+	if (costs->slowed)
+		return;
+	samples->values[samples->count++ % SS_SAMPLES] = min_t(u64, value, NSEC_PER_SEC);
+	/* A first estimate is not to wait for the next audit. */
+	if (unlikely(samples->count == SS_FEWEST_SAMPLES))
+		ss_chores_request();
 }
 
 /* Brings "known" up to date and sums it up. It takes the CPU's lock. */

@@ -140,6 +140,7 @@ void ss_dispatch_lend(struct ss_dispatch *dispatch, struct ss_thread *thread, u6
 
 static void take_core_from(struct ss_dispatch *dispatch, struct ss_thread *thread, u64 now_ns)
 {
+	thread->stopped_in_guest = thread->task->flags & PF_VCPU;
 	thread->straggles = ss_gate_may_linger(thread->gate);
 	if (unlikely(thread->overtakes_until_ns) && thread->overtakes_until_ns < now_ns &&
 	    READ_ONCE(thread->state) != SS_THREAD_BLOCKED)

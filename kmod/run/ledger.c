@@ -6,8 +6,24 @@
 
 /* A sample of the host's share covers this much of the turns, so that it holds a tick or two. */
 #define HOST_SAMPLE_NS (2 * TICK_NSEC)
-/* Entries into a guest are timed once in so many. A prime seldom keeps step with a schedule. */
-#define SAMPLED_EVERY 3
+/* Once they are known, entries are timed once in so many. A prime seldom keeps step with a schedule. */
+#define SAMPLED_EVERY 7
+
+static bool in_guest(void)
+{
+	return current->flags & PF_VCPU;
+}
+
+static u32 way_in_ns(const struct ss_ledger *ledger)
+{
+	return ledger->costs.known[in_guest() ? SS_WAY_IN : SS_WAY_IN_FROM_THREAD];
+}
+
+/* Only an entry into a guest can be seen. The way back to a thread is like the way in. */
+static u32 way_back_ns(const struct ss_ledger *ledger)
+{
+	return ledger->costs.known[in_guest() ? SS_WAY_BACK : SS_WAY_IN_FROM_THREAD];
+}
 
 static noinline void note_culprit(struct ss_ledger *ledger, enum slotshift_cause cause, u64 at_ns)
 {
@@ -17,17 +33,22 @@ static noinline void note_culprit(struct ss_ledger *ledger, enum slotshift_cause
 	ledger->culprit_ns = at_ns;
 }
 
+/* No switch takes a whole margin. */
+static bool is_stall(const struct ss_entry *entry, u64 duration_ns)
+{
+	return entry->cause == SLOTSHIFT_BY_SWITCHES && duration_ns > ss_grid.margin_ns;
+}
+
 /*
  * A thread that was to be switched out has stayed: the fair server or RT throttling keeps it there.
  */
-static noinline void note_long_entry(struct ss_ledger *ledger, u64 at_ns)
+static noinline void note_long_entry(struct ss_ledger *ledger, u64 duration_ns)
 {
 	if (!ledger->interrupted && !is_idle_task(current) && !ss_is_worker(current) &&
 	    !ss_thread_of(current))
 		ledger->open = (struct ss_entry){ SLOTSHIFT_BY_THREAD, NULL };
-	/* A timer that came late has its own cause. */
-	if (ledger->open.cause != SLOTSHIFT_BY_SWITCHES)
-		note_culprit(ledger, ledger->open.cause, at_ns);
+	note_culprit(ledger, is_stall(&ledger->open, duration_ns) ? SLOTSHIFT_BY_STALL : ledger->open.cause,
+		     ledger->since_ns);
 }
 
 const struct ss_culprit *ss_ledger_culprit(const struct ss_ledger *ledger, u64 since_ns)
@@ -46,6 +67,11 @@ static void count_turn_time(struct ss_ledger *ledger, u64 duration_ns)
 	ledger->host_ns = 0;
 }
 
+static struct ss_entry *base_entry(struct ss_ledger *ledger)
+{
+	return ledger->interrupted ? &ledger->underneath : &ledger->open;
+}
+
 /* A thread's entry is always closed while it is still the current one. */
 static void take_from_turn(struct ss_ledger *ledger, u64 taken_ns)
 {
@@ -54,16 +80,20 @@ static void take_from_turn(struct ss_ledger *ledger, u64 taken_ns)
 
 	if (entry->payer == vcpu)
 		return;
-	ss_account_blame(&vcpu->account, entry->cause, current, taken_ns);
+	ss_account_blame(&vcpu->account, is_stall(entry, taken_ns) ? SLOTSHIFT_BY_STALL : entry->cause,
+			 current, taken_ns);
 	if (entry->payer) {
 		entry->payer->account.caused_ns += taken_ns;
 		vcpu->account.taken_ns += taken_ns;
-	} else if (entry->cause == SLOTSHIFT_BY_SWITCHES) {
-		vcpu->account.switching_ns += taken_ns;
-	} else {
-		vcpu->account.taken_ns += taken_ns;
-		ledger->host_ns += taken_ns;
+		return;
 	}
+	/* What the host does in a switch, such as its tick, is part of that. */
+	if (base_entry(ledger)->cause == SLOTSHIFT_BY_SWITCHES || entry->cause == SLOTSHIFT_BY_SWITCHES)
+		vcpu->account.switching_ns += taken_ns;
+	else
+		vcpu->account.taken_ns += taken_ns;
+	if (entry->cause != SLOTSHIFT_BY_SWITCHES)
+		ledger->host_ns += taken_ns;
 }
 
 void ss_ledger_settle(struct ss_ledger *ledger, u64 until_ns)
@@ -79,15 +109,10 @@ void ss_ledger_settle(struct ss_ledger *ledger, u64 until_ns)
 		ledger->own_until_ns = until_ns;
 	} else {
 		if (unlikely(duration_ns > ss_grid.margin_ns))
-			note_long_entry(ledger, until_ns);
+			note_long_entry(ledger, duration_ns);
 		take_from_turn(ledger, duration_ns);
 	}
 	count_turn_time(ledger, duration_ns);
-}
-
-static struct ss_entry *base_entry(struct ss_ledger *ledger)
-{
-	return ledger->interrupted ? &ledger->underneath : &ledger->open;
 }
 
 static void begin_interrupt(struct ss_ledger *ledger, enum slotshift_cause cause, u64 began_ns)
@@ -105,9 +130,29 @@ static void begin_interrupt(struct ss_ledger *ledger, enum slotshift_cause cause
 void ss_ledger_interrupt(struct ss_ledger *ledger, const void *timer, u64 now_ns)
 {
 	begin_interrupt(ledger, SLOTSHIFT_BY_INTERRUPTS,
-			now_ns - min_t(u64, now_ns, ledger->costs.known[SS_WAY_IN]));
+			now_ns - min_t(u64, now_ns, way_in_ns(ledger)));
 	ledger->handler_began_ns = now_ns;
 	ledger->timer = timer;
+}
+
+/*
+ * Interrupts that held the timer up were booked to the turn that was over by then. That is taken
+ * back, and booked to the turn that follows. Timers that share an interrupt add no detour to it.
+ */
+static noinline void take_back_overdue(struct ss_ledger *ledger, u64 due_ns, u64 now_ns)
+{
+	const u64 shared_ns = now_ns <= ledger->since_ns ? way_in_ns(ledger) + way_back_ns(ledger) : 0;
+	const u64 overdue_ns = ledger->since_ns - due_ns;
+
+	if (ledger->turn) {
+		struct ss_account *account = &ledger->turn->vcpu->account;
+		const u64 taken_ns = min(account->taken_ns, overdue_ns);
+
+		account->taken_ns -= taken_ns;
+		account->switching_ns -= min(account->switching_ns, overdue_ns - taken_ns);
+	}
+	ledger->overdue_until_ns = ledger->since_ns - min(shared_ns, overdue_ns);
+	ledger->since_ns = due_ns;
 }
 
 void ss_ledger_own_timer(struct ss_ledger *ledger, u64 due_ns, u64 now_ns)
@@ -117,16 +162,32 @@ void ss_ledger_own_timer(struct ss_ledger *ledger, u64 due_ns, u64 now_ns)
 
 	if (unlikely(stalled_ns > ss_grid.margin_ns))
 		note_culprit(ledger, SLOTSHIFT_BY_STALL, now_ns);
+	if (unlikely(!alone))
+		take_back_overdue(ledger, due_ns, now_ns);
 	begin_interrupt(ledger, SLOTSHIFT_BY_SWITCHES, min(due_ns, now_ns));
 	if (ledger->turn && ledger->turn->task == current && alone) {
-		ss_costs_sample(&ledger->costs, SS_WAY_IN, stalled_ns);
+		ss_costs_sample(&ledger->costs, in_guest() ? SS_WAY_IN : SS_WAY_IN_FROM_THREAD,
+				stalled_ns);
 		ledger->handover_began_ns = now_ns;
 	}
 }
 
+static noinline void book_overdue(struct ss_ledger *ledger)
+{
+	const u64 overdue_ns = ledger->overdue_until_ns - ledger->since_ns;
+	struct ss_account *account;
+
+	ledger->since_ns = ledger->overdue_until_ns;
+	if (!ss_wants_to_run(ledger->turn) || ledger->open.payer == ledger->turn->vcpu)
+		return;
+	account = &ledger->turn->vcpu->account;
+	*(ledger->guest_paid ? &account->taken_ns : &account->switching_ns) += overdue_ns;
+	ss_account_blame(account, SLOTSHIFT_BY_INTERRUPTS, NULL, overdue_ns);
+}
+
 static void sample_next_entry(struct ss_ledger *ledger, enum ss_cost cost, u64 now_ns)
 {
-	if (++ledger->occasions % SAMPLED_EVERY)
+	if (ledger->costs.samples[cost].count >= SS_SAMPLES && ++ledger->occasions % SAMPLED_EVERY)
 		return;
 	ledger->sampling = cost;
 	ledger->sampling_since_ns = now_ns;
@@ -136,15 +197,18 @@ void ss_ledger_end_interrupt(struct ss_ledger *ledger, u64 now_ns)
 {
 	if (!ledger->interrupted)
 		return;
+	if (unlikely(ledger->overdue_until_ns > ledger->since_ns))
+		book_overdue(ledger);
 	if (ledger->woke_guest && ledger->handler_began_ns && now_ns)
 		ss_costs_sample(&ledger->costs, SS_WAKING_HANDLER,
 				now_ns - ledger->handler_began_ns);
-	if (now_ns && ledger->underneath.cause == SS_OWN_TIME && current->flags & PF_VCPU)
+	if (now_ns && ledger->underneath.cause == SS_OWN_TIME && in_guest())
 		sample_next_entry(ledger, SS_WAY_BACK, now_ns);
 	/* A switch that goes on takes in the way back by itself. */
 	ss_ledger_settle(ledger, now_ns + (ledger->underneath.cause == SS_OWN_TIME
-						   ? ledger->costs.known[SS_WAY_BACK]
+						   ? way_back_ns(ledger)
 						   : 0));
+	ledger->guest_paid = ledger->open.payer;
 	ledger->open = ledger->underneath;
 	ledger->interrupted = false;
 }
@@ -156,7 +220,6 @@ void ss_ledger_serves(struct ss_ledger *ledger, struct ss_thread *thread, bool w
 	ledger->open.payer = thread->vcpu;
 	if (!wakes)
 		return;
-	ledger->woke_guest = ledger->turn && ledger->turn != thread;
 	if (ledger->timer)
 		thread->timer = ledger->timer;
 }
@@ -164,21 +227,11 @@ void ss_ledger_serves(struct ss_ledger *ledger, struct ss_thread *thread, bool w
 void ss_ledger_hand_over(struct ss_ledger *ledger, struct ss_thread *next, u64 start_ns,
 			 struct ss_vcpu *payer)
 {
-	struct ss_thread *last = ledger->turn;
-	/* Whatever held the timer up was booked to the turn before, but took from this one. */
-	const u64 overdue_ns = ledger->since_ns - min(ledger->since_ns, start_ns);
-
-	if (last == next)
-		return;
 	ledger->turn = next;
 	ledger->since_ns = max(ledger->since_ns, start_ns);
 	*base_entry(ledger) = (struct ss_entry){ SLOTSHIFT_BY_SWITCHES, payer };
 	if (ledger->interrupted && ledger->open.cause == SLOTSHIFT_BY_SWITCHES)
 		ledger->open.payer = payer;
-	if (last)
-		last->vcpu->account.taken_ns -= min(last->vcpu->account.taken_ns, overdue_ns);
-	if (ss_wants_to_run(next) && payer != next->vcpu)
-		next->vcpu->account.taken_ns += overdue_ns;
 }
 
 /* The worker is part of a switch, and so is a thread that Linux is about to switch out. */
@@ -202,14 +255,17 @@ static struct ss_entry entry_for_other(struct ss_entry open, const struct task_s
 
 static void switch_to_turn(struct ss_ledger *ledger)
 {
+	const enum ss_cost entry = ledger->turn->runs_guest ? SS_ENTRY : SS_ENTRY_TO_THREAD;
+
 	if (ledger->handover_began_ns)
 		ss_costs_sample(&ledger->costs, SS_HANDOVER,
 				ledger->since_ns - ledger->handover_began_ns);
-	if (!ledger->turn->runs_guest || ledger->open.payer == ledger->turn->vcpu)
+	if (ledger->open.payer == ledger->turn->vcpu)
 		return;
-	sample_next_entry(ledger, SS_ENTRY, ledger->since_ns);
+	if (ss_gate_reached(ledger->turn->gate) && ledger->turn->stopped_in_guest == ledger->turn->runs_guest)
+		sample_next_entry(ledger, entry, ledger->since_ns);
 	ledger->open.cause = SLOTSHIFT_BY_SWITCHES;
-	ss_ledger_settle(ledger, ledger->since_ns + ledger->costs.known[SS_ENTRY]);
+	ss_ledger_settle(ledger, ledger->since_ns + ledger->costs.known[entry]);
 }
 
 void ss_ledger_run(struct ss_ledger *ledger, const struct task_struct *task,
@@ -231,16 +287,17 @@ void ss_ledger_run(struct ss_ledger *ledger, const struct task_struct *task,
 	ledger->handover_began_ns = 0;
 }
 
-void ss_ledger_enter_guest(struct ss_ledger *ledger, raw_spinlock_t *lock)
+void ss_ledger_end_sample(struct ss_ledger *ledger, raw_spinlock_t *lock)
 {
 	const u64 now_ns = ktime_get_ns();
+	unsigned long flags;
 
-	raw_spin_lock(lock);
+	raw_spin_lock_irqsave(lock, flags);
 	if (ledger->sampling != SS_COSTS)
 		ss_costs_sample(&ledger->costs, ledger->sampling,
 				now_ns - min(now_ns, ledger->sampling_since_ns));
 	ledger->sampling = SS_COSTS;
-	raw_spin_unlock(lock);
+	raw_spin_unlock_irqrestore(lock, flags);
 }
 
 void ss_ledger_join(struct ss_ledger *ledger, struct ss_thread *thread, u64 now_ns)

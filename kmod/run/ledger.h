@@ -37,7 +37,11 @@ struct ss_ledger {
 	struct ss_entry underneath;
 	u64 handler_began_ns;
 	const void *timer;
+	/* It has woken a guest in another's turn, and taken a step for that. */
 	bool woke_guest;
+	/* Until then other interrupts held the CPU's own timer up, and a guest paid for the last. */
+	u64 overdue_until_ns;
+	bool guest_paid;
 
 	/* The last thing that held the CPU for longer than the margin, and when it ended. */
 	struct ss_culprit culprit;
@@ -74,8 +78,8 @@ void ss_ledger_hand_over(struct ss_ledger *ledger, struct ss_thread *next, u64 s
 /* After settling: the CPU goes to a task, which may be a bound thread. */
 void ss_ledger_run(struct ss_ledger *ledger, const struct task_struct *task,
 		   struct ss_thread *thread);
-/* With no lock, and interrupts off. */
-void ss_ledger_enter_guest(struct ss_ledger *ledger, raw_spinlock_t *lock);
+/* With no lock: the turn's thread has come to the end of what is being sampled. */
+void ss_ledger_end_sample(struct ss_ledger *ledger, raw_spinlock_t *lock);
 
 /* These three on any CPU. */
 

@@ -65,8 +65,8 @@ void ss_schedule_start(struct ss_schedule *schedule)
 	schedule->span_vcpu = ss_schedule_describe(schedule, schedule->core, &schedule->span);
 }
 
-/* Takes the whole ticks out of a time, and returns the work that they are at a speed. */
-static u32 take_work(u64 *time_ns, u32 speed, u32 full_speed)
+/* Takes the whole ticks out of a time. */
+static u32 take_ticks(u64 *time_ns)
 {
 	u64 ticks;
 
@@ -74,22 +74,24 @@ static u32 take_work(u64 *time_ns, u32 speed, u32 full_speed)
 		return 0;
 	ticks = ss_ticks_within(*time_ns);
 	*time_ns -= min(*time_ns, ss_duration_ns(ticks));
-	ticks = min(ticks, ss_tick_of(SS_MAX_CYCLE));
-	return speed == full_speed ? ticks : div_u64(ticks * speed, full_speed);
+	return min(ticks, ss_tick_of(SS_MAX_CYCLE));
 }
 
-/* Hands what the ledger has booked for a vCPU to the scheduler, as its turn ends. */
+/* Hands what the ledger has booked for a vCPU to the scheduler, as its turn ends. What others took is owed as if at full speed, which is never too little. */
 static void credit_turn(struct ss_core *core, struct ss_vcpu *vcpu, u32 speed, u32 too_slow)
 {
 	struct ss_account *account = &vcpu->account;
 	const struct ss_losses losses = {
-		.switching = take_work(&account->switching_ns, speed, core->full_speed),
-		.taken = take_work(&account->taken_ns, speed, core->full_speed) + too_slow,
-		.caused = take_work(&account->caused_ns, speed, core->full_speed),
+		.switching = div_u64((u64)take_ticks(&account->switching_ns) * speed, core->full_speed),
+		.taken = take_ticks(&account->taken_ns) + too_slow,
+		.caused = take_ticks(&account->caused_ns),
 	};
-	const u32 surplus = core->jobs[core->running].has_run ? 0 : ss_surplus_for_switch(vcpu);
+	s64 included = ss_credit(core, losses);
 
-	account->tally.included += ss_positive_part((s64)ss_credit(core, losses) - surplus);
+	account->for_switch = min(vcpu->spec.terms.surplus, core->clock.switch_ticks);
+	if (!core->jobs[core->running].has_run)
+		included -= account->for_switch;
+	account->tally.included += ss_positive_part(included);
 	account->delivered -= losses.switching + losses.taken;
 }
 

@@ -65,28 +65,33 @@ static void record_since(struct ss_cpu *cpu, enum slotshift_overhead which, u64 
 			 ktime_get_ns() - began_ns);
 }
 
-static void decide_at(struct ss_cpu *cpu, u64 tick, u64 now_ns)
+/* A turn that is over before it could begin has lost all of its time. */
+static noinline void skip_turn(struct ss_cpu *cpu)
 {
-	ss_schedule_decide(&cpu->schedule, &cpu->dispatch, tick, now_ns);
-	cpu->counters.decisions++;
+	const struct slotshift_span *span = &cpu->schedule.span;
+	struct ss_vcpu *vcpu = cpu->schedule.span_vcpu;
+
+	if (vcpu && vcpu->thread != cpu->ledger.turn && ss_wants_to_run(vcpu->thread))
+		vcpu->account.taken_ns +=
+			ss_duration_ns(cpu->schedule.core->decision.until - span->start);
 }
 
 /*
  * A decision begins where the last one ended, so that the schedule keeps to the grid, and the
- * ledger books what its job loses by that. Nobody is charged for whole slots of lateness, nor for a
- * turn that is over before it could begin.
+ * ledger books what its job loses by that. Whole slots of lateness are charged to nobody.
  */
 static void decide(struct ss_cpu *cpu, u64 tick, u64 now_ns)
 {
-	struct ss_core *core = cpu->schedule.core;
-	const u64 ended = core->decision.until;
+	const struct ss_decision *decision = &cpu->schedule.core->decision;
+	u64 begins = decision->until + round_down(tick - min(decision->until, tick), SS_SLOT);
 
-	cpu->steps.due_ns = ss_start_ns(ended);
-	decide_at(cpu, ended + round_down(tick - min(ended, tick), SS_SLOT), now_ns);
-	if (unlikely(core->decision.until <= tick)) {
-		if (core->decision.action == SS_RUN)
-			ss_cut(core, core->now);
-		decide_at(cpu, tick, now_ns);
+	cpu->steps.due_ns = ss_start_ns(decision->until);
+	for (;; begins = decision->until) {
+		ss_schedule_decide(&cpu->schedule, &cpu->dispatch, begins, now_ns);
+		cpu->counters.decisions++;
+		if (likely(decision->until > tick))
+			break;
+		skip_turn(cpu);
 	}
 	cpu->steps.decided = true;
 	cpu->steps.prepared = false;

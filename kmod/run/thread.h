@@ -48,7 +48,9 @@ struct ss_thread {
 	bool straggles;
 	/* Until then it has one priority more, to get past others of its own. */
 	u64 overtakes_until_ns;
+	/* It has been seen in KVM; and its last turn ended in its guest. */
 	bool runs_guest;
+	bool stopped_in_guest;
 
 	/* An enum ss_thread_state, which the probes write before they take the lock. */
 	u32 state;

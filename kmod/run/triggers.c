@@ -208,6 +208,7 @@ void ss_on_wakeup(struct ss_thread *thread)
 			if (preempts(cpu, thread->task)) {
 				triggers_of(cpu)->must_decide = true;
 			} else if (here) {
+				cpu->ledger.woke_guest = cpu->ledger.turn;
 				step_in_place(cpu, now_ns, true);
 				arm(cpu);
 			} else {
@@ -268,6 +269,9 @@ void ss_on_switch(struct ss_cpu *cpu, bool sleeps, struct task_struct *to)
 		triggers->must_decide = false;
 		ss_take_step(cpu, &occasion);
 		arm(cpu);
+		/* The step is part of the switch. */
+		if (cpu->ledger.turn && cpu->ledger.open.payer != cpu->ledger.turn->vcpu)
+			ss_ledger_settle(&cpu->ledger, ktime_get_ns());
 	}
 	ss_step_runs(cpu, &occasion);
 unlock:

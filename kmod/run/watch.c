@@ -117,7 +117,15 @@ static void on_guest_entry(void *unused)
 	struct ss_cpu *cpu = this_cpu_ptr(ss_cpus);
 
 	if (unlikely(READ_ONCE(cpu->ledger.sampling) != SS_COSTS))
-		ss_ledger_enter_guest(&cpu->ledger, &cpu->lock);
+		ss_ledger_end_sample(&cpu->ledger, &cpu->lock);
+}
+
+static void on_leaving_gate(void)
+{
+	struct ss_cpu *cpu = raw_cpu_ptr(ss_cpus);
+
+	if (unlikely(READ_ONCE(cpu->ledger.sampling) == SS_ENTRY_TO_THREAD))
+		ss_ledger_end_sample(&cpu->ledger, &cpu->lock);
 }
 
 static struct ss_probe watched[] = {
@@ -147,6 +155,7 @@ int ss_watch_init(void)
 	for_each_possible_cpu(id)
 		per_cpu(stray_alarms, id) =
 			(struct stray_alarm){ IRQ_WORK_INIT_HARD(demote_strays), ss_cpu_of(id) };
+	ss_gates_init(on_leaving_gate);
 	ss_intruders_init();
 	return ss_probes_attach(watched);
 }

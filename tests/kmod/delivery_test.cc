@@ -61,13 +61,6 @@ class DeliveryTest : public EnergyTest {
     return Delivery(id);
   }
 
-  static absl::Duration Refunded(VcpuId id) {
-    const std::string text = ReadFile("/sys/kernel/debug/slotshift/vcpus");
-    const std::string key = "refunded_ns=";
-    const size_t line = text.find(absl::StrCat("vcpu=", id, " "));
-    return absl::Nanoseconds(std::stoll(text.substr(text.find(key, line) + key.size())));
-  }
-
   static double LostShare(const slotshift_delivery& delivery, slotshift_cause cause) {
     return static_cast<double>(delivery.lost_ns[cause]) / static_cast<double>(delivery.due_ns);
   }

@@ -20,6 +20,7 @@ VcpuSpec Asking(VcpuId id, const Demand& demand, int core = kCore) {
   VcpuSpec vcpu = OfClass(id, VcpuClass::kPeriodic, core);
   vcpu.terms = MapExactly(demand, {}).value();
   vcpu.latency_us = absl::ToInt64Microseconds(demand.latency);
+  vcpu.surplus_ticks = vcpu.terms.SurplusTicks(demand.utilization_ppm);
   return vcpu;
 }
 
@@ -28,6 +29,7 @@ VcpuSpec SplitAsking(VcpuId id, const Demand& demand) {
   VcpuSpec vcpu = Asking(id, demand);
   const Terms whole = TermsToSplit(demand, {}).at(0);
   vcpu.terms = SplitAt(whole, whole.budget_ticks * 3 / 5, kOtherCore, {}).value_or(Terms());
+  vcpu.surplus_ticks = vcpu.terms.SurplusTicks(demand.utilization_ppm);
   return vcpu;
 }
 

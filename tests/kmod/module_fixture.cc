@@ -221,6 +221,13 @@ void ModuleTest::ExpectWaitWithinBound(VcpuId id, const Guest& guest) {
       << "vCPU " << id;
 }
 
+absl::Duration ModuleTest::Refunded(VcpuId id) {
+  const std::string text = ReadFile("/sys/kernel/debug/slotshift/vcpus");
+  const std::string key = "refunded_ns=";
+  const size_t line = text.find(absl::StrCat("vcpu=", id, " "));
+  return absl::Nanoseconds(std::stoll(text.substr(text.find(key, line) + key.size())));
+}
+
 uint64_t ModuleTest::Statistic(const std::string& name, int core) {
   return std::stoull(FieldsOf(ReadFile(DebugFile(core, "stats"))).at(name));
 }

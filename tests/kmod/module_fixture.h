@@ -77,6 +77,7 @@ class ModuleTest : public testing::Test {
   // By its own clock in the last window, it got its share and never waited too long.
   void ExpectPromiseKept(VcpuId id, const Guest& guest);
   void ExpectWaitWithinBound(VcpuId id, const Guest& guest);
+  static absl::Duration Refunded(VcpuId id);
   uint64_t Statistic(const std::string& name, int core = kCore);
 
   EngineOptions options_{.cores = {kCore, kOtherCore}};

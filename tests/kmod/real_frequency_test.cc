@@ -130,8 +130,8 @@ TEST_F(RealFrequencyTest, AGuestThatWakesAtAnyMomentCostsNobodyAJobThoughRaisesA
   EXPECT_EQ(engine_->Report(kCore)->missed_jobs, 0);
 }
 
-// The control: this is what taking the driver's word does.
-TEST_F(RealFrequencyTest, PlanningWithTheDeclaredTimeBreaksPromisesAndThatIsReported) {
+// The control: taking the driver's word loses work in every period.
+TEST_F(RealFrequencyTest, WhatPlanningWithTheDeclaredTimeLosesIsSeenAndRepaid) {
   SetHardware("raise_us", 1000);
   options_.raise_time = absl::Microseconds(20);
   Reopen();
@@ -140,9 +140,9 @@ TEST_F(RealFrequencyTest, PlanningWithTheDeclaredTimeBreaksPromisesAndThatIsRepo
   const double whole_core = WholeCore(a);
   SetPolicy(SS_DVFS);
   Measure({&a, &b}, 100);
-  EXPECT_LT(std::min(PartOfPromise(1, a, whole_core), PartOfPromise(2, b, whole_core)),
+  EXPECT_GT(Refunded(1) + Refunded(2), absl::Milliseconds(60) * kSwitchingCost);
+  EXPECT_GE(std::min(PartOfPromise(1, a, whole_core), PartOfPromise(2, b, whole_core)),
             1 - kSwitchingCost);
-  EXPECT_GT(engine_->Report(kCore)->missed_jobs, 0);
 }
 
 TEST_F(RealFrequencyTest, AThermalCapThatLeavesTooLittleIsReportedAsAShortfall) {
@@ -198,7 +198,11 @@ TEST_F(RealFrequencyTest, ARaiseThatIsAskedForLateMakesNoOtherVcpuMiss) {
     ASSERT_EQ(WriteFile("/sys/kernel/debug/slotshift/cpu1/inject_late_us", "200"), 0);
   }
   SleepUntil(first + 110);
-  EXPECT_GE(Held(2)->late_dispatches, 5);
+  const auto began_late = [](Fields& slot) {
+    return slot["vcpu"] == "2" && std::stoi(slot["late_ns"]) > 100'000;
+  };
+  std::vector<Fields> slots = Slots(first, first + 100);
+  EXPECT_GE(std::ranges::count_if(slots, began_late), 5);
   EXPECT_EQ(engine_->Report(kCore)->missed_jobs, 0);
 }
 

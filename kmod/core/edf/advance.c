@@ -117,7 +117,7 @@ static void take_first(struct ss_core *core, struct ss_heap *queue)
 
 	ss_heap_remove(queue, 0);
 	if (job->released) {
-		if (job->debt && job->who.kind != SS_APERIODIC)
+		if ((job->debt || job->carried) && job->who.kind != SS_APERIODIC)
 			close_debt(core, job);
 		/* Its deadline is past, so the spare index has nothing to learn. */
 		if (job->demand || job->waived)

@@ -7,8 +7,6 @@
 
 /* A share includes the tick that every core has, so one part in so many of a budget is not owed. */
 #define PARTS_FOR_TICK 256
-/* A task takes one part in so many of its budget into the next period, besides a pile-up. */
-#define PARTS_CARRIED 8
 
 static void set_debt(struct ss_core *core, struct ss_job *job, int64_t debt)
 {
@@ -40,11 +38,14 @@ uint32_t ss_credit(struct ss_core *core, struct ss_losses losses)
 	return (uint32_t)included;
 }
 
-/* All that the spenders of slack leave is there to be repaid from. */
+/*
+ * The laxity leaves the overhead out, so it grows by what is there for repaying. The room for a
+ * pile-up is kept for jobs that cannot wait until the guests that caused it have paid.
+ */
 static uint64_t room_by_index(const struct ss_core *core, const struct ss_job *job, uint64_t now)
 {
-	const uint64_t set_aside =
-		ss_kept_back(core) + ss_spare_overhead(core, job->deadline - now);
+	const bool can_wait = job->period && job->period >= ss_longest_window_planned(core);
+	const uint64_t set_aside = can_wait ? core->owed : ss_kept_back(core);
 
 	return ss_positive_part(ss_bookable(core, job->deadline) + (int64_t)set_aside -
 				(int64_t)(now - core->now));
@@ -95,12 +96,13 @@ void ss_repay(struct ss_core *core, struct ss_job *job, uint64_t now)
 			ss_min(job->debt, most - ss_min(most, booked)),
 			ss_min(room_for(core, job, now), job->deadline - now - job->demand));
 		/* A turn that is over before the guest is in would only cost two switches. */
-		if ((uint64_t)ticks < core->clock.switch_ticks)
+		if (!booked && (uint64_t)ticks < core->clock.switch_ticks)
 			return;
 	}
 	if (!ticks)
 		return;
 	set_debt(core, job, job->debt - ticks);
+	job->carried -= (uint32_t)ss_min(job->carried, ss_positive_part(ticks));
 	ss_set_remaining(core, job, job->remaining + ticks * core->full_speed, 1);
 	core->repaid += ticks;
 	core->generation++;
@@ -108,17 +110,17 @@ void ss_repay(struct ss_core *core, struct ss_job *job, uint64_t now)
 
 uint64_t ss_write_off(struct ss_core *core, struct ss_job *job)
 {
-	const uint64_t most = core->clock.switch_ticks +
-			      (job->period ? job->wcet / PARTS_CARRIED + ss_pile_up(core) : 0);
 	const uint64_t debt = ss_positive_part((int64_t)job->debt - job->wcet / PARTS_FOR_TICK);
+	uint64_t unpaid = job->period ? ss_max(ss_min(job->carried, debt), debt - ss_min(debt, job->wcet)) : debt;
+	/* A guest that has left some of its budget has lost nothing in this period. */
+	const bool left_some = job->waived || (job->demand && job->guest == SS_HALTED);
 
-	if (job->debt < 0)
-		return 0;
-	/* A guest that has left some of its budget has lost nothing. */
-	if (job->waived || (job->demand && job->guest == SS_HALTED)) {
-		set_debt(core, job, 0);
-		return 0;
-	}
-	set_debt(core, job, (int64_t)ss_min(debt, most));
-	return debt - (uint32_t)job->debt;
+	if (left_some)
+		unpaid = ss_min(job->carried, debt);
+	if (unpaid < core->clock.switch_ticks)
+		unpaid = 0;
+	job->carried = left_some ? 0 : (uint32_t)(debt - unpaid);
+	if (job->debt > 0)
+		set_debt(core, job, job->carried);
+	return unpaid;
 }

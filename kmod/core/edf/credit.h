@@ -4,8 +4,8 @@
  *
  * A job is charged for its whole turn. What the turn lost to others becomes the job's debt, and
  * what its guest cost others is taken off that. A debt is repaid as soon as it is worth a switch
- * and every deadline allows. One below 0 is collected from the budget. A task takes a small debt
- * into its next period, and the rest is reported as unpaid.
+ * and every deadline allows. One below 0 is collected from the budget. A task has its next period
+ * too to be repaid in, and what is still owed after that is reported as unpaid.
  */
 #ifndef SLOTSHIFT_CORE_EDF_CREDIT_H
 #define SLOTSHIFT_CORE_EDF_CREDIT_H

@@ -54,9 +54,9 @@ static bool goes_before(const struct ss_job *job, const struct ss_job *other)
 {
 	if (job->answered != other->answered)
 		return other->answered;
-	if (job->since == other->since)
+	if (job->since == other->since && job->deadline != other->deadline)
 		return job->deadline < other->deadline;
-	return job->answered == (job->since > other->since);
+	return job->answered == ((int32_t)(job->woke_as - other->woke_as) > 0);
 }
 
 /* Of the woken jobs that are due before a time and have budget of this sort. */

@@ -29,6 +29,7 @@ struct ss_spare {
 	uint32_t ticks;
 	/* That of state/costs.h, as far as the plan leaves room for it. */
 	uint32_t overhead;
+	uint32_t longest_window;
 	uint64_t cycle_start;
 	/* The time at which the tree's present block ends, or 0 while the tree is not current. */
 	uint64_t block_end;

@@ -23,6 +23,7 @@ static struct ss_spare shape_of(const struct ss_core *core)
 			periods |= task->period | task->release | task->deadline;
 		}
 	}
+	spare.longest_window = (uint32_t)longest;
 	spare.step_bits = (uint32_t)__builtin_ctzll(periods);
 	spare.length = spare.ticks >> spare.step_bits;
 	spare.tree = ss_tree_shape(spare.length, (uint32_t)(longest >> spare.step_bits));
@@ -88,10 +89,10 @@ static void plan_breathers(struct ss_spare *spare, const struct ss_core *core)
 	}
 }
 
-/* A plan that lost ground in every cycle would leave no laxity to repay anything from. */
+/* A plan that lost ground in every cycle would leave no laxity to repay a pile-up from. */
 static void plan_overhead(struct ss_spare *spare, const struct ss_core *core)
 {
-	int64_t free = spare->ticks;
+	int64_t free = spare->ticks - (int64_t)(ss_pile_up(core) * spare->ticks / spare->longest_window);
 
 	for (uint32_t i = 0; i <= spare->length; i++)
 		free += ss_tree_leaves(&spare->tree)[i];
@@ -137,6 +138,11 @@ void ss_spare_build(struct ss_spare *spare, const struct ss_core *core)
 	plan_overhead(spare, core);
 	link_steps(spare);
 	ss_tree_finish(&spare->tree, spare->length);
+}
+
+uint64_t ss_longest_window_planned(const struct ss_core *core)
+{
+	return core->spare->longest_window;
 }
 
 uint64_t ss_first_deadline_with_work(const struct ss_core *core)

@@ -194,11 +194,6 @@ int64_t ss_least_laxity(const struct ss_core *core, uint64_t from)
 	       (int64_t)ss_kept_back(core);
 }
 
-uint64_t ss_spare_overhead(const struct ss_core *core, uint64_t window)
-{
-	return (uint64_t)ss_planned_overhead(core->spare, window);
-}
-
 uint64_t ss_spare_until(const struct ss_core *core, uint64_t time)
 {
 	return time <= core->now ? 0 : ss_positive_part(ss_least_laxity(core, time));

@@ -59,8 +59,8 @@ static inline bool ss_may_spend(const struct ss_core *core)
  */
 int64_t ss_least_laxity(const struct ss_core *core, uint64_t from);
 
-/* The overhead that the laxities leave out of a window. Needs ss_spare_known(). */
-uint64_t ss_spare_overhead(const struct ss_core *core, uint64_t window);
+/* Of the tasks' periods and the table's windows. Needs ss_spare_known(). */
+uint64_t ss_longest_window_planned(const struct ss_core *core);
 
 /* Follows core->now into a new cycle, or starts tracking once the core has settled. */
 void ss_spare_follow(struct ss_core *core);

@@ -151,9 +151,12 @@ struct ss_job {
 	uint32_t order;
 	/* The ticks of its WCET that are there for the switch to it. */
 	uint32_t surplus;
-	/* See edf/credit.h. The second is what core->owed counts of it. */
+	/* See edf/credit.h. Of that: what core->owed counts, and what is from the period before. */
 	int32_t debt;
 	uint32_t owed;
+	uint32_t carried;
+	/* Counts up with each wake-up on its core. */
+	uint32_t woke_as;
 	/* It has had a turn: since its release, and since its guest woke. */
 	bool has_run;
 	bool answered;
@@ -231,6 +234,7 @@ struct ss_core {
 	uint32_t first_free;
 	uint32_t places_used;
 	uint32_t admissions;
+	uint32_t wakeups;
 	/* How many jobs are in each state. Greedy ones are not counted. */
 	uint32_t guests[SS_GUEST_STATES];
 
