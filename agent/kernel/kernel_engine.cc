@@ -80,6 +80,10 @@ class KernelEngine final : public Engine {
     });
     if (unmeasured.empty()) return absl::OkStatus();
     SS_RETURN_IF_ERROR(WithContext("measuring the cores", Rehearse(*this, options_, unmeasured)));
+    for (const int core : unmeasured) {
+      slotshift_adopt_costs request = {static_cast<uint16_t>(core), 1, 0, {}};
+      SS_RETURN_IF_ERROR(link_->Call(SLOTSHIFT_ADOPT_COSTS, &request));
+    }
     // So that the counters and the log hold nothing of the rehearsal. The samples stay.
     if (held.empty()) {
       SS_RETURN_IF_ERROR(link_->StandAside());

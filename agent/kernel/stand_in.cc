@@ -16,12 +16,13 @@
 namespace slotshift::agent {
 namespace {
 
-// In real mode: spins while the byte at address 0 is 1, then halts, which returns from KVM_RUN.
-constexpr std::array<unsigned char, 10> kSpinLoop = {
+// In real mode: spins while the byte at address 0 is 1, then writes to a port, which returns from
+// KVM_RUN.
+constexpr std::array<unsigned char, 11> kSpinLoop = {
     0x80, 0x3e, 0x00, 0x00, 0x01,  // again: cmpb $1, 0
     0x74, 0xf9,                    //        je again
-    0xf4,                          //        hlt
-    0xeb, 0xf6,                    //        jmp again
+    0xe6, 0x10,                    //        out %al, $0x10
+    0xeb, 0xf5,                    //        jmp again
 };
 // Three pages that older Intel processors need for real mode, anywhere outside the guest's memory.
 constexpr uint64_t kTaskStateAddress = 0xfffbd000;
@@ -31,6 +32,7 @@ Descriptor MakeVcpu(void* memory, size_t bytes, uint64_t start_address) {
   const Descriptor kvm(open("/dev/kvm", O_RDWR | O_CLOEXEC));
   const Descriptor vm(ioctl(kvm.get(), KVM_CREATE_VM, 0));
   ioctl(vm.get(), KVM_SET_TSS_ADDR, kTaskStateAddress);
+  ioctl(vm.get(), KVM_CREATE_IRQCHIP, 0);
   const kvm_userspace_memory_region region = {0, 0, 0, bytes, reinterpret_cast<uintptr_t>(memory)};
   ioctl(vm.get(), KVM_SET_USER_MEMORY_REGION, &region);
   Descriptor vcpu(ioctl(vm.get(), KVM_CREATE_VCPU, 0));

@@ -44,10 +44,16 @@ static u32 steadied(u32 adopted, u32 measured, u32 noise)
 void ss_costs_adopt(struct ss_cpu *cpu, struct slotshift_adopt_costs *answer)
 {
 	struct slotshift_costs *adopted = per_cpu_ptr(&adopted_costs, cpu->id);
-	const struct slotshift_costs measured = ss_costs_follow(cpu);
+	struct slotshift_costs measured;
 	struct ss_core *core = cpu->schedule.core;
 	struct ss_costs costs;
 
+	if (answer->rehearsed) {
+		raw_spin_lock_irq(&cpu->lock);
+		ss_costs_distrust(&cpu->ledger.costs);
+		raw_spin_unlock_irq(&cpu->lock);
+	}
+	measured = ss_costs_follow(cpu);
 	*adopted = (struct slotshift_costs){
 		.timer_ns = steadied(adopted->timer_ns, measured.timer_ns, 0),
 		.wake_ns = steadied(adopted->wake_ns, measured.wake_ns, 0),

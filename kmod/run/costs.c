@@ -30,6 +30,21 @@ static u32 estimate(const struct ss_costs_here *costs, enum ss_cost cost, raw_sp
 	return samples.values[(count - 1) / (cost < SS_HANDOVER ? 4 : 2)];
 }
 
+/*
+ * Stand-ins share one process and one cgroup, so Linux has less to do for them than for VMs. A
+ * promise must not rest on that, and they count half as much again until VMs' samples replace them.
+ */
+void ss_costs_distrust(struct ss_costs_here *costs)
+{
+	for (int i = 0; i < SS_SAMPLES; i++) {
+		for (int cost = SS_HANDOVER; cost <= SS_WAKING_HANDLER; cost++) {
+			u32 *value = &costs->samples[cost].values[i];
+
+			*value = min_t(u32, *value + *value / 2, NSEC_PER_SEC);
+		}
+	}
+}
+
 struct slotshift_costs ss_costs_estimate(struct ss_costs_here *costs, raw_spinlock_t *lock)
 {
 	u32 known[SS_COSTS];

@@ -54,6 +54,8 @@ static inline void ss_costs_sample(struct ss_costs_here *costs, enum ss_cost cos
 		ss_chores_request();
 }
 
+/* The samples so far were a rehearsal's. The caller holds the CPU's lock. */
+void ss_costs_distrust(struct ss_costs_here *costs);
 /* Brings "known" up to date and sums it up. It takes the CPU's lock. */
 struct slotshift_costs ss_costs_estimate(struct ss_costs_here *costs, raw_spinlock_t *lock);
 

@@ -58,7 +58,7 @@ static __always_inline void set_policy_of(struct ss_dispatch *dispatch, struct s
 static __always_inline bool update(struct ss_dispatch *dispatch, struct ss_thread *thread)
 {
 	const bool reserved = dispatch->turn == thread && !thread->strayed;
-	const bool held = !reserved && !thread->shares && !thread->strayed;
+	const bool held = !reserved && (!thread->shares || thread->parked) && !thread->strayed;
 
 	if (thread->rests && !thread->strayed)
 		return false;
@@ -79,6 +79,7 @@ void ss_dispatch_attach(struct ss_dispatch *dispatch, struct ss_thread *thread, 
 {
 	thread->shares = shares;
 	thread->rests = false;
+	thread->parked = false;
 	list_move_tail(&thread->on_cpu, shares ? &dispatch->sharing : &dispatch->held);
 	if (has_turn)
 		dispatch->turn = thread;
@@ -138,8 +139,23 @@ void ss_dispatch_lend(struct ss_dispatch *dispatch, struct ss_thread *thread, u6
 	set_policy_of(dispatch, thread, thread->policy);
 }
 
+static noinline void unpark_all(struct ss_dispatch *dispatch)
+{
+	struct ss_thread *thread;
+
+	dispatch->has_parked = false;
+	list_for_each_entry(thread, &dispatch->sharing, on_cpu) {
+		if (thread->parked) {
+			thread->parked = false;
+			update_and_wake(dispatch, thread);
+		}
+	}
+}
+
 static void take_core_from(struct ss_dispatch *dispatch, struct ss_thread *thread, u64 now_ns)
 {
+	thread->parked = thread->shares && dispatch->turn;
+	dispatch->has_parked |= thread->parked;
 	thread->stopped_in_guest = thread->task->flags & PF_VCPU;
 	thread->straggles = ss_gate_may_linger(thread->gate);
 	if (unlikely(thread->overtakes_until_ns) && thread->overtakes_until_ns < now_ns &&
@@ -176,8 +192,7 @@ static void keep_runnable(struct ss_dispatch *dispatch, struct ss_thread *last,
 		dispatch->displaced = last;
 	if (dispatch->displaced == handover->next)
 		dispatch->displaced = NULL;
-	if (dispatch->displaced && !dispatch->displaced->shares &&
-	    !dispatch->displaced->overtakes_until_ns)
+	if (dispatch->displaced && !dispatch->displaced->overtakes_until_ns)
 		ss_gate_make_brief(dispatch->displaced->gate);
 }
 
@@ -199,8 +214,11 @@ void ss_dispatch_switch(struct ss_dispatch *dispatch, const struct ss_handover *
 		on_cpu->straggles = on_cpu->task == current && ss_gate_may_linger(on_cpu->gate);
 		update_and_wake(dispatch, on_cpu);
 	}
+	if (unlikely(dispatch->has_parked) && !next)
+		unpark_all(dispatch);
 	if (!next || next == last)
 		return;
+	next->parked = false;
 	next->straggles = false;
 	if (behind_others && next != on_cpu)
 		next->overtakes_until_ns = handover->now_ns + OVERTAKES_FOR_NS;
@@ -212,7 +230,7 @@ bool ss_dispatch_sharer_waits(const struct ss_dispatch *dispatch)
 	const struct ss_thread *thread;
 
 	list_for_each_entry(thread, &dispatch->sharing, on_cpu) {
-		if (task_is_running(thread->task))
+		if (ss_wants_to_run(thread))
 			return true;
 	}
 	return false;

@@ -19,6 +19,7 @@ struct ss_dispatch {
 	bool turn_sleeps;
 	/* The one that gave way to guests that woke, and stays runnable meanwhile. */
 	struct ss_thread *displaced;
+	bool has_parked;
 	/* Every bound thread is in one of these: see ss_thread.shares. */
 	struct list_head sharing;
 	struct list_head held;

@@ -154,16 +154,13 @@ static noinline void sample_speed(struct ss_cpu *cpu, struct ss_thread *next, u6
 	steps->speed_was_known = known;
 }
 
-/* A guest that wakes pays for the switch to it, and for the one away from it. */
+/* A guest that wakes pays for the switch to it, and one that halts for the switch away from it. */
 static struct ss_vcpu *payer_of_switch(const struct ss_thread *last, struct ss_thread *next,
 				       bool for_wakeup)
 {
-	if (next) {
-		next->answers_wakeup = for_wakeup;
-		if (next->woke_ns && for_wakeup)
-			return next->vcpu;
-	}
-	return last && last->answers_wakeup ? last->vcpu : NULL;
+	if (next && next->woke_ns && for_wakeup)
+		return next->vcpu;
+	return last && last->followed && !ss_wants_to_run(last) ? last->vcpu : NULL;
 }
 
 /* A table promises only that each turn starts in time. */

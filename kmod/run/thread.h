@@ -38,6 +38,9 @@ struct ss_thread {
 	unsigned int priority;
 	/* Outside its turns it is an ordinary thread; otherwise it is held back. */
 	bool shares;
+	/* It is held all the same until there is slack, which saves two changes of policy a turn.
+	 */
+	bool parked;
 	/* It is not pinned to its core, so it has no turns and nothing holds it back. */
 	bool strayed;
 	/* That is because its core went offline. */
@@ -58,8 +61,6 @@ struct ss_thread {
 	bool followed;
 	/* The scheduler knows that it sleeps. Nothing holds it back until it wakes. */
 	bool rests;
-	/* Its turn began with its own wake-up. */
-	bool answers_wakeup;
 	/* The timer that woke it last, which is taken to be its guest's. Only ever compared. */
 	const void *timer;
 

@@ -181,9 +181,17 @@ static void note_wakeup(struct ss_cpu *cpu, struct ss_thread *thread, u32 slept,
 		list_move_tail(&thread->in_line, &cpu->dispatch.line);
 }
 
-/* True if Linux will switch to it at once. That switch then takes the step. */
-static bool preempts(const struct ss_cpu *cpu, const struct task_struct *task)
+/*
+ * True if Linux is about to switch anyway: to this task, or to a guest that woke just before it.
+ * That switch then takes the step, one for all who wake meanwhile.
+ */
+static bool switch_is_coming(const struct ss_cpu *cpu, const struct task_struct *task)
 {
+	const struct ss_thread *turn = cpu->dispatch.turn;
+
+	if (turn && turn->woke_ns && turn->task != task && turn->task != cpu->task &&
+	    !turn->strayed)
+		return true;
 	return cpu->task && task->rt_priority && task->prio < cpu->task->prio;
 }
 
@@ -205,7 +213,7 @@ void ss_on_wakeup(struct ss_thread *thread)
 			ss_ledger_serves(&cpu->ledger, thread, true);
 		if (thread->followed && task_cpu(thread->task) == cpu->id) {
 			ss_schedule_mark(&cpu->schedule, thread->vcpu);
-			if (preempts(cpu, thread->task)) {
+			if (switch_is_coming(cpu, thread->task)) {
 				triggers_of(cpu)->must_decide = true;
 			} else if (here) {
 				cpu->ledger.woke_guest = cpu->ledger.turn;

@@ -325,8 +325,9 @@ struct slotshift_costs {
 };
 
 struct slotshift_adopt_costs {
-	/* In. */
-	__u32 cpu;
+	/* In: the core, and 1 if what it has just run were only stand-ins for VMs. */
+	__u16 cpu;
+	__u16 rehearsed;
 	/* 1 if its vCPUs would not be admitted at these costs. */
 	__u32 overloaded;
 	struct slotshift_costs costs;

@@ -277,10 +277,10 @@ TEST(Refund, ItComesFromTheTimeThatAHaltedNeighbourHasLetPass) {
   ss_core& state = core.state();
   ASSERT_TRUE(ss_halt(&state, 1));
   ASSERT_EQ(Play(core, 6), "00...0");
-  state.claim = 1;
+  ss_credit(&state, {.switching = 0, .taken = 1, .caused = 0});
   EXPECT_FALSE(ss_advance(&state, 7, state.decision.speed));
   ASSERT_TRUE(ss_wake(&state, 1));
-  EXPECT_EQ(state.claim, 0);
+  EXPECT_EQ(state.repaid, 1);
   Play(core, 13);
   EXPECT_EQ(state.missed, 0);
 }

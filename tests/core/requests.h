@@ -21,11 +21,11 @@ namespace slotshift::core_test {
 inline constexpr ss_limits kRoomy = {.tasks = 64, .jobs = 64, .windows = 16};
 
 inline ss_request TaskRequest(uint64_t id, uint32_t budget, uint32_t period) {
-  return {{id, 0, SS_TASK}, budget, period, 0, 0, nullptr, 0, 0, 0};
+  return {{id, 0, SS_TASK}, budget, period, 0, 0, nullptr, 0, 0, 0, 0};
 }
 
 inline ss_request JobRequest(uint64_t id, uint64_t release, uint64_t deadline, uint32_t wcet) {
-  return {{id, 0, SS_APERIODIC}, wcet, 0, release, deadline, nullptr, 0, 0, 0};
+  return {{id, 0, SS_APERIODIC}, wcet, 0, release, deadline, nullptr, 0, 0, 0, 0};
 }
 
 inline ss_energy EnergyOf(ss_policy policy, const std::vector<uint32_t>& speeds) {

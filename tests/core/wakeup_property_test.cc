@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <deque>
 #include <optional>
+#include <set>
 #include <utility>
 
 #include "agent/negotiation/local_core.h"
@@ -83,9 +84,12 @@ class History {
       if (fresh) CatchUp();
       if (dice_.OneIn(30) && !woken) ss_make_way(&state());
       const ss_decision decision = *ss_decide(&state(), dice_.OneIn(20));
+      NoteRefund(decision);
       ASSERT_GT(decision.until, Now());
       if (woken && state().breathers.terms.budget == 0) ExpectServedAtOnce(*woken, decision);
       if (fresh) ExpectNoTimerIfAllAreHalted(decision);
+      if (decision.action == SS_RUN && decision.job.kind != SS_TABLE)
+        unanswered_.erase(decision.job.id);
       CountBreath(decision);
       ExpectSpeedHasArrived(decision);
       ExpectNoSleepOverARelease(decision);
@@ -108,13 +112,17 @@ class History {
   // As in the module, the core hears of time only when something happens.
   void CatchUp() {
     const ss_decision decision = state().decision;
-    const uint64_t claim = with_claims_ && dice_.OneIn(2) ? dice_.Between(1, 3 * kSlot) : 0;
-    state().claim = claim;
+    const bool robbed = with_claims_ && Now() > state().now && dice_.OneIn(2);
+    if (robbed) ss_credit(&state(), {0, dice_.Between(1, 3 * kSlot), 0});
     const bool ran_out = ss_advance(&state(), Now(), decision.speed);
-    const auto refund = static_cast<int64_t>(claim - std::exchange(state().claim, 0));
+    NoteRefund(decision);
+    totals_.refused_refunds += ran_out && robbed ? 1 : 0;
+  }
+
+  void NoteRefund(const ss_decision& decision) {
+    const int64_t refund = std::exchange(state().repaid, 0);
     if (refund > 0) model_.Rob(decision, refund);
     totals_.refunds += refund > 0 ? 1 : 0;
-    totals_.refused_refunds += ran_out && claim > 0 ? 1 : 0;
   }
 
   void SetAnyEnergy() {
@@ -233,6 +241,7 @@ class History {
       if (model_.Halted(id)) {
         model_.Wake(id);
         woke_at_[id] = Now();
+        unanswered_.insert(id);
         if (!ss_wake(&state(), id)) continue;
         woken.push_back(id);
         NoteLively(id);
@@ -246,11 +255,13 @@ class History {
 
   void ExpectServedAtOnce(uint64_t id, const ss_decision& decision) {
     if (state().hold || !ss_spare_known(&state()) || !model_.NothingForbids(id)) return;
-    // The slack for a raise is set aside, which the model does not know.
-    if (raise_ticks_ > 0) return;
+    // Slack is set aside for a raise and for debts, which the model does not know.
+    if (raise_ticks_ > 0 || state().owed > 0) return;
     ASSERT_TRUE(decision.action == SS_RUN && decision.job.kind != SS_TABLE) << "at " << Now();
     if (decision.job.id != id) {
-      // Only a guest that has itself just woken may go on, and only for a moment.
+      if (unanswered_.contains(decision.job.id)) return;
+      // Besides one that woke earlier and has yet to run, only a guest that has itself just woken
+      // may go on, and only for a moment.
       EXPECT_LE(decision.until, woke_at_[decision.job.id] + 6 * clock_.switch_ticks)
           << "guest " << id << " waits at " << Now();
       return;
@@ -306,8 +317,8 @@ class History {
   }
 
   void PassKeepingWholeBudgets(const ss_decision& decision) {
-    // Paying for switches moves budget, and a slow raise is covered only for what is owed.
-    const bool judged = clock_.switch_ticks == 0 && raise_ticks_ == 0 && !with_changes_;
+    // A slow raise is covered only for what is owed.
+    const bool judged = raise_ticks_ == 0 && !with_changes_;
     if (judged && !model_.WholeBudgetsFit(0)) {
       for (const Job& job : plan_.Jobs(plan_.now)) cut_until_ = std::max(cut_until_, job.deadline);
     }
@@ -329,6 +340,7 @@ class History {
   Totals& totals_;
   std::map<uint64_t, Habit> habits_;
   std::map<uint64_t, uint64_t> woke_at_;
+  std::set<uint64_t> unanswered_;
   std::map<uint64_t, int64_t> lively_until_;
   std::deque<uint32_t> asked_;
   // Up to here runs a job whose whole budget has not fitted at some time.

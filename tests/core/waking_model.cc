@@ -6,12 +6,6 @@
 
 namespace slotshift::core_test {
 
-void WakingModel::Wake(uint64_t guest) {
-  for (const Job& job : plan_.Jobs(plan_.now)) ++Open(job).wakeups;
-  guests_[guest].halted = false;
-  guests_[guest].woke = true;
-}
-
 void WakingModel::Rob(const ss_decision& decision, int64_t ticks) {
   for (const Job& job : plan_.Jobs(plan_.now)) {
     if (KeyOf(job) != Key(decision.job.kind, decision.job.id, decision.deadline)) continue;
@@ -24,28 +18,14 @@ void WakingModel::Rob(const ss_decision& decision, int64_t ticks) {
 
 WakingModel::Account WakingModel::AccountOf(const Job& job) const {
   const auto found = accounts_.find(KeyOf(job));
-  if (found != accounts_.end()) return found->second;
-  // A guest that woke before the release may be served only after it.
-  return {.wakeups =
-              std::ranges::count_if(guests_, [](const auto& guest) { return guest.second.woke; })};
+  return found != accounts_.end() ? found->second : Account{};
 }
 
 WakingModel::Account& WakingModel::Open(const Job& job) {
   return accounts_.try_emplace(KeyOf(job), AccountOf(job)).first->second;
 }
 
-bool WakingModel::IsPreempted(const Job& job, const std::vector<Job>& jobs) const {
-  const auto preempts = [&](const Job& other) {
-    return other.release == plan_.now && other.deadline < job.deadline;
-  };
-  return job.release < plan_.now && std::ranges::any_of(jobs, preempts);
-}
-
-int64_t WakingModel::MostLeft(const Job& job) const {
-  const Account account = AccountOf(job);
-  return job.work - account.work +
-         (account.wakeups + account.preemptions) * clock_.switch_ticks * plan_.full_speed;
-}
+int64_t WakingModel::MostLeft(const Job& job) const { return job.work - AccountOf(job).work; }
 
 int64_t WakingModel::MostBooked(const Job& job) const {
   const int64_t step = AccountOf(job).slowed ? Slot() : 1;
@@ -61,12 +41,11 @@ bool WakingModel::NothingForbids(uint64_t guest) const {
   if (own == jobs.end()) return false;
   const Account account = AccountOf(*own);
   const int64_t turn = 1 + 2 * clock_.switch_ticks;
-  const int64_t paid = account.wakeups * clock_.switch_ticks;
-  if ((own->work - account.work) / plan_.full_speed - paid < turn) return false;
+  if ((own->work - account.work) / plan_.full_speed < turn) return false;
 
   int64_t owed = 0;
   for (const Job& job : jobs) {
-    if (&job != &*own) owed += MostBooked(job) + (IsPreempted(job, jobs) ? clock_.switch_ticks : 0);
+    if (&job != &*own) owed += MostBooked(job);
     if (owed > 0 && job.deadline - plan_.now - owed < turn) return false;
   }
   return own->deadline - plan_.now >= turn;
@@ -104,7 +83,6 @@ void WakingModel::Pass(const ss_decision& decision) {
   for (const Job& job : jobs) {
     SCOPED_TRACE(testing::Message() << "job " << job.id << " at " << plan_.now);
     Account& account = Open(job);
-    account.preemptions += IsPreempted(job, jobs) ? 1 : 0;
     const bool halted = job.kind != SS_TABLE && Halted(job.id);
     account.halted += halted ? 1 : 0;
     if (decision.action == SS_RUN &&

@@ -18,7 +18,7 @@ class WakingModel {
 
   bool Halted(uint64_t guest) const { return guests_.contains(guest) && guests_.at(guest).halted; }
   void Halt(uint64_t guest) { guests_[guest] = {.halted = true}; }
-  void Wake(uint64_t guest);
+  void Wake(uint64_t guest) { guests_[guest].halted = false; }
 
   // So many ticks that a decision's job had turn out to have been taken from it.
   void Rob(const ss_decision& decision, int64_t ticks);
@@ -37,17 +37,12 @@ class WakingModel {
  private:
   struct Guest {
     bool halted = false;
-    bool woke = false;
     int64_t waited = 0;
   };
 
   struct Account {
     int64_t work = 0;
     int64_t halted = 0;
-    // Wake-ups of any guest while the job was open. Each may have moved one switch's cost.
-    int64_t wakeups = 0;
-    // Releases of jobs that are due sooner. Each may have added one switch's cost.
-    int64_t preemptions = 0;
     bool slowed = false;
   };
 
@@ -57,7 +52,6 @@ class WakingModel {
   int64_t Slot() const { return int64_t{1} << clock_.slot_bits; }
   Account AccountOf(const Job& job) const;
   Account& Open(const Job& job);
-  bool IsPreempted(const Job& job, const std::vector<Job>& jobs) const;
   // The most work that a job can have left, and the most ticks that can be booked for it.
   int64_t MostLeft(const Job& job) const;
   int64_t MostBooked(const Job& job) const;

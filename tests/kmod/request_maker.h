@@ -122,7 +122,8 @@ class RequestMaker {
         return Below(2) == 0 ? Of(SLOTSHIFT_FORECAST, slotshift_forecast{Cpu(), Below(50), {}, {}})
                              : Of(SLOTSHIFT_HISTORY, slotshift_history{Cpu(), {}});
       case 13:
-        return Of(SLOTSHIFT_ADOPT_COSTS, slotshift_adopt_costs{Cpu(), 0, {}});
+        return Of(SLOTSHIFT_ADOPT_COSTS,
+                  slotshift_adopt_costs{static_cast<uint16_t>(Cpu()), 0, 0, {}});
       case 14:
       case 15:
         return ExactVcpu();

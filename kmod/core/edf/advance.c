@@ -62,6 +62,11 @@ static bool charge(struct ss_core *core, uint64_t until, uint64_t now, uint32_t 
 	core->use.work_since += work;
 	ss_set_remaining(core, job, job->remaining - ss_min(work, job->remaining), grain);
 	job->has_run = true;
+	/* A task's budget ends its going ahead. A long job's would take a timer at every release.
+	 */
+	if (!job->period && job->guest == SS_WOKEN && !job->waived &&
+	    until - job->since > ss_ticks(core, 1))
+		ss_set_guest(core, job, SS_GREEDY);
 	if (!job->demand && !job->waived)
 		core->decision.until = until;
 	if (ss_debt_is_due(core, job))

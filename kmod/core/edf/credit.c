@@ -45,7 +45,7 @@ uint32_t ss_credit(struct ss_core *core, struct ss_losses losses)
 static uint64_t room_by_index(const struct ss_core *core, const struct ss_job *job, uint64_t now)
 {
 	const bool can_wait = job->period && job->period >= ss_longest_window_planned(core);
-	const uint64_t set_aside = can_wait ? core->owed : ss_kept_back(core);
+	const uint64_t set_aside = can_wait ? job->owed : ss_kept_back(core);
 
 	return ss_positive_part(ss_bookable(core, job->deadline) + (int64_t)set_aside -
 				(int64_t)(now - core->now));
@@ -104,6 +104,8 @@ void ss_repay(struct ss_core *core, struct ss_job *job, uint64_t now)
 	set_debt(core, job, job->debt - ticks);
 	job->carried -= (uint32_t)ss_min(job->carried, ss_positive_part(ticks));
 	ss_set_remaining(core, job, job->remaining + ticks * core->full_speed, 1);
+	/* The standing decision may have counted on that slack. */
+	ss_cut(core, now);
 	core->repaid += ticks;
 	core->generation++;
 }
@@ -111,7 +113,9 @@ void ss_repay(struct ss_core *core, struct ss_job *job, uint64_t now)
 uint64_t ss_write_off(struct ss_core *core, struct ss_job *job)
 {
 	const uint64_t debt = ss_positive_part((int64_t)job->debt - job->wcet / PARTS_FOR_TICK);
-	uint64_t unpaid = job->period ? ss_max(ss_min(job->carried, debt), debt - ss_min(debt, job->wcet)) : debt;
+	uint64_t unpaid =
+		job->period ? ss_max(ss_min(job->carried, debt), debt - ss_min(debt, job->wcet))
+			    : debt;
 	/* A guest that has left some of its budget has lost nothing in this period. */
 	const bool left_some = job->waived || (job->demand && job->guest == SS_HALTED);
 

@@ -47,10 +47,10 @@ static inline uint64_t ss_pile_up(const struct ss_core *core)
 	return (uint64_t)core->task_count * core->costs.wake_ticks;
 }
 
-/* What the spenders of slack leave besides the overhead. Only guests that halt have timers. */
+/* What the spenders of slack leave besides the overhead. */
 static inline uint64_t ss_kept_back(const struct ss_core *core)
 {
-	return core->owed + (uint64_t)core->costs.wake_ticks * core->guests[SS_HALTED];
+	return core->owed + ss_pile_up(core);
 }
 
 /* Slack is spent in whole slots, unless costs take a part of one: the rest would then go unused. */

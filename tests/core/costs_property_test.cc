@@ -1,0 +1,182 @@
+// Whatever is admitted gets its share and its latency, on machines of several speeds.
+#include <gtest/gtest.h>
+
+#include <array>
+#include <map>
+#include <string>
+#include <vector>
+
+#include "kmod/core/state/costs.h"
+#include "kmod/core/wakeups.h"
+#include "tests/core/costly_machine.h"
+#include "tests/core/dice.h"
+#include "tests/core/requests.h"
+
+namespace slotshift::core_test {
+namespace {
+
+constexpr uint32_t kSlot = 1024;
+// They divide the cycle, and that the length of a run.
+constexpr std::array<uint32_t, 7> kPeriods = {kSlot / 2, kSlot,      2 * kSlot, 5 * kSlot / 2,
+                                              5 * kSlot, 10 * kSlot, 20 * kSlot};
+constexpr uint64_t kRun = uint64_t{400} * kSlot;
+constexpr std::array<Speed, 4> kSpeeds = {{{3, 2, 1}, {9, 7, 4}, {19, 14, 8}, {45, 28, 16}}};
+constexpr uint32_t kSolver = 99;
+
+struct Means {
+  bool sets_costs_aside = true;
+  bool keeps_ledger = true;
+};
+
+struct Result {
+  std::vector<std::string> faults;
+  int greedy = 0;
+  int waking = 0;
+  int jobs = 0;
+  int refused_for_costs = 0;
+};
+
+class Mix {
+ public:
+  Mix(uint32_t seed, Speed speed, Means means, Result& result)
+      : seed_(seed),
+        dice_(seed),
+        speed_(speed),
+        core_(kRoomy, 20 * kSlot, 950'000, 0, {SS_MAX_SLOT_BITS, speed.switch_ticks}),
+        machine_(core_, speed, means.keeps_ledger),
+        result_(result) {
+    if (means.sets_costs_aside) {
+      ss_set_costs(&core_.state(), {speed.switch_ticks, speed.wake_ticks, 0});
+    }
+    const bool crowded = dice_.OneIn(3);
+    const uint32_t count = crowded ? 24 : dice_.Between(2, 8);
+    for (uint32_t id = 1; id <= count; ++id) crowded&& id > 2 ? AddIdleGuest(id) : AddAnyGuest(id);
+    core_.SetEnergy(
+        EnergyOf(static_cast<ss_policy>(dice_.Between(0, SS_POLICY_COUNT - 1)), {40, 60, 80, 100}));
+    if (dice_.OneIn(2)) AddLargestJob();
+  }
+
+  void Judge() {
+    machine_.RunUntil(kRun);
+    const uint64_t margin = 2 * speed_.wake_ticks + 3 * speed_.switch_ticks;
+    for (const auto& [id, task] : tasks_) {
+      const CostlyGuest& guest = machine_.guests[id];
+      Expect(id, "waited", guest.longest_wait, 2 * (task.period - task.wcet) + margin);
+      if (guest.wakes_every != 0) continue;
+      const uint64_t promised = kRun / task.period * (task.wcet - task.surplus);
+      // A share includes a fiftieth for switching and a little for the tick. The last debt is open.
+      Expect(id, "lost", promised - std::min(promised, guest.work_done / 100),
+             promised / SS_PARTS_FOR_SWITCHING + promised / 256 + task.wcet / 2);
+    }
+    if (job_wcet_ == 0) return;
+    Expect(kSolver, "lost",
+           job_wcet_ - std::min(job_wcet_, machine_.guests[kSolver].work_done / 100),
+           job_wcet_ / SS_PARTS_FOR_SWITCHING + speed_.switch_ticks);
+  }
+
+ private:
+  void Expect(uint32_t id, const char* what, uint64_t ticks, uint64_t most) {
+    if (ticks <= most) return;
+    result_.faults.push_back((testing::Message()
+                              << "seed " << seed_ << ", switch " << speed_.switch_ticks
+                              << ", policy " << core_.state().energy.policy << ": guest " << id
+                              << " " << what << " " << ticks << ", over " << most)
+                                 .GetString());
+  }
+
+  bool Add(uint32_t id, uint32_t work, uint32_t period) {
+    const uint32_t surplus = work % kSlot == 0 ? 0 : speed_.switch_ticks;
+    ss_request task = TaskRequest(id, work + surplus, period);
+    task.who.owner = id;
+    task.surplus = surplus;
+    const ss_verdict verdict = core_.Admit(task, 0).verdict;
+    result_.refused_for_costs += verdict == SS_OVERLOAD ? 1 : 0;
+    if (verdict == SS_OK) tasks_[id] = task;
+    return verdict == SS_OK;
+  }
+
+  // Guests with the same interval all wake at once.
+  void MakeItWake(uint32_t id) {
+    constexpr std::array<uint32_t, 5> kIntervals = {kSlot, kSlot, 4 * kSlot, 953, 211};
+    const uint32_t interval = kIntervals.at(dice_.OneIn(2) ? seed_ % 3 : dice_.Between(0, 4));
+    machine_.guests[id] = {
+        .wakes_every = interval, .work_per_wakeup = dice_.Between(10, 60), .next_wakeup = interval};
+    ss_halt(&core_.state(), id);
+    ++result_.waking;
+  }
+
+  void AddIdleGuest(uint32_t id) {
+    if (Add(id, kSlot, 20 * kSlot)) MakeItWake(id);
+  }
+
+  void AddAnyGuest(uint32_t id) {
+    const uint32_t period = kPeriods.at(dice_.OneIn(3) ? 0 : dice_.Between(0, kPeriods.size() - 1));
+    uint32_t work = period * dice_.Between(10, 30) / 100;
+    if (work > kSlot && dice_.OneIn(2)) work -= work % kSlot;
+    if (!Add(id, work, period)) return;
+    if (dice_.OneIn(3)) return MakeItWake(id);
+    ++result_.greedy;
+  }
+
+  void AddLargestJob() {
+    ss_request job = JobRequest(kSolver, 0, uint64_t{dice_.Between(20, 300)} * kSlot, kSlot);
+    job.who.owner = kSolver;
+    job.wcet = core_.Test(job, 0).most_wcet;
+    if (job.wcet == 0) return;
+    ASSERT_EQ(core_.Admit(job, 0).verdict, SS_OK);
+    job_wcet_ = job.wcet;
+    ++result_.jobs;
+  }
+
+  uint32_t seed_;
+  Dice dice_;
+  Speed speed_;
+  agent::LocalCore core_;
+  CostlyMachine machine_;
+  Result& result_;
+  std::map<uint32_t, ss_request> tasks_;
+  uint64_t job_wcet_ = 0;
+};
+
+Result PlayMixes(uint32_t seeds, Means means) {
+  Result result;
+  for (const Speed speed : kSpeeds) {
+    for (uint32_t seed = 1; seed <= seeds; ++seed) Mix(seed, speed, means, result).Judge();
+  }
+  return result;
+}
+
+TEST(CostsProperty, NoAdmittedGuestOrJobGetsLessOrWaitsLongerAtAnySpeed) {
+  const Result result = PlayMixes(60, {});
+  EXPECT_EQ(result.faults, std::vector<std::string>());
+  EXPECT_GT(result.greedy, 300);
+  EXPECT_GT(result.waking, 500);
+  EXPECT_GT(result.jobs, 50);
+  EXPECT_GT(result.refused_for_costs, 20);
+}
+
+TEST(CostsProperty, PromisesBreakWithoutTheLedgerOrWithoutTimeSetAside) {
+  EXPECT_GT(PlayMixes(12, {.keeps_ledger = false}).faults.size(), 10);
+  EXPECT_GT(PlayMixes(12, {.sets_costs_aside = false}).faults.size(), 10);
+}
+
+TEST(CostsProperty, TheEarliestDeadlineThatIsOfferedIsAccepted) {
+  for (uint32_t seed = 1; seed <= 200; ++seed) {
+    Dice dice(seed);
+    const Speed speed = kSpeeds.at(seed % kSpeeds.size());
+    agent::LocalCore core(kRoomy, 20 * kSlot, 950'000, 0, {SS_MAX_SLOT_BITS, speed.switch_ticks});
+    ss_set_costs(&core.state(), {speed.switch_ticks, speed.wake_ticks, dice.Between(0, 5000)});
+    for (uint32_t id = 1; id <= 3; ++id) {
+      const uint32_t period = kPeriods.at(dice.Between(0, kPeriods.size() - 1));
+      core.Admit(TaskRequest(id, period * dice.Between(10, 28) / 100, period), 0);
+    }
+    const uint32_t wcet = dice.Between(1, 3000) * kSlot;
+    const ss_offer offer = core.Test(JobRequest(9, 0, wcet, wcet), 0);
+    ASSERT_EQ(offer.verdict, SS_OVERLOAD);
+    ASSERT_NE(offer.earliest_deadline, SS_NEVER) << seed;
+    EXPECT_EQ(core.Test(JobRequest(9, 0, offer.earliest_deadline, wcet), 0).verdict, SS_OK) << seed;
+  }
+}
+
+}  // namespace
+}  // namespace slotshift::core_test
