@@ -30,7 +30,8 @@ class XmlTreeBuilder {
         &xmlFreeParserCtxt);
     if (parser == nullptr) return absl::ResourceExhaustedError("no memory for the XML parser");
     parser_ = parser.get();
-    xmlCtxtUseOptions(parser_, XML_PARSE_NONET | XML_PARSE_IGNORE_ENC);
+    // HUGE leaves the limits to us.
+    xmlCtxtUseOptions(parser_, XML_PARSE_NONET | XML_PARSE_IGNORE_ENC | XML_PARSE_HUGE);
     // With no other handlers, nothing can declare, resolve or load an entity.
     xmlSAXHandler& handlers = *parser_->sax;
     handlers = {};

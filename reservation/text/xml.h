@@ -11,9 +11,11 @@
 
 namespace slotshift {
 
-// libvirt itself sends no string longer than 4 MiB.
-inline constexpr size_t kMostXmlBytes = size_t{4} << 20;
-inline constexpr size_t kDeepestXml = 64;
+// A running domain that exceeds one of these loses its reservation or is killed, so both are well
+// above libvirt's own. It takes 4 MiB, 256 levels deep, and then adds each disk's backing layers:
+// up to 200, each nested in the last.
+inline constexpr size_t kMostXmlBytes = size_t{32} << 20;
+inline constexpr size_t kDeepestXml = 512;
 
 struct XmlAttribute {
   std::string uri;

@@ -3,6 +3,7 @@
 #include "absl/strings/str_cat.h"
 #include "reservation/libvirt/annotate.h"
 #include "reservation/libvirt/attributes.h"
+#include "reservation/libvirt/domain_status.h"
 #include "reservation/text/cpu_list.h"
 #include "tests/reservation/outcome.h"
 
@@ -212,11 +213,20 @@ TEST(Xml, DeclaresNoEntitiesAndStaysWithinItsLimits) {
   }
   std::string deep;
   for (int depth = 0; depth < 100000; ++depth) deep += "<a>";
-  EXPECT_THAT(ErrorOf(ParseDomain(deep)), HasSubstr("nested more than 64"));
-  EXPECT_THAT(ErrorOf(ParseDomain(std::string(5 << 20, '<'))), HasSubstr("larger than the limit"));
+  EXPECT_THAT(ErrorOf(ParseDomain(deep)), HasSubstr("nested more than 512"));
+  EXPECT_THAT(ErrorOf(ParseDomain(std::string(33 << 20, '<'))), HasSubstr("larger than the limit"));
   EXPECT_THAT(ErrorOf(ParseDomain("<domain>\n<name>a</domain>", "f")),
               StartsWith("f:2: this is not well-formed"));
   EXPECT_THAT(ErrorOf(ParseDomain("<network/>")), HasSubstr("not libvirt's <domain>"));
+}
+
+TEST(Xml, ReadsTheDeepestAndLongestStatusThatLibvirtWrites) {
+  // As deep as libvirt reads, one level down. The layers of many disks make it this long.
+  std::string xml = "<domstatus pid='7'><domain>";
+  for (int depth = 0; depth < 256; ++depth) xml += "<backingStore>";
+  xml.append(12 << 20, ' ');
+  for (int depth = 0; depth < 256; ++depth) xml += "</backingStore>";
+  EXPECT_EQ(ParseDomainStatus(xml + "</domain></domstatus>", "f").value().process, 7);
 }
 
 TEST(Xml, ReadsEscapesInNames) {
