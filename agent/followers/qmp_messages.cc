@@ -54,7 +54,9 @@ absl::StatusOr<std::optional<json>> QmpFraming::Next() {
   return std::optional<json>(std::in_place, std::move(message));
 }
 
-std::optional<absl::StatusOr<json>> ReplyIn(json message) {
+std::optional<absl::StatusOr<json>> ReplyIn(json message, const std::string& id) {
+  const auto* answered = Member(message, "id").get_ptr<const std::string*>();
+  if (answered == nullptr || *answered != id) return std::nullopt;
   if (message.contains("return")) {
     return absl::StatusOr<json>(absl::in_place, std::move(message["return"]));
   }

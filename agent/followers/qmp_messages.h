@@ -28,8 +28,10 @@ class QmpFraming {
   std::string received_;
 };
 
-// What the message returns, or QEMU's error. Nothing if it is no reply, as an event is not.
-std::optional<absl::StatusOr<nlohmann::json>> ReplyIn(nlohmann::json message);
+// What the command with this id returns, or QEMU's error. Nothing for any other message: an event,
+// or the reply to a command that the client before us left running.
+std::optional<absl::StatusOr<nlohmann::json>> ReplyIn(nlohmann::json message,
+                                                      const std::string& id);
 
 struct QemuReport {
   // By vCPU id. There is at least one, and they are all different.

@@ -106,14 +106,16 @@ absl::StatusOr<QemuState> QmpMonitor::Query() {
 }
 
 absl::StatusOr<json> QmpMonitor::Execute(const std::string& command) {
-  const std::string line = json{{"execute", command}}.dump() + "\r\n";
+  // The client before us may have been this agent, or an earlier one.
+  const absl::Duration now = ReadClock(CLOCK_MONOTONIC);
+  const std::string id = absl::StrCat("slotshift-", absl::ToInt64Nanoseconds(now));
+  const std::string line = json{{"execute", command}, {"id", id}}.dump() + "\r\n";
   if (send(socket_.get(), line.data(), line.size(), MSG_NOSIGNAL) < 0) {
     return absl::UnavailableError("QEMU closed its monitor");
   }
-  const absl::Duration deadline = ReadClock(CLOCK_MONOTONIC) + kReplyTime;
   for (;;) {
-    SS_ASSIGN_OR_RETURN(json message, Receive(deadline));
-    std::optional<absl::StatusOr<json>> reply = ReplyIn(std::move(message));
+    SS_ASSIGN_OR_RETURN(json message, Receive(now + kReplyTime));
+    std::optional<absl::StatusOr<json>> reply = ReplyIn(std::move(message), id);
     if (!reply) continue;
     SS_RETURN_IF_ERROR(WithContext("QEMU refused " + command, reply->status()));
     return *std::move(reply);

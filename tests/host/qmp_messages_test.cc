@@ -20,10 +20,11 @@ namespace {
 // A greeting, the reply to query-status, an event, and query-cpus-fast as -qmp-pretty answers it.
 constexpr char kConversation[] =
     "{\"QMP\": {\"capabilities\": []}}\r\n"
-    "{\"return\": {\"status\": \"paused\", \"running\": false}}\r\n"
+    "{\"return\": {\"status\": \"paused\", \"running\": false}, \"id\": \"a\"}\r\n"
     "{\"event\": \"STOP\"}\r\n"
     "{\r\n \"return\": [\r\n  {\r\n   \"thread-id\": 71,\r\n   \"cpu-index\": 0\r\n  },\r\n"
-    "  {\r\n   \"thread-id\": 73,\r\n   \"cpu-index\": 2\r\n  }\r\n ]\r\n}\r\n";
+    "  {\r\n   \"thread-id\": 73,\r\n   \"cpu-index\": 2\r\n  }\r\n ],\r\n"
+    " \"id\": \"a\"\r\n}\r\n";
 
 struct Heard {
   std::map<uint32_t, pid_t> threads;
@@ -45,7 +46,7 @@ absl::StatusOr<Heard> Hear(const std::string& text, size_t piece = std::string::
       SS_RETURN_IF_ERROR(framing.Append(bytes));
       continue;
     }
-    if (auto reply = ReplyIn(*std::move(message))) {
+    if (auto reply = ReplyIn(*std::move(message), "a")) {
       SS_ASSIGN_OR_RETURN(replies.emplace_back(), *std::move(reply));
     }
   }
@@ -62,7 +63,15 @@ TEST(QmpMessages, AreReadHoweverTheyArrive) {
   for (const size_t piece : {1, 2, 7, 4096}) {
     EXPECT_EQ(Hear(kConversation, piece).value(), (Heard{{{0, 71}, {2, 73}}, true}));
   }
-  EXPECT_EQ(Hear("{\"error\": {\"desc\": \"not now\"}}\r\n").status().message(), "not now");
+  EXPECT_EQ(Hear("{\"id\": \"a\", \"error\": {\"desc\": \"not now\"}}\r\n").status().message(),
+            "not now");
+}
+
+TEST(QmpMessages, RepliesToOthersAreSkipped) {
+  for (const std::string stale : {R"({"return": {}})", R"({"return": {}, "id": "b"})",
+                                  R"({"error": {"desc": "no"}, "id": 1})"}) {
+    EXPECT_EQ(Hear(stale + "\r\n" + kConversation).value(), Hear(kConversation).value());
+  }
 }
 
 TEST(QmpMessages, NoOddNumberBecomesAThread) {
@@ -73,7 +82,8 @@ TEST(QmpMessages, NoOddNumberBecomesAThread) {
 
 TEST(QmpMessages, DepthAndLengthAreHarmless) {
   const std::string deep = std::string(30000, '[') + std::string(30000, ']');
-  EXPECT_FALSE(Hear("{\"error\": " + deep + "}\r\n").ok());
+  EXPECT_FALSE(Hear("{\"id\": \"a\", \"error\": " + deep + "}\r\n").ok());
+  EXPECT_FALSE(Hear("{\"id\": " + deep + "}\r\n").ok());
   EXPECT_FALSE(Hear(With("73", deep)).ok());
   EXPECT_FALSE(QmpFraming().Append(std::string(QmpFraming::kMostBytes + 1, ' ')).ok());
 }

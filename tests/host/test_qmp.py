@@ -1,9 +1,12 @@
 """`slotctl attach`, on real QEMUs that libvirt does not manage."""
 
 import contextlib
+import json
 import os
 import signal
 import socket
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 from host.observer import bound_threads, shares
@@ -13,6 +16,7 @@ from support.qemu import POWER_OFF, Qemu, eject_vcpu
 
 SECOND_VCPU = {"driver": "qemu64-x86_64-cpu", "id": "second", "socket-id": 1, "core-id": 0,
                "thread-id": 0}
+SYS_OPENAT = 257
 
 
 def test_threads_are_found_by_qmp_and_stop_resume_and_exit_are_followed(node):
@@ -148,3 +152,29 @@ def test_libvirts_domains_are_never_tainted(node):
     status = node.libvirtd.path("/run/libvirt/qemu/clean.xml").read_text()
     assert [line.strip() for line in status.splitlines() if "<taint" in line] == [
         "<taint flag='high-privileges'/>"]
+
+
+def test_the_reply_to_a_command_that_another_client_left_running_is_not_taken(node, tmp_path):
+    os.mkfifo(pipe := tmp_path / "pipe")
+    with Qemu("q") as qemu, ThreadPoolExecutor() as pool:
+        def is_accepted():
+            """The agent has a network of its own, and QEMU's end gets an inode when accepted."""
+            sockets = Path(f"/proc/{node.agent.process.pid}/net/unix").read_text().splitlines()
+            return any(line.endswith(str(qemu.qmp_socket)) and line.split()[6] != "0"
+                       for line in sockets)
+
+        with socket.socket(socket.AF_UNIX) as other, other.makefile("rw") as stream:
+            other.connect(str(qemu.qmp_socket))
+            # QEMU stays in the second until somebody reads the pipe.
+            for command, arguments in (("qmp_capabilities", {}),
+                                       ("pmemsave", dict(val=0, size=1, filename=str(pipe)))):
+                stream.readline()
+                stream.write(json.dumps({"execute": command, "arguments": arguments}))
+                stream.flush()
+            wait.until(lambda: Path(f"/proc/{qemu.process.pid}/syscall").read_text().split()[0]
+                       == str(SYS_OPENAT), "QEMU to wait for the pipe")
+        attached = pool.submit(node.attach, qemu.qmp_socket)
+        wait.until(is_accepted, "QEMU to accept the agent")
+        pipe.read_bytes()
+        attached.result()
+        assert bound_threads(node.vms()["q"]) == qemu.vcpu_threads()
