@@ -1,6 +1,7 @@
 #include "libvirt-hooks/steps.h"
 
 #include <syslog.h>
+#include <unistd.h>
 
 #include <vector>
 
@@ -20,8 +21,13 @@ namespace {
 constexpr absl::Duration kAgentStartTime = absl::Seconds(10);
 // Above the 10 s for which Bind may wait for a promise to begin.
 constexpr absl::Duration kCallTime = absl::Seconds(15);
-// The agent also frees by itself what a release misses.
-constexpr absl::Duration kReleaseTime = absl::Seconds(5);
+// Pacemaker's VirtualDomain leaves all of `virsh destroy` 5 s, and then the node is fenced. The
+// agent also frees by itself what a release misses.
+constexpr absl::Duration kReleaseTime = absl::Seconds(2);
+
+// A user's own libvirt runs the same hooks. Its domains can bear the name and UUID of the system's,
+// and nobody follows them.
+bool InSessionDaemon() { return geteuid() != 0; }
 
 // libvirt shows a hook's stderr only if it fails, so this goes to the system's log too.
 template <typename Warnings>
@@ -79,6 +85,10 @@ absl::StatusOr<v1::BindResponse> Bind(const client::Client& agent, const v1::VmR
 }
 
 absl::Status AdmitOrBind(Step step, const Domain& domain) {
+  if (InSessionDaemon()) {
+    return absl::FailedPreconditionError(
+        "it would run under qemu:///session; start it as root, or with --connect qemu:///system");
+  }
   SS_ASSIGN_OR_RETURN(const auto agent, client::Client::Create({.timeout = kCallTime}));
   SS_ASSIGN_OR_RETURN(const std::vector<int> cores, AwaitAgent(agent));
   if (step == Step::kBind) {
@@ -95,6 +105,7 @@ absl::Status AdmitOrBind(Step step, const Domain& domain) {
 
 // It does not read the metadata, which may be the very reason that the start failed.
 absl::Status Release(const DomainXml& tree) {
+  if (InSessionDaemon()) return absl::OkStatus();
   v1::ReleaseRequest request;
   request.set_name(tree.name);
   if (const XmlElement* uuid = tree.root.Child("uuid")) request.set_uuid(uuid->text);

@@ -6,8 +6,10 @@ import subprocess
 import tempfile
 
 import pytest
-from support import paths
+from support import paths, wait
+from support.agent import pb
 from support.libvirtd import domain_xml, nova_instance, reservation
+from support.stand_in import stand_in
 
 OPERATIONS = ["prepare", "start", "started", "stopped", "release", "migrate", "restore",
               "reconnect", "attach", "an-operation-of-a-later-libvirt"]
@@ -96,6 +98,19 @@ def test_the_hook_gives_up_on_an_agent_that_never_answers():
         results = {operation: finish(hook, None) for operation, hook in hooks.items()}
     assert [status for status, _ in results.values()] == [1, 1, 0]
     assert all("the agent at" in message for _, message in results.values())
+
+
+def test_a_release_leaves_most_of_the_5_s_that_pacemaker_gives_to_virsh_destroy(tmp_path):
+    allowed_s = []
+
+    def answer(_method, _request, context):
+        allowed_s.append(context.time_remaining())
+        return pb.ReleaseResponse()
+
+    with stand_in(tmp_path / "agent.sock", answer) as agent:
+        wait.until(lambda: finish(start_hook("release", agent.address), OURS) and allowed_s,
+                   "a release to arrive in time")
+    assert max(allowed_s) < 2.5
 
 
 @pytest.mark.slow

@@ -1,7 +1,11 @@
 """`virsh start` and `virsh destroy`, with a real libvirtd and the sim engine on one core."""
 
+import shutil
+import subprocess
+
 import pytest
 from host.observer import bound_threads, shares, vcpu_threads
+from support import paths
 from support.libvirtd import domain_xml, reservation
 
 HALF = reservation('utilization="50%" latency="10ms"')
@@ -84,3 +88,42 @@ def test_with_the_agent_down_only_domains_with_metadata_are_held_back(node):
     assert node.running() == ["plain"]
     node.agent.start()
     assert node.vms() == {}
+
+
+def test_a_domain_with_many_disk_snapshots_starts(node, tmp_path):
+    backing = []
+    for layer in range(80):
+        disk = tmp_path / f"{layer}.qcow2"
+        subprocess.run(["qemu-img", "create", "-q", "-u", "-f", "qcow2", *backing, disk, "1M"],
+                       check=True)
+        backing = ["-F", "qcow2", "-b", disk]
+    node.create(domain_xml("a", reservation()).replace("<devices>", f"""<devices><disk type="file">
+        <driver type="qcow2"/><source file="{disk}"/><target dev="vda"/></disk>"""))
+    assert node.virsh("dumpxml", "a").stdout.count("<backingStore ") == 79
+    assert bound_threads(node.vms()["a"])
+
+
+@pytest.mark.slow
+def test_a_start_under_a_session_daemon_is_refused_and_frees_nothing(node):
+    xml = domain_xml("a", reservation(), extra="<uuid>5107541f-0000-4000-8000-000000000001</uuid>")
+    node.create(xml)
+    held = bound_threads(node.vms()["a"])
+    # This user may call the agent, but may not be able to reach the checkout.
+    home = node.libvirtd.path("/run/user")
+    home.mkdir()
+    shutil.chown(home, "nobody")
+    node.libvirtd.path("/run/slotshift/agent.sock").chmod(0o666)
+    shutil.copy(paths.HOOK.with_name("slotshift-hook-client"), home)
+    shutil.copy(paths.HOOK, home)
+    hook = node.libvirtd.path("/etc/libvirt/hooks/qemu.d/slotshift")
+    hook.unlink()
+    hook.symlink_to("/run/user/slotshift-hook")
+
+    done = subprocess.run(
+        [*node.libvirtd.enter, "setpriv", "--reuid=nobody", "--regid=nogroup", "--clear-groups",
+         "env", "-i", "HOME=/run/user", "PATH=/usr/sbin:/usr/bin", "sh", "-c",
+         "cat >~/a.xml; virsh --connect qemu:///session create ~/a.xml"],
+        input=xml, capture_output=True, text=True, timeout=300)
+    assert "release" not in node.agent.log()
+    assert bound_threads(node.vms()["a"]) == held
+    assert done.returncode == 1 and "--connect qemu:///system" in done.stderr
