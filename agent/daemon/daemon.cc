@@ -108,9 +108,9 @@ absl::Status RunDaemon(const Config& config) {
   SS_ASSIGN_OR_RETURN(const std::unique_ptr<Node> node, StartNode(config));
   const EventPrinter printer(node->events());
   SS_ASSIGN_OR_RETURN(const auto qmp, QmpFollower::Start(*node, config.reconcile_period));
-  std::unique_ptr<MetricsServer> metrics;
+  std::unique_ptr<AwaitedAddress> metrics;
   if (!config.metrics_listen.empty()) {
-    SS_ASSIGN_OR_RETURN(metrics, MetricsServer::Start(config.metrics_listen, *node));
+    SS_ASSIGN_OR_RETURN(metrics, ServeMetrics(config.metrics_listen, *node));
   }
   const auto attach = [&](const v1::AttachRequest& request) { return qmp->Attach(request); };
   SS_ASSIGN_OR_RETURN(const auto server, Server::Start(config.server, *node, attach));

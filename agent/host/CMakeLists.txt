@@ -3,3 +3,5 @@ slotshift_library(slotshift_threads
           vcpu_thread.cc
   LINK absl::status absl::statusor absl::strings absl::time)
 slotshift_library(slotshift_partitions SOURCES numa.cc partitions.cc LINK slotshift_units)
+slotshift_library(slotshift_awaited_address
+  SOURCES awaited_address.cc LINK slotshift_threads slotshift_units)

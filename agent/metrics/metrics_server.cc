@@ -23,24 +23,31 @@ class NodeCollector final : public prometheus::Collectable {
   Node& node_;
 };
 
+class MetricsServer {
+ public:
+  MetricsServer(const std::string& address, Node& node)
+      : collector_(std::make_shared<NodeCollector>(node)), exposer_(address) {
+    exposer_.RegisterCollectable(collector_);
+  }
+
+ private:
+  std::shared_ptr<prometheus::Collectable> collector_;
+  prometheus::Exposer exposer_;
+};
+
 }  // namespace
 
-absl::StatusOr<std::unique_ptr<MetricsServer>> MetricsServer::Start(const std::string& address,
-                                                                    Node& node) {
-  try {
-    return std::unique_ptr<MetricsServer>(new MetricsServer(address, node));
-  } catch (const std::exception&) {
-    return absl::UnavailableError(
-        absl::StrCat("cannot serve metrics on ", address, "; check that the address is free"));
-  }
+absl::StatusOr<std::unique_ptr<AwaitedAddress>> ServeMetrics(const std::string& address,
+                                                             Node& node) {
+  return AwaitedAddress::Start(
+      address, [address, &node]() -> absl::StatusOr<std::shared_ptr<void>> {
+        try {
+          return std::make_shared<MetricsServer>(address, node);
+        } catch (const std::exception&) {
+          return absl::UnavailableError(absl::StrCat("cannot serve metrics on ", address,
+                                                     "; check that the address is free"));
+        }
+      });
 }
-
-MetricsServer::MetricsServer(const std::string& address, Node& node)
-    : collector_(std::make_shared<NodeCollector>(node)),
-      exposer_(std::make_unique<prometheus::Exposer>(address)) {
-  exposer_->RegisterCollectable(collector_);
-}
-
-MetricsServer::~MetricsServer() = default;
 
 }  // namespace slotshift::agent

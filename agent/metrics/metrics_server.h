@@ -5,26 +5,13 @@
 #include <string>
 
 #include "absl/status/statusor.h"
+#include "agent/host/awaited_address.h"
 #include "agent/node/node.h"
-
-namespace prometheus {
-class Collectable;
-class Exposer;
-}  // namespace prometheus
 
 namespace slotshift::agent {
 
-class MetricsServer {
- public:
-  static absl::StatusOr<std::unique_ptr<MetricsServer>> Start(const std::string& address,
-                                                              Node& node);
-  ~MetricsServer();
-
- private:
-  MetricsServer(const std::string& address, Node& node);
-
-  std::shared_ptr<prometheus::Collectable> collector_;
-  std::unique_ptr<prometheus::Exposer> exposer_;
-};
+// For as long as the result is kept.
+absl::StatusOr<std::unique_ptr<AwaitedAddress>> ServeMetrics(const std::string& address,
+                                                             Node& node);
 
 }  // namespace slotshift::agent

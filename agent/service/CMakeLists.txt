@@ -1,7 +1,8 @@
 find_library(GRPC_REFLECTION grpc++_reflection REQUIRED)
 slotshift_joined_library(slotshift_service
   SOURCES listener.cc server.cc service.cc
-  LINK slotshift_grpc slotshift_node slotshift_tls_files absl::synchronization ${GRPC_REFLECTION})
+  LINK slotshift_awaited_address slotshift_grpc slotshift_node slotshift_tls_files
+       absl::synchronization ${GRPC_REFLECTION})
 # These files only forward calls, and gRPC's headers are slow to optimise.
 target_compile_options(slotshift_service PRIVATE -O0)
 

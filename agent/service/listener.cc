@@ -12,7 +12,7 @@
 #include <system_error>
 #include <utility>
 
-#include "absl/strings/strip.h"
+#include "agent/host/awaited_address.h"
 #include "reservation/errors/status_macros.h"
 #include "reservation/text/words.h"
 
@@ -64,9 +64,8 @@ absl::StatusOr<std::vector<Descriptor>> ListenOnHost(const std::string& host,
 }  // namespace
 
 absl::StatusOr<std::vector<Descriptor>> ListenOnPort(const std::string& address) {
-  const size_t colon = address.rfind(':');
-  const std::string host(absl::StripSuffix(absl::StripPrefix(address.substr(0, colon), "["), "]"));
-  const std::string port = address.substr(colon + 1);
+  const std::string host = HostOf(address);
+  const std::string port = address.substr(address.rfind(':') + 1);
   // Either wildcard stands for both kinds of address, on a host that has both.
   const bool wildcard = host == "0.0.0.0" || host == "::";
   auto sockets = ListenOnHost(wildcard ? "::" : host, port);

@@ -48,6 +48,23 @@ absl::StatusOr<gid_t> SocketGroup(const ServerOptions& options) {
   return getegid();
 }
 
+absl::StatusOr<std::shared_ptr<void>> ServeTls(
+    const std::string& address,
+    const std::shared_ptr<grpc::experimental::ExternalConnectionAcceptor>& with_tls) {
+  SS_ASSIGN_OR_RETURN(std::vector<Descriptor> sockets, ListenOnPort(address));
+  auto listeners = std::make_shared<std::vector<std::unique_ptr<Listener>>>();
+  for (Descriptor& socket : sockets) {
+    const auto shake_hands = [with_tls, listening = socket.get()](int connection) {
+      grpc::experimental::ExternalConnectionAcceptor::NewConnectionParameters accepted;
+      accepted.listener_fd = listening;
+      accepted.fd = connection;
+      with_tls->HandleNewConnection(&accepted);
+    };
+    SS_ASSIGN_OR_RETURN(listeners->emplace_back(), Listener::Start(std::move(socket), shake_hands));
+  }
+  return listeners;
+}
+
 }  // namespace
 
 absl::Status CheckServerOptions(const ServerOptions& options) {
@@ -85,17 +102,9 @@ absl::StatusOr<std::unique_ptr<Server>> Server::Start(const ServerOptions& optio
     grpc::AddInsecureChannelFromFd(to, connection);
   };
   for (const std::string& address : options.tcp_addresses) {
-    SS_ASSIGN_OR_RETURN(std::vector<Descriptor> sockets, ListenOnPort(address));
-    for (Descriptor& socket : sockets) {
-      const auto shake_hands = [with_tls, listening = socket.get()](int connection) {
-        grpc::experimental::ExternalConnectionAcceptor::NewConnectionParameters accepted;
-        accepted.listener_fd = listening;
-        accepted.fd = connection;
-        with_tls->HandleNewConnection(&accepted);
-      };
-      SS_ASSIGN_OR_RETURN(server->listeners_.emplace_back(),
-                          Listener::Start(std::move(socket), shake_hands));
-    }
+    SS_ASSIGN_OR_RETURN(server->ports_.emplace_back(), AwaitedAddress::Start(address, [=] {
+                          return ServeTls(address, with_tls);
+                        }));
   }
   for (const std::string& path : options.socket_paths) {
     SS_ASSIGN_OR_RETURN(Descriptor socket, ListenOnPath(path, group));
@@ -110,6 +119,7 @@ Server::Server(Node& node) : node_(node) {}
 
 Server::~Server() {
   if (server_ == nullptr) return;
+  ports_.clear();
   listeners_.clear();
   for (const std::string& path : socket_paths_) unlink(path.c_str());
   server_->GetHealthCheckService()->Shutdown();

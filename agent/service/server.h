@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "agent/host/awaited_address.h"
 #include "agent/service/listener.h"
 #include "agent/service/server_options.h"
 #include "agent/service/service.h"
@@ -34,6 +35,7 @@ class Server {
   std::unique_ptr<grpc::Service> service_;
   std::unique_ptr<grpc::Server> server_;
   std::vector<std::unique_ptr<Listener>> listeners_;
+  std::vector<std::unique_ptr<AwaitedAddress>> ports_;
   // To remove at the end.
   std::vector<std::string> socket_paths_;
 };

@@ -5,11 +5,12 @@ import grp
 import os
 import socket
 import stat
+import subprocess
 
 import grpc
 import pytest
 
-from support import wait
+from support import paths, wait
 from support.agent import Agent, Client, StartFailed, free_port, pb, periodic, table, vm_request
 from support.certificates import Certificates
 
@@ -93,6 +94,27 @@ def test_tcp_is_not_served_without_sound_tls_or_on_a_port_in_use(certificates, a
             (address, tls, "address is free")):
         with pytest.raises(StartFailed, match=words):
             Agent(listen=[f"unix:{tmp_path}/agent.sock", tcp], **flags).start()
+
+
+def test_addresses_that_come_late_keep_no_vm_from_starting_and_are_served(certificates, tmp_path):
+    """In a network of the agent's own."""
+    late, files = "192.0.2.1", certificates.folder
+    apart = ["unshare", "--net", "sh", "-ec", 'busybox ip link set lo up; exec "$@"', "sh"]
+    with Agent(prefix=apart, listen=[f"unix:{tmp_path}/agent.sock", f"{late}:7443"],
+               metrics_listen=f"{late}:9743", **certificates.flags()) as agent:
+        def inside(*command):
+            return subprocess.run(["nsenter", f"--target={agent.process.pid}", "--net", *command],
+                                  env={"PATH": os.environ["PATH"]}, capture_output=True, text=True)
+
+        agent.admit("relay", SHARE)
+        assert f"waiting to serve on {late}:7443" in agent.log()
+        inside("busybox", "ip", "address", "add", late, "dev", "lo").check_returncode()
+        wait.until(lambda: agent.log().count("\nserving on") == 2, "both addresses to be served")
+        assert "relay" in inside("busybox", "wget", "-O-", f"http://{late}:9743/metrics").stdout
+        assert "relay" in inside(
+            paths.SLOTCTL, "list", f"--agent={late}:7443", "--tls-server-name=127.0.0.1",
+            f"--tls-ca={files}/ca.pem", f"--tls-cert={files}/dashboard.pem",
+            f"--tls-key={files}/dashboard.key").stdout
 
 
 def test_each_role_leaves_places_for_watching_to_those_above_it(certificates, tmp_path):
