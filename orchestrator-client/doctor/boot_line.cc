@@ -1,11 +1,14 @@
 #include "orchestrator-client/doctor/boot_line.h"
 
 #include <algorithm>
+#include <map>
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_split.h"
+#include "orchestrator-client/doctor/boot_loader.h"
+#include "orchestrator-client/doctor/tuned_profile.h"
 
 namespace slotshift::doctor {
 namespace {
@@ -14,18 +17,6 @@ using Words = std::vector<std::string>;
 
 Words BootedWith(const HostFiles& host) {
   return absl::StrSplit(host.Text("/proc/cmdline"), ' ', absl::SkipEmpty());
-}
-
-// What the next update-grub would boot with.
-Words Configured(const HostFiles& host) {
-  Words words;
-  const Words lines = absl::StrSplit(host.Hint("/etc/default/grub"), '\n');
-  for (const std::string& line : lines) {
-    if (!line.starts_with("GRUB_CMDLINE_LINUX")) continue;
-    const Words more = absl::StrSplit(line, absl::ByAnyChar(" \"'"), absl::SkipEmpty());
-    words.insert(words.end(), more.begin(), more.end());
-  }
-  return words;
 }
 
 std::string NameOf(const std::string& parameter) {
@@ -38,10 +29,66 @@ std::optional<std::string> LastNamed(const Words& words, const std::string& name
   return found == words.rend() ? std::nullopt : std::optional(*found);
 }
 
-std::string InGrub(const Words& edits) {
-  return absl::StrCat("in GRUB_CMDLINE_LINUX in /etc/default/grub, ", absl::StrJoin(edits, " and "),
-                      ", then run update-grub and reboot");
-}
+// Changes to the next command line, each in the file that its word comes from.
+class Edits {
+ public:
+  explicit Edits(const HostFiles& host)
+      : host_(host), loader_(FindBootLoader(host)), tuned_(TunedWords(host)) {}
+
+  // From the word that was booted, if any, to `wanted`. An empty one removes it.
+  void Change(const std::optional<std::string>& booted, const std::string& wanted) {
+    const auto is_it = [&](const std::string& word) {
+      return wanted.empty() ? word == booted : NameOf(word) == NameOf(wanted);
+    };
+    if (const auto word = std::find_if(tuned_.rbegin(), tuned_.rend(), is_it);
+        word != tuned_.rend()) {
+      if (*word == wanted) return Await("tuned's profile has " + wanted + " already");
+      const TunedEdit edit = EditTunedWord(host_, *word, wanted);
+      changes_[edit.apply][edit.place].push_back(edit.change);
+      return;
+    }
+    const auto word = std::find_if(loader_.words.rbegin(), loader_.words.rend(),
+                                   [&](const BootLoader::Word& each) { return is_it(each.text); });
+    if (word == loader_.words.rend()) {
+      if (booted) Await(absl::StrCat("the boot loader's files do not have ", *booted));
+      if (!wanted.empty()) Edit(loader_.place_for_new_words, "add " + wanted);
+    } else if (word->text == wanted) {
+      Await(absl::StrCat(word->place, " has ", wanted, " already"));
+    } else {
+      Edit(word->place, wanted.empty() ? "remove " + word->text
+                                       : absl::StrCat("replace ", word->text, " with ", wanted));
+    }
+  }
+
+  std::string Describe() const {
+    Words steps;
+    for (const auto& [apply, places] : changes_) {
+      Words parts;
+      for (const auto& [place, changes] : places) {
+        parts.push_back(absl::StrCat("in ", place, ", ", absl::StrJoin(changes, " and ")));
+      }
+      steps.push_back(absl::StrCat(absl::StrJoin(parts, "; "), ", then ", apply));
+    }
+    if (!pending_.empty() && !changes_.contains(loader_.apply)) {
+      steps.push_back(absl::StrCat(absl::StrJoin(pending_, ", and "), ", so ", loader_.apply));
+    }
+    return absl::StrJoin(steps, "; ");
+  }
+
+ private:
+  void Edit(const std::string& place, const std::string& change) {
+    changes_[loader_.apply][place].push_back(change);
+  }
+  void Await(const std::string& state) { pending_.push_back(state); }
+
+  const HostFiles& host_;
+  const BootLoader loader_;
+  const Words tuned_;
+  // By what applies them, and then by place.
+  std::map<std::string, std::map<std::string, Words>> changes_;
+  // What the files say already, and only has to be booted.
+  Words pending_;
+};
 
 }  // namespace
 
@@ -53,35 +100,22 @@ std::optional<std::string> BootValue(const HostFiles& host, const std::string& n
 
 std::string BootWith(const HostFiles& host, const Words& parameters) {
   const Words booted = BootedWith(host);
-  const Words configured = Configured(host);
-  Words edits;
-  Words pending;
+  Edits edits(host);
   for (const std::string& wanted : parameters) {
     const auto running = LastNamed(booted, NameOf(wanted));
-    if (running == wanted) continue;
-    auto present = LastNamed(configured, NameOf(wanted));
-    if (!present) present = running;
-    if (present == wanted) {
-      pending.push_back(wanted);
-    } else {
-      edits.push_back(present ? absl::StrCat("replace ", *present, " with ", wanted)
-                              : "add " + wanted);
-    }
+    if (running != wanted) edits.Change(running, wanted);
   }
-  if (!edits.empty()) return InGrub(edits);
-  if (pending.empty()) return "";
-  return absl::StrCat("/etc/default/grub has ", absl::StrJoin(pending, " "),
-                      " already, so run update-grub and reboot");
+  return edits.Describe();
 }
 
 std::string BootWithout(const HostFiles& host, const Words& parameters) {
-  Words edits;
+  Edits edits(host);
   for (const std::string& word : BootedWith(host)) {
     if (std::ranges::count(parameters, word) + std::ranges::count(parameters, NameOf(word)) > 0) {
-      edits.push_back("remove " + word);
+      edits.Change(word, "");
     }
   }
-  return edits.empty() ? "" : InGrub(edits);
+  return edits.Describe();
 }
 
 bool IsLockedDown(const HostFiles& host) {

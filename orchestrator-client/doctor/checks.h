@@ -9,6 +9,8 @@
 namespace slotshift::doctor {
 
 // kernel_checks.cc
+// How to get a real-time kernel that this host can boot, or why there is none.
+std::string BootRtKernel(const HostFiles& host);
 Finding CheckPreemptRt(const HostFiles& host, const Intent& intent);
 Finding CheckModule(const HostFiles& host, const Intent& intent);
 Finding CheckRtThrottling(const HostFiles& host, const Intent& intent);
@@ -22,6 +24,7 @@ Finding CheckSmt(const HostFiles& host, const Intent& intent);
 // isolation_checks.cc
 Finding CheckIsolcpus(const HostFiles& host, const Intent& intent);
 Finding CheckIrqAffinity(const HostFiles& host, const Intent& intent);
+Finding CheckIrqbalance(const HostFiles& host, const Intent& intent);
 Finding CheckNohzFull(const HostFiles& host, const Intent& intent);
 
 // cpuset_checks.cc
@@ -32,6 +35,13 @@ Finding CheckCpufreq(const HostFiles& host, const Intent& intent);
 
 // sleep_checks.cc
 Finding CheckIdleStates(const HostFiles& host, const Intent& intent);
+
+// stall_checks.cc
+Finding CheckClockSource(const HostFiles& host, const Intent& intent);
+Finding CheckTimerMigration(const HostFiles& host, const Intent& intent);
+Finding CheckSplitLock(const HostFiles& host, const Intent& intent);
+Finding CheckAvic(const HostFiles& host, const Intent& intent);
+Finding CheckKsm(const HostFiles& host, const Intent& intent);
 
 // guest_checks.cc
 Finding CheckAgent(const HostFiles& host, const Intent& intent);

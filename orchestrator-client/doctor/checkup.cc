@@ -28,6 +28,7 @@ constexpr std::array kChecks = {
     Check{"cores", CheckCores, "the managed cores are online and leave a CPU over"},
     Check{"isolcpus", CheckIsolcpus, "Linux puts other work on the managed cores", true},
     Check{"irqaffinity", CheckIrqAffinity, "devices interrupt the managed cores", true},
+    Check{"irqbalance", CheckIrqbalance, "irqbalance moves interrupts to the managed cores", true},
     Check{"nohz_full", CheckNohzFull, "the tick takes time from VMs", true},
     Check{"smt", CheckSmt, "a managed core has an SMT sibling online", true},
     Check{"cpusets", CheckCpusets, "VMs may use the managed cores", true},
@@ -37,6 +38,11 @@ constexpr std::array kChecks = {
     Check{"cpufreq", CheckCpufreq, "the managed cores run at full speed", true},
     Check{"idle_states", CheckIdleStates, "the managed cores sleep, and wake in time", true},
     Check{"halt_polling", CheckHaltPolling, "a halted vCPU spins"},
+    Check{"clocksource", CheckClockSource, "the clock is quick to read"},
+    Check{"timer_migration", CheckTimerMigration, "guests' timers stay on their own cores"},
+    Check{"split_lock", CheckSplitLock, "a split lock makes a vCPU sleep"},
+    Check{"avic", CheckAvic, "AVIC is off"},
+    Check{"ksm", CheckKsm, "guests' memory is merged"},
 };
 
 // Whatever the check made of it rests on a guess, and so would its fix.

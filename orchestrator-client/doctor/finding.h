@@ -38,6 +38,13 @@ struct Finding {
   std::string fix{};
 };
 
+// The agent changes some settings as it starts, so until then they are no fault.
+inline Finding LeftToTheAgent(const Intent& intent, const std::string& found,
+                              const std::string& fix, Verdict verdict = Verdict::kFailure) {
+  if (intent.engine && *intent.engine != "sim") return {verdict, found, fix};
+  return {Verdict::kAdvice, found, "start slotshiftd, or: " + fix};
+}
+
 // The first core's finding, unless another core has a worse one.
 template <typename CheckCore>
 Finding WorstOf(const std::vector<int>& cores, CheckCore check) {

@@ -26,11 +26,29 @@ std::string GoPassive(const HostFiles& host, const Layout& layout, const std::st
   return absl::StrCat("echo passive > ", CpuFile(driver), "/status; then ", UsePerformance(layout));
 }
 
+// Without the flag cppc, amd-pstate changes a frequency through a mailbox of the firmware, and
+// spins meanwhile under a lock that all cores share.
+bool UsesMailbox(const HostFiles& host, const std::string& driver) {
+  return driver.starts_with("amd") && !HasCpuFlag(host, "cppc");
+}
+
+Finding JudgeMailbox(const HostFiles& host, const std::string& governor) {
+  const std::string fix =
+      BootWith(host, {"amd_pstate=disable", "cpufreq.default_governor=performance"});
+  return {
+      governor == "slotshift" ? Verdict::kWarning : Verdict::kAdvice,
+      absl::StrCat("this processor lacks the flag cppc, so amd-pstate changes frequency through "
+                   "the firmware, which delays VMs under ",
+                   SlowingPolicies()),
+      absl::StrCat("let acpi-cpufreq take over: ", fix)};
+}
+
 std::string TurnDriverOn(const HostFiles& host, const Layout& layout) {
   if (BootValue(host, "cpufreq.off") == "1") return BootWithout(host, {"cpufreq.off"});
   for (const std::string driver : {"intel_pstate", "amd_pstate"}) {
     const std::string status = host.Hint(CpuFile(driver + "/status"));
-    if (BootValue(host, driver) == "disable" || status == "off" || status == "disable") {
+    const bool off = BootValue(host, driver) == "disable" || status == "off" || status == "disable";
+    if (off && !UsesMailbox(host, driver)) {
       return GoPassive(host, layout, driver);
     }
   }
@@ -82,6 +100,7 @@ Finding CheckFrequencyOf(const HostFiles& host, const Layout& layout, int core, 
                          full_khz / kKhzPerMhz, " MHz, so VMs there get less than their share"),
             LiftCap(host, layout, core, full_khz)};
   }
+  if (UsesMailbox(host, driver)) return JudgeMailbox(host, governor);
   // Only in active mode do these drivers go by these names.
   if (driver == "intel_pstate" || driver == "amd-pstate-epp") {
     const char* name = driver == "intel_pstate" ? "intel_pstate" : "amd_pstate";

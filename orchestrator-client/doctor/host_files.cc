@@ -10,6 +10,7 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_split.h"
 #include "reservation/text/cpu_list.h"
 
 namespace slotshift::doctor {
@@ -77,33 +78,18 @@ std::optional<int> HostFiles::LastCpu() const {
 }
 
 std::vector<int> HostFiles::CpuMask(const std::string& path) const {
-  constexpr int kCpusPerDigit = 4;
-  std::string digits = Text(path);
-  if (digits.empty()) Remember(path, EBADMSG);
-  std::erase(digits, ',');
-  std::reverse(digits.begin(), digits.end());
-  std::vector<int> cpus;
-  int cpu = 0;
-  for (const char digit : digits) {
-    unsigned bits = 0;
-    if (!absl::SimpleHexAtoi(absl::string_view(&digit, 1), &bits)) {
-      Remember(path, EBADMSG);
-      return {};
-    }
-    for (int bit = 0; bit < kCpusPerDigit; ++bit, ++cpu) {
-      if ((bits >> bit & 1U) != 0) cpus.push_back(cpu);
-    }
-  }
-  return cpus;
+  const auto cpus = ParseCpuMask(Text(path));
+  if (!cpus) Remember(path, EBADMSG);
+  return cpus.value_or(std::vector<int>());
 }
 
-std::vector<std::string> HostFiles::Folders(const std::string& path) const {
+std::vector<std::string> HostFiles::Names(const std::string& path, bool of_folders) const {
   std::vector<std::string> names;
   std::error_code error;
   for (fs::directory_iterator entry(root_ + path, error); !error && entry != fs::end(entry);
        entry.increment(error)) {
     std::error_code ignored;
-    if (entry->is_directory(ignored)) names.push_back(entry->path().filename());
+    if (entry->is_directory(ignored) == of_folders) names.push_back(entry->path().filename());
   }
   if (error) Remember(path, error.value());
   std::sort(names.begin(), names.end());
@@ -114,6 +100,32 @@ std::string CpuFile(const std::string& name) { return "/sys/devices/system/cpu/"
 
 std::string CpuFile(int cpu, const std::string& name) {
   return CpuFile(absl::StrCat("cpu", cpu, "/", name));
+}
+
+std::optional<std::vector<int>> ParseCpuMask(std::string digits) {
+  constexpr int kCpusPerDigit = 4;
+  if (digits.empty()) return std::nullopt;
+  std::erase(digits, ',');
+  std::reverse(digits.begin(), digits.end());
+  std::vector<int> cpus;
+  int cpu = 0;
+  for (const char digit : digits) {
+    unsigned bits = 0;
+    if (!absl::SimpleHexAtoi(absl::string_view(&digit, 1), &bits)) return std::nullopt;
+    for (int bit = 0; bit < kCpusPerDigit; ++bit, ++cpu) {
+      if ((bits >> bit & 1U) != 0) cpus.push_back(cpu);
+    }
+  }
+  return cpus;
+}
+
+bool HasCpuFlag(const HostFiles& host, const std::string& flag) {
+  for (const absl::string_view line : absl::StrSplit(host.Text("/proc/cpuinfo"), '\n')) {
+    if (line.substr(0, line.find_first_of(" \t:")) != "flags") continue;
+    const std::vector<std::string> flags = absl::StrSplit(line, ' ');
+    return std::ranges::count(flags, flag) > 0;
+  }
+  return false;
 }
 
 std::vector<int> Without(const std::vector<int>& cpus, const std::vector<int>& others) {

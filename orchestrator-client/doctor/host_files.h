@@ -40,13 +40,15 @@ class HostFiles {
   std::vector<int> CpuMask(const std::string& path) const;
   // What "N" stands for in a list.
   std::optional<int> LastCpu() const;
-  // The names of the folders in it, sorted.
-  std::vector<std::string> Folders(const std::string& path) const;
+  // The names of the folders in it, or of all else, sorted.
+  std::vector<std::string> Folders(const std::string& path) const { return Names(path, true); }
+  std::vector<std::string> Files(const std::string& path) const { return Names(path, false); }
 
   // For a file that only chooses the words of a fix. Empty if it cannot be read, which is no fault.
   std::string Hint(const std::string& path) const { return Afresh().Text(path); }
 
  private:
+  std::vector<std::string> Names(const std::string& path, bool of_folders) const;
   std::filesystem::file_status Status(const std::string& path) const;
   void Remember(const std::string& path, int error) const;
 
@@ -57,6 +59,12 @@ class HostFiles {
 // A file under /sys/devices/system/cpu: for all CPUs, or for one.
 std::string CpuFile(const std::string& name);
 std::string CpuFile(int cpu, const std::string& name);
+
+// Nothing if it is not a mask.
+std::optional<std::vector<int>> ParseCpuMask(std::string digits);
+
+// As /proc/cpuinfo lists it.
+bool HasCpuFlag(const HostFiles& host, const std::string& flag);
 
 // Set operations on ascending lists of CPUs.
 std::vector<int> Without(const std::vector<int>& cpus, const std::vector<int>& others);

@@ -1,10 +1,12 @@
 // Whether the managed cores are left to the VMs.
 #include <algorithm>
+#include <map>
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
+#include "absl/strings/str_split.h"
 #include "orchestrator-client/doctor/boot_line.h"
 #include "orchestrator-client/doctor/checks.h"
 #include "orchestrator-client/doctor/layout.h"
@@ -133,6 +135,30 @@ Finding JudgeQueues(const HostFiles& host, const Layout& layout, std::vector<Int
                        FormatCpuList(users), ", or manage all the CPUs of a queue or none")};
 }
 
+// Its folder under /proc, if it runs.
+std::optional<std::string> FindIrqbalance(const HostFiles& host) {
+  for (const std::string& name : host.Folders("/proc")) {
+    if (host.Hint(absl::StrCat("/proc/", name, "/comm")) == "irqbalance") return "/proc/" + name;
+  }
+  return std::nullopt;
+}
+
+// It spares isolcpus and nohz_full only as long as it is given no CPUs to spare.
+std::vector<int> SparedByIrqbalance(const HostFiles& host, const std::string& process,
+                                    const Layout& layout) {
+  std::map<std::string, std::string> environment;
+  for (const absl::string_view entry : absl::StrSplit(host.Text(process + "/environ"), '\0')) {
+    environment.insert(absl::StrSplit(entry, absl::MaxSplits('=', 1)));
+  }
+  if (const std::string mask = environment["IRQBALANCE_BANNED_CPUS"]; !mask.empty()) {
+    return ParseCpuMask(mask).value_or(std::vector<int>());
+  }
+  if (const std::string list = environment["IRQBALANCE_BANNED_CPULIST"]; !list.empty()) {
+    return ParseCpuList(list).value_or(std::vector<int>());
+  }
+  return Either(host.CpuList(CpuFile("isolated")), layout.tickless);
+}
+
 }  // namespace
 
 Finding CheckIsolcpus(const HostFiles& host, const Intent& intent) {
@@ -164,6 +190,21 @@ Finding CheckIrqAffinity(const HostFiles& host, const Intent& intent) {
                        absl::StrJoin(movable, " ", number))};
 }
 
+Finding CheckIrqbalance(const HostFiles& host, const Intent& intent) {
+  const std::optional<std::string> process = FindIrqbalance(host);
+  if (!process) return {Verdict::kOk, "irqbalance does not run"};
+  const Layout layout = PlanLayout(host, intent);
+  const std::vector<int> spared = SparedByIrqbalance(host, *process, layout);
+  const std::vector<int> exposed = Without(layout.cores, spared);
+  if (exposed.empty()) return {Verdict::kOk, "irqbalance spares the managed cores"};
+  return {Verdict::kWarning,
+          absl::StrCat("irqbalance moves interrupts to CPU ", FormatCpuList(exposed),
+                       ", whatever else is set"),
+          absl::StrCat("in /etc/default/irqbalance, set IRQBALANCE_BANNED_CPULIST=",
+                       FormatCpuList(Without(layout.online, layout.housekeeping)),
+                       " and no IRQBALANCE_BANNED_CPUS, then systemctl restart irqbalance")};
+}
+
 Finding CheckNohzFull(const HostFiles& host, const Intent& intent) {
   const Layout layout = PlanLayout(host, intent);
   const std::vector<int> ticking = Without(layout.cores, layout.tickless);
@@ -172,7 +213,7 @@ Finding CheckNohzFull(const HostFiles& host, const Intent& intent) {
       absl::StrCat("the tick takes a little time from VMs on CPU ", FormatCpuList(ticking));
   if (!host.Exists(CpuFile("nohz_full"))) {
     return {Verdict::kAdvice, found,
-            "boot a kernel that is built with CONFIG_NO_HZ_FULL, such as linux-image-rt-amd64"};
+            "boot a kernel that is built with CONFIG_NO_HZ_FULL: " + BootRtKernel(host)};
   }
   if (BootedIsolcpus(host).nohz) return {Verdict::kAdvice, found, IsolateAtBoot(host, layout)};
   const std::vector<int> cpus = Either(Without(layout.tickless, layout.housekeeping), layout.cores);

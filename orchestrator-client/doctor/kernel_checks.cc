@@ -26,13 +26,37 @@ bool HasFairServer(const HostFiles& host) {
          !absl::SimpleAtoi(parts[1], &version.second) || version >= std::pair(6, 12);
 }
 
-// The agent changes these settings as it starts, so until then they are no fault.
-Finding LeftToTheAgent(const Intent& intent, const std::string& found, const std::string& fix) {
-  if (intent.engine && *intent.engine != "sim") return {Verdict::kFailure, found, fix};
-  return {Verdict::kAdvice, found, absl::StrCat("start slotshiftd, or: ", fix)};
+bool IsProxmox(const std::string& release) { return release.ends_with("-pve"); }
+
+bool HasZfsRoot(const HostFiles& host) {
+  for (const absl::string_view mount : absl::StrSplit(host.Hint("/proc/mounts"), '\n')) {
+    if (absl::StrContains(mount, " / zfs ")) return true;
+  }
+  return false;
 }
 
 }  // namespace
+
+std::string BootRtKernel(const HostFiles& host) {
+  const std::string release = host.Hint("/proc/sys/kernel/osrelease");
+  if (IsProxmox(release)) {
+    return "Proxmox has no real-time kernel, and Debian's may not boot this host; run real-time "
+           "VMs on a Debian host";
+  }
+  if (HasZfsRoot(host)) {
+    return "Debian's real-time kernel has no ZFS, and would not find this host's root; move the "
+           "root to another file system first";
+  }
+  // Only a host that runs one of Debian's kernels is known to boot another.
+  for (const char* architecture : {"amd64", "arm64"}) {
+    if (release.ends_with(absl::StrCat("-", architecture))) {
+      return absl::StrCat("apt install linux-image-rt-", architecture, " linux-headers-rt-",
+                          architecture, ", and boot that kernel");
+    }
+  }
+  return "this is not Debian's kernel: get a PREEMPT_RT one, with its headers, from where this one "
+         "came";
+}
 
 Finding CheckPreemptRt(const HostFiles& host, const Intent& /*intent*/) {
   const std::string kernel = "Linux " + KernelRelease(host);
@@ -41,7 +65,7 @@ Finding CheckPreemptRt(const HostFiles& host, const Intent& /*intent*/) {
     return {Verdict::kOk, kernel + " is PREEMPT_RT"};
   }
   return {Verdict::kFailure, kernel + " is not PREEMPT_RT, so its delays have no bound",
-          "apt install linux-image-rt-amd64 linux-headers-rt-amd64, and boot that kernel"};
+          BootRtKernel(host)};
 }
 
 Finding CheckModule(const HostFiles& host, const Intent& intent) {
@@ -63,9 +87,9 @@ Finding CheckModule(const HostFiles& host, const Intent& intent) {
     return {verdict, "slotshift.ko is installed but not loaded",
             "modprobe slotshift (under Secure Boot, enrol the DKMS key first)"};
   }
-  return {
-      verdict, absl::StrCat("slotshift.ko is not built for Linux ", release),
-      absl::StrCat("apt install slotshift-dkms linux-headers-", release, " && modprobe slotshift")};
+  return {verdict, absl::StrCat("slotshift.ko is not built for Linux ", release),
+          absl::StrCat("apt install slotshift-dkms ", IsProxmox(release) ? "proxmox" : "linux",
+                       "-headers-", release, " && modprobe slotshift")};
 }
 
 Finding CheckRtThrottling(const HostFiles& host, const Intent& intent) {

@@ -13,12 +13,25 @@ CPU = "sys/devices/system/cpu"
 RT_RUNTIME = "proc/sys/kernel/sched_rt_runtime_us"
 FAIR_SERVER = "sys/kernel/debug/sched/fair_server"
 HOOK = "etc/libvirt/hooks/qemu.d/slotshift"
+CLOCK = "sys/devices/system/clocksource/clocksource0"
+SPLIT_LOCK = "proc/sys/kernel/split_lock_mitigate"
+AVIC = "sys/module/kvm_amd/parameters/avic"
+KSM = "sys/kernel/mm/ksm"
+IRQBALANCE = {"proc/812/comm": "irqbalance", "proc/812/environ": "LANG=C\0"}
 LOCKED_DOWN = {"sys/kernel/security/lockdown": "none [integrity] confidentiality"}
 GOOD_HOST = {
     "sys/kernel/realtime": "1",
     "proc/sys/kernel/osrelease": "6.12.9-rt-amd64",
     "proc/sys/kernel/version": "#1 SMP",
     "proc/cmdline": "quiet",
+    "proc/cpuinfo": "processor\t: 0\nflags\t\t: fpu split_lock_detect cppc\nbugs\t\t:",
+    "proc/1/comm": "systemd",
+    "proc/sys/kernel/timer_migration": "0",
+    SPLIT_LOCK: "0",
+    AVIC: "N",
+    f"{KSM}/run": "0",
+    f"{KSM}/pages_shared": "0",
+    f"{CLOCK}/current_clocksource": "tsc",
     "boot/config-6.12.9-rt-amd64": "CONFIG_SMP=y",
     "sys/module/slotshift/refcnt": "0",
     "sys/module/kvm/parameters/halt_poll_ns": "0",
@@ -81,7 +94,8 @@ def test_a_good_host_passes_every_check(tmp_path):
     assert {each["check"] for each in report["checks"]} == {
         "preempt_rt", "module", "kvm", "agent", "hook", "cores", "isolcpus", "irqaffinity",
         "nohz_full", "smt", "cpusets", "rt_throttling", "fair_server", "rt_group_sched", "cpufreq",
-        "idle_states", "halt_polling"}
+        "idle_states", "halt_polling", "irqbalance", "clocksource", "timer_migration", "split_lock",
+        "avic", "ksm"}
 
 
 @pytest.mark.parametrize("check, verdict, fix, changes", [
@@ -135,6 +149,31 @@ def test_a_good_host_passes_every_check(tmp_path):
      {"sys/fs/cgroup/machine.slice": None, "sys/fs/cgroup/.folder": ""}),
     ("halt_polling", "advice", "halt_poll_ns=0",
      {"sys/module/kvm/parameters/halt_poll_ns": "200000"}),
+    ("clocksource", "warning", "dmesg", {f"{CLOCK}/current_clocksource": "hpet"}),
+    ("clocksource", "warning", "echo tsc >", {
+        f"{CLOCK}/current_clocksource": "hpet", f"{CLOCK}/available_clocksource": "tsc hpet "}),
+    ("clocksource", "warning", "remove clocksource=hpet", {
+        f"{CLOCK}/current_clocksource": "hpet", "proc/cmdline": "clocksource=hpet"}),
+    ("irqbalance", "warning", "IRQBALANCE_BANNED_CPULIST=2,34 ",
+     {**IRQBALANCE, "proc/812/environ": "IRQBALANCE_BANNED_CPULIST=2\0"}),
+    ("irqbalance", "warning", "no IRQBALANCE_BANNED_CPUS", {
+        **IRQBALANCE,
+        "proc/812/environ": "IRQBALANCE_BANNED_CPULIST=2,34\0IRQBALANCE_BANNED_CPUS=4\0"}),
+    ("timer_migration", "advice", "timer_migration=0", {"proc/sys/kernel/timer_migration": "1"}),
+    ("split_lock", "warning", "split_lock_mitigate=0", {SPLIT_LOCK: "1"}),
+    ("split_lock", "warning", "add split_lock_detect=off", {SPLIT_LOCK: None}),
+    ("avic", "warning", "options kvm_amd avic=0", {AVIC: "Y"}),
+    ("avic", "warning", "with kvm_amd.avic=0", {AVIC: "1", "proc/cmdline": "kvm_amd.avic=1"}),
+    ("ksm", "warning", "echo 2 >", {f"{KSM}/run": "1"}),
+    ("ksm", "warning", "echo 2 >", {f"{KSM}/pages_shared": "17"}),
+    *(("cpufreq", verdict, "amd_pstate=disable", {
+        "proc/cpuinfo": "flags\t: fpu", f"{CPU}/cpu2/cpufreq/scaling_driver": driver,
+        f"{CPU}/cpu2/cpufreq/scaling_governor": governor})
+      for verdict, driver, governor in (("advice", "amd-pstate-epp", "performance"),
+                                        ("warning", "amd-pstate", "slotshift"))),
+    ("cpufreq", "advice", "P-states", {
+        "proc/cpuinfo": "flags\t: fpu", "proc/cmdline": "amd_pstate=disable",
+        f"{CPU}/cpu2/cpufreq": None}),
 ])
 def test_each_fault_is_found_alone_and_comes_with_its_fix(tmp_path, check, verdict, fix, changes):
     done = doctor(make_host(tmp_path, changes), "--cores", "2,34", "--json")
@@ -142,6 +181,36 @@ def test_each_fault_is_found_alone_and_comes_with_its_fix(tmp_path, check, verdi
     assert {name: each["verdict"] for name, each in found.items()} == {check: verdict}
     assert fix in found[check]["fix"]
     assert done.returncode == (verdict == "failure")
+
+
+@pytest.mark.parametrize("changes", [
+    IRQBALANCE, {**IRQBALANCE, "proc/812/environ": "IRQBALANCE_BANNED_CPUS=4,00000004\0"},
+    {f"{CLOCK}/current_clocksource": "arch_sys_counter"}, {KSM: None, "sys/kernel/mm/swap/x": ""},
+    {"sys/module/kvm_amd": None}, {SPLIT_LOCK: "1", "proc/cpuinfo": "flags\t: fpu"},
+    {SPLIT_LOCK: "1", "proc/cmdline": "split_lock_detect=off"},
+    {f"{CPU}/cpu2/cpufreq/scaling_driver": "amd-pstate"}], ids=str)
+def test_what_does_no_harm_passes(tmp_path, changes):
+    assert complaints(doctor(make_host(tmp_path, changes), "--json")) == {}
+
+
+@pytest.mark.parametrize("release, root, fix", [
+    ("6.1.0-9-amd64", "ext4", "apt install linux-image-rt-amd64 linux-headers-rt-amd64,"),
+    ("6.12.9+deb13-arm64", "ext4", "apt install linux-image-rt-arm64 linux-headers-rt-arm64,"),
+    ("6.1.0-9-amd64", "zfs", "has no ZFS"), ("6.8.12-4-pve", "ext4", "Proxmox has no"),
+    ("6.6.51+rpt-rpi-v8", "ext4", "not Debian's kernel")])
+def test_no_kernel_is_advised_that_the_host_cannot_boot(tmp_path, release, root, fix):
+    found = complaints(doctor(make_host(tmp_path, {
+        "sys/kernel/realtime": None, f"{CPU}/nohz_full": None, "proc/sys/kernel/osrelease": release,
+        "proc/mounts": f"disk / {root} rw 0 0\ntank /tank zfs rw 0 0"}), "--json"))
+    for check in ("preempt_rt", "nohz_full"):
+        assert fix in found[check]["fix"]
+        assert ("linux-image" in found[check]["fix"]) == ("linux-image" in fix)
+
+
+def test_proxmox_has_its_own_headers(tmp_path):
+    host = make_host(tmp_path, {"sys/module/slotshift": None,
+                                "proc/sys/kernel/osrelease": "6.8.12-4-pve"})
+    assert "proxmox-headers-6.8.12-4-pve" in complaints(doctor(host, "--json"))["module"]["fix"]
 
 
 def test_rt_group_scheduling_matters_only_under_throttling(tmp_path):
@@ -198,9 +267,11 @@ def doctor_without_privilege(root):
     ("fair_server", "sys/kernel/debug"), ("fair_server", f"{FAIR_SERVER}/cpu34/runtime"),
     ("cpufreq", f"{CPU}/cpu34/cpufreq/scaling_max_freq"),
     ("idle_states", f"{CPU}/cpu2/cpuidle/state2/latency"),
-    ("halt_polling", "sys/module/kvm/parameters/halt_poll_ns")])
+    ("halt_polling", "sys/module/kvm/parameters/halt_poll_ns"), ("irqbalance", "proc/812/environ"),
+    ("clocksource", CLOCK), ("timer_migration", "proc/sys/kernel/timer_migration"),
+    ("split_lock", SPLIT_LOCK), ("avic", AVIC), ("ksm", f"{KSM}/run")])
 def test_what_cannot_be_read_is_never_ok(tmp_path, check, closed):
-    (make_host(tmp_path, {}) / closed).chmod(0)
+    (make_host(tmp_path, IRQBALANCE) / closed).chmod(0)
     found = doctor_without_privilege(tmp_path)[check]
     assert (found["verdict"], found["fix"]) == ("warning", "run this as root")
     assert f"cannot read /{closed}" in found["found"] and "unknown whether" in found["found"]
