@@ -9,12 +9,18 @@ where `declared` is the utilization of the VM's resource, and 0 for a VM outside
 A cluster's VM that starts or stops thus changes nothing, and cannot set off another move.
 """
 
+import time
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import cib
 import refusals
 from programs import Failure, slotctl
+
+MODULE = Path("/sys/module/slotshift")
+# Long enough for a reload, after which the agent restores every promise.
+RELOAD_S = 3
 
 
 @dataclass
@@ -26,6 +32,8 @@ class Assessment:
     # None leaves the published figures as they are.
     capacity_ppm: int | None = None
     undeclared_ppm: dict[str, int] = field(default_factory=dict)
+    # None if the agent has not said.
+    engine: str | None = None
 
 
 def _held_ppm(vm: Any, online: set[int]) -> int:
@@ -33,8 +41,18 @@ def _held_ppm(vm: Any, online: set[int]) -> int:
                if vcpu["class"] == "periodic" and vcpu["core"] in online)
 
 
+def _lost_its_module(failure: Failure, published: cib.Node) -> bool:
+    """An agent says so itself, but without its module it may not even start."""
+    needed = ("module is not loaded" in str(failure)
+              or published.attributes.get(cib.ENGINE) == "kernel")
+    if not needed or MODULE.exists():
+        return False
+    time.sleep(RELOAD_S)
+    return not MODULE.exists()
+
+
 def assess(agent: str, allow_sim: bool, cluster: cib.Cib, node: str) -> Assessment:
-    reserving = [vm for vm in cluster.vms if cib.DOMAIN in vm.meta]
+    reserving, published = cluster.reserving, cluster.nodes.get(node, cib.Node())
 
     def red(reason: str) -> Assessment:
         return Assessment("red", reason, {vm.unit: "red" for vm in reserving}, 0)
@@ -43,6 +61,8 @@ def assess(agent: str, allow_sim: bool, cluster: cib.Cib, node: str) -> Assessme
         status = slotctl("status", agent=agent)
         vms = slotctl("list", agent=agent)["vms"]
     except Failure as failure:
+        if _lost_its_module(failure, published):
+            return red("the slotshift module is not loaded")
         # The kernel keeps every promise without the agent, so running VMs are best left alone.
         # The hook would refuse any other.
         everyone = {vm.unit: refusals.NO_ANSWER for vm in reserving}
@@ -66,9 +86,9 @@ def assess(agent: str, allow_sim: bool, cluster: cib.Cib, node: str) -> Assessme
     capacity_ppm = max(0, sum(max(0, engine["cap_ppm"] - core["table_ppm"]) for core in cores)
                        - sum(undeclared_ppm.values()))
 
-    absent = [vm for vm in reserving if vm.meta[cib.DOMAIN] not in held_ppm]
-    refused = refusals.ask(absent, capacity_ppm - sum(declared_ppm.values()), agent,
-                           cluster.nodes.get(node, cib.Node()).refused)
+    residents = [vm for vm in reserving if vm.meta[cib.DOMAIN] in held_ppm]
+    absent = [vm for vm in reserving if vm not in residents]
+    refused = refusals.ask(absent, residents, capacity_ppm, agent, published.refused)
     return Assessment("yellow" if problems else "green", problems,
                       refusals.spare_residents(refused, cluster.vms, node), capacity_ppm,
-                      undeclared_ppm)
+                      undeclared_ppm, engine["name"])

@@ -16,6 +16,13 @@ HEALTH = "#health-slotshift"
 UNDECLARED = "slotshift-undeclared"
 # Followed by the id of a resource that the node would refuse. The value is the reason.
 REFUSES = "slotshift-refuses-"
+# Set once those are complete. A VM that has a reservation runs on no node without it.
+READY = "slotshift-ready"
+# The engine that the node's agent last named.
+ENGINE = "slotshift-engine"
+
+TRUE_WORDS = ("true", "yes", "on", "y", "1")
+INFINITY = 1_000_000
 
 
 @dataclass
@@ -25,6 +32,8 @@ class VmResource:
     id: str
     # What Pacemaker places: its group, or else itself.
     unit: str
+    # The unit's. Capacity goes to the highest first.
+    priority: int
     parameters: dict[str, str]
     meta: dict[str, str]
     utilization: dict[str, str]
@@ -49,6 +58,11 @@ class Node:
         return {name.removeprefix(REFUSES): reason for name, reason in self.attributes.items()
                 if name.startswith(REFUSES) and reason}
 
+    @property
+    def is_drained(self) -> bool:
+        return (self.attributes.get("standby", "").lower() in TRUE_WORDS
+                or self.attributes.get("shutdown", "0") != "0")
+
 
 @dataclass
 class Cib:
@@ -58,6 +72,10 @@ class Cib:
     # The utilization attributes of all resources, and the ids of the constraints.
     demanded: set[str]
     constraints: set[str]
+
+    @property
+    def reserving(self) -> list[VmResource]:
+        return [vm for vm in self.vms if DOMAIN in vm.meta]
 
     @property
     def places_by_utilization(self) -> bool:
@@ -70,13 +88,23 @@ def _values(parent: ElementTree.Element, sets: str) -> dict[str, str]:
     return {pair.get("name", ""): pair.get("value", "") for pair in pairs}
 
 
+def _score(text: str) -> int:
+    try:
+        return int(text.replace("INFINITY", str(INFINITY)))
+    except ValueError:
+        return 0
+
+
 def _vm_resource(primitive: ElementTree.Element, template: ElementTree.Element,
-                 unit: ElementTree.Element) -> VmResource:
+                 unit: ElementTree.Element, defaults: dict[str, str]) -> VmResource:
     def inherited(sets: str) -> dict[str, str]:
         return _values(template, sets) | _values(primitive, sets)
 
-    return VmResource(primitive.attrib["id"], unit.attrib["id"], inherited("instance_attributes"),
-                      inherited("meta_attributes"), inherited("utilization"))
+    meta = inherited("meta_attributes")
+    unit_meta = defaults | (meta if unit is primitive else _values(unit, "meta_attributes"))
+    return VmResource(primitive.attrib["id"], unit.attrib["id"],
+                      _score(unit_meta.get("priority", "0")), inherited("instance_attributes"),
+                      meta, inherited("utilization"))
 
 
 def query() -> str:
@@ -87,16 +115,18 @@ def query() -> str:
 def read() -> Cib:
     root = ElementTree.fromstring(query())
     templates = {template.get("id"): template for template in root.iter("template")}
+    defaults = _values(root, "configuration/rsc_defaults/meta_attributes")
     vms = []
     for unit in root.findall("configuration/resources/*"):
         for primitive in unit.iter("primitive"):
             template = templates.get(primitive.get("template"), primitive)
             if template.get("type") == "VirtualDomain":
-                vms.append(_vm_resource(primitive, template, unit))
+                vms.append(_vm_resource(primitive, template, unit, defaults))
     attributes = {state.get("uname"): _values(state, "transient_attributes/instance_attributes")
                   for state in root.findall("status/node_state")}
     nodes = {node.get("uname", ""):
-             Node(_values(node, "utilization"), attributes.get(node.get("uname"), {}))
+             Node(_values(node, "utilization"),
+                  _values(node, "instance_attributes") | attributes.get(node.get("uname"), {}))
              for node in root.findall("configuration/nodes/node")}
     return Cib(_values(root, "configuration/crm_config/cluster_property_set"), nodes, vms,
                set(_values(root, "configuration/resources//utilization")),
@@ -116,8 +146,8 @@ def _set_on_resource(resource: str, kind: str, name: str, value: object) -> None
     run("crm_resource", f"--resource={resource}", kind, *change)
 
 
-def set_demand(resource: str, domain: str | None, ppm: int) -> None:
-    """`domain` is None for one that has no reservation."""
+def set_demand(resource: str, domain: str | None, ppm: int | None) -> None:
+    """`domain` is None for one that has no reservation. A `ppm` of None withdraws the demand."""
     _set_on_resource(resource, "--meta", DOMAIN, domain)
     _set_on_resource(resource, "--utilization", UTILIZATION, ppm)
 

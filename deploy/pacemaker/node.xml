@@ -10,8 +10,8 @@ fill, where one core is 1000000. slotshift-utilization gives each VM its demand 
 
 The node attribute #health-slotshift is green, yellow (the agent reports a problem or does not
 answer) or red (the node can keep no promise, and its capacity is 0). The attribute
-slotshift-refuses-RESOURCE is set for each VM that the node would refuse although it has the
-capacity. slotshift-utilization --enable adds the constraint that keeps such a VM away.
+slotshift-refuses-RESOURCE is set for each VM that the node would refuse, and slotshift-ready
+once those are known. slotshift-utilization --enable adds the constraints that go by them.
   </longdesc>
   <shortdesc lang="en">Publishes a node's real-time capacity and health</shortdesc>
   <parameters>

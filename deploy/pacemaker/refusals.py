@@ -17,7 +17,8 @@ NO_ANSWER = "no-answer"
 LIBVIRT_STATUS = Path("/run/libvirt/qemu")
 
 
-def _reason(vm: cib.VmResource, room_ppm: int, agent: str) -> str | None:
+def _reason(vm: cib.VmResource, residents: list[cib.VmResource], capacity_ppm: int,
+            agent: str) -> str | None:
     try:
         slotctl("admit", "--dry-run", "--", vm.parameters.get("config", ""), agent=agent)
         return None
@@ -26,16 +27,20 @@ def _reason(vm: cib.VmResource, room_ppm: int, agent: str) -> str | None:
         if failure.status == BAD_INPUT:
             return None
         reason: str = json.loads(failure.output or "{}").get("refusal", {}).get("reason", NO_ANSWER)
-    # Pacemaker sees a full node by itself, and may make room on it for a VM of higher priority.
-    return None if reason == "no-capacity" and vm.demand_ppm > room_ppm else reason
+    # On a full node Pacemaker makes room for any VM that prefers it enough. Only a higher priority
+    # should have that right.
+    room_ppm = capacity_ppm - sum(each.demand_ppm for each in residents)
+    yielding_ppm = sum(each.demand_ppm for each in residents if each.priority < vm.priority)
+    displaces = reason == "no-capacity" and room_ppm < vm.demand_ppm <= room_ppm + yielding_ppm
+    return None if displaces else reason
 
 
-def ask(vms: list[cib.VmResource], room_ppm: int, agent: str,
+def ask(vms: list[cib.VmResource], residents: list[cib.VmResource], capacity_ppm: int, agent: str,
         earlier: dict[str, str]) -> dict[str, str]:
     """The reasons, by unit. Those that there is no time to ask about keep their `earlier` one."""
     deadline = time.monotonic() + PATIENCE_S
-    reasons = ((vm.unit, _reason(vm, room_ppm, agent) if time.monotonic() < deadline
-                else earlier.get(vm.unit)) for vm in vms)
+    reasons = ((vm.unit, _reason(vm, residents, capacity_ppm, agent)
+                if time.monotonic() < deadline else earlier.get(vm.unit)) for vm in vms)
     return {unit: reason for unit, reason in reasons if reason}
 
 

@@ -1,13 +1,14 @@
 """What Pacemaker's scheduler makes of the steps in docs/cluster.md and of the nodes' figures."""
 
 import random
+import re
+import uuid
 from xml.etree import ElementTree
 
 import pytest
 
-from ops.cluster import PACEMAKER
 from ops.scheduler import Scheduler, pairs
-from support import manual
+from support import manual, paths
 from support.agent import Agent, periodic
 from support.libvirtd import reservation
 
@@ -64,15 +65,8 @@ def test_the_strategy_alone_would_stop_every_vm(live):
     assert live.placement == {}
 
 
-def test_no_step_of_the_manual_disturbs_a_live_cluster(live, tmp_path):
-    agents = tmp_path / "ocf/resource.d/slotshift"
-    agents.mkdir(parents=True)
-    (agents / "node").symlink_to(PACEMAKER / "node")
-    for command in PUBLISH.replace("\\\n", "").replace("||\n", "||").splitlines():
-        live.run("unshare", "--mount", "--uts", "sh", "-ec",
-                 f'hostname one; mount --bind "$0" /usr/lib/ocf/resource.d; {command}',
-                 agents.parent)
-        assert live.settle() == []
+def test_no_step_of_the_manual_disturbs_a_live_cluster(live):
+    assert live.follow(PUBLISH) == []
     live.monitor()
     assert live.settle() == []
     live.run("bash", "-ec", ENABLE)
@@ -190,3 +184,155 @@ def test_no_node_refuses_vms_that_come_and_move_one_at_a_time(cluster):
         cluster.monitor()
         cluster.prefer(vm, node, "-INFINITY")
         assert {name for name, _, _ in cluster.settle()} == {vm}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_failover_in_a_full_cluster_disturbs_no_healthy_vm(tmp_path, seed):
+    chance, nodes = random.Random(seed), ["one", "two", "three"]
+    with Scheduler(tmp_path, dict.fromkeys(nodes, "1")) as cluster:
+        cluster.add_fencing()
+        for node in nodes:
+            shares = chance.choice([[80], [30, 30], [20, 40], [20, 20, 30]])
+            for number, percent in enumerate(shares):
+                vm = f"{node}.{number}"
+                cluster.add_vm(vm, share(percent), group=chance.choice([None, f"{vm}-group"]))
+                unit = ElementTree.parse(cluster.cib).findall("configuration/resources/*")[-1]
+                cluster.prefer(unit.get("id"), node, chance.choice([100, 500, "INFINITY"]))
+                cluster.prefer(unit.get("id"), chance.choice(sorted(set(nodes) - {node})),
+                               chance.choice(["-INFINITY", 10, 50]))
+        cluster.settle()
+        enable(cluster)
+        assert cluster.settle() == []
+        homes, healthy = dict(cluster.placement), cluster.cib.read_text()
+        assert all(vm.startswith(node) for vm, node in homes.items())
+
+        for lost in nodes:
+            for fate in ("dies", "standby", "shutdown"):
+                cluster.cib.write_text(healthy)
+                if fate == "dies":
+                    cluster.set_membership(lost, False)
+                else:
+                    cluster.run("crm_attribute", f"--node={lost}", "--lifetime=reboot",
+                                f"--name={fate}", "--update=1")
+                assert {homes[vm] for vm, _, _ in cluster.plan()} <= {lost}, (lost, fate)
+
+
+def test_the_vms_of_a_dead_node_take_what_room_there_is(cluster):
+    cluster.add_fencing()
+    for name in "abc":
+        cluster.add_vm(name, share(60))
+        cluster.prefer(name, "one" if name != "c" else "two")
+    cluster.settle()
+    cluster.run("crm_attribute", "--node=three", "--name=standby", "--update=on")
+    enable(cluster)
+    cluster.set_membership("one", False)
+    assert cluster.plan() in ([(vm, "start", "two") for vm in vms] for vms in ("a", "b", "ab"))
+
+
+def test_demands_that_would_overfill_a_node_are_not_set(live):
+    enable(live)
+    live.write_domain("relay", share(90), vcpus=2)
+    before = configuration(live)
+    assert "would stop or move relay" in live.run("slotshift-utilization", status=1).stderr
+    assert configuration(live) == before
+
+
+@pytest.mark.parametrize("absence", ["death", "standby"])
+def test_no_vm_goes_to_a_node_that_has_come_back_before_it_has_spoken(cluster, absence):
+    cluster.add_fencing()
+    cluster.add_vm("relay", share(50))
+    cluster.add_vm("web")
+    for vm in ("relay", "web"):
+        cluster.prefer(vm, "two", "INFINITY")
+    enable(cluster)
+    cluster.settle()
+    if absence == "death":
+        cluster.set_membership("two", False)
+        cluster.settle()
+        cluster.agents["two"].kill()
+        cluster.set_membership("two", True)
+    else:
+        cluster.run("crm_attribute", "--node=two", "--name=standby", "--update=on")
+        cluster.monitor("two", action="stop")
+        cluster.settle()
+        cluster.agents["two"].kill()
+        cluster.run("crm_attribute", "--node=two", "--name=standby", "--delete")
+    assert {vm for vm, _, _ in cluster.settle()} == {"web"}
+    cluster.monitor("two")
+    assert cluster.settle() == []
+    cluster.agents["two"].start()
+    cluster.monitor("two")
+    assert ("relay", "migrate_from", "two") in cluster.settle()
+
+
+def test_a_node_keeps_its_vms_and_takes_no_more_while_the_resource_does_not_run(live):
+    enable(live)
+    live.monitor("three", action="stop")
+    assert live.settle() == []
+    # Pacemaker has been restarted under the VMs, and probes.
+    live.set_membership("three", True)
+    live.monitor("three", action="monitor", status=7)
+    assert live.settle() == []
+
+    live.add_vm("small", share(2))
+    live.prefer("small", "three")
+    live.run("slotshift-utilization")
+    live.monitor("three", action="monitor", status=7)
+    assert live.settle() in ([("small", "start", "one")], [("small", "start", "two")])
+
+
+def test_the_manual_adds_moves_and_removes_a_vm_without_a_reboot(live, tmp_path):
+    enable(live)
+    live.write_domain("plc", share(50))
+    add = STEPS["Add a VM"].replace("/etc/pacemaker", str(tmp_path))
+    ((_, _, home),) = live.follow(add, VM="plc")
+    (other,) = {"one", "two"} - {home}
+    live.monitor()
+    assert live.follow(STEPS["Move a VM"], VM="plc", NODE=other) == [
+        ("plc", "migrate_from", other), ("plc", "stop", home)]
+    migration = ElementTree.parse(live.cib).find(".//primitive[@id='plc']//op[@name='migrate_to']")
+    assert migration.get("timeout") == "600s"
+    assert live.follow(STEPS["Move a VM"], VM="plc", NODE="three") == [], "that node is full"
+    assert live.follow(STEPS["Remove a VM"], VM="plc") == [("plc", "stop", other)]
+    assert live.run("slotshift-utilization").stdout.count("\n") == 5
+    assert b"plc" not in configuration(live)
+
+
+@pytest.mark.parametrize("operation, wanted, is_fenced", [("stop", 0, True), ("monitor", 7, False)])
+def test_a_missing_resource_agent_fences_a_running_node_but_not_one_that_joins(
+        cluster, operation, wanted, is_fenced):
+    cluster.add_fencing()
+    cluster.create("resources", '<clone id="nodes"><primitive id="node" class="ocf" '
+                                'provider="slotshift" type="node"/></clone>')
+    cluster.settle()
+    cib = ElementTree.parse(cluster.cib)
+    history = cib.find("status/node_state[@uname='two']//lrm_resource[@id='node']")
+    del history[1:]
+    # Both codes say "not installed".
+    history[0].attrib.update({
+        "operation": operation, "operation_key": f"node_{operation}_0", "rc-code": "5",
+        "op-status": "7", "transition-key": f"1:1:{wanted}:{uuid.UUID(int=1)}"})
+    cib.write(cluster.cib)
+    plan = cluster.run("crm_simulate", "--run", f"--xml-file={cluster.cib}").stdout
+    assert ("Fence (reboot) two" in plan) == is_fenced
+    assert not re.search(r"Start +node.*two", plan)
+
+
+def test_the_package_can_be_removed_only_after_the_manuals_steps(live):
+    prerm = ("sh", paths.ROOT / "deploy/debian/slotshift-pacemaker.prerm")
+    live.follow(PUBLISH)
+    live.monitor()
+    live.follow(ENABLE)
+    assert "would fence this node" in live.run(*prerm, "remove", status=1).stderr
+    live.run(*prerm, "upgrade", "2")
+    live.run(*prerm, "remove", CIB_file="/nonexistent")
+
+    assert live.follow(STEPS["Remove"]) == []
+    live.run(*prerm, "remove")
+    for node in live.agents:
+        live.set_membership(node, True)
+    assert live.settle() == []
+    left = ElementTree.parse(live.cib).find("configuration")
+    left.remove(left.find("nodes"))
+    assert not [name for element in left.iter() for name in (element.get("id"), element.get("name"))
+                if name and ("slotshift" in name or name == "placement-strategy")]

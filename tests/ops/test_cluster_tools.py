@@ -7,11 +7,13 @@ import subprocess
 from xml.etree import ElementTree
 from xml.sax.saxutils import quoteattr
 
+import grpc
 import pytest
 
 from ops.cluster import PACEMAKER, PATH
-from support.agent import Agent, periodic
+from support.agent import Agent, pb, periodic
 from support.libvirtd import domain_xml, reservation
+from support.stand_in import stand_in
 
 pytestmark = pytest.mark.slow
 EMPTY_CIB = """<cib validate-with="pacemaker-3.9" epoch="1" num_updates="0" admin_epoch="0">
@@ -113,6 +115,33 @@ def test_capacity_outlives_the_agent_and_the_resource(bench):
     assert bench.published() == ("yellow", "1900000")
     bench.ocf("stop")
     assert bench.published() == (None, "1900000")
+
+
+def test_a_node_whose_agent_says_that_the_module_is_gone_is_red(bench):
+    def answer(_method, _request, context):
+        context.abort(grpc.StatusCode.UNAVAILABLE,
+                      "the slotshift module is not loaded: run `modprobe slotshift` as root")
+
+    bench.ocf("start")
+    with stand_in(bench.agent.folder / "other.sock", answer) as agent:
+        bench.ocf("monitor", agent=agent.address)
+    assert bench.published() == ("red", "0")
+
+
+@pytest.mark.parametrize("engine, loaded, health", [
+    ("kernel", False, "red"), ("kernel", True, "yellow"), ("deadline", False, "yellow")])
+def test_a_node_without_an_agent_is_red_if_it_needs_the_module_and_has_none(
+        bench, engine, loaded, health):
+    status = bench.agent.call("GetStatus")
+    status.engine.name = engine
+    answers = {"GetStatus": status, "List": pb.ListResponse()}
+    with stand_in(bench.agent.folder / "other.sock", lambda method, *_: answers[method]) as agent:
+        bench.ocf("start", agent=agent.address)
+    load = "mkdir /sys/module/slotshift" if loaded else "true"
+    bench.run("unshare", "--mount", "sh", "-ec",
+              f'mount -t tmpfs none /sys; mkdir /sys/module; {load}; "$0" monitor',
+              PACEMAKER / "node", OCF_RESKEY_agent=agent.address)
+    assert bench.published()[0] == health
 
 
 def test_the_sim_engine_is_red_by_default(bench):

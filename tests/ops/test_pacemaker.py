@@ -1,12 +1,14 @@
 """The life of one cluster, set up by the commands of docs/cluster.md. The tests run in order."""
 
+import bz2
 import re
+from xml.etree import ElementTree
 
 import pytest
 
 from host.observer import qemu_pid
 from ops.cluster import Cluster
-from support import manual
+from support import manual, paths
 from support.agent import periodic
 from support.libvirtd import domain_xml, reservation
 
@@ -31,7 +33,6 @@ def add_vm(cluster, name, percent, prefer, declared=True, more="", migrate=""):
     steps = STEPS["Add a VM"].replace("params ", "params force_stop=true ")
     if migrate:
         steps = steps.replace("params ", f"params {migrate} ")
-        steps = steps.replace("meta ", "meta allow-migrate=true ")
     *define, start = steps.splitlines()
     define = define if declared else define[:-1]
     constraints = [f"""cibadmin --create --scope constraints --xml-text '<rsc_location
@@ -83,6 +84,9 @@ def test_a_refused_start_moves_on_to_another_node(cluster):
 
     agent.call("Release", name="outsider")
     cluster.wait_until(lambda: cluster.capacity_ppm()["two"] < CORE_PPM // 2, "relay to be seen")
+    cluster.wait_until(lambda: cluster.cib().find(".//nvpair[@name='slotshift-undeclared']"
+                                                  "[@value='{\"relay\": 800000}']") is not None,
+                       "relay to be counted")
     cluster.first.run("slotshift-utilization relay; crm resource cleanup relay")
     cluster.wait_until(lambda: cluster.capacity_ppm()["one"] == 2 * CORE_PPM, "full capacity")
 
@@ -105,8 +109,20 @@ def test_a_live_migration_passes_over_a_node_that_would_refuse(cluster, tmp_path
     ) is not None
     assert not cluster.failures()
 
+    qemu = qemu_pid(cluster.nodes["three"].libvirtd.path("/run"), "bay")
+    cluster.first.run("crm resource clear bay")
+    cluster.first.run(STEPS["Move a VM"], VM="bay", NODE="one")
+    assert qemu_pid(cluster.nodes["three"].libvirtd.path("/run"), "bay") == qemu, "one refuses it"
+
     cluster.nodes["one"].agent.call("Release", name="outsider")
-    cluster.first.run("crm --wait resource stop bay")
+    cluster.wait_until(lambda: not cluster.refusals(), "one to take bay")
+    cluster.first.run(STEPS["Move a VM"], VM="bay", NODE="one")
+    assert bound_vms(cluster, "one", "three") == {"bay": "one"}
+    assert cluster.cib().find(
+        "status/node_state[@uname='one']//lrm_resource[@id='bay']/*[@operation='migrate_from']"
+    ) is not None
+
+    cluster.first.run(STEPS["Remove a VM"], VM="bay")
     cluster.wait_until(lambda: cluster.capacity_ppm()["one"] == 2 * CORE_PPM
                        and not cluster.refusals(), "full capacity")
 
@@ -138,6 +154,15 @@ def test_after_a_node_dies_what_fits_is_admitted_and_the_rest_stays_stopped(clus
     assert not cluster.failures()
 
 
+def test_the_scheduler_never_saw_the_dead_node_as_ready(cluster):
+    """That is what makes its VMs choose last."""
+    states = [ElementTree.parse(bz2.open(file)).find("status/node_state[@uname='three']")
+              for node in ("one", "two")
+              for file in cluster.nodes[node].libvirtd.path("/var/lib/pacemaker").rglob("pe-*.bz2")]
+    dead = [state for state in states if state is not None and state.get("crmd") == "offline"]
+    assert dead and all(state.find(".//*[@name='slotshift-ready']") is None for state in dead)
+
+
 def test_vms_stay_on_a_node_whose_agent_is_down(cluster):
     before = cluster.placement()
     cluster.nodes["two"].agent.kill()
@@ -152,3 +177,13 @@ def test_a_stopped_vm_starts_when_capacity_returns(cluster):
     cluster.wait_until(lambda: "plc" in cluster.placement(), "plc to start")
     assert bound_vms(cluster, "one", "two") == {**before, "plc": "two"}
     assert cluster.health() == {"one": "green", "two": "green"}
+
+
+def test_taking_slotshift_out_disturbs_no_vm_and_lets_the_package_go(cluster):
+    before, prerm = cluster.placement(), paths.ROOT / "deploy/debian/slotshift-pacemaker.prerm"
+    assert "would fence" in cluster.first.run(f"sh {prerm} remove 2>&1", check=False)
+    cluster.first.run(STEPS["Remove"])
+    cluster.settle()
+    cluster.first.run(f"sh {prerm} remove")
+    assert bound_vms(cluster, "one", "two") == cluster.placement() == before
+    assert not cluster.failures()
