@@ -178,6 +178,7 @@ class CsvTableReader {
       sums_[i] += NumberIn(cells[i]);
       if (IsIgnored(column.field)) {
         layout_.Ignore("column", column.text, line_);
+        if (UnitNamed(cells[i])) layout_.PassOver(column.text + ": " + cells[i], line_);
         if (column.field == Field::kRemark) {
           SS_RETURN_IF_ERROR(CheckRemark(cells[i], line_, layout_));
         }

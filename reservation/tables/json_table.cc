@@ -85,6 +85,8 @@ class JsonTableReader {
       }
       if (item.kind == Kind::kString && (field == Field::kRemark || item.key.empty())) {
         SS_RETURN_IF_ERROR(CheckRemark(item.text, item.line, layout_));
+        // The top keys are read first, and speak of the whole table.
+        if (layout_.entries().empty()) layout_.PassOver(item.text, item.line);
       }
       SS_RETURN_IF_ERROR(CheckNothingHides(item, outer));
     }
@@ -101,6 +103,7 @@ class JsonTableReader {
       return layout_.Put({.title = title, .text = member.text, .line = member.line});
     }
     layout_.Ignore("key", title.text, member.line);
+    if (UnitNamed(member.text)) layout_.PassOver(title.text + ": " + member.text, member.line);
     if (title.field == Field::kRemark) {
       SS_RETURN_IF_ERROR(CheckRemark(member.text, member.line, layout_));
     }

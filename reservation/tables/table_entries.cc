@@ -37,7 +37,6 @@ class EntryReader {
     }
     jobs_.table.set_cycle_slots(times_.cycle_slots());
     jobs_.table.set_slot_us(times_.slot_us());
-    WarnOfMixedUnits();
     return std::move(jobs_);
   }
 
@@ -139,20 +138,6 @@ class EntryReader {
       entry.set_deadline_slot(entry.deadline_slot() + period);
     }
     return absl::OkStatus();
-  }
-
-  // "cycle: 20" above columns in ms is 20 slots, which its writer may not have meant.
-  void WarnOfMixedUnits() {
-    const TableValue* bare = times_.first_bare();
-    if (bare == nullptr) return;
-    for (const auto& [field, value] : used_) {
-      const absl::StatusOr<absl::Duration> unit = ParseDuration("1" + value->title.unit);
-      if (!unit.ok() || *unit == absl::Microseconds(times_.slot_us())) continue;
-      layout_.Warn(bare->line, absl::StrCat(Quoted(bare->title.text), " has no unit, so it counts ",
-                                            "slots, though ", Quoted(value->title.text), " is in ",
-                                            value->title.unit));
-      return;
-    }
   }
 
   TableLayout& layout_;

@@ -65,6 +65,14 @@ void TableLayout::Ignore(absl::string_view kind, absl::string_view text, size_t 
   Warn(line, absl::StrCat("the ", kind, " ", Quoted(text), " is ignored"));
 }
 
+void TableLayout::PassOver(absl::string_view note, size_t line) {
+  if (!unread_note_.ok()) return;
+  unread_note_ = Error(line, absl::StrCat("the note ", Quoted(note),
+                                          " is not understood, and might say what a bare number "
+                                          "counts; add a line or a key such as unit: us, or "
+                                          "unit: slots"));
+}
+
 void TableLayout::Warn(size_t line, absl::string_view warning) {
   if (warnings_.size() > kMostWarnings || !warned_.emplace(warning).second) return;
   warnings_.emplace_back(

@@ -45,6 +45,8 @@ class TableLayout {
   absl::Status Unsupported(absl::string_view kind, absl::string_view title, size_t line) const;
   // An error, should the table turn out to have a time without a unit.
   void DoubtBareNumbers(const absl::Status& doubt) { doubt_.Update(doubt); }
+  // Words that were not understood, and so might give a unit where the file has no other.
+  void PassOver(absl::string_view note, size_t line);
   void Warn(size_t line, absl::string_view warning);
   absl::Status Error(size_t line, absl::string_view problem) const;
 
@@ -58,6 +60,8 @@ class TableLayout {
   // How often the processor or the plan has been set.
   size_t sections() const { return sections_; }
   const absl::Status& doubt() const { return doubt_; }
+  // An error that names the first note that was passed over.
+  const absl::Status& unread_note() const { return unread_note_; }
   const std::vector<std::string>& warnings() const { return warnings_; }
 
  private:
@@ -67,6 +71,7 @@ class TableLayout {
   TableRow section_;
   size_t sections_ = 0;
   absl::Status doubt_;
+  absl::Status unread_note_;
   std::set<std::string> warned_;
   std::vector<std::string> warnings_;
 };

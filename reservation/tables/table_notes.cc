@@ -48,6 +48,8 @@ class Sentence {
   const std::vector<TableValue>& settings() const { return settings_; }
   // It speaks of a unit, but not plainly of one for all times.
   bool has_unclear_unit() const { return has_unclear_unit_; }
+  // It has words that belong to no setting.
+  bool has_unread_words() const { return has_unread_words_; }
 
  private:
   std::string Word(size_t at) const { return at < words_.size() ? words_[at] : ""; }
@@ -147,8 +149,10 @@ class Sentence {
       // In "cycle 20ms, slot 1ms" the second title has a value of its own.
       if (title && !IsNumber(Word(after)) && Add(*title, quantity)) return after;
       has_unclear_unit_ |= scales || (start > 0 && Word(start - 1) == "in" && HasAnyOf({"time"}));
+      has_unread_words_ = true;
       return at;
     }
+    has_unread_words_ |= !IsOneOf(words_[start], {"the", "a", "and", "with"});
     const std::optional<std::string> unit = UnitNamed(words_[start]);
     // "second", "US" and "MS" are also words of English.
     const bool led = start > 0 && IsOneOf(words_[start - 1], {"in", "are", "unit", "units", "time",
@@ -174,6 +178,7 @@ class Sentence {
   std::vector<std::string> words_;
   std::vector<TableValue> settings_;
   bool has_unclear_unit_ = false;
+  bool has_unread_words_ = false;
 };
 
 absl::Status UnclearUnit(absl::string_view note, size_t line, const TableLayout& layout) {
@@ -189,6 +194,7 @@ absl::Status ReadSentence(absl::string_view note, size_t line, TableLayout& layo
   }
   const Sentence sentence(note, line);
   if (sentence.has_unclear_unit()) layout.DoubtBareNumbers(UnclearUnit(note, line, layout));
+  if (sentence.has_unread_words()) layout.PassOver(note, line);
   for (const TableValue& setting : sentence.settings()) {
     if (setting.title.field == Field::kUnsupported) {
       return layout.Error(

@@ -30,6 +30,7 @@ absl::StatusOr<TableTimes> TableTimes::Of(const TableOptions& options, TableLayo
   }
   SS_RETURN_IF_ERROR(apply(layout.settings(), Field::kCycle, &TableTimes::SetCycle));
   SS_RETURN_IF_ERROR(apply(layout.entries(), Field::kCycle, &TableTimes::SetCycle));
+  SS_RETURN_IF_ERROR(times.CheckBareTimes());
   if (times.cycle_slots_) return times;
   return layout.Error(0,
                       "the table does not say how long its cycle is; add \"cycle\": SLOTS to JSON, "
@@ -38,6 +39,34 @@ absl::StatusOr<TableTimes> TableTimes::Of(const TableOptions& options, TableLayo
 
 absl::Status TableTimes::Bad(const TableValue& value, absl::string_view problem) const {
   return layout_->Error(value.line, absl::StrCat(Printable(value.title.text), " ", problem));
+}
+
+// A bare number counts slots, unless something in the file suggests that it does not.
+absl::Status TableTimes::CheckBareTimes() const {
+  const TableValue* bare = nullptr;
+  const TableValue* timed = nullptr;
+  bool counts_slots = true;
+  for (const TableRow& row : layout_->entries()) {
+    for (const auto& [field, value] : row.values) {
+      if (field < Field::kRelease || field > Field::kPeriod) continue;
+      SS_ASSIGN_OR_RETURN(const auto quantity, WithUnit(row, value));
+      const auto& [number, unit] = quantity;
+      if (unit.empty()) {
+        // Zero is the same in every unit.
+        if (bare == nullptr && !ParseInteger(number, 0, 0).ok()) bare = &value;
+      } else if (const auto step = ParseDuration("1" + unit); step.ok()) {
+        if (timed == nullptr) timed = &value;
+        counts_slots &= *step == slot_.value_or(CoreTiming().slot);
+      }
+    }
+  }
+  if (bare != nullptr && timed == nullptr) return layout_->unread_note();
+  if (bare == nullptr && !counts_slots) bare = bare_cycle_;
+  if (bare == nullptr) return absl::OkStatus();
+  return layout_->Error(
+      bare->line,
+      absl::StrCat(Quoted(bare->title.text), " has no unit, though ", Quoted(timed->title.text),
+                   " has one; put it in the title or the value, as in wcet_ms, 4ms or 4 slots"));
 }
 
 // A slot length is the same in every row, and has a unit.
@@ -91,7 +120,7 @@ absl::StatusOr<uint32_t> TableTimes::Slots(const TableRow& row, const TableValue
                                            int least) {
   SS_ASSIGN_OR_RETURN(const auto quantity, WithUnit(row, value));
   const auto& [number, unit] = quantity;
-  if (unit.empty() && first_bare_ == nullptr) first_bare_ = &value;
+  if (unit.empty() && value.title.field == Field::kCycle) bare_cycle_ = &value;
   if (unit == "ticks" && !file_names_slot_) {
     return Bad(value,
                "is in ticks, and the file does not say how long one is; add a line or a "

@@ -24,8 +24,6 @@ class TableTimes {
   uint32_t cycle_slots() const { return *cycle_slots_; }
   // The slot length for which alone the table holds, or 0 if it holds for any.
   uint32_t slot_us() const { return slot_us_; }
-  // The first time that counts slots only because nothing gives it a unit, or null.
-  const TableValue* first_bare() const { return first_bare_; }
 
   // An error that starts with the value's line and title.
   absl::Status Bad(const TableValue& value, absl::string_view problem) const;
@@ -40,17 +38,19 @@ class TableTimes {
   // The value's number, and the unit that holds for it. That is empty if nothing gives one.
   absl::StatusOr<std::pair<std::string, std::string>> WithUnit(const TableRow& row,
                                                                const TableValue& value) const;
+  absl::Status CheckBareTimes() const;
   bool SlotColumnNumbersRows() const;
   absl::Duration UseSlot();
 
   TableLayout* layout_;
   std::optional<absl::Duration> slot_;
   std::optional<uint32_t> cycle_slots_;
+  // The cycle, if it counts slots only because nothing gives it a unit.
+  const TableValue* bare_cycle_ = nullptr;
   // Of the whole file.
   std::string unit_;
   bool file_names_slot_ = false;
   uint32_t slot_us_ = 0;
-  const TableValue* first_bare_ = nullptr;
 };
 
 }  // namespace slotshift

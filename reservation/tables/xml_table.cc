@@ -7,10 +7,13 @@
 #include <array>
 #include <map>
 #include <optional>
+#include <set>
 #include <string>
+#include <vector>
 
 #include "absl/algorithm/container.h"
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_split.h"
 #include "reservation/errors/status_macros.h"
 #include "reservation/tables/table_formats.h"
 #include "reservation/text/units.h"
@@ -39,6 +42,11 @@ constexpr std::array kIdleAttributes = {"id",
                                         "PeriodDurationSeconds"};
 
 using Values = std::map<Field, TableValue>;
+using CoresByWindow = std::map<std::string, std::vector<std::string>>;
+
+std::string WindowKey(const XmlElement& element) {
+  return LabelKey(element.Attribute("WindowIdentifier").value_or(""));
+}
 
 class XmlTableReader {
  public:
@@ -128,7 +136,45 @@ class XmlTableReader {
     return absl::OkStatus();
   }
 
-  // Such as a <WindowConfiguration> that names a window's cores.
+  // AIR's <WindowConfiguration>s stand beside the windows. Returns their Cores by window.
+  absl::StatusOr<CoresByWindow> ReadCores(const XmlElement& partition) const {
+    std::set<std::string> windows;
+    for (const XmlElement& child : partition.children) {
+      if (child.name == "Window_Schedule") windows.insert(WindowKey(child));
+    }
+    CoresByWindow cores;
+    for (const XmlElement& child : partition.children) {
+      if (child.name != "WindowConfiguration") continue;
+      std::vector<std::string>& listed = cores[WindowKey(child)] = absl::StrSplit(
+          child.Attribute("Cores").value_or(""), absl::ByAnyChar(";, "), absl::SkipEmpty());
+      if (windows.erase(WindowKey(child)) == 0 || listed.empty()) {
+        return layout_.Error(child.line,
+                             "<WindowConfiguration> needs Cores, and the WindowIdentifier of a "
+                             "<Window_Schedule> beside it that has no other");
+      }
+    }
+    return cores;
+  }
+
+  absl::Status AddWindow(const XmlElement& window, Values values) {
+    values.try_emplace(Field::kVcpu, TableValue{{Field::kVcpu, "vcpu"}, "0", window.line});
+    SS_RETURN_IF_ERROR(layout_.StartEntry(window.line));
+    for (const auto& [field, value] : values) SS_RETURN_IF_ERROR(layout_.Put(value));
+    return absl::OkStatus();
+  }
+
+  // The partition's vCPUs take the window's cores in order.
+  absl::Status AddWindowOnItsCores(const XmlElement& window, Values values) {
+    const auto cores = cores_.find(WindowKey(window));
+    if (cores == cores_.end()) return AddWindow(window, std::move(values));
+    for (size_t vcpu = 0; vcpu < cores->second.size(); ++vcpu) {
+      values[Field::kVcpu] = {{Field::kVcpu, "vcpu"}, absl::StrCat(vcpu), window.line};
+      Label(Field::kProcessor, "Cores", cores->second[vcpu], "", window, values);
+      SS_RETURN_IF_ERROR(AddWindow(window, values));
+    }
+    return absl::OkStatus();
+  }
+
   absl::Status CheckForeign(const XmlElement& element) {
     layout_.Ignore("element", element.name, element.line);
     for (const XmlAttribute& attribute : element.attributes) {
@@ -158,15 +204,17 @@ class XmlTableReader {
     }
     if (element.name == "Processor") plans_.clear();
     if (in_plan) SS_RETURN_IF_ERROR(ReadAttributes(element, values));
-    if (element.name == "Partition_Schedule") SS_RETURN_IF_ERROR(CheckPeriods(element, values));
-    if (is_window) {
-      values.try_emplace(Field::kVcpu, TableValue{{Field::kVcpu, "vcpu"}, "0", element.line});
-      SS_RETURN_IF_ERROR(layout_.StartEntry(element.line));
-      for (const auto& [field, value] : values) SS_RETURN_IF_ERROR(layout_.Put(value));
+    const bool is_partition = element.name == "Partition_Schedule";
+    if (is_partition) {
+      SS_RETURN_IF_ERROR(CheckPeriods(element, values));
+      SS_ASSIGN_OR_RETURN(cores_, ReadCores(element));
     }
+    if (is_window) SS_RETURN_IF_ERROR(AddWindowOnItsCores(element, values));
     for (const XmlElement& child : element.children) {
+      if (is_partition && child.name == "WindowConfiguration") continue;
       SS_RETURN_IF_ERROR(Walk(child, values, in_plan));
     }
+    if (is_partition) cores_.clear();
     return absl::OkStatus();
   }
 
@@ -174,6 +222,8 @@ class XmlTableReader {
   std::map<std::string, std::string> partition_names_;
   // How many plans there have been on this processor, to number those that have no id.
   std::map<std::string, int> plans_;
+  // Of the <Partition_Schedule> that is being read.
+  CoresByWindow cores_;
 };
 
 }  // namespace

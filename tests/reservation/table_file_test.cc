@@ -35,10 +35,11 @@ TEST(TableFile, ReadsWhatPlannersAndSpreadsheetsWrite) {
           "sep=;\nPlan, revision 3;;\nUnit;Boiler 2\nCycle;10;;\n\n Domain ;VCPU;Release "
           "(ms);Deadline [ms];WCET "
           "ms;\na,b;1;2,0;8;2,5;\n;;;;\n",
-          "# cycle = 10 ms\nwcet\tdeadline\trelease\tvcpu\tvm\tRemarks\n3E+00\t8\t2\t1\t a,b "
+          "# cycle = 10 ms\n# unit: "
+          "slots\nwcet\tdeadline\trelease\tvcpu\tvm\tRemarks\n3E+00\t8\t2\t1\t a,b "
           "\t\"x\n\"\"y\"\"\"\n# off\n",
           ",domain,vcpu,release_slot,deadline_slot,wcet_slots,cycle\n0, \"a,b\", 1, 2, 8, 3, 10\n",
-          R"({"Cycle": "10ms", "jobs": [{"name": "j", "domain": "a,b", "vcpu": "1", "release": "2ms", "deadline_us": 8000, "wcet": 3.0}]})",
+          R"({"Cycle": "10ms", "jobs": [{"name": "j", "domain": "a,b", "vcpu": "1", "release": "2ms", "deadline_us": 8000, "wcet_ms": 3.0}]})",
           R"({"cycleSlots": 10, "slotUs": 1000, "entries": [{"domain": "a,b", "vcpu": 1, "releaseSlot": 2, "deadlineSlot": 8, "wcetSlots": 3}]})",
           R"([{"cycle": 10, "domain": "a,b", "vcpu": 1, "release": 2, "deadline": 8, "wcet": "3 slots"}])",
       }) {
@@ -86,7 +87,7 @@ TEST(TableFile, ErrorsNameLineAndCause) {
       {Csv("a,0,0,5,0"), R"(f:3: wcet "0" is out of range)"},
       {Csv("a,0,0,\"1,000\",1"),
        R"(f:3: deadline "1,000" is ambiguous, since its comma may group thousands; write 1000 or 1 ()"},
-      {Csv("a,0,0,2.5ms,1"), "f:3: deadline 2.5ms is not a whole number of 1ms slots"},
+      {Csv("a,0,0,2.5ms,1ms"), "f:3: deadline 2.5ms is not a whole number of 1ms slots"},
       {Csv("a,0,5,5,1"), "f:3: deadline 5 must lie after the release"},
       {Csv("a,0,5,11,1"), "f:3: deadline 11 must lie after the release, 5, and within the cycle"},
       {Csv("\"a\nb\",0,0,5,1"), R"(f:3: domain "a\x0ab" is not a VM's name)"},
@@ -135,12 +136,13 @@ TEST(TableFile, ReadsPartitionSchedules) {
            "Major frame: 50 ms\nPartition;Start (ms);End (ms)\nbrake;0;10\ndoor;10;30\nTotal;;30",
            "```csv\ncycle,50\nvm,start,end\nbrake,0,10\ndoor,10,30\nTotal,10,40\n```\n",
            "MAF,50\nslot,partition,offset,duration,end\n0,brake,0,10,10\n1,door,10,20,30",
-           "Bogie 2, 50 ms major frame\n#,VM,Window start,Length\n1,brake,0,10\n2,door,10,20",
+           "Bogie 2, 50 ms major frame\nunit,ms\n#,VM,Window "
+           "start,Length\n1,brake,0,10\n2,door,10,20",
            "## Windows\n\nThe major frame is 50 ms.\n\n| Partition | Start | Duration |\n"
            "|:--|--:|--:|\n| `brake` | 0 ms | 10 ms |\n| door | 10 ms | 20 ms |\n"
            "| **Total** | | **30 ms** |\n\nThe rest is spare.\n",
            "1 tick = 1 ms\nhyperperiod = 50\nguest,start_ticks,end_tick\nbrake,0,10\ndoor,10,30",
-           R"({"majorFrame": "50ms", "windows": [{"partition": "brake", "start": 0, "end": 10},
+           R"({"majorFrame": "50ms", "windows": [{"partition": "brake", "start": 0, "end": "10ms"},
                {"partition": "door", "startSeconds": 0.01, "durationUs": 20000}]})",
            R"(<ARINC_653_Module><Partition PartitionIdentifier="2" PartitionName="door"/>
               <Module_Schedule MajorFrameSeconds="0.05">
@@ -252,17 +254,61 @@ TEST(TableFile, WarnsOfAllThatItIgnores) {
     return file.ok() ? file->warnings : std::vector{Described(file)};
   };
   EXPECT_THAT(
-      warnings("Second draft, exported from MS Excel\ncycle,10\n"
-               "slot,vm,start,end,owner\n0,a,0,2,Ann\n1,total,2,4,Bo\nSum,,,4\n# to do"),
+      warnings(
+          "Second draft, exported from MS Excel\ncycle,10\n"
+          "slot,vm,start,end,owner\n0,a,0,2,Ann\n1,total,2,4,Bo\nSum,,,4\n# to do\nunit,slots"),
       ElementsAre(R"(f:1: the note "Second draft, exported from MS Excel" is ignored)",
                   R"(f:4: the column "owner" is ignored)", "f:6: the row of totals is ignored",
                   R"(f:7: the note "to do" is ignored)",
                   R"(f:4: "slot" only numbers the entries, and is ignored)"));
   EXPECT_THAT(warnings(R"({"cycle": 9, "rev": 3, "jobs": [{"vm": "a", "start": 0, "end": 1}]})"),
               ElementsAre(R"(f:1: the key "rev" is ignored)"));
-  EXPECT_THAT(warnings("cycle,20\nvm,start_ms,end_ms\na,0,2", {.slot = kHalfMs}),
-              ElementsAre(StartsWith(R"(f:1: "cycle" has no unit, so it counts slots)")));
   EXPECT_THAT(ReadTableFile("examples/table.csv").value().warnings, ElementsAre());
+}
+
+TEST(TableFile, RefusesAUnitThatIsInDoubt) {
+  const std::string row = "a,0,0,5,1\n";
+  for (
+      const std::string& text : {
+          "# Zeiten in Mikrosekunden\n" + Csv(row),
+          "# cycle 10, Zeiten in Mikrosekunden\n" + Csv(row),
+          Csv(row + "# 単位はマイクロ秒\n"),
+          std::string("cycle,10\nvm,start,end,Einheit\na,0,5,µs\n"),
+          std::string(
+              R"({"cycle": 9, "info": ["in Takten"], "jobs": [{"vm": "a", "start": 0, "end": 1}]})"),
+          std::string(
+              R"({"cycle": 9, "Einheit": "Takte", "jobs": [{"vm": "a", "start": 0, "end": 1}]})"),
+          std::string(R"([{"cycle": 9, "vm": "a", "start": 0, "end": 1, "Einheit": "us"}])"),
+      }) {
+    EXPECT_THAT(ErrorOf(ParseTable(text, "f")), HasSubstr("or unit: slots")) << text;
+  }
+  EXPECT_THAT(ErrorOf(ParseTable(Csv("a,0,0,5ms,1"), "f")),
+              StartsWith(R"(f:3: "wcet" has no unit, though "deadline" has one)"));
+  EXPECT_THAT(ErrorOf(ParseTable("cycle,20\nvm,start_ms,end_ms\na,0,2", "f", {.slot = kHalfMs})),
+              StartsWith(R"(f:1: "cycle" has no unit)"));
+  for (const std::string& text :
+       {"# Entwurf\n# unit: slots\n" + Csv(row), "# Entwurf\n" + Csv("a,0,0,5ms,1ms"),
+        "# The major frame is 10 ms.\n" + Csv(row), Csv("a,0,0,5,1 slot")}) {
+    EXPECT_EQ(Described(ParseTable(text, "f")), "10: a/0(0,5,1)") << text;
+  }
+}
+
+TEST(TableFile, GivesAPartitionsVcpusTheCoresOfTheirWindowInOrder) {
+  const auto read = [](const char* second_id, const char* processor) {
+    return Described(
+        ParseTable(absl::StrCat(R"(<Module_Schedule MajorFrameSeconds="0.02">
+      <Partition_Schedule PartitionName="a"><WindowConfiguration WindowIdentifier="1" Cores="2;0"/>
+      <Window_Schedule WindowIdentifier="1" WindowStartSeconds="0" WindowDurationSeconds="0.004"/>
+      </Partition_Schedule><Partition_Schedule PartitionName="b">
+      <Window_Schedule WindowIdentifier="1" WindowStartSeconds="0.01" WindowDurationSeconds="0.002"/>
+      <WindowConfiguration Cores="0" WindowIdentifier=")",
+                                second_id, R"("/></Partition_Schedule></Module_Schedule>)"),
+                   "f", {.processor = processor}));
+  };
+  EXPECT_EQ(read("1", "0"), "20: a/1(0,4,4) b/0(10,12,2)");
+  EXPECT_EQ(read("1", "2"), "20: a/0(0,4,4)");
+  EXPECT_THAT(read("1", ""), EndsWith(R"(choose "0" or "2" with --processor)"));
+  EXPECT_THAT(read("7", "0"), StartsWith("f:6: <WindowConfiguration> needs"));
 }
 
 TEST(TableFile, RefusesWhatNoCoreTakes) {
