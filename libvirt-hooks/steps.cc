@@ -55,10 +55,14 @@ absl::StatusOr<v1::ReserveResponse> Admit(const client::Client& agent, const v1:
   return response;
 }
 
-absl::StatusOr<v1::BindResponse> Bind(const client::Client& agent, const v1::VmRequest& vm) {
+absl::StatusOr<v1::BindResponse> Bind(const client::Client& agent, v1::VmRequest vm) {
   // systemd may have started the partition's slice only now, with a cpuset that was not to be seen.
   if (vm.vcpus(0).partition() != kDefaultPartition) SS_RETURN_IF_ERROR(Admit(agent, vm).status());
   SS_ASSIGN_OR_RETURN(const DomainStatus status, ReadDomainStatus(vm.name()));
+  if (!status.chosen_cpus.empty() || !status.chosen_nodes.empty()) {
+    status.ApplyChoice(vm);
+    SS_RETURN_IF_ERROR(WithContext("where placement='auto' has put it", Admit(agent, vm).status()));
+  }
   v1::BindRequest request;
   request.set_name(vm.name());
   request.set_uuid(vm.uuid());

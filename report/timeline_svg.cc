@@ -33,6 +33,7 @@ class TimelinePainter {
     std::set<std::string> jobs;
     for (const Timeline& timeline : timelines) {
       for (const Span& span : timeline.spans) jobs.insert(span.job);
+      for (const Trickle& trickle : timeline.trickles) jobs.insert(trickle.job);
     }
     std::set<std::string> shown;
     for (const std::string& job : jobs) shown.insert(Contained(job));
@@ -108,6 +109,10 @@ class TimelinePainter {
     return top;
   }
 
+  const char* ColourOf(const std::string& job) {
+    return SeriesColour(colours_.emplace(job, colours_.size()).first->second);
+  }
+
   void DrawLanes(const Timeline& timeline) {
     std::map<std::string, std::vector<const Span*>> lanes;
     for (const Span& span : timeline.spans) {
@@ -115,8 +120,16 @@ class TimelinePainter {
     }
     for (const auto& [job, spans] : lanes) {
       const double top = Row(Contained(job), kLaneHeight);
-      const char* colour = SeriesColour(colours_.emplace(job, colours_.size()).first->second);
-      for (const Span* span : spans) Box(span->start, span->end, top, kLaneHeight, colour, job);
+      for (const Span* span : spans)
+        Box(span->start, span->end, top, kLaneHeight, ColourOf(job), job);
+    }
+    for (const Trickle& trickle : timeline.trickles) {
+      const uint64_t start = std::max(trickle.start * ticks_per_slot_, start_);
+      const uint64_t end = std::min(trickle.end * ticks_per_slot_, end_);
+      if (start >= end) continue;
+      const double top = Row(Contained(trickle.job), kLaneHeight);
+      Box(start, end, top + kLaneHeight - 4, 4, ColourOf(trickle.job), trickle.terms);
+      Inscribe(start, end, top + 11, "#222", trickle.terms);
     }
     y_ += 4;
   }

@@ -50,6 +50,13 @@ std::string Lines(const Timeline& timeline, std::span<const Span> spans, uint64_
       cell.mark = cell.ticks < ticks ? '+' : SlotMark(span, timeline.full_mhz);
     }
   }
+  for (const Trickle& trickle : timeline.trickles) {
+    const std::string name = absl::StrCat(trickle.job, ": ", trickle.terms);
+    for (uint64_t slot = std::max(trickle.start, start); slot < std::min(trickle.end, end);
+         ++slot) {
+      lanes.try_emplace(name, end - start).first->second[slot - start].mark = '~';
+    }
+  }
   if (lanes.empty()) lanes.try_emplace("(idle)", end - start);
   std::string text = absl::StrCat("  ", Ruler(start, end), "\n");
   for (const auto& [name, lane] : lanes) {

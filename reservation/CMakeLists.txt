@@ -17,8 +17,9 @@ slotshift_library(slotshift_tls_files SOURCES text/tls_files.cc LINK slotshift_u
 
 slotshift_library(slotshift_domain
   SOURCES domain.cc libvirt/annotate.cc libvirt/attributes.cc libvirt/cpu_model.cc
-          libvirt/cpu_tuning.cc libvirt/domain_status.cc libvirt/domain_xml.cc libvirt/flavor.cc
-          libvirt/helper_priority.cc libvirt/metadata.cc libvirt/vm_request.cc
+          libvirt/cpu_tuning.cc libvirt/dedicated_settings.cc libvirt/domain_status.cc
+          libvirt/domain_xml.cc libvirt/flavor.cc libvirt/helper_priority.cc libvirt/locality.cc
+          libvirt/metadata.cc libvirt/vm_request.cc
   LINK slotshift_proto slotshift_xml)
 
 slotshift_joined_library(slotshift_table_file
@@ -29,6 +30,9 @@ slotshift_joined_library(slotshift_table_file
 
 slotshift_library(slotshift_breathing_room SOURCES tables/breathing_room.cc
   LINK slotshift_core slotshift_units)
+
+slotshift_library(slotshift_shortening SOURCES tables/shortening.cc
+  LINK slotshift_breathing_room slotshift_proto)
 
 slotshift_library(slotshift_power_model SOURCES energy/power_model.cc)
 

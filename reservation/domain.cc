@@ -6,6 +6,7 @@
 #include "reservation/errors/status_macros.h"
 #include "reservation/libvirt/cpu_model.h"
 #include "reservation/libvirt/cpu_tuning.h"
+#include "reservation/libvirt/dedicated_settings.h"
 #include "reservation/libvirt/domain_xml.h"
 #include "reservation/libvirt/flavor.h"
 #include "reservation/libvirt/helper_priority.h"
@@ -25,6 +26,8 @@ absl::Status AddReservation(const DomainXml& parsed, const XmlElement& reservati
   SS_RETURN_IF_ERROR(AddVcpus(parsed, ids, metadata, domain.vm));
   SS_ASSIGN_OR_RETURN(domain.warnings, ExplainTuning(parsed, domain.vm));
   SS_ASSIGN_OR_RETURN(domain.urgent_helpers, FindUrgentHelpers(parsed));
+  SS_ASSIGN_OR_RETURN(domain.real_time_vcpus, FindRealTimeVcpus(parsed));
+  domain.dedicated_setting = FindDedicatedSetting(parsed);
   const bool promised = std::ranges::any_of(domain.vm.vcpus(), [](const v1::VcpuRequest& vcpu) {
     return vcpu.vcpu_class() != v1::VCPU_CLASS_BEST_EFFORT;
   });
@@ -34,8 +37,24 @@ absl::Status AddReservation(const DomainXml& parsed, const XmlElement& reservati
 }
 
 absl::Status AddFlavor(const DomainXml& parsed, const FlavorSpecs& flavor, Domain& domain) {
-  SS_ASSIGN_OR_RETURN(const XmlElement reservation, AsReservation(parsed, flavor));
+  SS_ASSIGN_OR_RETURN(XmlElement reservation, AsReservation(parsed, flavor));
+  SS_ASSIGN_OR_RETURN(const VcpuIds ids, ReadVcpuIds(parsed));
+  SS_ASSIGN_OR_RETURN(domain.masked_vcpus, MaskedVcpus(parsed, flavor, ids.possible));
+  for (const int id : domain.masked_vcpus) {
+    XmlElement& vcpu = reservation.children.emplace_back();
+    vcpu.name = "vcpu";
+    vcpu.line = reservation.line;
+    vcpu.attributes = {{"", "id", absl::StrCat(id)}, {"", "class", "best-effort"}};
+  }
   return AddReservation(parsed, reservation, domain);
+}
+
+// As the agent decides it.
+bool StaysOutside(const v1::VcpuRequest& vcpu, const std::vector<int>& managed_cores) {
+  return vcpu.vcpu_class() == v1::VCPU_CLASS_BEST_EFFORT && !vcpu.has_core() &&
+         !vcpu.allowed_cores().empty() && std::ranges::none_of(vcpu.allowed_cores(), [&](int cpu) {
+           return std::ranges::count(managed_cores, cpu) > 0;
+         });
 }
 
 }  // namespace
@@ -47,6 +66,16 @@ std::vector<std::string> Domain::AllWarnings() const {
 }
 
 absl::Status Domain::CheckHelpers(const std::vector<int>& managed_cores) const {
+  for (const v1::VcpuRequest& vcpu : vm.vcpus()) {
+    if (!StaysOutside(vcpu, managed_cores)) {
+      if (!dedicated_setting.empty()) return RefuseDedicatedSetting(dedicated_setting);
+    } else if (!managed_cores.empty() && real_time_vcpus.contains(static_cast<int>(vcpu.id()))) {
+      return absl::FailedPreconditionError(absl::StrCat(
+          "<vcpusched> makes vCPU ", vcpu.id(),
+          " real-time outside the managed cores, where nothing would keep it from starving the "
+          "host; leave that vCPU out of <vcpusched>"));
+    }
+  }
   for (const auto& [kind, cpus] : urgent_helpers) {
     if (!cpus.empty() && std::ranges::find_first_of(cpus, managed_cores) == cpus.end()) continue;
     return absl::FailedPreconditionError(absl::StrCat(

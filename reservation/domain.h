@@ -2,6 +2,7 @@
 #pragma once
 
 #include <map>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -21,6 +22,12 @@ struct Domain {
   // Threads that would outrank admitted vCPUs, as "emulator" or "iothread" with the CPUs that each
   // is pinned to. None means any.
   std::multimap<std::string, std::vector<int>> urgent_helpers;
+  // A setting that keeps the guest from halting, as the user wrote it. Empty if it has none.
+  std::string dedicated_setting;
+  // The ids of the vCPUs that <vcpusched> makes real-time.
+  std::set<int> real_time_vcpus;
+  // The ids of those that are best-effort because Nova's real-time mask leaves them out.
+  std::set<int> masked_vcpus;
 
   // False for a domain without our metadata, which is none of our business.
   bool HasReservation() const { return !vm.vcpus().empty(); }

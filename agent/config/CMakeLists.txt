@@ -1,6 +1,6 @@
 slotshift_joined_library(slotshift_config
   SOURCES config_file.cc make_config.cc settings.cc
-  LINK slotshift_policies slotshift_table_file slotshift_units)
+  LINK slotshift_policies slotshift_shortening slotshift_table_file slotshift_units)
 
 slotshift_library(slotshift_command_line SOURCES command_line.cc LINK slotshift_config CLI11::CLI11)
 target_compile_definitions(slotshift_command_line PRIVATE SLOTSHIFT_VERSION="${PROJECT_VERSION}")

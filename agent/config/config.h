@@ -26,6 +26,8 @@ struct Config {
   // By core: what to take from a table file that holds several.
   std::map<int, std::string> table_processors;
   std::map<int, std::string> table_plans;
+  // By core: whether to shorten its table's windows until it fits.
+  std::map<int, bool> shortened_tables;
   // For the operator, such as what a table file holds that is ignored.
   std::vector<std::string> warnings;
   bool only_check = false;

@@ -113,7 +113,7 @@ class ConfigReader {
 
 absl::StatusOr<std::vector<Assignment>> ReadConfigFile(const std::string& path) {
   SS_ASSIGN_OR_RETURN(const std::string text,
-                      ReadTextFile(path, {.max_bytes = kLargestConfigBytes, .comment_mark = '#'}));
+                      ReadTextFile(path, {.max_bytes = kLargestConfigBytes}));
   ConfigReader reader(path);
   size_t number = 0;
   for (const absl::string_view line : absl::StrSplit(text, '\n')) {

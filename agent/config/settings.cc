@@ -11,6 +11,7 @@
 #include "reservation/energy/policies.h"
 #include "reservation/errors/status_macros.h"
 #include "reservation/mapping/mapping.h"
+#include "reservation/tables/shortening.h"
 #include "reservation/tables/table_file.h"
 #include "reservation/text/cpu_list.h"
 #include "reservation/text/host_cpu_list.h"
@@ -191,6 +192,11 @@ absl::Status ChooseFromTable(const Assignment& given, Config& config) {
   return absl::InvalidArgumentError(absl::StrCat("core ", choice.first, " has one already"));
 }
 
+absl::Status SetShortening(const Assignment& given, Config& config) {
+  SS_ASSIGN_OR_RETURN(const auto choice, CoreAndValue(given, config));
+  return Set(config.shortened_tables[choice.first], ParseBool(choice.second));
+}
+
 absl::Status AddTable(const Assignment& given, Config& config) {
   SS_ASSIGN_OR_RETURN(const auto named, CoreAndValue(given, config));
   const auto& [core, path] = named;
@@ -204,6 +210,9 @@ absl::Status AddTable(const Assignment& given, Config& config) {
                                                      .plan = config.table_plans[core],
                                                      .core = core,
                                                      .flag_prefix = "the setting table-"}));
+  if (config.shortened_tables[core]) {
+    ShortenToFit(file.table, config.node.engine.cap_ppm, config.node.engine.slot);
+  }
   config.node.tables[core] = std::move(file.table);
   config.warnings.insert(config.warnings.end(), file.warnings.begin(), file.warnings.end());
   return absl::OkStatus();
@@ -276,6 +285,8 @@ const std::vector<Setting>& Settings() {
        kCoreList, ChooseFromTable<&Config::table_processors>},
       {"table-plan", "CORE:NAME", "Which plan or mode to take from it", kCoreList,
        ChooseFromTable<&Config::table_plans>},
+      {"table-shorten", "CORE:on|off", "Shorten its windows by the least that fits (default off)",
+       kCoreList, SetShortening},
       {"table", "CORE:FILE", "An offline table, as CSV, JSON or XML", kCoreList, AddTable},
       {"listen", "ADDRESS",
        "unix:PATH (default unix:/run/slotshift/agent.sock), or HOST:PORT with TLS", kList,

@@ -38,6 +38,20 @@ void ForgetExitedVcpus(RunningVm& vm, const std::optional<HeldVm>& held) {
               vcpus.end());
 }
 
+// Nova's mask chooses at a start. It takes nothing from a vCPU that runs.
+void KeepMaskedVcpus(RunningVm& vm, const HeldVm& held) {
+  for (v1::VcpuRequest& vcpu : *vm.request.mutable_vcpus()) {
+    if (!vm.masked_vcpus.contains(static_cast<int>(vcpu.id()))) continue;
+    for (const v1::Vcpu& granted : held.vm.vcpus()) {
+      const v1::VcpuRequest& terms = granted.request();
+      if (terms.id() == vcpu.id() && granted.thread_id() != 0 &&
+          terms.vcpu_class() != v1::VCPU_CLASS_BEST_EFFORT) {
+        vcpu = terms;
+      }
+    }
+  }
+}
+
 // Such as "vCPU 0 was moved from core 1 to CPU 0-3".
 std::vector<std::string> Strays(const HeldVm& held) {
   std::vector<std::string> strays;
@@ -67,6 +81,7 @@ bool HasLiveThread(const HeldVm& held) {
 std::string Alignment::Align(RunningVm vm, const std::optional<HeldVm>& held) {
   ForgetExitedVcpus(vm, held);
   if (vm.threads.empty()) return "";
+  if (held) KeepMaskedVcpus(vm, *held);
   const std::string& name = vm.request.name();
   const absl::Status reserved = Reserve(vm, held);
   // Someone else changed it meanwhile, so what we saw of the VM may be out of date too.

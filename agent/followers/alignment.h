@@ -2,6 +2,7 @@
 #pragma once
 
 #include <optional>
+#include <set>
 #include <string>
 
 #include "agent/node/node.h"
@@ -16,6 +17,8 @@ struct RunningVm {
   bool paused = false;
   // Set for a VM that is followed over QMP, and not through libvirt.
   std::optional<v1::AttachRequest> attachment{};
+  // vCPUs that keep the terms that they run with, if they have any.
+  std::set<int> masked_vcpus{};
 };
 
 bool HasLiveThread(const HeldVm& held);

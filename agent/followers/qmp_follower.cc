@@ -1,9 +1,13 @@
 #include "agent/followers/qmp_follower.h"
 
+#include <algorithm>
+#include <set>
 #include <utility>
+#include <vector>
 
 #include "absl/strings/str_cat.h"
 #include "agent/followers/qmp_session.h"
+#include "agent/host/affinity.h"
 #include "reservation/errors/status_macros.h"
 #include "reservation/text/words.h"
 
@@ -35,6 +39,42 @@ absl::StatusOr<QemuState> AskQemu(const std::string& socket) {
   SS_ASSIGN_OR_RETURN(QmpMonitor monitor, QmpMonitor::Connect(socket));
   SS_RETURN_IF_ERROR(monitor.AwaitTurn());
   return monitor.Query();
+}
+
+// The CPUs that someone has confined the thread to, or none. Threads start where process 1 may
+// run, which leaves out isolated cores, and we move QEMU's others to the rest of those.
+std::vector<int> PinOf(pid_t thread, const std::vector<int>& managed_cores) {
+  const std::vector<int> cpus = AllowedCpus(thread).value_or(std::vector<int>());
+  std::vector<int> usual = AllowedCpus(1).value_or(std::vector<int>());
+  if (cpus == usual) return {};
+  std::erase_if(usual, [&](int cpu) { return std::ranges::count(managed_cores, cpu) > 0; });
+  return cpus == usual ? std::vector<int>() : cpus;
+}
+
+// Writes the threads' pins into the request, as they cannot be read once we have moved the threads.
+v1::AttachRequest WithPins(Node& node, v1::AttachRequest request, const QemuState& state) {
+  const HeldVm held = node.FindVm(request.vm().name()).value_or(HeldVm());
+  const bool is_bound = HasLiveThread(held);
+  const v1::VmRequest earlier = DescribeAttached(held.attachment, state).request;
+  v1::VmRequest asked = DescribeAttached(request, state).request;
+  std::set<std::vector<int>> pins;
+  for (int i = 0; i < asked.vcpus_size(); ++i) {
+    v1::VcpuRequest& vcpu = *asked.mutable_vcpus(i);
+    const auto& known = earlier.vcpus(i).allowed_cores();
+    const std::vector<int> pin =
+        is_bound ? std::vector<int>(known.begin(), known.end())
+                 : PinOf(state.threads.at(vcpu.id()).thread, node.managed_cores());
+    pins.insert(pin);
+    if (pin.empty() || !vcpu.allowed_cores().empty()) continue;
+    vcpu.mutable_allowed_cores()->Assign(pin.begin(), pin.end());
+    auto& overrides = *request.mutable_vm()->mutable_vcpus();
+    const auto own = std::ranges::find(overrides, vcpu.id(), &v1::VcpuRequest::id);
+    *(own == overrides.end() ? overrides.Add() : &*own) = vcpu;
+  }
+  // A pin on the whole of QEMU holds for the vCPUs that are plugged later too.
+  auto& later = *request.mutable_every_vcpu()->mutable_allowed_cores();
+  if (later.empty() && pins.size() == 1) later.Assign(pins.begin()->begin(), pins.begin()->end());
+  return request;
 }
 
 absl::Status AtSocket(const v1::AttachRequest& request, const absl::Status& status) {
@@ -77,10 +117,11 @@ absl::StatusOr<v1::AttachResponse> QmpFollower::ReserveAndBind(const v1::AttachR
   const std::string& name = request.vm().name();
   SS_RETURN_IF_ERROR(CheckUnclaimed(node_, name, state->threads.begin()->second.process));
 
+  const v1::AttachRequest pinned = WithPins(node_, request, *state);
   v1::ReserveRequest reserve;
-  *reserve.mutable_vm() = DescribeAttached(request, *state).request;
+  *reserve.mutable_vm() = DescribeAttached(pinned, *state).request;
   SS_ASSIGN_OR_RETURN(const v1::ReserveResponse reserved,
-                      node_.Reserve(reserve, {.revision = std::nullopt, .attachment = request}));
+                      node_.Reserve(reserve, {.revision = std::nullopt, .attachment = pinned}));
   v1::AttachResponse response;
   if (reserved.has_refusal()) {
     *response.mutable_refusal() = reserved.refusal();

@@ -18,7 +18,11 @@ namespace {
 
 absl::StatusOr<RunningVm> DescribeVm(const DomainStatus& status) {
   SS_ASSIGN_OR_RETURN(const Domain domain, ParseDomain(status.xml));
-  RunningVm vm = {.request = domain.vm, .threads = {}, .paused = status.paused};
+  RunningVm vm = {.request = domain.vm,
+                  .threads = {},
+                  .paused = status.paused,
+                  .masked_vcpus = domain.masked_vcpus};
+  status.ApplyChoice(vm.request);
   if (!domain.HasReservation()) return vm;
   if (status.threads.empty()) {
     return absl::FailedPreconditionError("libvirt knows no thread of its vCPUs; use KVM");

@@ -44,4 +44,20 @@ std::map<int, int> ReadNumaNodes(const std::vector<int>& cores) {
   return nodes;
 }
 
+std::map<uint32_t, std::map<int, int>> ReadCacheIds(const std::string& cpu_folder) {
+  std::map<uint32_t, std::map<int, int>> ids;
+  for (const auto& [cpu, folder] : Numbered(cpu_folder, "cpu")) {
+    for (const auto& [index, cache] : Numbered(folder / "cache", "index")) {
+      std::string type;
+      uint32_t level = 0;
+      int id = 0;
+      if (std::ifstream(cache / "type") >> type && type != "Instruction" &&
+          std::ifstream(cache / "level") >> level && std::ifstream(cache / "id") >> id) {
+        ids[level][cpu] = id;
+      }
+    }
+  }
+  return ids;
+}
+
 }  // namespace slotshift::agent

@@ -29,6 +29,8 @@ struct NodeOptions {
   bool splits = true;
   // By CPU. If this is empty, the host is asked.
   std::map<int, int> numa_nodes;
+  // The id of each CPU's cache, by level and then by CPU. The node fills it in as it starts.
+  std::map<uint32_t, std::map<int, int>> cache_ids;
   absl::Duration claim_timeout = absl::Minutes(5);
   std::string state_folder = "/var/lib/slotshift";
   std::string powercap_folder = "/sys/class/powercap";

@@ -16,6 +16,17 @@ bool IsNearItsMemory(const Snapshot& node, const v1::VcpuRequest& vcpu, int core
          std::ranges::binary_search(vcpu.numa_nodes(), static_cast<uint32_t>(*numa_node));
 }
 
+// A core that was offline when the caches were read is under none of them.
+bool IsUnderItsCaches(const Snapshot& node, const v1::VcpuRequest& vcpu, int core) {
+  return std::ranges::all_of(vcpu.caches(), [&](const v1::VcpuRequest::Caches& caches) {
+    const auto level = node.options.cache_ids.find(caches.level());
+    if (level == node.options.cache_ids.end()) return true;
+    const auto id = level->second.find(core);
+    return id != level->second.end() &&
+           std::ranges::binary_search(caches.ids(), static_cast<uint32_t>(id->second));
+  });
+}
+
 }  // namespace
 
 CoreTiming Snapshot::TimingOf(const CoreLoad& load) const {
@@ -33,7 +44,7 @@ absl::Status Snapshot::CheckManaged(uint32_t core) const {
 
 bool Snapshot::MayPlace(const v1::VcpuRequest& vcpu, int core) const {
   const auto cpuset = cpusets.find(vcpu.partition());
-  return MayUse(vcpu, core) &&
+  return MayUse(vcpu, core) && IsUnderItsCaches(*this, vcpu, core) &&
          (cpuset == cpusets.end() || std::ranges::binary_search(cpuset->second, core)) &&
          (IsNearItsMemory(*this, vcpu, core) || IsPinnedFromItsMemory(vcpu));
 }

@@ -23,7 +23,7 @@ struct Snapshot {
   CoreTiming TimingOf(const CoreLoad& load) const;
   // NotFound unless the core is managed.
   absl::Status CheckManaged(uint32_t core) const;
-  // Whether its `core`, pins, partition and NUMA nodes let the vCPU be placed on this core.
+  // Whether its `core`, pins, partition, NUMA nodes and caches let the vCPU be placed on this core.
   bool MayPlace(const v1::VcpuRequest& vcpu, int core) const;
   // Whether `core` or its pins keep it from all of its NUMA nodes, which then do not count.
   bool IsPinnedFromItsMemory(const v1::VcpuRequest& vcpu) const;

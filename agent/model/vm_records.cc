@@ -36,6 +36,8 @@ bool IsBound(const VmRecord& vm) {
   return std::ranges::any_of(vm.vcpus(), &VcpuRecord::has_thread);
 }
 
+bool IsClaimed(const VmRecord& vm) { return vm.owner() != v1::OWNER_ORCHESTRATOR || IsBound(vm); }
+
 bool MayUse(const v1::VcpuRequest& vcpu, int core) {
   const auto number = static_cast<uint32_t>(core);
   if (vcpu.has_core() && vcpu.core() != number) return false;

@@ -17,6 +17,8 @@ VcpuRecord* FindVcpu(VmRecord& vm, uint32_t id);
 
 // Whether any of its vCPUs has a thread.
 bool IsBound(const VmRecord& vm);
+// Whether a VM that runs or is starting has taken the reservation.
+bool IsClaimed(const VmRecord& vm);
 // Whether its `core` and pins let the vCPU use this core.
 bool MayUse(const v1::VcpuRequest& vcpu, int core);
 // Periodic and table vCPUs, whose promise is tied to their core.

@@ -3,13 +3,16 @@
 #include <algorithm>
 #include <vector>
 
+#include "absl/strings/str_split.h"
 #include "agent/book/vm_changes.h"
 #include "agent/host/affinity.h"
+#include "agent/host/proc.h"
 #include "agent/host/vcpu_thread.h"
 #include "agent/model/vm_records.h"
 #include "agent/plan/request_checks.h"
 #include "agent/view/vms.h"
 #include "reservation/errors/status_macros.h"
+#include "reservation/libvirt/dedicated_settings.h"
 #include "reservation/text/cpu_list.h"
 #include "reservation/text/words.h"
 
@@ -41,6 +44,16 @@ absl::StatusOr<VmRecord> WithThreads(VmRecord vm, const VcpuThreads& threads) {
   }
   vm.clear_expire_unix_us();
   return vm;
+}
+
+// QEMU's own arguments, since a wrapper can add to a domain's, and an attached QEMU has no domain.
+absl::Status CheckThatItHalts(const VmRecord& vm, pid_t process) {
+  const std::vector<std::string> arguments =
+      absl::StrSplit(ReadTaskFile(process, "cmdline").value_or(""), '\0');
+  const std::string setting = FindDedicatedSetting(arguments);
+  if (setting.empty() || std::ranges::all_of(vm.vcpus(), &VcpuRecord::outside))
+    return absl::OkStatus();
+  return WithContext(Quoted(vm.name()), RefuseDedicatedSetting(setting));
 }
 
 absl::Status MoveOtherThreadsAway(const NodeState& state, const VmRecord& vm, pid_t process) {
@@ -88,6 +101,8 @@ absl::StatusOr<v1::BindResponse> BindThreads(NodeState& state, const std::string
   }
   const VmRecord before = *held;
   SS_ASSIGN_OR_RETURN(const VmRecord after, WithThreads(before, threads));
+  if (!IsBound(before))
+    SS_RETURN_IF_ERROR(CheckThatItHalts(before, threads.begin()->second.process));
   SS_RETURN_IF_ERROR(ReplaceVm(state, name, after, Saving::kFirst));
 
   std::vector<int> newly_bound;

@@ -55,6 +55,12 @@ absl::StatusOr<std::unique_ptr<Node>> Node::Start(const NodeOptions& options,
                                                   std::unique_ptr<Store> store) {
   NodeOptions on_this_host = options;
   if (options.numa_nodes.empty()) on_this_host.numa_nodes = ReadNumaNodes(options.engine.cores);
+  if (engine->Info().enforces) {
+    on_this_host.cache_ids = ReadCacheIds();
+  } else if (!on_this_host.numa_nodes.empty()) {
+    // Its cores may be made up, so each NUMA node stands for one last-level cache.
+    on_this_host.cache_ids[3] = on_this_host.numa_nodes;
+  }
   auto state =
       std::make_unique<NodeState>(std::move(on_this_host), std::move(engine), std::move(store));
   SS_RETURN_IF_ERROR(state->ledger.Load());

@@ -69,13 +69,19 @@ v1::ReserveResponse Refused(NodeState& state, const v1::ReserveRequest& request,
   return response;
 }
 
+bool WouldChangeClaimed(const VmRecord& held, const v1::VmRequest& vm) {
+  return !held.name().empty() && IsClaimed(held) &&
+         !std::ranges::equal(held.vcpus(), vm.vcpus(), Same, &VcpuRecord::request);
+}
+
 struct Planned {
   VmRecord before;
   VmPlan plan;
 };
 
 absl::StatusOr<Planned> PlanReservation(NodeState& state, const v1::VmRequest& vm, v1::Owner owner,
-                                        const FollowerTerms& terms, bool dry_run,
+                                        const FollowerTerms& terms,
+                                        const v1::ReserveRequest& request,
                                         std::unique_lock<std::mutex>& lock) {
   for (int plans = 1;; ++plans) {
     SS_RETURN_IF_ERROR(state.engine_trouble);
@@ -83,6 +89,13 @@ absl::StatusOr<Planned> PlanReservation(NodeState& state, const v1::VmRequest& v
     SS_ASSIGN_OR_RETURN(const VmRecord before, RecordToChange(state.snapshot(), vm, owner));
     if (terms.revision && *terms.revision != state.notes.RevisionOf(before.name())) {
       return absl::AbortedError(absl::StrCat(Quoted(vm.name()), " has changed meanwhile"));
+    }
+    if (request.spare_claimed() && WouldChangeClaimed(before, vm)) {
+      return Planned{before,
+                     {.refusal = MakeRefusal(v1::Refusal::REASON_CONFLICTS_WITH_ADMITTED,
+                                             Quoted(vm.name()) +
+                                                 " is running with another reservation; to change "
+                                                 "it, give slotctl --force")}};
     }
     if (state.records().vcpu_count() - before.vcpus_size() + vm.vcpus_size() > kMostVcpusPerNode) {
       return Planned{
@@ -94,7 +107,7 @@ absl::StatusOr<Planned> PlanReservation(NodeState& state, const v1::VmRequest& v
     SS_ASSIGN_OR_RETURN(Placing placing,
                         PlaceVm(state, vm, before, plans < kMostPlans ? &lock : nullptr));
     const absl::StatusOr<VmRecord> now = RecordToChange(state.snapshot(), vm, owner);
-    if (dry_run || (!placing.is_stale && now.ok() && Same(*now, before))) {
+    if (request.dry_run() || (!placing.is_stale && now.ok() && Same(*now, before))) {
       return Planned{before, std::move(placing.plan)};
     }
   }
@@ -126,7 +139,7 @@ absl::StatusOr<v1::ReserveResponse> ReserveVm(NodeState& state, const v1::Reserv
                       CanonicalVm(request.vm(), state.options.engine.margin));
   SS_ASSIGN_OR_RETURN(const v1::Owner owner, OwnerOf(request, terms));
   SS_ASSIGN_OR_RETURN(const Planned planned,
-                      PlanReservation(state, vm, owner, terms, request.dry_run(), lock));
+                      PlanReservation(state, vm, owner, terms, request, lock));
   const auto& [before, plan] = planned;
   if (plan.refusal) return Refused(state, request, *plan.refusal);
 

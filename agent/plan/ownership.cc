@@ -57,8 +57,7 @@ absl::StatusOr<const VmRecord*> RecordToRelease(const Snapshot& node,
   if (vm == nullptr) return nullptr;
   // The hook releases after a start that failed, also if that was because QMP holds the name.
   if (vm->owner() == v1::OWNER_QMP && !uuid.empty() && uuid != vm->uuid()) return nullptr;
-  const bool claimed = vm->owner() != v1::OWNER_ORCHESTRATOR || IsBound(*vm);
-  return request.only_if_unclaimed() && claimed ? nullptr : vm;
+  return request.only_if_unclaimed() && IsClaimed(*vm) ? nullptr : vm;
 }
 
 }  // namespace slotshift::agent

@@ -57,6 +57,15 @@ absl::Status MakeCanonical(v1::VcpuRequest& vcpu, absl::Duration margin) {
     return absl::InvalidArgumentError(
         absl::StrCat("numa_nodes takes numbers from 0 to ", kHighestCpu));
   }
+  constexpr int kMostCacheItems = 8;
+  for (v1::VcpuRequest::Caches& caches : *vcpu.mutable_caches()) {
+    if (vcpu.caches_size() > kMostCacheItems || caches.level() == 0 || caches.ids().empty() ||
+        !SortNumbers(*caches.mutable_ids())) {
+      return absl::InvalidArgumentError(absl::StrCat("caches takes at most ", kMostCacheItems,
+                                                     " items, each with a level and ids from 0 to ",
+                                                     kHighestCpu));
+    }
+  }
   if (!SortNumbers(*vcpu.mutable_allowed_cores()) || vcpu.core() > kHighestCpu) {
     return absl::InvalidArgumentError(
         absl::StrCat("core and allowed_cores take host CPUs from 0 to ", kHighestCpu));

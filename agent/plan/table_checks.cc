@@ -105,7 +105,9 @@ v1::Refusal RefuseTable(const Snapshot& node, const CoreTable& table, ss_verdict
     return MakeRefusal(
         v1::Refusal::REASON_NO_CAPACITY,
         absl::StrCat("it takes ", FormatUtilization(share_ppm), " of the core, and at most ",
-                     FormatUtilization(node.options.engine.cap_ppm), " may be reserved"));
+                     FormatUtilization(node.options.engine.cap_ppm),
+                     " may be reserved; `slotctl table --shorten`, or the setting table-shorten, "
+                     "shortens each window by the least that fits"));
   }
   return MakeRefusal(v1::Refusal::REASON_CONFLICTS_WITH_ADMITTED,
                      "the periodic vCPUs and jobs that are admitted there would no longer fit; "

@@ -50,6 +50,11 @@ v1::Refusal WithoutCandidates(const Snapshot& node, const v1::VcpuRequest& vcpu,
     limits.push_back("has its memory on NUMA nodes " +
                      FormatCpuList({vcpu.numa_nodes().begin(), vcpu.numa_nodes().end()}));
   }
+  for (const v1::VcpuRequest::Caches& caches : vcpu.caches()) {
+    limits.push_back(absl::StrCat("has its <cachetune> or <memorytune> on level ", caches.level(),
+                                  " cache ",
+                                  FormatCpuList({caches.ids().begin(), caches.ids().end()})));
+  }
   return MakeRefusal(
       v1::Refusal::REASON_NO_ALLOWED_CORE,
       absl::StrCat(limits.empty() ? "needs a core" : absl::StrJoin(limits, " and "),

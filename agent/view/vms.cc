@@ -165,10 +165,14 @@ std::vector<std::string> WarningsFor(const Snapshot& node, const VmRecord& vm) {
   std::map<std::string, std::vector<int>> by_advice;
   std::map<int, std::vector<int>> by_core;
   std::set<int> numa_nodes;
+  // From its memory. A vCPU on the one node of its own cell is not.
+  bool may_be_far = false;
   for (const VcpuRecord& vcpu : vm.vcpus()) {
     const auto id = static_cast<int>(vcpu.request().id());
     if (vcpu.outside()) continue;
     if (const auto numa_node = node.NumaNodeOf(vcpu.core())) numa_nodes.insert(*numa_node);
+    may_be_far |=
+        vcpu.request().numa_nodes_size() != 1 || node.IsPinnedFromItsMemory(vcpu.request());
     if (node.IsPinnedFromItsMemory(vcpu.request())) {
       by_advice
           ["its pins have no managed core on the NUMA nodes of its memory, which will be "
@@ -198,7 +202,7 @@ std::vector<std::string> WarningsFor(const Snapshot& node, const VmRecord& vm) {
     warnings.push_back(absl::StrCat(VcpuNumbers(ids), " share core ", core,
                                     ", so they never run at the same time"));
   }
-  if (numa_nodes.size() > 1) {
+  if (numa_nodes.size() > 1 && may_be_far) {
     warnings.push_back("its vCPUs are on the NUMA nodes " +
                        FormatCpuList({numa_nodes.begin(), numa_nodes.end()}));
   }

@@ -4,7 +4,8 @@ slotshift_joined_library(slotctl_commands
           report/node_page.cc report/simulation_page.cc requests.cc schedule_text.cc
           sizing.cc text.cc timelines.cc ${commands}
   LINK slotshift_client slotshift_doctor slotshift_domain slotshift_policies slotshift_report
-       slotshift_breathing_room slotshift_table_file absl::str_format nlohmann_json::nlohmann_json)
+       slotshift_breathing_room slotshift_shortening slotshift_table_file absl::str_format
+       nlohmann_json::nlohmann_json)
 
 add_executable(slotctl main.cc)
 # Commands register themselves, so nothing else would draw them in.

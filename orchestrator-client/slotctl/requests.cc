@@ -68,14 +68,23 @@ std::vector<Option> AttributeOptions() {
                    "immediate (default): run as soon as the guest wakes; slot: wait for a slot"}}});
 }
 
-absl::StatusOr<v1::VcpuRequest> VcpuFrom(const Invocation& call) {
-  v1::VcpuRequest vcpu;
+absl::StatusOr<std::map<std::string, std::string>> AttributesFrom(const Invocation& call) {
+  std::map<std::string, std::string> attributes;
+  v1::VcpuRequest scratch;
   for (const Option& option : AttributeOptions()) {
     if (!call.Has(option.name)) continue;
-    const std::string value = option.value.empty() ? "true" : call.Text(option.name);
-    const absl::Status set = SetAttribute(option.name.substr(2), value, vcpu);
+    const std::string name = option.name.substr(2);
+    attributes[name] = option.value.empty() ? "true" : call.Text(option.name);
+    const absl::Status set = SetAttribute(name, attributes[name], scratch);
     if (!set.ok()) return absl::InvalidArgumentError(absl::StrCat("--", set.message()));
   }
+  return attributes;
+}
+
+absl::StatusOr<v1::VcpuRequest> VcpuFrom(const Invocation& call) {
+  SS_ASSIGN_OR_RETURN(const auto attributes, AttributesFrom(call));
+  v1::VcpuRequest vcpu;
+  for (const auto& [name, value] : attributes) SS_RETURN_IF_ERROR(SetAttribute(name, value, vcpu));
   const bool as_budget = call.Has("--budget") || call.Has("--period");
   for (const char* option :
        {as_budget ? "--budget" : "--utilization", as_budget ? "--period" : "--latency"}) {
@@ -99,7 +108,8 @@ std::vector<Option> DomainOptions() {
 std::vector<Option> ReserveOptions() {
   return Joined({DomainOptions(),
                  {{"--dry-run", "", "Only ask whether it would fit"},
-                  {"--expires", "DURATION", "Release it unless the VM starts within this time"}}});
+                  {"--expires", "DURATION", "Release it unless the VM starts within this time"},
+                  {"--force", "", "Change the reservation even if the VM is running"}}});
 }
 
 absl::StatusOr<Domain> ReservingDomainFrom(const Invocation& call) {
@@ -128,14 +138,15 @@ absl::StatusOr<v1::ReserveRequest> ReserveRequestFrom(const Invocation& call,
   v1::ReserveRequest request;
   *request.mutable_vm() = domain.vm;
   request.set_dry_run(call.Has("--dry-run"));
+  request.set_spare_claimed(!request.dry_run() && !call.Has("--force"));
   request.set_expiry_ms(expiry_ms);
   return request;
 }
 
-Option ReserveOption(uint32_t usual_slots) {
+Option ReserveOption() {
   return {"--reserve", "SLOTS",
-          absl::StrCat(ReservingPolicies(), ": slack to keep for new jobs (default ", usual_slots,
-                       ")")};
+          absl::StrCat(ReservingPolicies(), ": slack to keep for new jobs (default ",
+                       kDefaultReserveSlots, ")")};
 }
 
 Option CriticalFrequencyOption() {
@@ -143,11 +154,10 @@ Option CriticalFrequencyOption() {
           ReservingPolicies() + ": its pace at low load (default: estimated)"};
 }
 
-absl::StatusOr<v1::EnergyPolicy> PolicyFrom(const Invocation& call, v1::Policy named,
-                                            uint32_t usual_slots) {
+absl::StatusOr<v1::EnergyPolicy> PolicyFrom(const Invocation& call, v1::Policy named) {
   constexpr int kHighestMhz = 100000;
   SS_ASSIGN_OR_RETURN(const int64_t reserve,
-                      call.Integer("--reserve", 0, SS_MAX_CYCLE, usual_slots));
+                      call.Integer("--reserve", 0, SS_MAX_CYCLE, kDefaultReserveSlots));
   SS_ASSIGN_OR_RETURN(const int64_t critical_mhz,
                       call.Integer("--critical-mhz", 1, kHighestMhz, 0));
   v1::EnergyPolicy policy;

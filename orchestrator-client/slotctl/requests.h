@@ -1,6 +1,8 @@
 // Options that several commands share, and the requests that they make.
 #pragma once
 
+#include <map>
+#include <string>
 #include <vector>
 
 #include "absl/status/statusor.h"
@@ -27,12 +29,14 @@ std::vector<Option> AttributeOptions();
 // Those of them that state a share.
 std::vector<Option> ShareOptions();
 absl::StatusOr<v1::VcpuRequest> VcpuFrom(const Invocation& call);
+// Only those that were given, by the attribute's name. Each value is valid.
+absl::StatusOr<std::map<std::string, std::string>> AttributesFrom(const Invocation& call);
 
 // DOMAIN.xml and --encoding.
 std::vector<Option> DomainOptions();
 Option EncodingOption();
 
-// Those, and --dry-run and --expires. Prints the domain's warnings.
+// Those, and --dry-run, --expires and --force. Prints the domain's warnings.
 std::vector<Option> ReserveOptions();
 absl::StatusOr<Domain> ReservingDomainFrom(const Invocation& call);
 absl::StatusOr<v1::ReserveRequest> ReserveRequestFrom(const Invocation& call, const Domain& domain);
@@ -40,9 +44,8 @@ absl::StatusOr<v1::ReserveRequest> ReserveRequestFrom(const Invocation& call, co
 absl::Status CheckAsTheHook(const Domain& domain, const v1::GetCapacityResponse& node);
 
 // --reserve and --critical-mhz, which count only for a policy that takes them.
-Option ReserveOption(uint32_t usual_slots);
+Option ReserveOption();
 Option CriticalFrequencyOption();
-absl::StatusOr<v1::EnergyPolicy> PolicyFrom(const Invocation& call, v1::Policy named,
-                                            uint32_t usual_slots);
+absl::StatusOr<v1::EnergyPolicy> PolicyFrom(const Invocation& call, v1::Policy named);
 
 }  // namespace slotshift::client

@@ -62,7 +62,7 @@ void PrintEntries(const v1::Table& table) {
   }
 }
 
-void PrintSchedule(const v1::GetScheduleResponse& schedule) {
+void PrintSchedule(const v1::GetScheduleResponse& schedule, const v1::ListResponse& held) {
   const uint64_t origin =
       schedule.now_slot() - schedule.now_slot() % std::max(schedule.table().cycle_slots(), 1U);
   Say(absl::StrCat("Core ", schedule.core(), ": at slot ", schedule.now_slot() - origin, " of ",
@@ -73,11 +73,15 @@ void PrintSchedule(const v1::GetScheduleResponse& schedule) {
     Say("Table: " + TableSummary(schedule.table()));
     PrintEntries(schedule.table());
   }
-  report::Timeline timeline = TimelineOf(schedule, schedule.forecast());
+  report::Timeline timeline = TimelineOf(schedule, schedule.forecast(), held);
   if (timeline.spans.empty()) return;
   for (report::Span& span : timeline.spans) {
     span.start -= origin;
     span.end -= origin;
+  }
+  for (report::Trickle& trickle : timeline.trickles) {
+    trickle.start -= std::min(origin, trickle.start);
+    trickle.end -= origin;
   }
   std::erase_if(timeline.intervals, [&](const report::Interval& interval) {
     return interval.start >= timeline.spans.back().end + origin;

@@ -3,6 +3,7 @@
 
 #include <string>
 
+#include "slotshift/v1/status.pb.h"
 #include "slotshift/v1/table.pb.h"
 
 namespace slotshift::client {
@@ -15,6 +16,6 @@ void PrintEntries(const v1::Table& table);
 
 // The table, the intervals and the timeline. Slots count from the start of the present cycle, as
 // the table's own do.
-void PrintSchedule(const v1::GetScheduleResponse& schedule);
+void PrintSchedule(const v1::GetScheduleResponse& schedule, const v1::ListResponse& held);
 
 }  // namespace slotshift::client

@@ -1,5 +1,8 @@
 #include "reservation/libvirt/annotate.h"
 
+#include <algorithm>
+#include <set>
+
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "reservation/errors/status_macros.h"
@@ -8,9 +11,18 @@
 #include "reservation/libvirt/domain_xml.h"
 #include "reservation/libvirt/vm_request.h"
 #include "reservation/text/text_file.h"
+#include "reservation/text/words.h"
 
 namespace slotshift {
 namespace {
+
+std::string DeclaringUtf8(std::string xml) {
+  const absl::string_view name = DeclaredEncoding(xml);
+  if (!name.empty() && !absl::EqualsIgnoreCase(name, "UTF-8")) {
+    xml.replace(name.data() - xml.data(), name.size(), "UTF-8");
+  }
+  return xml;
+}
 
 // Edits go from the back of the text to its front, so that the offsets still to be used hold.
 class Annotator {
@@ -26,11 +38,7 @@ class Annotator {
     } else {
       AddMetadata(root);
     }
-    if (const absl::string_view name = DeclaredEncoding(xml_);
-        !name.empty() && !absl::EqualsIgnoreCase(name, "UTF-8")) {
-      xml_.replace(name.data() - xml_.data(), name.size(), "UTF-8");
-    }
-    return std::move(xml_);
+    return DeclaringUtf8(std::move(xml_));
   }
 
  private:
@@ -85,7 +93,79 @@ class Annotator {
   std::string reservation_;
 };
 
+// What its own attributes ask for. A fault in them shows when the result is read.
+v1::VcpuRequest StatedIn(const XmlElement& element) {
+  v1::VcpuRequest stated;
+  for (const XmlAttribute& each : element.attributes) {
+    SetAttribute(each.name, each.value, stated).IgnoreError();
+  }
+  return stated;
+}
+
+bool HasShare(const v1::VcpuRequest& vcpu) {
+  return (vcpu.utilization_ppm() | vcpu.latency_us() | vcpu.budget_us() | vcpu.period_us()) != 0;
+}
+
+// The attributes that are named, and those that cannot stand beside them.
+absl::StatusOr<std::set<std::string>> Superseded(
+    const XmlElement& reservation, const std::map<std::string, std::string>& changes) {
+  std::set<std::string> names;
+  v1::VcpuRequest named;
+  for (const auto& [name, value] : changes) {
+    names.insert(name);
+    SS_RETURN_IF_ERROR(SetAttribute(name, value, named));
+  }
+  if (HasShare(named) && !HasShare(StatedIn(reservation))) names.insert("class");
+  const bool a_child_is_periodic = std::ranges::any_of(reservation.children, [](const auto& child) {
+    return StatedIn(child).vcpu_class() == v1::VCPU_CLASS_PERIODIC;
+  });
+  const bool shareless = !IsPeriodic(named) && !a_child_is_periodic;
+  if (shareless || (named.budget_us() | named.period_us()) != 0) {
+    names.insert({"utilization", "latency"});
+  }
+  if (shareless || (named.utilization_ppm() | named.latency_us()) != 0) {
+    names.insert({"budget", "period"});
+  }
+  if (shareless && !HasBudget(named)) names.insert("wakeup");
+  return names;
+}
+
+// Takes a well-formed start tag. An attribute that it has keeps its place.
+std::string WithAttributes(absl::string_view tag, std::map<std::string, std::string> changes,
+                           const std::set<std::string>& superseded) {
+  size_t at = tag.find_first_of(" \t\n/>");
+  std::string result(tag.substr(0, at));
+  for (size_t quote = 0; (quote = tag.find_first_of("\"'", at)) != absl::string_view::npos;) {
+    const absl::string_view attribute = tag.substr(at, tag.find(tag[quote], quote + 1) + 1 - at);
+    const std::string spelt = Folded(attribute.substr(0, attribute.find('=')));
+    const std::string name = spelt.starts_with("xmlns") ? spelt : spelt.substr(spelt.find(':') + 1);
+    if (const auto change = changes.extract(name)) {
+      absl::StrAppend(&result, tag.substr(at, quote + 1 - at), Trimmed(change.mapped()),
+                      tag.substr(quote, 1));
+    } else if (!superseded.contains(name)) {
+      absl::StrAppend(&result, attribute);
+    }
+    at += attribute.size();
+  }
+  for (const auto& [name, value] : changes) {
+    absl::StrAppend(&result, " ", name, "=\"", Trimmed(value), "\"");
+  }
+  return absl::StrCat(result, tag.substr(at));
+}
+
 }  // namespace
+
+absl::StatusOr<std::string> AmendReservation(absl::string_view xml, absl::string_view source,
+                                             const std::map<std::string, std::string>& changes) {
+  SS_ASSIGN_OR_RETURN(const DomainXml domain, DomainXml::Parse(xml, source));
+  SS_ASSIGN_OR_RETURN(const XmlElement* old, FindReservation(domain));
+  if (old == nullptr) return domain.Error(domain.root, "it has no reservation to change");
+  SS_ASSIGN_OR_RETURN(const std::set<std::string> superseded, Superseded(*old, changes));
+  const absl::string_view tag = xml.substr(old->begin, old->content_begin - old->begin);
+  return DeclaringUtf8(absl::StrCat(xml.substr(0, old->begin),
+                                    WithAttributes(tag, changes, superseded),
+                                    xml.substr(old->content_begin)));
+}
 
 absl::StatusOr<std::string> AnnotateDomain(absl::string_view xml, absl::string_view source,
                                            const v1::VcpuRequest& every_vcpu) {

@@ -1,6 +1,7 @@
 // Writes a reservation into a domain's XML.
 #pragma once
 
+#include <map>
 #include <string>
 
 #include "absl/status/statusor.h"
@@ -14,5 +15,11 @@ namespace slotshift {
 // It is an error if the domain's vCPUs, pins or tuning rule the reservation out.
 absl::StatusOr<std::string> AnnotateDomain(absl::string_view xml, absl::string_view source,
                                            const v1::VcpuRequest& every_vcpu);
+
+// The same for a domain that has a reservation, of which it changes only these attributes, by name.
+// Those that they take the place of are removed, such as the latency beside a new period. The
+// values must be valid, and the result is not checked.
+absl::StatusOr<std::string> AmendReservation(absl::string_view xml, absl::string_view source,
+                                             const std::map<std::string, std::string>& changes);
 
 }  // namespace slotshift

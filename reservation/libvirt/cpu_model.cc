@@ -15,11 +15,10 @@ constexpr std::array kModelsWithoutTimer = {
     "486",  "athlon",  "conroe",  "core2duo", "coreduo", "cpu64",  "dhyana", "epyc",    "kvm",
     "n270", "nehalem", "opteron", "penryn",   "pentium", "phenom", "qemu",   "westmere"};
 
-bool IsX86Kvm(const XmlElement& root) {
-  const XmlElement* os = root.Child("os");
-  const XmlElement* type = os == nullptr ? nullptr : os->Child("type");
+bool IsX86Kvm(const DomainXml& domain) {
+  const XmlElement* type = domain.First("os", "type");
   const std::string arch = type == nullptr ? "x86_64" : type->Attribute("arch").value_or("x86_64");
-  return root.Attribute("type") == "kvm" && (arch == "x86_64" || arch == "i686");
+  return domain.root.Attribute("type") == "kvm" && (arch == "x86_64" || arch == "i686");
 }
 
 // The cause and its fix, or nothing if the CPU has the timer.
@@ -45,7 +44,7 @@ std::optional<std::string> WhyNoTimer(const XmlElement& cpu) {
 }  // namespace
 
 std::optional<std::string> WarnOfMissingDeadlineTimer(const DomainXml& domain) {
-  if (!IsX86Kvm(domain.root)) return std::nullopt;
+  if (!IsX86Kvm(domain)) return std::nullopt;
   const XmlElement none;
   const XmlElement* cpu = domain.root.Child("cpu");
   const std::optional<std::string> fix = WhyNoTimer(cpu == nullptr ? none : *cpu);

@@ -18,13 +18,18 @@ namespace {
 constexpr int64_t kDefaultQuotaPeriodUs = 100000;
 constexpr int64_t kLongestQuotaPeriodUs = 1000000;
 
+bool IsRealTime(const XmlElement& setting) {
+  const std::string scheduler = Folded(setting.Attribute("scheduler").value_or(""));
+  return scheduler == "fifo" || scheduler == "rr";
+}
+
 absl::Status ExplainScheduler(const DomainXml& domain, const XmlElement& setting,
                               std::vector<std::string>& warnings) {
   SS_ASSIGN_OR_RETURN(const std::vector<int> vcpus, domain.CpuList(setting, "vcpus"));
   const std::string scheduler = Folded(setting.Attribute("scheduler").value_or(""));
   std::string asked = absl::StrCat("<vcpusched> gives vCPU ", FormatCpuList(vcpus),
                                    " the scheduler ", Quoted(scheduler));
-  if (scheduler == "fifo" || scheduler == "rr") {
+  if (IsRealTime(setting)) {
     SS_ASSIGN_OR_RETURN(const int64_t priority, domain.Integer(setting, "priority", 0, 99));
     absl::StrAppend(&asked, " at priority ", priority);
     if (priority >= kReservedPriority) {
@@ -35,24 +40,24 @@ absl::Status ExplainScheduler(const DomainXml& domain, const XmlElement& setting
                                        kReservedPriority, "; remove <vcpusched>"));
     }
   }
-  warnings.push_back(absl::StrCat(asked, ", but the reservation overrides that: SCHED_FIFO ",
-                                  kReservedPriority,
-                                  " in reserved slots, and never real-time outside them; remove "
-                                  "<vcpusched>"));
+  warnings.push_back(
+      absl::StrCat(asked, ", but on a managed core the reservation overrides that: SCHED_FIFO ",
+                   kReservedPriority,
+                   " in reserved slots, and never real-time outside them; remove "
+                   "<vcpusched>"));
   return absl::OkStatus();
 }
 
 // `prefix` is "" for the limit on each vCPU, and "global_" for that on the whole domain.
-absl::Status ExplainQuota(const DomainXml& domain, const XmlElement& tuning,
-                          const std::string& prefix, uint64_t reserved_ppm,
+absl::Status ExplainQuota(const DomainXml& domain, const std::string& prefix, uint64_t reserved_ppm,
                           std::vector<std::string>& warnings) {
-  const XmlElement* quota = tuning.Child(prefix + "quota");
+  const XmlElement* quota = domain.First("cputune", prefix + "quota");
   if (quota == nullptr) return absl::OkStatus();
   SS_ASSIGN_OR_RETURN(const int64_t quota_us,
                       domain.Integer(*quota, "", std::numeric_limits<int64_t>::min(),
                                      std::numeric_limits<int64_t>::max()));
   int64_t period_us = 0;
-  if (const XmlElement* period = tuning.Child(prefix + "period")) {
+  if (const XmlElement* period = domain.First("cputune", prefix + "period")) {
     SS_ASSIGN_OR_RETURN(period_us, domain.Integer(*period, "", 0, kLongestQuotaPeriodUs));
   }
   if (period_us == 0) period_us = kDefaultQuotaPeriodUs;
@@ -82,11 +87,9 @@ absl::Status ApplyPins(const DomainXml& domain, v1::VmRequest& vm) {
     inherited = nullptr;
   }
   std::map<int64_t, const XmlElement*> pins;
-  if (const XmlElement* tuning = domain.root.Child("cputune")) {
-    for (const XmlElement* pin : tuning->Children("vcpupin")) {
-      SS_ASSIGN_OR_RETURN(const int64_t id, domain.Integer(*pin, "vcpu", 0, kHighestCpu));
-      pins.emplace(id, pin);
-    }
+  for (const XmlElement* pin : domain.All("cputune", "vcpupin")) {
+    SS_ASSIGN_OR_RETURN(const int64_t id, domain.Integer(*pin, "vcpu", 0, kHighestCpu));
+    pins.emplace(id, pin);
   }
   std::map<const XmlElement*, std::vector<int>> parsed;
   for (v1::VcpuRequest& vcpu : *vm.mutable_vcpus()) {
@@ -111,31 +114,20 @@ absl::Status ApplyPins(const DomainXml& domain, v1::VmRequest& vm) {
   return absl::OkStatus();
 }
 
-absl::Status ApplyNumaNodes(const DomainXml& domain, v1::VmRequest& vm) {
-  const XmlElement* tuning = domain.root.Child("numatune");
-  if (tuning == nullptr) return absl::OkStatus();
-  std::set<int> nodes;
-  for (const char* name : {"memory", "memnode"}) {
-    for (const XmlElement* setting : tuning->Children(name)) {
-      // numad chooses the nodes then, as the domain starts.
-      if (setting->Attribute("placement") == "auto") return absl::OkStatus();
-      if (!setting->Attribute("nodeset")) continue;
-      SS_ASSIGN_OR_RETURN(const std::vector<int> named, domain.CpuList(*setting, "nodeset"));
-      nodes.insert(named.begin(), named.end());
-    }
+absl::StatusOr<std::set<int>> FindRealTimeVcpus(const DomainXml& domain) {
+  std::set<int> found;
+  for (const XmlElement* setting : domain.All("cputune", "vcpusched")) {
+    if (!IsRealTime(*setting)) continue;
+    SS_ASSIGN_OR_RETURN(const std::vector<int> vcpus, domain.CpuList(*setting, "vcpus"));
+    found.insert(vcpus.begin(), vcpus.end());
   }
-  for (v1::VcpuRequest& vcpu : *vm.mutable_vcpus()) {
-    vcpu.mutable_numa_nodes()->Assign(nodes.begin(), nodes.end());
-  }
-  return absl::OkStatus();
+  return found;
 }
 
 absl::StatusOr<std::vector<std::string>> ExplainTuning(const DomainXml& domain,
                                                        const v1::VmRequest& vm) {
   std::vector<std::string> warnings;
-  const XmlElement* tuning = domain.root.Child("cputune");
-  if (tuning == nullptr) return warnings;
-  for (const XmlElement* setting : tuning->Children("vcpusched")) {
+  for (const XmlElement* setting : domain.All("cputune", "vcpusched")) {
     SS_RETURN_IF_ERROR(ExplainScheduler(domain, *setting, warnings));
   }
   uint32_t largest_ppm = 0;
@@ -144,8 +136,8 @@ absl::StatusOr<std::vector<std::string>> ExplainTuning(const DomainXml& domain,
     largest_ppm = std::max(largest_ppm, vcpu.utilization_ppm());
     total_ppm += vcpu.utilization_ppm();
   }
-  SS_RETURN_IF_ERROR(ExplainQuota(domain, *tuning, "", largest_ppm, warnings));
-  SS_RETURN_IF_ERROR(ExplainQuota(domain, *tuning, "global_", total_ppm, warnings));
+  SS_RETURN_IF_ERROR(ExplainQuota(domain, "", largest_ppm, warnings));
+  SS_RETURN_IF_ERROR(ExplainQuota(domain, "global_", total_ppm, warnings));
   return warnings;
 }
 

@@ -1,6 +1,7 @@
 // libvirt's own CPU settings, as far as they bear on a reservation.
 #pragma once
 
+#include <set>
 #include <string>
 #include <vector>
 
@@ -16,8 +17,8 @@ inline constexpr int kReservedPriority = 90;
 // Sets each vCPU's allowed cores from its <vcpupin>, or else from <vcpu cpuset>.
 absl::Status ApplyPins(const DomainXml& domain, v1::VmRequest& vm);
 
-// Gives every vCPU the nodes that <numatune> names, for the whole guest or for any of its cells.
-absl::Status ApplyNumaNodes(const DomainXml& domain, v1::VmRequest& vm);
+// The ids of the vCPUs that <vcpusched> gives the policy fifo or rr.
+absl::StatusOr<std::set<int>> FindRealTimeVcpus(const DomainXml& domain);
 
 // Holds <vcpusched> and the quotas against the reservation. What the reservation merely overrides
 // is a warning. What cannot be true together with it, or would harm other VMs, is an error.

@@ -3,6 +3,7 @@
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
 #include "reservation/errors/status_macros.h"
+#include "reservation/text/cpu_list.h"
 #include "reservation/text/text_file.h"
 #include "reservation/text/xml.h"
 
@@ -15,7 +16,24 @@ pid_t PidOf(const XmlElement& element) {
   return absl::SimpleAtoi(element.Attribute("pid").value_or(""), &pid) && pid > 0 ? pid : 0;
 }
 
+std::vector<int> ChosenFor(const XmlElement* setting, const XmlElement* numad, const char* list) {
+  if (setting == nullptr || numad == nullptr || setting->Attribute("placement") != "auto")
+    return {};
+  return ParseCpuList(numad->Attribute(list).value_or("")).value_or(std::vector<int>());
+}
+
 }  // namespace
+
+void DomainStatus::ApplyChoice(v1::VmRequest& vm) const {
+  for (v1::VcpuRequest& vcpu : *vm.mutable_vcpus()) {
+    if (vcpu.allowed_cores().empty()) {
+      vcpu.mutable_allowed_cores()->Assign(chosen_cpus.begin(), chosen_cpus.end());
+    }
+    if (vcpu.numa_nodes().empty()) {
+      vcpu.mutable_numa_nodes()->Assign(chosen_nodes.begin(), chosen_nodes.end());
+    }
+  }
+}
 
 absl::StatusOr<DomainStatus> ReadDomainStatus(const std::string& name) {
   const std::string path = absl::StrCat(kDomainStatusFolder, "/", name, ".xml");
@@ -38,6 +56,10 @@ absl::StatusOr<DomainStatus> ParseDomainStatus(absl::string_view text, absl::str
   status.starting = root.Attribute("reason") == "starting up";
   status.from_snapshot = root.Attribute("reason") == "from snapshot";
   status.xml = std::string(text.substr(domain->begin, domain->end - domain->begin));
+  status.chosen_cpus = ChosenFor(domain->Child("vcpu"), root.Child("numad"), "cpuset");
+  if (const XmlElement* tuning = domain->Child("numatune")) {
+    status.chosen_nodes = ChosenFor(tuning->Child("memory"), root.Child("numad"), "nodeset");
+  }
   if (const XmlElement* vcpus = root.Child("vcpus")) {
     for (const XmlElement* vcpu : vcpus->Children("vcpu")) {
       uint32_t id = 0;

@@ -7,9 +7,11 @@
 #include <cstdint>
 #include <map>
 #include <string>
+#include <vector>
 
 #include "absl/status/statusor.h"
 #include "absl/strings/string_view.h"
+#include "slotshift/v1/reservation.pb.h"
 
 namespace slotshift {
 
@@ -28,6 +30,13 @@ struct DomainStatus {
   std::map<uint32_t, pid_t> threads;
   // The live <domain>, for ParseDomain.
   std::string xml;
+  // What numad chose for the vCPUs and for the memory. Each is empty unless its placement is
+  // "auto".
+  std::vector<int> chosen_cpus;
+  std::vector<int> chosen_nodes;
+
+  // Gives those to the vCPUs that have no pin, or no nodes, of their own.
+  void ApplyChoice(v1::VmRequest& vm) const;
 };
 
 absl::StatusOr<DomainStatus> ReadDomainStatus(const std::string& name);

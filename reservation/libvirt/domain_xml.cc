@@ -1,5 +1,8 @@
 #include "reservation/libvirt/domain_xml.h"
 
+#include <set>
+#include <utility>
+
 #include "absl/strings/str_cat.h"
 #include "reservation/errors/status_macros.h"
 #include "reservation/text/cpu_list.h"
@@ -46,6 +49,45 @@ absl::Status DomainXml::Error(const XmlElement& where, absl::string_view problem
   const std::string message = absl::StrCat("domain ", Quoted(name), ": ", problem);
   return source.empty() ? absl::InvalidArgumentError(message)
                         : ErrorAt(source, where.line, message);
+}
+
+std::vector<const XmlElement*> DomainXml::All(absl::string_view parent,
+                                              absl::string_view child) const {
+  std::vector<const XmlElement*> found;
+  for (const XmlElement* each : root.Children(parent)) {
+    const std::vector<const XmlElement*> children = each->Children(child);
+    found.insert(found.end(), children.begin(), children.end());
+  }
+  return found;
+}
+
+const XmlElement* DomainXml::First(absl::string_view parent, absl::string_view child) const {
+  const std::vector<const XmlElement*> found = All(parent, child);
+  return found.empty() ? nullptr : found.front();
+}
+
+absl::Status DomainXml::CheckRepeats() const {
+  const auto repeated = [&](const XmlElement& element, absl::string_view subject) {
+    return Error(element, absl::StrCat("there is a second <", element.name, ">", subject,
+                                       ", which libvirt refuses; keep one"));
+  };
+  for (const auto& found : {root.Children("numatune"), root.Children("resource"),
+                            All("cputune", "emulatorpin"), All("cputune", "emulatorsched")}) {
+    if (found.size() > 1) return repeated(*found[1], "");
+  }
+  for (const auto& [child, key] : {std::pair("vcpupin", "vcpu"),
+                                   {"vcpusched", "vcpus"},
+                                   {"iothreadpin", "iothread"},
+                                   {"iothreadsched", "iothreads"}}) {
+    std::set<int> seen;
+    for (const XmlElement* element : All("cputune", child)) {
+      SS_ASSIGN_OR_RETURN(const std::vector<int> ids, CpuList(*element, key));
+      for (const int id : ids) {
+        if (!seen.insert(id).second) return repeated(*element, absl::StrCat(" for thread ", id));
+      }
+    }
+  }
+  return absl::OkStatus();
 }
 
 absl::StatusOr<int64_t> DomainXml::Integer(const XmlElement& element, absl::string_view attribute,

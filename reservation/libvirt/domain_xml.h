@@ -25,6 +25,13 @@ struct DomainXml {
   absl::StatusOr<std::vector<int>> CpuList(const XmlElement& element,
                                            absl::string_view attribute) const;
 
+  // The elements of this name under every top-level `parent`. Where the parent repeats, libvirt
+  // reads them all, and for a single value takes the first.
+  std::vector<const XmlElement*> All(absl::string_view parent, absl::string_view child) const;
+  const XmlElement* First(absl::string_view parent, absl::string_view child) const;
+  // An error for a repetition that libvirt refuses, among the elements that bear on a reservation.
+  absl::Status CheckRepeats() const;
+
   XmlElement root;
   std::string name;
   std::string source;

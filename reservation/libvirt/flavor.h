@@ -2,6 +2,7 @@
 // docs/openstack.md.
 #pragma once
 
+#include <set>
 #include <string>
 #include <vector>
 
@@ -15,6 +16,8 @@ struct FlavorSpecs {
   std::string label;
   // The <extraSpec> elements that are ours, or failed attempts at that.
   std::vector<const XmlElement*> specs;
+  // Nova's own hw:cpu_realtime_mask, or null.
+  const XmlElement* mask = nullptr;
 };
 
 FlavorSpecs FindFlavorSpecs(const DomainXml& domain);
@@ -22,5 +25,9 @@ FlavorSpecs FindFlavorSpecs(const DomainXml& domain);
 // The <reservation> that says the same, so that both are read by one set of rules. There has to be
 // a spec.
 absl::StatusOr<XmlElement> AsReservation(const DomainXml& domain, const FlavorSpecs& flavor);
+
+// The vCPUs, of so many, that the real-time mask leaves out. None if there is no mask.
+absl::StatusOr<std::set<int>> MaskedVcpus(const DomainXml& domain, const FlavorSpecs& flavor,
+                                          int vcpu_count);
 
 }  // namespace slotshift

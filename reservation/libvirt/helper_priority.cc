@@ -21,19 +21,18 @@ absl::StatusOr<std::vector<int>> PinnedCpus(const DomainXml& domain, const XmlEl
 absl::StatusOr<std::multimap<std::string, std::vector<int>>> FindUrgentHelpers(
     const DomainXml& domain) {
   std::multimap<std::string, std::vector<int>> helpers;
-  const XmlElement* tuning = domain.root.Child("cputune");
-  if (tuning == nullptr) return helpers;
-  const XmlElement* emulator = tuning->Child("emulatorsched");
+  const XmlElement* emulator = domain.First("cputune", "emulatorsched");
   if (emulator != nullptr && Outranks(domain, *emulator)) {
-    SS_ASSIGN_OR_RETURN(const auto cpus, PinnedCpus(domain, tuning->Child("emulatorpin")));
+    SS_ASSIGN_OR_RETURN(const auto cpus,
+                        PinnedCpus(domain, domain.First("cputune", "emulatorpin")));
     helpers.emplace("emulator", cpus);
   }
   std::map<std::string, const XmlElement*> pins;
-  for (const XmlElement* pin : tuning->Children("iothreadpin")) {
+  for (const XmlElement* pin : domain.All("cputune", "iothreadpin")) {
     pins.emplace(pin->Attribute("iothread").value_or(""), pin);
   }
   std::set<const XmlElement*> urgent_pins;
-  for (const XmlElement* setting : tuning->Children("iothreadsched")) {
+  for (const XmlElement* setting : domain.All("cputune", "iothreadsched")) {
     if (!Outranks(domain, *setting)) continue;
     SS_ASSIGN_OR_RETURN(const std::vector<int> threads, domain.CpuList(*setting, "iothreads"));
     for (const int thread : threads) urgent_pins.insert(pins[std::to_string(thread)]);

@@ -4,6 +4,7 @@
 #include "reservation/errors/status_macros.h"
 #include "reservation/libvirt/attributes.h"
 #include "reservation/libvirt/cpu_tuning.h"
+#include "reservation/libvirt/locality.h"
 #include "reservation/text/words.h"
 
 namespace slotshift {
@@ -14,8 +15,7 @@ constexpr int kMostPossibleVcpus = 4096;
 constexpr size_t kMostOnlineVcpus = 1024;
 
 absl::StatusOr<std::string> ReadPartition(const DomainXml& domain) {
-  const XmlElement* resource = domain.root.Child("resource");
-  const XmlElement* partition = resource == nullptr ? nullptr : resource->Child("partition");
+  const XmlElement* partition = domain.First("resource", "partition");
   if (partition == nullptr || partition->text.empty()) return kDefaultPartition;
   if (partition->text.starts_with('/')) return partition->text;
   return domain.Error(*partition, absl::StrCat("<partition> is ", Quoted(partition->text),
@@ -30,8 +30,8 @@ absl::StatusOr<VcpuIds> ReadVcpuIds(const DomainXml& domain) {
   if (count != nullptr) {
     SS_ASSIGN_OR_RETURN(ids.possible, domain.Integer(*count, "", 1, kMostPossibleVcpus));
   }
-  const XmlElement* list = domain.root.Child("vcpus");
-  if (list == nullptr || list->Child("vcpu") == nullptr) {
+  const std::vector<const XmlElement*> entries = domain.All("vcpus", "vcpu");
+  if (entries.empty()) {
     int current = ids.possible;
     if (count != nullptr && count->Attribute("current")) {
       SS_ASSIGN_OR_RETURN(current, domain.Integer(*count, "current", 1, ids.possible));
@@ -39,7 +39,7 @@ absl::StatusOr<VcpuIds> ReadVcpuIds(const DomainXml& domain) {
     for (int id = 0; id < current; ++id) ids.online.insert(id);
     return ids;
   }
-  for (const XmlElement* entry : list->Children("vcpu")) {
+  for (const XmlElement* entry : entries) {
     SS_ASSIGN_OR_RETURN(const int id, domain.Integer(*entry, "id", 0, ids.possible - 1));
     const std::string enabled = Folded(entry->Attribute("enabled").value_or(""));
     if (enabled != "yes" && enabled != "no") {
@@ -49,7 +49,7 @@ absl::StatusOr<VcpuIds> ReadVcpuIds(const DomainXml& domain) {
     if (enabled == "yes") ids.online.insert(id);
   }
   if (!ids.online.contains(0)) {
-    return domain.Error(*list,
+    return domain.Error(*domain.root.Child("vcpus"),
                         "vCPU 0 is not enabled in <vcpus>, and QEMU cannot boot without it; give "
                         "it enabled=\"yes\"");
   }
@@ -63,6 +63,7 @@ absl::Status AddVcpus(const DomainXml& domain, const VcpuIds& ids, const Metadat
                         absl::StrCat(ids.online.size(), " vCPUs are online; at most ",
                                      kMostOnlineVcpus, " can be reserved"));
   }
+  SS_RETURN_IF_ERROR(domain.CheckRepeats());
   SS_ASSIGN_OR_RETURN(const std::string partition, ReadPartition(domain));
   for (const int id : ids.online) {
     const MetadataEntry& entry = metadata.For(id);
@@ -74,6 +75,7 @@ absl::Status AddVcpus(const DomainXml& domain, const VcpuIds& ids, const Metadat
     }
   }
   SS_RETURN_IF_ERROR(ApplyNumaNodes(domain, vm));
+  SS_RETURN_IF_ERROR(ApplyCaches(domain, vm));
   return ApplyPins(domain, vm);
 }
 

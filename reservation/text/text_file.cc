@@ -8,7 +8,9 @@
 #include <array>
 #include <cerrno>
 #include <cstdint>
+#include <string_view>
 #include <system_error>
+#include <utility>
 
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/match.h"
@@ -25,22 +27,21 @@ constexpr absl::string_view kUtf8Mark = "\xef\xbb\xbf";
 
 size_t LineAfter(absl::string_view text) { return 1 + std::count(text.begin(), text.end(), '\n'); }
 
-// UTF-16 or UTF-32, by the byte-order mark or by the zero bytes of a first, ASCII character.
-std::string WideEncodingOf(absl::string_view bytes) {
-  if (bytes.size() < 2) return "";
-  const auto zero = [&](size_t at) { return at < bytes.size() && bytes[at] == '\0'; };
-  if (zero(0) && zero(1)) return "UTF-32BE";
-  if (absl::StartsWith(bytes, "\xfe\xff") || zero(0)) return "UTF-16BE";
-  if (absl::StartsWith(bytes, "\xff\xfe") || zero(1)) {
-    return zero(2) && zero(3) ? "UTF-32LE" : "UTF-16LE";
+// The one that is named for these bytes. iconv takes the byte order from the mark.
+std::string NamedEncoding(absl::string_view bytes, const TextOptions& options) {
+  using std::string_view_literals::operator""sv;
+  for (const auto& [mark, name] : {std::pair("\xef\xbb\xbf"sv, "UTF-8"),
+                                   {"\xff\xfe\0\0"sv, "UTF-32"},
+                                   {"\0\0\xfe\xff"sv, "UTF-32"},
+                                   {"\xff\xfe"sv, "UTF-16"},
+                                   {"\xfe\xff"sv, "UTF-16"}}) {
+    if (absl::StartsWith(bytes, {mark.data(), mark.size()})) return name;
   }
-  return "";
-}
-
-// A file that declares UTF-16 in single bytes was converted after it was written.
-std::string DeclaredCodePage(absl::string_view bytes) {
-  const absl::string_view name = DeclaredEncoding(bytes);
-  return absl::StartsWithIgnoreCase(name, "utf") ? "" : std::string(name);
+  if (!options.encoding.empty()) return options.encoding;
+  // A file that declares UTF-16 in single bytes was converted after it was written.
+  const absl::string_view declared = DeclaredEncoding(bytes);
+  return std::string(declared.empty() || absl::StartsWithIgnoreCase(declared, "utf") ? "UTF-8"
+                                                                                     : declared);
 }
 
 absl::StatusOr<std::string> ConvertToUtf8(std::string bytes, const std::string& encoding,
@@ -62,31 +63,10 @@ absl::StatusOr<std::string> ConvertToUtf8(std::string bytes, const std::string& 
   text.resize(text.size() - out_left);
   if (whole) return text;
   return ErrorAt(source, LineAfter(text),
-                 absl::StrCat("this is not ", Printable(encoding), " text; save it as UTF-8"));
-}
-
-// Checks the text, and puts "?" for bytes in comments that are not UTF-8.
-absl::Status CheckUtf8(std::string& text, absl::string_view source, char comment_mark) {
-  const absl::string_view all = text;
-  bool in_comment = false;
-  for (size_t at = 0; at < text.size();) {
-    const size_t length = Utf8CharacterLength(all.substr(at));
-    if (text[at] == '\0') {
-      return ErrorAt(source, LineAfter(all.substr(0, at)),
-                     "there is a zero byte, so this is not a text file; save it as UTF-8 text");
-    }
-    if (length == 0 && !in_comment) {
-      return ErrorAt(
-          source, LineAfter(all.substr(0, at)),
-          absl::StrCat("the byte ", Printable(all.substr(at, 1)),
-                       " is not UTF-8, and the file does not say which code page it is "
-                       "in; save it as UTF-8, or convert it, as with `iconv -f cp1252 -t utf-8`"));
-    }
-    if (length == 0) text[at] = '?';
-    in_comment = text[at] == comment_mark || (in_comment && text[at] != '\n');
-    at += std::max<size_t>(length, 1);
-  }
-  return absl::OkStatus();
+                 absl::StrCat("the byte ", Printable({in, std::min<size_t>(in_left, 1)}),
+                              " is not ", Printable(encoding),
+                              "; save the file as UTF-8, or convert it from its code page, as with "
+                              "`iconv -f cp1252 -t utf-8`"));
 }
 
 absl::Status CannotRead(absl::string_view source) {
@@ -120,21 +100,19 @@ absl::StatusOr<std::string> DecodeText(absl::string_view bytes, absl::string_vie
   if (absl::StartsWith(bytes, "PK\3\4")) {
     return ErrorAt(source, 0, "this is a workbook or a zip archive; save it as text, such as CSV");
   }
-  std::string encoding = WideEncodingOf(bytes);
-  if (encoding.empty() && !absl::StartsWith(bytes, kUtf8Mark)) {
-    encoding = options.encoding.empty() ? DeclaredCodePage(bytes) : options.encoding;
-  }
-  std::string converted;
-  if (!encoding.empty()) {
-    SS_ASSIGN_OR_RETURN(converted, ConvertToUtf8(std::string(bytes), encoding, source));
-    bytes = converted;
-  }
+  SS_ASSIGN_OR_RETURN(const std::string converted,
+                      ConvertToUtf8(std::string(bytes), NamedEncoding(bytes, options), source));
+  bytes = converted;
   while (absl::ConsumePrefix(&bytes, kUtf8Mark)) {
   }
   // DOS tools end a file with Ctrl-Z.
   absl::ConsumeSuffix(&bytes, "\x1a");
   std::string text = absl::StrReplaceAll(bytes, {{"\r\r\n", "\n"}, {"\r\n", "\n"}, {"\r", "\n"}});
-  SS_RETURN_IF_ERROR(CheckUtf8(text, source, options.comment_mark));
+  if (const size_t zero = text.find('\0'); zero != std::string::npos) {
+    return ErrorAt(source, LineAfter(text.substr(0, zero)),
+                   "there is a zero byte, so this is not text, or is UTF-16 without a byte-order "
+                   "mark; save it as UTF-8");
+  }
   return text;
 }
 

@@ -1,8 +1,8 @@
 // The one place that reads the files which users write.
 //
 // Whatever an editor or a spreadsheet saved comes back as UTF-8 with "\n" line ends and no
-// byte-order mark. Unicode is recognised by itself. A legacy code page cannot be told from its
-// bytes, so it must be named: by the options, or by an XML declaration.
+// byte-order mark. Nothing is guessed: a file is UTF-8 unless a byte-order mark, the options or an
+// XML declaration name another encoding.
 #pragma once
 
 #include <cstddef>
@@ -17,8 +17,6 @@ struct TextOptions {
   size_t max_bytes = size_t{16} << 20;
   // An iconv name such as "windows-1252", for text that has no byte-order mark.
   std::string encoding{};
-  // If this starts a comment that runs to the line's end, comments may be in any code page.
-  char comment_mark = '\0';
 };
 
 // Reads a file, or standard input for "-". Errors are InvalidArgument and start with the path and,

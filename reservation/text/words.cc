@@ -2,8 +2,11 @@
 
 #include <algorithm>
 #include <array>
+#include <clocale>
 #include <cstdint>
+#include <cuchar>
 #include <numeric>
+#include <optional>
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
@@ -19,13 +22,24 @@ constexpr std::array kSpaces = {" ",      "\f",     "\v",     "\t",     "\n",   
                                 "\u00a0", "\u2009", "\u200b", "\u202f", "\u3000", "\ufeff"};
 constexpr size_t kLongestQuote = 80;
 
-// The code point of one whole UTF-8 character.
-uint32_t CodePoint(absl::string_view character) {
-  uint32_t code = static_cast<uint8_t>(character[0]);
-  if (character.size() == 1) return code;
-  code &= 0xffU >> (character.size() + 1);
-  for (const char byte : character.substr(1)) code = code << 6 | (byte & 0x3f);
-  return code;
+struct Character {
+  // Empty unless the bytes are UTF-8.
+  std::optional<char32_t> code;
+  absl::string_view bytes;
+};
+
+// Removes and returns the first character, or else one byte, whatever the user's locale is.
+Character TakeCharacter(absl::string_view& text) {
+  static const locale_t utf8 = newlocale(LC_CTYPE_MASK, "C.UTF-8", nullptr);
+  const locale_t users = uselocale(utf8);
+  std::mbstate_t state = {};
+  char32_t code = 0;
+  const size_t length = std::mbrtoc32(&code, text.data(), text.size(), &state);
+  uselocale(users);
+  const bool valid = length <= text.size() && code <= U'\U0010ffff';
+  const absl::string_view bytes = text.substr(0, valid ? std::max<size_t>(length, 1) : 1);
+  text.remove_prefix(bytes.size());
+  return {valid ? std::optional(code) : std::nullopt, bytes};
 }
 
 size_t EditDistance(absl::string_view a, absl::string_view b) {
@@ -44,25 +58,11 @@ size_t EditDistance(absl::string_view a, absl::string_view b) {
 
 }  // namespace
 
-size_t Utf8CharacterLength(absl::string_view text) {
-  if (text.empty()) return 0;
-  const auto lead = static_cast<uint8_t>(text[0]);
-  if (lead < 0x80) return 1;
-  if (lead < 0xc2 || lead > 0xf4) return 0;
-  const size_t length = 2 + (lead >= 0xe0 ? 1 : 0) + (lead >= 0xf0 ? 1 : 0);
-  if (text.size() < length) return 0;
-  for (const char byte : text.substr(1, length - 1)) {
-    if ((byte & 0xc0) != 0x80) return 0;
-  }
-  constexpr std::array<uint32_t, 3> kLeastCode = {0x80, 0x800, 0x10000};
-  const uint32_t code = CodePoint(text.substr(0, length));
-  const bool surrogate = code >= 0xd800 && code <= 0xdfff;
-  return code < kLeastCode[length - 2] || code > 0x10ffff || surrogate ? 0 : length;
-}
-
 bool IsUtf8(absl::string_view text) {
-  while (const size_t length = Utf8CharacterLength(text)) text.remove_prefix(length);
-  return text.empty();
+  while (!text.empty()) {
+    if (!TakeCharacter(text).code) return false;
+  }
+  return true;
 }
 
 absl::string_view Trimmed(absl::string_view text) {
@@ -78,14 +78,12 @@ std::string Folded(absl::string_view text) {
   constexpr uint32_t kFullWidthOffset = 0xfee0;
   std::string folded;
   for (text = Trimmed(text); !text.empty();) {
-    const absl::string_view character =
-        text.substr(0, std::max<size_t>(Utf8CharacterLength(text), 1));
-    text.remove_prefix(character.size());
-    const uint32_t code = CodePoint(character);
+    const Character character = TakeCharacter(text);
+    const char32_t code = character.code.value_or(0);
     if (code >= '!' + kFullWidthOffset && code <= '~' + kFullWidthOffset) {
       folded += static_cast<char>(code - kFullWidthOffset);
     } else {
-      absl::StrAppend(&folded, Trimmed(character).empty() ? " " : character);
+      absl::StrAppend(&folded, Trimmed(character.bytes).empty() ? " " : character.bytes);
     }
   }
   absl::AsciiStrToLower(&folded);
@@ -100,25 +98,24 @@ std::string FieldName(absl::string_view text) {
 std::string Printable(absl::string_view text) {
   std::string shown;
   while (!text.empty()) {
-    const size_t length = Utf8CharacterLength(text);
-    const uint32_t code = length == 0 ? 0 : CodePoint(text.substr(0, length));
-    if (code < 0x20 || (code >= 0x7f && code < 0xa0)) {
-      absl::StrAppend(&shown, "\\x", absl::Hex(static_cast<uint8_t>(text[0]), absl::kZeroPad2));
-      text.remove_prefix(1);
-    } else {
-      absl::StrAppend(&shown, text.substr(0, length));
-      text.remove_prefix(length);
+    const Character character = TakeCharacter(text);
+    const char32_t code = character.code.value_or(0);
+    if (code >= 0x20 && (code < 0x7f || code >= 0xa0)) {
+      absl::StrAppend(&shown, character.bytes);
+      continue;
+    }
+    for (const uint8_t byte : character.bytes) {
+      absl::StrAppend(&shown, "\\x", absl::Hex(byte, absl::kZeroPad2));
     }
   }
   return shown;
 }
 
 std::string Quoted(absl::string_view text) {
-  size_t end = 0;
-  while (end < std::min(text.size(), kLongestQuote)) {
-    end += std::max<size_t>(Utf8CharacterLength(text.substr(end)), 1);
-  }
-  return absl::StrCat("\"", Printable(text.substr(0, end)), end < text.size() ? "...\"" : "\"");
+  absl::string_view rest = text;
+  while (!rest.empty() && text.size() - rest.size() < kLongestQuote) TakeCharacter(rest);
+  text.remove_suffix(rest.size());
+  return absl::StrCat("\"", Printable(text), rest.empty() ? "\"" : "...\"");
 }
 
 const std::string* ClosestWord(absl::string_view word, const std::vector<std::string>& known) {

@@ -38,8 +38,6 @@ std::string Listed(const std::vector<std::string>& words, absl::string_view conj
 // "1 slot", "2 slots".
 std::string Counted(size_t count, absl::string_view noun);
 
-// The length of the UTF-8 character that starts the text, or 0 if none does.
-size_t Utf8CharacterLength(absl::string_view text);
 bool IsUtf8(absl::string_view text);
 
 }  // namespace slotshift

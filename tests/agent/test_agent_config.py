@@ -76,12 +76,12 @@ def test_undoing_an_edit_that_failed_the_start_undoes_all_of_it(tmp_path):
     CLEAN.encode("utf-8-sig"),
     CLEAN.encode("utf-16"),
     CLEAN.replace("\n", "\r\n").encode(),
-    CLEAN.replace("Bay", "Schaltfeld Süd").encode("cp1252"),
+    CLEAN.replace("Bay", "Schaltfeld Süd").encode("utf-32"),
     CLEAN.upper().encode(),
     CLEAN.replace(" = ", "=").replace("0.5ms", "0,5 ms # half").rstrip().encode(),
     CLEAN.replace("\n", " \n\t").replace("90%", '"0.9"').replace("# ", "; ").encode(),
     CLEAN.replace(" ", "\N{NO-BREAK SPACE}").replace("0.5ms", "500µs").encode(),
-], ids=["bom", "utf-16", "crlf", "code page", "capitals", "decimal comma", "spaces", "no-break"])
+], ids=["bom", "utf-16", "crlf", "utf-32", "capitals", "decimal comma", "spaces", "no-break"])
 def test_a_file_as_people_save_it_reads_like_a_clean_one(tmp_path, saved):
     expected = check_file(tmp_path, CLEAN).stdout
     assert "cores 2-3, slot 500us" in expected and "core 3: policy: POLICY_COMBINED" in expected

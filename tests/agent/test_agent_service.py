@@ -83,7 +83,7 @@ def test_a_subscriber_that_does_not_read_stalls_nobody_and_learns_what_it_missed
 
 
 # Fields that mostly spoil a request.
-SELDOM = ("_time", "slot_us", "cores", "numa_nodes", "budget_us", "period_us")
+SELDOM = ("_time", "slot_us", "cores", "numa_nodes", "caches", "budget_us", "period_us")
 
 
 def random_message(dice, descriptor):

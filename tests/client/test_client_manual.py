@@ -22,7 +22,7 @@ def test_the_commands_run(page, heading, tmp_path):
     with Agent(cores="1-2") as agent:
         (tmp_path / "fleet.txt").write_text(agent.address)
         # However busy the machine is, the node must not be skipped.
-        script = script.replace("slotctl place", "slotctl place --probe-timeout 100s")
+        script = script.replace("slotctl place", "slotctl place --allow-sim --probe-timeout 100s")
         subprocess.run(["bash", "-e", "-o", "pipefail", "-c", script], cwd=tmp_path, check=True,
                        env={"PATH": f"{paths.BIN}:{os.defpath}", "SLOTSHIFT_AGENT": agent.address},
                        timeout=300)

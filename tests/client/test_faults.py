@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 import pytest
 
 from support import paths
-from support.agent import Agent, StartFailed, table
+from support.agent import Agent, StartFailed, periodic, table
 from support.certificates import Certificates
 from support.slotctl import EXAMPLES, periodic_domain, slotctl, slotctl_json
 
@@ -37,6 +37,9 @@ def jobs(loaded):
     ("start-duration.csv", [], 50, [("brake", 0, 10, 10)]),
     ("numbered-slots.csv", [], 50, [("brake", 0, 10, 10), ("door", 10, 30, 20)]),
     ("over-cap.csv", ["--cap", "100%"], 20, [("a", 0, 20, 20)]),
+    ("window-cores.xml", [], 50, [("brake", 0, 10, 10), ("door", 10, 30, 20)]),
+    ("full-frame.csv", ["--shorten"], 20, [("brake", 0, 8, 7), ("door", 8, 20, 11)]),
+    ("start-duration.csv", ["--shorten"], 50, [("brake", 0, 10, 10)]),
 ])
 def test_a_table_means_what_its_file_says(name, flags, cycle, expected):
     loaded = slotctl_json("table", "--check", FAULTS / name, *flags)
@@ -48,10 +51,40 @@ def test_a_table_means_what_its_file_says(name, flags, cycle, expected):
     ("major-frame.json", ["--cycle", 100], 2, "50ms (50 slots) contradicts the cycle of 100 slots"),
     ("thousands.csv", [], 2, "write 1000 or 1 (slots)"),
     ("over-cap.csv", [], 1, "100% of the core, and at most 95% may be reserved"),
+    ("full-frame.csv", [], 1, "--shorten shortens each window by the least that fits"),
+    ("unit-in-a-note.csv", [], 2, '"Zeiten in Mikrosekunden" is not understood'),
+    ("mixed-units.csv", [], 2, '"wcet" has no unit, though "release_ms" has one'),
 ])
 def test_a_table_that_cannot_run_as_written_is_refused(name, flags, status, words):
     done = slotctl("table", "--check", FAULTS / name, *flags, status=status)
     assert words in done.stderr and not done.stdout
+
+
+def test_a_full_frame_loads_when_it_is_shortened_to_the_nodes_cap():
+    full = FAULTS / "full-frame.csv"
+    with Agent(cap="80%") as agent:
+        load = ("table", "--load", full)
+        assert "--shorten" in slotctl(*load, agent=agent, status=1).stderr
+        assert "by 4 slots in all" in slotctl(*load, "--shorten", agent=agent).stderr
+        assert agent.reserved_ppm() == {1: 800_000}
+    with pytest.raises(StartFailed, match="the setting table-shorten"):
+        Agent(table=f"1:{full}").start()
+    with Agent(table=f"1:{full}", table_shorten="1:on") as agent:
+        assert agent.reserved_ppm() == {1: 900_000}
+
+
+def test_shortening_leaves_the_kernels_threads_room_in_a_long_window_and_spares_a_short_one():
+    def shortened(rows):
+        done = slotctl("table", "--check", "-", "--shorten", "--json",
+                       stdin="cycle,1000\nvm,start,end\n" + rows)
+        assert "kernel threads" not in done.stderr
+        return [wcet for *_, wcet in jobs(json.loads(done.stdout))]
+
+    assert shortened("a,0,300") == [297]
+    assert shortened("a,0,1\nb,1,6\nc,6,1000") == [1, 4, 945]
+    crowded = "cycle,2\nvm,start,end\na,0,1\nb,1,2"
+    assert "remove some windows" in slotctl("table", "--check", "-", "--shorten", stdin=crowded,
+                                            status=1).stderr
 
 
 def test_each_core_takes_its_own_part_of_a_file(tmp_path):
@@ -142,7 +175,7 @@ def test_a_dry_run_refuses_what_the_hook_refuses():
         assert "<emulatorsched>" in cause
         assert cause in slotctl("admit", file, "--dry-run", agent=shared, status=1).stderr
         placed = slotctl_json("place", file, "--dry-run", "--node", shared.address,
-                              "--node", apart.address)
+                              "--node", apart.address, "--allow-sim")
         assert placed["agent"] == apart.address
         slotctl("admit", file, "--dry-run", agent=apart)
         assert hook(apart).returncode == 0
@@ -190,6 +223,26 @@ def test_a_table_for_another_slot_length_is_not_shown_as_running():
         shown = slotctl("table", agent=agent.restart(slot="500us")).stdout
         assert "not in force, because it is for slots of 1ms" in shown and "plc" not in shown
         assert "plc" in slotctl("table", agent=agent.restart(slot="1ms")).stdout
+
+
+def test_timelines_show_a_vcpu_whose_budget_is_below_a_slot(tmp_path):
+    with Agent() as agent:
+        agent.admit("fine", periodic(100_000, 1_000))
+        agent.admit("whole", periodic(200_000, 10_000))
+        shown = slotctl("table", "--slots", 120, agent=agent).stdout
+        slotctl("report", "--output", tmp_path / "node.html", agent=agent)
+    assert re.search(r"~{60}  fine/0: 6\dus in every 500us", shown)
+    assert re.search(r"#.*  whole/0$", shown, re.MULTILINE) and "#  fine/0" not in shown
+    picture = re.search("<svg[^>]*><title>Timeline.*?</svg>", (tmp_path / "node.html").read_text(),
+                        re.DOTALL)[0]
+    assert "fine/0" in picture and "in every 500us" in picture
+
+
+def test_combined_keeps_the_agents_default_reserve():
+    with Agent() as agent:
+        for flags, slots in ([], 15), (["--reserve", 0], 0):
+            (core,) = slotctl_json("policy", "combined", *flags, agent=agent)["cores"]
+            assert core["policy"]["reserve_slots"] == slots
 
 
 def svg_labels(scenario, folder):

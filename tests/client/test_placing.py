@@ -31,7 +31,8 @@ def nodes():
 def place(name, share, nodes, *flags, status=0, probe_timeout="100s"):
     addresses = [word for node in nodes for word in ("--node", node.address)]
     return json.loads(slotctl("place", *addresses, "-", "--json", "--probe-timeout", probe_timeout,
-                              *flags, stdin=periodic_domain(name, share), status=status).stdout)
+                              "--allow-sim", *flags, stdin=periodic_domain(name, share),
+                              status=status).stdout)
 
 
 def states(placement):
@@ -75,12 +76,18 @@ def test_a_node_that_enforces_comes_before_a_sim_node_even_if_that_holds_the_vm(
         assert states(place("a", "50%", [*nodes[:2], real])) == ["skipped", "skipped", "chosen"]
 
 
+def test_a_sim_node_is_taken_only_if_that_is_allowed(nodes):
+    done = slotctl("place", "-", "--node", nodes[0].address, "--probe-timeout", "100s",
+                   stdin=periodic_domain("a", "10%"), status=1)
+    assert "skipped" in done.stdout and "--allow-sim" in done.stdout and not nodes[0].vms()
+
+
 def test_dry_runs_and_refusals_reserve_nothing(nodes, tmp_path):
     assert states(place("a", "50%", nodes, "--dry-run")) == ["chosen", "fits", "fits"]
     listed = "".join(f" {node.address} # Süd\r\n" for node in nodes)
-    (tmp_path / "fleet.txt").write_bytes(listed.encode("cp1252"))
+    (tmp_path / "fleet.txt").write_bytes(listed.encode("utf-16"))
     done = slotctl("place", "-", "--nodes", tmp_path / "fleet.txt", "--probe-timeout", "100s",
-                   stdin=periodic_domain("a", "99%"), status=1)
+                   "--allow-sim", stdin=periodic_domain("a", "99%"), status=1)
     assert all(f"{node.address}  refused" in done.stdout for node in nodes)
     assert names(nodes) == [[], [], []]
 

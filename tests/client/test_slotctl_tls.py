@@ -31,7 +31,7 @@ def test_each_role_gets_its_rights(as_client, address):
     slotctl("admit", domain, *as_client("dashboard"), status=1)
     assert slotctl_json("list", *as_client("dashboard"))["vms"] == []
     placed = slotctl_json("place", domain, "--node", address, "--probe-timeout", "100s",
-                          *as_client("orchestrator"))
+                          "--allow-sim", *as_client("orchestrator"))
     assert (placed["agent"], placed["vm"]["name"]) == (address, "build")
 
 

@@ -41,7 +41,7 @@ def main():
     results["halting"] = measure({drive: {}, logger: {}, relay: {"mode": "halt"}}).reports
     # Without its metadata, so that the agent does not adopt the domain again.
     node.virsh("metadata", relay.name, "urn:slotshift:v1", "--live", "--remove")
-    node.run("slotctl", "release", relay.name)
+    node.run("slotctl", "release", "--force", relay.name)
     results["released"] = scheduling(relay.name)
     (Path(os.environ["LAB_OUT"]) / "results.json").write_text(json.dumps(results))
 

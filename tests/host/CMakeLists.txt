@@ -1,6 +1,6 @@
 slotshift_test(host_test
   SOURCES host_test.cc
-  LINK slotshift_domain slotshift_hook_call slotshift_threads)
+  LINK slotshift_domain slotshift_hook_call slotshift_partitions slotshift_threads)
 
 # The parser is compiled again with the sanitizers, in one file with its test because that is quickest.
 slotshift_test(qmp_messages_test

@@ -4,11 +4,14 @@
 #include <unistd.h>
 
 #include <array>
+#include <filesystem>
+#include <fstream>
 #include <random>
 #include <string>
 #include <thread>
 
 #include "absl/strings/str_replace.h"
+#include "agent/host/numa.h"
 #include "agent/host/thread_identity.h"
 #include "agent/host/vcpu_thread.h"
 #include "libvirt-hooks/mention.h"
@@ -17,6 +20,24 @@
 
 namespace slotshift {
 namespace {
+
+TEST(Caches, AreReadByLevelWithoutThoseForInstructions) {
+  const std::filesystem::path root = testing::TempDir() + "caches." + std::to_string(getpid());
+  const auto add = [&](const char* place, const char* type, int level, int id) {
+    std::filesystem::create_directories(root / place);
+    std::ofstream(root / place / "type") << type << "\n";
+    std::ofstream(root / place / "level") << level << "\n";
+    std::ofstream(root / place / "id") << id << "\n";
+  };
+  add("cpu0/cache/index0", "Data", 1, 0);
+  add("cpu0/cache/index1", "Instruction", 1, 9);
+  add("cpu0/cache/index3", "Unified", 3, 0);
+  add("cpu12/cache/index3", "Unified", 3, 1);
+  std::filesystem::create_directories(root / "cpu13");
+  const auto ids = agent::ReadCacheIds(root);
+  std::filesystem::remove_all(root);
+  EXPECT_EQ(ids, (decltype(ids){{1, {{0, 0}}}, {3, {{0, 0}, {12, 1}}}}));
+}
 
 constexpr char kStatus[] = R"(<!-- virsh edit a--b -->
 <domstatus state='paused' reason='user' pid='70'>

@@ -139,7 +139,13 @@ def test_changes_are_followed_at_once_and_not_only_each_period(node):
 
 def test_a_resize_by_hand_gives_way_to_the_metadata(node):
     node.create(OURS)
-    node.slotctl("admit", "-", stdin=OURS.replace("20%", "25%"))
+    larger = OURS.replace("20%", "25%")
+    node.slotctl("admit", "-", stdin=OURS)
+    node.slotctl("admit", "-", "--dry-run", stdin=larger)
+    for command in ["admit"], ["place", "--allow-sim", "--node", node.address]:
+        refused = node.slotctl(*command, "-", stdin=larger, check=False)
+        assert refused.returncode == 1 and "--force" in refused.stdout + refused.stderr
+    node.slotctl("admit", "-", "--force", stdin=larger)
     node.await_vm("a", lambda vm: shares(vm) == [(1, 5)])
     assert [event["kind"] for event in node.events("a")].count("changed") == 2
 
@@ -147,7 +153,11 @@ def test_a_resize_by_hand_gives_way_to_the_metadata(node):
 def test_a_release_by_hand_stands_and_is_shown(node):
     node.create(OURS)
     wait.until(lambda: node.virsh("suspend", "a") and node.vms()["a"]["paused"], "the follower")
-    node.slotctl("release", "a")
+    refused = node.slotctl("release", "a", check=False)
+    assert refused.returncode == 1 and "--force" in refused.stderr
+    node.slotctl("release", "a", "--if-unclaimed")
+    assert list(node.vms()) == ["a"]
+    node.slotctl("release", "a", "--force")
     node.await_problem("released by hand")
     assert node.vms() == {}
 

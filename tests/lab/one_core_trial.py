@@ -11,6 +11,8 @@ from recording import OUT, books, record, with_activity
 ORIGIN_NS = node.slot_origin_ns()
 SPEED_LIMIT = Path("/sys/module/labhw/parameters/limit_mhz")
 RAISE_US = SPEED_LIMIT.with_name("raise_us")
+# No job arrives, so all slack may be spent.
+NO_RESERVE = {"combined": ("--reserve", "0")}
 
 
 def observe(spinning, halting=()):
@@ -52,18 +54,18 @@ def steps():
     yield "refused", {"reason": mix.refusal(mix.TOO_BIG), **node.slotctl("list")}
 
     for policy in mix.POLICIES:
-        node.slotctl("policy", policy)
+        node.slotctl("policy", policy, *NO_RESERVE.get(policy, ()))
         yield f"{policy}, greedy", observe(everyone)
     greedy.destroy()
     for policy in mix.POLICIES:
-        node.slotctl("policy", policy)
+        node.slotctl("policy", policy, *NO_RESERVE.get(policy, ()))
         yield policy, observe(reserved)
         yield f"{policy}, halting", observe([drive, logger], [relay])
     yield "healthy", books()
     RAISE_US.write_text("1000")
     for policy in "dvfs", "combined":
         node.slotctl("policy", "bss")
-        node.slotctl("policy", policy)
+        node.slotctl("policy", policy, *NO_RESERVE.get(policy, ()))
         yield f"{policy}, slow raises", {**observe(reserved), "status": node.slotctl("status")}
     RAISE_US.write_text("0")
     SPEED_LIMIT.write_text("1000")
@@ -74,7 +76,7 @@ def steps():
 
     # Only a light load leaves `combined` time to sleep.
     drive.destroy()
-    node.slotctl("policy", "combined")
+    node.slotctl("policy", "combined", *NO_RESERVE["combined"])
     yield "combined, light", observe([relay, logger])
     node.slotctl("policy", "bss")
     drive.start()

@@ -9,6 +9,9 @@ from deploy.lab.trial import mix, node
 from deploy.lab.trial.witness import Witness
 from recording import record
 
+# No job arrives, so all slack may be spent.
+NO_RESERVE = {"combined": ("--reserve", "0")}
+
 
 def run_quietly(greedy: list[Witness], halting: Witness, seconds: int) -> dict[str, Any]:
     """The emulator takes CPU 0's work from the managed core, so guests rest while it has any."""
@@ -27,7 +30,7 @@ def run_quietly(greedy: list[Witness], halting: Witness, seconds: int) -> dict[s
 def steps(seconds: int) -> Iterator[tuple[str, Any]]:
     drive, relay, logger = (witness.start() for witness in mix.witnesses()[:3])
     for policy in mix.POLICIES:
-        node.slotctl("policy", policy)
+        node.slotctl("policy", policy, *NO_RESERVE.get(policy, ()))
         yield policy, run_quietly([drive, logger], relay, seconds)
     node.slotctl("policy", "bss")
     mix.leave_to_linux([drive, relay, logger])

@@ -70,17 +70,30 @@ TEST(Metadata, AnElementStatesItsShareInOneOfTwoFormsAndAChildMayUseTheOther) {
               HasSubstr("keep one of the two pairs"));
 }
 
-TEST(Metadata, NumatuneNamesTheNodesOfTheGuestAndItsCellsUnlessNumadChooses) {
-  const auto nodes_of = [](const std::string& tuning) {
-    const Domain domain =
-        ParseDomain(DomainWith(Reservation(kFifth), "<numatune>" + tuning + "</numatune>")).value();
-    return FormatCpuList(
-        {domain.vm.vcpus(0).numa_nodes().begin(), domain.vm.vcpus(0).numa_nodes().end()});
+TEST(Metadata, NumatuneNamesTheNodesOfEachVcpusCellOrElseTheGuests) {
+  const auto tuned = [](const std::string& tuning) {
+    return DomainWith(Reservation(kFifth),
+                      R"(<vcpu>3</vcpu><cpu><numa><cell cpus="1"/><cell cpus="0"/></numa></cpu>)"
+                      "<numatune>" +
+                          tuning + "</numatune>");
   };
-  EXPECT_EQ(nodes_of(R"(<memory mode="strict" nodeset="1-4,^3"/>)"), "1-2,4");
-  EXPECT_EQ(nodes_of(R"(<memnode cellid="0" nodeset="3"/><memnode cellid="1" nodeset="1"/>)"),
-            "1,3");
-  EXPECT_EQ(nodes_of(R"(<memory mode="strict" placement="auto"/>)"), "");
+  const auto nodes_of = [&](const std::string& tuning) {
+    const Domain domain = ParseDomain(tuned(tuning)).value();
+    std::vector<std::string> nodes;
+    for (const v1::VcpuRequest& vcpu : domain.vm.vcpus()) {
+      nodes.push_back(FormatCpuList({vcpu.numa_nodes().begin(), vcpu.numa_nodes().end()}));
+    }
+    return nodes;
+  };
+  EXPECT_THAT(nodes_of(R"(<memory mode="strict" nodeset="1-4,^3"/>)"),
+              ElementsAre("1-2,4", "1-2,4", "1-2,4"));
+  EXPECT_THAT(nodes_of(R"(<memnode cellid="0" nodeset="3"/><memnode cellid="1" nodeset="1"/>)"),
+              ElementsAre("1", "3", "3"));
+  EXPECT_THAT(nodes_of(R"(<memory nodeset="0-1"/><memnode cellid="1" nodeset="1"/>)"),
+              ElementsAre("1", "0-1", "0-1"));
+  EXPECT_THAT(nodes_of(R"(<memory mode="strict" placement="auto"/>)"), ElementsAre("", "", ""));
+  EXPECT_THAT(ErrorOf(ParseDomain(tuned(R"(<memnode cellid="2" nodeset="1"/>)"))),
+              HasSubstr("<memnode> is for cell 2"));
 }
 
 TEST(Metadata, WakeupPassesOnlyToClassesWithABudget) {

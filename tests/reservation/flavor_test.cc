@@ -87,6 +87,32 @@ TEST(Flavor, OnlyNovasNamespaceCountsInAnyVersion) {
   EXPECT_FALSE(reserves("openstack.org", "example.org"));
 }
 
+TEST(Flavor, TheRealTimeMaskChoosesTheVcpusThatAreReserved) {
+  const auto reserved = [](const std::string& mask, const std::string& tuning = "") {
+    const absl::StatusOr<Domain> domain =
+        ParseDomain(absl::StrReplaceAll(Instance({{"slotshift:utilization", "20%"},
+                                                  {"slotshift:latency", "10ms"},
+                                                  {"hw:cpu_realtime_mask", mask}}),
+                                        {{">2</vcpu>", ">4</vcpu>" + tuning}}));
+    if (!domain.ok()) return ErrorOf(domain);
+    std::string ids;
+    for (const v1::VcpuRequest& vcpu : domain->vm.vcpus()) {
+      if (vcpu.vcpu_class() != v1::VCPU_CLASS_BEST_EFFORT) absl::StrAppend(&ids, vcpu.id());
+    }
+    return ids;
+  };
+  EXPECT_EQ(reserved("^0"), "123");
+  EXPECT_EQ(reserved("^0-1"), "23");
+  EXPECT_EQ(reserved("0,^2,1-2"), "01");
+  // As for an image with a mask of its own.
+  EXPECT_EQ(
+      reserved("^0", "<cputune><vcpusched vcpus='3' scheduler='fifo' priority='1'/></cputune>"),
+      "3");
+  for (const char* mask : {"^0-3", "4", "first"}) {
+    EXPECT_THAT(reserved(mask), HasSubstr("hw:cpu_realtime_mask is"));
+  }
+}
+
 TEST(Flavor, OurOwnElementWinsWholeAndSaysSo) {
   const std::string own = OwnElement("utilization='30%' latency='20ms'");
   const std::string both = Instance({{"slotshift:extra", "true"}, {"slotshift:typo", "1"}}, own);

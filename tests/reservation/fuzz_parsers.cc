@@ -67,7 +67,10 @@ constexpr char kTunedDomain[] = R"(<domain><name>a</name><metadata xmlns:s="urn:
 <s:reservation utilization="0.1" latency="5ms"><s:vcpu id="2" core="3"/></s:reservation></metadata>
 <vcpu cpuset="1-4">3</vcpu><vcpus><vcpu id="0" enabled="yes"/><vcpu id="2" enabled="yes"/></vcpus>
 <cputune><period>1000</period><quota>500</quota><global_quota>90000</global_quota>
-<vcpupin vcpu="2" cpuset="3"/><vcpusched vcpus="0" scheduler="fifo" priority="1"/></cputune></domain>)";
+<vcpupin vcpu="2" cpuset="3"/><vcpusched vcpus="0" scheduler="fifo" priority="1"/></cputune>
+<cputune><cachetune vcpus="0"><cache id="0" level="3"/></cachetune></cputune>
+<cpu><numa><cell cpus="2"/></numa></cpu><numatune><memnode cellid="0" nodeset="1"/></numatune>
+</domain>)";
 
 constexpr char kMarkdownTable[] = R"(## Plan B
 Major frame is 40 ms, 1 tick = 1ms (ms)
@@ -87,7 +90,8 @@ constexpr char kNotedJson[] = R"(/* times in ms
 constexpr char kArincTable[] = R"(<M><Partition PartitionIdentifier="1" PartitionName="a"/>
 <Module_Schedule MajorFrameSeconds="0.02"><Partition_Schedule PartitionIdentifier="1"
 PeriodSeconds="0.02" PeriodDurationSeconds="0.004"><Window_Schedule WindowStartSeconds="0"
-WindowDurationSeconds="0.004"/><Extra a="1"/></Partition_Schedule></Module_Schedule></M>)";
+WindowDurationSeconds="0.004"/><WindowConfiguration Cores="0"/><Extra a="1"/>
+</Partition_Schedule></Module_Schedule></M>)";
 
 class Fuzzer {
  public:
@@ -129,6 +133,9 @@ class Fuzzer {
                 again->vm.vcpus_size() == domain->vm.vcpus_size() &&
                 again->vm.vcpus(0).vcpu_class() == v1::VCPU_CLASS_TABLE,
             "annotating damaged the domain");
+    // A flavor's reservation has no element to amend.
+    const auto amended = AmendReservation(text, "f", {{"extra", "true"}});
+    Require(!amended.ok() || ParseDomain(*amended).ok(), "amending damaged the domain");
     return absl::OkStatus();
   }
 

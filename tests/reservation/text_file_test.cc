@@ -1,6 +1,7 @@
 #include "reservation/text/text_file.h"
 
 #include "reservation/text/json_file.h"
+#include "reservation/text/words.h"
 #include "tests/reservation/outcome.h"
 
 namespace slotshift {
@@ -22,19 +23,21 @@ TEST(TextFile, ReadsUnicodeHoweverItWasSaved) {
       "d\r\nb\rc\n";
   for (const std::string& bytes :
        {std::string("\ufeffSüd\r\nb\rc\n"), "\xff\xfe" + Widened(text, 2, false),
-        "\xfe\xff" + Widened(text, 2, true), Widened(text, 2, false), Widened(text, 2, true),
-        std::string("\xff\xfe\0\0", 4) + Widened(text, 4, false), Widened(text, 4, true)}) {
+        "\xfe\xff" + Widened(text, 2, true),
+        std::string("\xff\xfe\0\0", 4) + Widened(text, 4, false),
+        std::string("\0\0\xfe\xff", 4) + Widened(text, 4, true)}) {
     EXPECT_EQ(DecodeText(bytes, "f").value(), "Süd\nb\nc\n");
   }
 }
 
-TEST(TextFile, NeverGuessesACodePage) {
+TEST(TextFile, NeverGuessesAnEncoding) {
   EXPECT_THAT(ErrorOf(DecodeText("a\nb\xfc", "f")), StartsWith("f:2: the byte \\xfc is not UTF-8"));
   EXPECT_EQ(DecodeText("\x80", "f", {.encoding = "cp1252"}).value(), "€");
   EXPECT_THAT(DecodeText("<?xml version='1.0' encoding='windows-1251'?>\xe6", "f").value(),
               HasSubstr("ж"));
-  EXPECT_EQ(DecodeText("a # \xfc\nb", "f", {.comment_mark = '#'}).value(), "a # ?\nb");
-  EXPECT_THAT(ErrorOf(DecodeText("# a\n\xfc", "f", {.comment_mark = '#'})), StartsWith("f:2:"));
+  EXPECT_THAT(ErrorOf(DecodeText("a\n# \xfc\nb", "f")), StartsWith("f:2:"));
+  EXPECT_THAT(ErrorOf(DecodeText(Widened("ab", 2, false), "f")), HasSubstr("byte-order mark"));
+  EXPECT_EQ(DecodeText(Widened("ab", 2, false), "f", {.encoding = "utf-16le"}).value(), "ab");
 }
 
 TEST(TextFile, NamesWhatItCannotRead) {
@@ -44,6 +47,14 @@ TEST(TextFile, NamesWhatItCannotRead) {
   EXPECT_THAT(ErrorOf(ReadTextFile("/dev/zero", {.max_bytes = 100})),
               HasSubstr("limit of 100 bytes"));
   EXPECT_THAT(ErrorOf(ReadTextFile("tests")), StartsWith("tests: cannot read it"));
+}
+
+TEST(Words, TakeOnlyWellFormedUtf8) {
+  EXPECT_TRUE(IsUtf8(std::string("a\0ü€\U0010ffff", 11)));
+  for (const char* bytes : {"\xc0\x80", "\xed\xa0\x80", "\xf4\x90\x80\x80", "\xe2\x82", "\x80"}) {
+    EXPECT_FALSE(IsUtf8(bytes)) << Printable(bytes);
+  }
+  EXPECT_EQ(Printable("ü\u009b\xe2\x82"), R"(ü\xc2\x9b\xe2\x82)");
 }
 
 TEST(JsonFile, RemembersLinesAndFoldsKeys) {

@@ -13,10 +13,8 @@ absl::Status RunAdmit(const Invocation& call) {
   SS_ASSIGN_OR_RETURN(v1::ReserveRequest request, ReserveRequestFrom(call, domain));
   request.set_never_expires(call.Has("--keep"));
   SS_ASSIGN_OR_RETURN(const Client agent, call.Connect());
-  if (!domain.urgent_helpers.empty()) {
-    SS_ASSIGN_OR_RETURN(const v1::GetCapacityResponse node, agent.GetCapacity());
-    SS_RETURN_IF_ERROR(CheckAsTheHook(domain, node));
-  }
+  SS_ASSIGN_OR_RETURN(const v1::GetCapacityResponse node, agent.GetCapacity());
+  SS_RETURN_IF_ERROR(CheckAsTheHook(domain, node));
   SS_ASSIGN_OR_RETURN(const v1::ReserveResponse answer, agent.Reserve(request));
   return ShowAdmission(answer, call.json(), request.dry_run());
 }

@@ -8,19 +8,31 @@
 #include "orchestrator-client/slotctl/text.h"
 #include "reservation/domain.h"
 #include "reservation/errors/status_macros.h"
+#include "reservation/libvirt/metadata.h"
 #include "reservation/text/text_file.h"
 #include "reservation/text/xml.h"
 
 namespace slotshift::client {
 namespace {
 
-absl::Status RunAnnotate(const Invocation& call) {
+absl::StatusOr<std::string> Annotated(const Invocation& call, const std::string& xml,
+                                      const std::string& source) {
+  SS_ASSIGN_OR_RETURN(const DomainXml domain, DomainXml::Parse(xml, source));
+  if (!call.Has("--replace")) {
+    SS_ASSIGN_OR_RETURN(const XmlElement* reservation, FindReservation(domain));
+    SS_ASSIGN_OR_RETURN(const auto changes, AttributesFrom(call));
+    if (reservation != nullptr) return AmendReservation(xml, source, changes);
+  }
   SS_ASSIGN_OR_RETURN(const v1::VcpuRequest vcpu, VcpuFrom(call));
+  return AnnotateDomain(xml, source, vcpu);
+}
+
+absl::Status RunAnnotate(const Invocation& call) {
   const std::string path = call.Text("DOMAIN.xml");
   SS_ASSIGN_OR_RETURN(
       const std::string xml,
       ReadTextFile(path, {.max_bytes = kMostXmlBytes, .encoding = call.Text("--encoding")}));
-  SS_ASSIGN_OR_RETURN(const std::string annotated, AnnotateDomain(xml, SourceName(path), vcpu));
+  SS_ASSIGN_OR_RETURN(const std::string annotated, Annotated(call, xml, SourceName(path)));
   // Nothing is printed that the hook would reject, such as a mistyped reservation beside this one.
   const absl::StatusOr<Domain> domain = ParseDomain(annotated);
   SS_RETURN_IF_ERROR(WithContext(SourceName(path), domain.status()));
@@ -36,11 +48,13 @@ absl::Status RunAnnotate(const Invocation& call) {
 Command DescribeAnnotate() {
   return {
       .name = "annotate",
-      .summary = "Print a domain with its reservation added or replaced",
+      .summary = "Print a domain with its reservation added or changed",
       .examples =
           "  slotctl annotate plc.xml --utilization 20% --latency 10ms > plc-rt.xml\n"
           "  virsh dumpxml --inactive build | slotctl annotate - --class best-effort > build.xml\n",
-      .options = Joined({DomainOptions(), AttributeOptions()}),
+      .options = Joined({DomainOptions(),
+                         AttributeOptions(),
+                         {{"--replace", "", "Keep nothing of the reservation that it has"}}}),
       .run = RunAnnotate};
 }
 

@@ -64,7 +64,7 @@ absl::StatusOr<std::vector<Candidate>> CandidatesFrom(const Invocation& call) {
     const bool named = std::ranges::find(chosen, policy) != chosen.end();
     if (!named && !chosen.empty()) continue;
     v1::MeasureEnergyRequest request = times;
-    SS_ASSIGN_OR_RETURN(*request.mutable_policy(), PolicyFrom(call, policy, kDefaultReserveSlots));
+    SS_ASSIGN_OR_RETURN(*request.mutable_policy(), PolicyFrom(call, policy));
     // The default policy runs wherever anything can be measured.
     candidates.push_back({{name, request}, named || policy == PolicyToApi(kDefaultPolicy)});
   }
@@ -193,7 +193,7 @@ Command DescribeCompare() {
                   {"--governor", "NAME",
                    "Stock Linux's cpufreq governor (default: schedutil, or powersave in active "
                    "mode)"},
-                  ReserveOption(kDefaultReserveSlots),
+                  ReserveOption(),
                   CriticalFrequencyOption()},
       .run = RunCompare};
 }

@@ -34,8 +34,7 @@ std::string StateWord(NodeOutcome::State state) {
 absl::StatusOr<std::vector<Client>> NodesFrom(const Invocation& call) {
   std::vector<std::string> addresses = call.Texts("--node");
   if (call.Has("--nodes")) {
-    SS_ASSIGN_OR_RETURN(const std::string text,
-                        ReadTextFile(call.Text("--nodes"), {.comment_mark = '#'}));
+    SS_ASSIGN_OR_RETURN(const std::string text, ReadTextFile(call.Text("--nodes")));
     for (const absl::string_view line : absl::StrSplit(text, '\n')) {
       const absl::string_view address = Trimmed(line.substr(0, line.find('#')));
       if (!address.empty()) addresses.emplace_back(address);
@@ -104,7 +103,11 @@ absl::Status RunPlace(const Invocation& call) {
   SS_ASSIGN_OR_RETURN(PlacementOptions options, PlacementOptionsFrom(call));
   SS_ASSIGN_OR_RETURN(const Domain domain, ReservingDomainFrom(call));
   SS_ASSIGN_OR_RETURN(const v1::ReserveRequest request, ReserveRequestFrom(call, domain));
-  options.requirement = [&](const auto& node) { return CheckAsTheHook(domain, node); };
+  options.requirement = [&](const v1::GetCapacityResponse& node) {
+    if (node.engine().enforces() || call.Has("--allow-sim")) return CheckAsTheHook(domain, node);
+    return absl::FailedPreconditionError(
+        "its engine enforces nothing; for a trial, give --allow-sim");
+  };
   SS_ASSIGN_OR_RETURN(const std::vector<Client> nodes, NodesFrom(call));
   SS_ASSIGN_OR_RETURN(const Placement placement, Place(nodes, request, options));
   if (call.json()) {
@@ -132,6 +135,7 @@ Command DescribePlace() {
                  .repeatable = true},
                 {"--nodes", "FILE", "Agents to ask, one on each line"},
                 {"--strategy", "STRATEGY", "pack (default), so that nodes can sleep, or spread"},
+                {"--allow-sim", "", "Take a node that enforces nothing, if no other answers"},
                 {"--probe-timeout", "DURATION",
                  "Skip nodes that take longer to answer (default 2s)"}}}),
           .run = RunPlace};

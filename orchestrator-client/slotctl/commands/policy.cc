@@ -51,7 +51,7 @@ absl::Status RunPolicy(const Invocation& call) {
     if (!parsed.ok()) {
       return absl::InvalidArgumentError(absl::StrCat("the policy ", parsed.status().message()));
     }
-    SS_ASSIGN_OR_RETURN(*request.mutable_policy(), PolicyFrom(call, named, 0));
+    SS_ASSIGN_OR_RETURN(*request.mutable_policy(), PolicyFrom(call, named));
   }
   SS_ASSIGN_OR_RETURN(const Client agent, call.Connect());
   SS_ASSIGN_OR_RETURN(const v1::SetPolicyResponse answer, request.has_policy()
@@ -77,7 +77,7 @@ Command DescribePolicy() {
           .examples = "  slotctl policy\n  slotctl policy combined --reserve 15 --core 2-3\n",
           .options = {{"POLICY", "", Listed(PolicyNames(), "or") + "; without one, show them"},
                       CoresOption(),
-                      ReserveOption(0),
+                      ReserveOption(),
                       CriticalFrequencyOption()},
           .run = RunPolicy};
 }

@@ -10,6 +10,7 @@
 #include "reservation/errors/status_macros.h"
 #include "reservation/libvirt/domain_xml.h"
 #include "reservation/text/text_file.h"
+#include "reservation/text/words.h"
 
 namespace slotshift::client {
 namespace {
@@ -29,26 +30,40 @@ absl::StatusOr<std::string> NameInFile(const Invocation& call) {
   return domain.name;
 }
 
+absl::StatusOr<bool> Holds(const Client& agent, const std::string& name) {
+  SS_ASSIGN_OR_RETURN(const v1::ListResponse held, agent.List({}));
+  return std::ranges::count(held.vms(), name, &v1::Vm::name) > 0;
+}
+
 absl::Status RunRelease(const Invocation& call) {
+  SS_RETURN_IF_ERROR(call.AtMostOneOf({"--force", "--if-unclaimed"}));
   v1::ReleaseRequest request;
   SS_ASSIGN_OR_RETURN(*request.mutable_name(), call.Name("NAME"));
-  request.set_only_if_unclaimed(call.Has("--if-unclaimed"));
+  request.set_only_if_unclaimed(!call.Has("--force"));
   SS_ASSIGN_OR_RETURN(const Client agent, call.Connect());
   if (NamesAFile(request.name())) {
     // A VM that is really called so comes first.
-    SS_ASSIGN_OR_RETURN(const v1::ListResponse held, agent.List({}));
-    if (std::ranges::count(held.vms(), request.name(), &v1::Vm::name) == 0) {
+    SS_ASSIGN_OR_RETURN(const bool held, Holds(agent, request.name()));
+    if (!held) {
       SS_ASSIGN_OR_RETURN(*request.mutable_name(), NameInFile(call));
     }
   }
   SS_ASSIGN_OR_RETURN(const v1::ReleaseResponse answer, agent.Release(request));
-  if (call.json()) {
-    Json::From(answer).Print();
-  } else if (answer.released()) {
+  if (call.json()) Json::From(answer).Print();
+  if (!answer.released() && !call.Has("--force") && !call.Has("--if-unclaimed")) {
+    SS_ASSIGN_OR_RETURN(const bool spared, Holds(agent, request.name()));
+    if (spared) {
+      return absl::FailedPreconditionError(
+          "refused: " + Quoted(request.name()) +
+          " is running, and would lose its guarantee; stop it, or give --force");
+    }
+  }
+  if (call.json()) return absl::OkStatus();
+  if (answer.released()) {
     Say(request.name() + " is released.");
   } else {
     Say(request.name() +
-        (request.only_if_unclaimed() ? " has no unclaimed reservation." : " has no reservation."));
+        (call.Has("--if-unclaimed") ? " has no unclaimed reservation." : " has no reservation."));
   }
   return absl::OkStatus();
 }
@@ -58,7 +73,8 @@ Command DescribeRelease() {
           .summary = "Free a VM's reservation",
           .examples = "  slotctl release plc\n",
           .options = {{"NAME", "", "The VM's name, or its domain's XML file", true},
-                      {"--if-unclaimed", "", "Spare it if the VM has started"},
+                      {"--force", "", "Free it even if the VM is running"},
+                      {"--if-unclaimed", "", "If the VM has started, spare it and succeed"},
                       EncodingOption()},
           .run = RunRelease};
 }

@@ -11,20 +11,24 @@
 #include "report/timeline.h"
 #include "reservation/errors/status_macros.h"
 #include "reservation/tables/breathing_room.h"
+#include "reservation/tables/shortening.h"
 #include "reservation/tables/table_file.h"
 #include "reservation/text/cpu_list.h"
 #include "reservation/text/units.h"
+#include "reservation/text/words.h"
 
 namespace slotshift::client {
 namespace {
 
 constexpr int kUsualSlotsShown = 60;
 constexpr char kUsualCap[] = "95%";
+constexpr char kShortenAdvice[] = "--shorten shortens each window by the least that fits";
 
 absl::Status ShowTables(const Invocation& call, const Client& agent,
                         const std::vector<int>& cores) {
   SS_ASSIGN_OR_RETURN(const int64_t slots,
                       call.Integer("--slots", 1, SS_MAX_CYCLE, kUsualSlotsShown));
+  SS_ASSIGN_OR_RETURN(const v1::ListResponse held, agent.List());
   Json schedules = Json::Array();
   for (const int core : cores) {
     v1::GetScheduleRequest request;
@@ -34,20 +38,21 @@ absl::Status ShowTables(const Invocation& call, const Client& agent,
     if (call.json()) {
       schedules.Add(Json::From(schedule));
     } else {
-      PrintSchedule(schedule);
+      PrintSchedule(schedule, held);
       Say("");
     }
   }
   if (call.json()) {
     Json::Object().Set("cores", schedules).Print();
   } else {
-    Say(report::kTimelineTextKey);
+    Say(absl::StrCat(report::kTimelineTextKey, report::kTrickleKey));
   }
   return absl::OkStatus();
 }
 
 absl::StatusOr<v1::Table> TableFrom(const Invocation& call, const std::string& option,
-                                    std::optional<absl::Duration> slot, std::optional<int> core) {
+                                    std::optional<absl::Duration> slot, std::optional<int> core,
+                                    uint32_t cap_ppm) {
   SS_ASSIGN_OR_RETURN(const CoreTiming timing, TimingFrom(call));
   TableOptions options = {.slot = slot,
                           .encoding = call.Text("--encoding"),
@@ -58,19 +63,23 @@ absl::StatusOr<v1::Table> TableFrom(const Invocation& call, const std::string& o
   if (call.Has("--cycle")) options.cycle_slots = timing.cycle_slots;
   SS_ASSIGN_OR_RETURN(TableFile file, ReadTableFile(call.Text(option), options));
   WarnOfAll(file.warnings);
+  if (call.Has("--shorten")) {
+    const uint32_t own_us = file.table.slot_us();
+    const uint64_t taken = ShortenToFit(
+        file.table, cap_ppm, own_us == 0 ? slot.value_or(timing.slot) : absl::Microseconds(own_us));
+    if (taken != 0) Warn("its windows are shortened by " + Counted(taken, "slot") + " in all");
+  }
   return std::move(file.table);
 }
 
-absl::Status CheckCap(const Invocation& call, const v1::Table& table) {
-  const absl::StatusOr<uint32_t> cap_ppm =
-      ParseUtilization(call.Has("--cap") ? call.Text("--cap") : kUsualCap);
-  SS_RETURN_IF_ERROR(WithContext("--cap", cap_ppm.status()));
+absl::Status CheckCap(const Invocation& call, const v1::Table& table, uint32_t cap_ppm) {
   uint64_t slots = 0;
   for (const v1::TableEntry& entry : table.entries()) slots += entry.wcet_slots();
-  if (slots * kWholeCorePpm <= uint64_t{*cap_ppm} * table.cycle_slots()) return absl::OkStatus();
+  if (slots * kWholeCorePpm <= uint64_t{cap_ppm} * table.cycle_slots()) return absl::OkStatus();
   return absl::FailedPreconditionError(absl::StrCat(
-      "the table has ", TableSummary(table), ", and at most ", FormatUtilization(*cap_ppm),
-      " may be reserved; reserve less, or give --cap if the agent's cap is higher"));
+      "the table has ", TableSummary(table), ", and at most ", FormatUtilization(cap_ppm),
+      " may be reserved; ", call.Has("--shorten") ? "remove some windows" : kShortenAdvice,
+      ", or give --cap if the agent's cap is higher"));
 }
 
 std::optional<std::string> BreathingAdvice(const v1::Table& table, absl::Duration usual_slot) {
@@ -86,8 +95,12 @@ std::optional<std::string> BreathingAdvice(const v1::Table& table, absl::Duratio
 absl::Status CheckTable(const Invocation& call) {
   SS_ASSIGN_OR_RETURN(const std::vector<int> cores, CoresFrom(call));
   const auto core = cores.size() == 1 ? std::optional(cores.front()) : std::nullopt;
-  SS_ASSIGN_OR_RETURN(const v1::Table table, TableFrom(call, "--check", std::nullopt, core));
-  SS_RETURN_IF_ERROR(CheckCap(call, table));
+  const absl::StatusOr<uint32_t> cap_ppm =
+      ParseUtilization(call.Has("--cap") ? call.Text("--cap") : kUsualCap);
+  SS_RETURN_IF_ERROR(WithContext("--cap", cap_ppm.status()));
+  SS_ASSIGN_OR_RETURN(const v1::Table table,
+                      TableFrom(call, "--check", std::nullopt, core, *cap_ppm));
+  SS_RETURN_IF_ERROR(CheckCap(call, table, *cap_ppm));
   if (call.json()) {
     Json::From(table).Print();
   } else {
@@ -95,18 +108,21 @@ absl::Status CheckTable(const Invocation& call) {
     PrintEntries(table);
   }
   SS_ASSIGN_OR_RETURN(const CoreTiming timing, TimingFrom(call));
-  if (const auto advice = BreathingAdvice(table, timing.slot)) Warn(*advice);
+  if (const auto advice = BreathingAdvice(table, timing.slot))
+    Warn(*advice + "; " + kShortenAdvice);
   return absl::OkStatus();
 }
 
 absl::Status ReplaceTable(const Invocation& call, const Client& agent, int core,
-                          absl::Duration slot) {
+                          const v1::GetCapacityResponse& node) {
   v1::LoadTableRequest request;
   request.set_core(core);
   request.set_dry_run(call.Has("--dry-run"));
   v1::Table& table = *request.mutable_table();
   if (call.Has("--load")) {
-    SS_ASSIGN_OR_RETURN(table, TableFrom(call, "--load", slot, core));
+    SS_ASSIGN_OR_RETURN(table,
+                        TableFrom(call, "--load", absl::Microseconds(node.engine().slot_us()), core,
+                                  node.engine().cap_ppm()));
   }
   SS_ASSIGN_OR_RETURN(const v1::LoadTableResponse answer, agent.LoadTable(request));
   if (call.json()) {
@@ -131,7 +147,7 @@ absl::Status RunTable(const Invocation& call) {
   SS_RETURN_IF_ERROR(call.AtMostOneOf({"--load", "--slot"}));
   SS_RETURN_IF_ERROR(call.AtMostOneOf({"--load", "--cap"}));
   if (call.Has("--check")) return CheckTable(call);
-  for (const char* option : {"--processor", "--plan", "--cap"}) {
+  for (const char* option : {"--processor", "--plan", "--cap", "--shorten"}) {
     if (!call.Has(option) || call.Has("--load")) continue;
     return absl::InvalidArgumentError(absl::StrCat(option, " is for a file; give --check FILE"));
   }
@@ -147,7 +163,7 @@ absl::Status RunTable(const Invocation& call) {
     return absl::InvalidArgumentError(absl::StrCat("a table is for one core; choose one of ",
                                                    FormatCpuList(cores), " with --core"));
   }
-  return ReplaceTable(call, agent, cores.front(), absl::Microseconds(node.engine().slot_us()));
+  return ReplaceTable(call, agent, cores.front(), node);
 }
 
 Command DescribeTable() {
@@ -170,6 +186,7 @@ Command DescribeTable() {
                   {"--cap", "SHARE", "With --check: the node's cap (default 95%)"},
                   {"--processor", "ID", "Which, if the file has several processors"},
                   {"--plan", "NAME", "Which, if the file has several plans or modes"},
+                  {"--shorten", "", "Shorten each window of a full frame by the least that fits"},
                   EncodingOption()},
       .run = RunTable};
 }

@@ -106,7 +106,8 @@ report::Promise VcpuPromise(const v1::Vm& vm, const v1::Vcpu& vcpu, const v1::Ta
 }
 
 report::CoreSection NodeCoreSection(const v1::CoreStatus& core,
-                                    const v1::GetScheduleResponse& schedule, uint32_t slots) {
+                                    const v1::GetScheduleResponse& schedule,
+                                    const v1::ListResponse& held, uint32_t slots) {
   report::CoreSection section;
   for (const v1::FrequencyTime& at : core.frequencies()) {
     section.time_at_mhz[at.frequency_khz() / 1000] += static_cast<double>(at.time_us());
@@ -115,10 +116,10 @@ report::CoreSection NodeCoreSection(const v1::CoreStatus& core,
   section.sleeps = core.sleeps();
 
   const uint64_t now = schedule.now_slot();
-  report::Timeline past = TimelineOf(schedule, schedule.history());
+  report::Timeline past = TimelineOf(schedule, schedule.history(), held);
   report::Crop(past, now - std::min<uint64_t>(now, slots), now);
   past.title += ": what it did";
-  report::Timeline plan = TimelineOf(schedule, schedule.forecast());
+  report::Timeline plan = TimelineOf(schedule, schedule.forecast(), held);
   absl::StrAppend(&plan.title, ": what it plans under ", PolicyText(core), "; ",
                   RoughShare(core.capacity().reserved_ppm()), " reserved, ",
                   RoughShare(core.capacity().free_ppm()), " free",
@@ -141,16 +142,16 @@ absl::StatusOr<report::Page> NodePage(const Client& agent, uint32_t slots) {
   page.title = "slotshift on " + Printable(status.node());
   page.notes = NodeNotes(status);
 
+  SS_ASSIGN_OR_RETURN(const v1::ListResponse list, agent.List());
   Schedules schedules;
   for (const v1::CoreStatus& core : status.cores()) {
     v1::GetScheduleRequest request;
     request.set_core(core.capacity().core());
     request.set_forecast_slots(slots);
     SS_ASSIGN_OR_RETURN(schedules[request.core()], agent.GetSchedule(request));
-    page.cores.push_back(NodeCoreSection(core, schedules[request.core()], slots));
+    page.cores.push_back(NodeCoreSection(core, schedules[request.core()], list, slots));
   }
 
-  SS_ASSIGN_OR_RETURN(const v1::ListResponse list, agent.List());
   for (const v1::Vm& vm : list.vms()) {
     for (const v1::Vcpu& vcpu : vm.vcpus()) {
       page.promises.push_back(
