@@ -78,8 +78,8 @@ absl::StatusOr<std::set<int>> MaskedVcpus(const DomainXml& domain, const FlavorS
     const absl::string_view mask = Trimmed(flavor.mask->text);
     // To Nova the order means nothing, and a mask that starts with "^" takes from all vCPUs.
     std::vector<std::string> items = absl::StrSplit(mask, ',');
-    std::ranges::stable_partition(items,
-                                  [](const auto& item) { return !absl::StrContains(item, '^'); });
+    std::stable_partition(items.begin(), items.end(),
+                          [](const auto& item) { return !absl::StrContains(item, '^'); });
     if (absl::StartsWith(mask, "^"))
       items.insert(items.begin(), absl::StrCat("0-", vcpu_count - 1));
     const std::vector<int> ids =
