@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
-project(slotshift VERSION 0.1.0 LANGUAGES C CXX)
+project(slotshift VERSION 0.3.0 LANGUAGES C CXX)
 
 option(SLOTSHIFT_TESTS "Build the tests and benchmarks" ON)
 
@@ -8,6 +8,7 @@ include(cmake/toolchain.cmake)
 include(cmake/dependencies.cmake)
 include(cmake/targets.cmake)
 include(cmake/joined_library.cmake)
+include(cmake/version.cmake)
 
 add_subdirectory(kmod/core)
 add_subdirectory(proto)

@@ -1,4 +1,4 @@
-slotshift_library(slotshift_hook_call SOURCES call.cc mention.cc)
+slotshift_library(slotshift_hook_call SOURCES call.cc mention.cc LINK slotshift_version)
 
 add_executable(slotshift-hook-client client_main.cc steps.cc)
 target_link_libraries(slotshift-hook-client

@@ -7,6 +7,8 @@
 #include <csignal>
 #include <cstdio>
 
+#include "reservation/version.h"
+
 namespace slotshift::hook {
 namespace {
 
@@ -40,6 +42,10 @@ int Fail(Step step, std::string_view message) {
 }
 
 int Usage(int count, char** arguments) {
+  if (count == 2 && std::string_view(arguments[1]) == "--version") {
+    std::printf("slotshift-hook %s\n", FullVersion());
+    return 0;
+  }
   const bool asked = count == 2 && std::string_view(arguments[1]) == "--help";
   std::fputs(
       "Admits, binds and releases libvirt domains that ask for a slotshift reservation\n"

@@ -15,7 +15,8 @@ Step StepFor(std::string_view operation);
 // and binding may fail: a failure at reconnect would make libvirt kill a running VM.
 int Fail(Step step, std::string_view message);
 
-// For a command line that is not libvirt's: explains it, and returns the exit status.
+// For a command line that is not libvirt's: prints the usage or the version, and returns the exit
+// status.
 int Usage(int count, char** arguments);
 
 // libvirt would wait for a hook for ever. This ends the process as Fail() does if it takes too

@@ -9,8 +9,7 @@ slotshift_library(slotshift_simulator
     nlohmann_json::nlohmann_json Threads::Threads)
 
 add_executable(slotsim slotsim/commands.cc slotsim/main.cc)
-target_link_libraries(slotsim PRIVATE slotshift_simulator CLI11::CLI11)
-target_compile_definitions(slotsim PRIVATE SLOTSHIFT_VERSION="${PROJECT_VERSION}")
+target_link_libraries(slotsim PRIVATE slotshift_simulator slotshift_version CLI11::CLI11)
 # Optimising the flag parser takes much longer than it would ever save.
 set_source_files_properties(slotsim/main.cc PROPERTIES COMPILE_OPTIONS -O0)
 install(TARGETS slotsim)

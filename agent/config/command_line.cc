@@ -5,6 +5,7 @@
 
 #include "agent/config/make_config.h"
 #include "agent/config/settings.h"
+#include "reservation/version.h"
 
 namespace slotshift::agent {
 namespace {
@@ -15,7 +16,7 @@ constexpr int kBadUsage = 2;
 
 std::variant<Config, int> ParseCommandLine(int argc, const char* const* argv) {
   CLI::App app("Admits real-time VMs and jobs to this host's cores", "slotshiftd");
-  app.set_version_flag("--version", "slotshiftd " SLOTSHIFT_VERSION);
+  app.set_version_flag("--version", std::string("slotshiftd ") + FullVersion());
   std::optional<std::string> file;
   app.add_option("--config", file, "Read settings from this file. Flags override it")
       ->type_name("FILE");

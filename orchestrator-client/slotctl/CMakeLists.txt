@@ -8,8 +8,8 @@ slotshift_joined_library(slotctl_commands
 
 add_executable(slotctl main.cc)
 # Commands register themselves, so nothing else would draw them in.
-target_link_libraries(slotctl PRIVATE $<LINK_LIBRARY:WHOLE_ARCHIVE,slotctl_commands> CLI11::CLI11)
-target_compile_definitions(slotctl PRIVATE SLOTSHIFT_VERSION="${PROJECT_VERSION}")
+target_link_libraries(slotctl
+  PRIVATE $<LINK_LIBRARY:WHOLE_ARCHIVE,slotctl_commands> slotshift_version CLI11::CLI11)
 # It spends its time waiting for the agent, and optimising it would double the time to build it.
 target_compile_options(slotctl PRIVATE -O0)
 target_compile_options(slotctl_commands PRIVATE -O0)

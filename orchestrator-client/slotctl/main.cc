@@ -6,6 +6,7 @@
 #include "absl/strings/match.h"
 #include "orchestrator-client/slotctl/command.h"
 #include "reservation/text/words.h"
+#include "reservation/version.h"
 
 namespace slotshift::client {
 namespace {
@@ -79,7 +80,7 @@ std::optional<std::string> UnknownOption(const CLI::App& app) {
 
 int Main(int argc, char** argv) {
   CLI::App app("Guaranteed CPU shares and latencies for KVM virtual machines", "slotctl");
-  app.set_version_flag("--version", "slotctl " SLOTSHIFT_VERSION);
+  app.set_version_flag("--version", std::string("slotctl ") + FullVersion());
   app.require_subcommand(0, 1)->fallthrough();
   app.footer("Exit status: 0 on success, 1 on a refusal or failure, 2 on bad usage or input.");
   DeclareCommonOptions(app);

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <iostream>
 
+#include "reservation/version.h"
 #include "simulator/slotsim/commands.h"
 
 namespace slotshift::sim {
@@ -100,7 +101,7 @@ void AddWorkload(CLI::App& app, WorkloadOptions& options) {
 
 int Main(int argc, char** argv) {
   CLI::App app("Simulates slotshift's scheduler and models its energy use", "slotsim");
-  app.set_version_flag("--version", "slotsim " SLOTSHIFT_VERSION);
+  app.set_version_flag("--version", std::string("slotsim ") + FullVersion());
   app.require_subcommand(1);
   app.option_defaults()->always_capture_default();
   RunOptions run_options;
