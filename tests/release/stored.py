@@ -35,7 +35,7 @@ def agent_on(store: Path, boot_id: str, uptime_s: int) -> Iterator[Agent]:
                      "--fork", "sh", "-c", "echo $$ && exec cat"],
                     stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as clock:
             in_time = f"--time=/proc/{int(clock.stdout.readline())}/ns/time"
-            with Agent(prefix=[*host.enter, in_time], cores="1-3", state_dir=store) as agent:
+            with Agent(prefix=[*host.enter, in_time], cores="1-5", state_dir=store) as agent:
                 yield agent
 
 
@@ -50,6 +50,10 @@ def fill(agent: Agent) -> None:
     for name in ("table", "aperiodic", "best-effort"):
         # Pinned, since the agent may move a best-effort vCPU whenever it likes.
         agent.admit(name, of_class(name, core=2 if name == "table" else 3), never_expires=True)
+    agent.admit("fine", periodic(100_000, 1000, core=1), never_expires=True)
+    # The last fits neither core whole.
+    for name in ("left", "right", "split"):
+        agent.admit(name, periodic(580_000, 40_000, allowed_cores=[4, 5]), never_expires=True)
     agent.admit("starting", periodic(300_000), owner=pb.OWNER_LIBVIRT)
     for key, release_s in (("first", 1500), ("", 1700)):
         agent.call("SubmitJob", vm="aperiodic", wcet_us=2_500, release_us=release_s * 10**6,

@@ -15,7 +15,8 @@ from support.qemu import Qemu
 from support.slotctl import periodic_domain, slotctl
 
 # What a vCPU's metadata asks for, as opposed to what it is given.
-REQUESTED = ("class", "utilization_ppm", "latency_us", "core", "extra", "reclaim")
+REQUESTED = ("class", "utilization_ppm", "latency_us", "budget_us", "period_us", "core", "extra",
+             "reclaim", "wakeup")
 SHARE = ("--utilization", "10%", "--latency", "100ms")
 LATER = ("--wcet", "1ms", "--release", "1000s", "--deadline", "1100s")
 
@@ -126,6 +127,6 @@ def in_the_lab(out: Path) -> set[str]:
     node = lab.run(["bash", Path(__file__).with_name("survey_node.sh")], out, start="module,agent",
                    agent_flag=["--metrics-listen=127.0.0.1:9743", "--libvirt-uri=none"])
     found = {*names.files_in(node.text("files")), *names.metrics_in(node.text("metrics"))}
-    for command in ("doctor", "status", "table"):
+    for command in ("compare", "doctor", "status", "suggest", "table"):
         found.update(names.fields_in(f"slotctl {command}", node.json(f"{command}.json")))
     return found

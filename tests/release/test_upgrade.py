@@ -1,9 +1,8 @@
-"""Today's agent beside a release's module, as after an upgrade without a reboot.
+"""Today's agent beside an earlier release's module, as after an upgrade without a reboot.
 
 The steps are in upgrade_trial.py.
 """
 
-import re
 import subprocess
 from pathlib import Path
 from typing import Any
@@ -12,12 +11,10 @@ import pytest
 
 from deploy.lab.trial import mix
 from deploy.lab.trial.verdict import broken
-from release.releases import RELEASES
+from release.releases import HERE
 from support import lab, paths
 
 pytestmark = [pytest.mark.lab, pytest.mark.slow]
-
-ADVICE = re.compile(r"reload", re.IGNORECASE)
 
 
 def build_module(release: Path, folder: Path) -> Path:
@@ -29,46 +26,44 @@ def build_module(release: Path, folder: Path) -> Path:
     return Path(entry.strip(), "slotshift.ko")
 
 
-@pytest.fixture(scope="module", params=RELEASES, ids=lambda release: release.name)
-def trial(request: pytest.FixtureRequest, tmp_path_factory: pytest.TempPathFactory) -> Any:
-    module = build_module(request.param, tmp_path_factory.mktemp("source"))
+@pytest.fixture(scope="module")
+def trial(tmp_path_factory: pytest.TempPathFactory) -> Any:
+    source = tmp_path_factory.mktemp("source")
+    (release,) = (holder.parent for holder in HERE.glob("*/holder.c"))
+    module = build_module(release, source)
+    subprocess.run(["cc", f"-I{source}", "-o", source / "holder", release / "holder.c"], check=True)
     return lab.run_python(Path(__file__).with_name("upgrade_trial.py"),
-                          tmp_path_factory.mktemp("lab"), module, exact=True,
-                          start="module").json("results.json")
+                          tmp_path_factory.mktemp("lab"), module, source / "holder",
+                          exact=True).json("results.json")
 
 
-def test_the_agent_takes_over_running_vms_and_disturbs_none(trial: Any) -> None:
-    before, after = ({vm["name"]: vm["vcpus"][0] for vm in trial["restart"][when]["vms"]}
-                     for when in ("before", "after"))
-    assert set(after) == set(before)
-    for promise in mix.PROMISES:
-        old, new = before[promise.domain], after[promise.domain]
-        for field in ("core", "budget_slots", "period_slots", "start_slot", "thread_id"):
+def test_the_agent_does_not_start_and_says_why(trial: Any) -> None:
+    assert trial["refusal"]["status"] == 1
+    assert "module is older than this agent" in trial["refusal"]["said"]
+    assert "modprobe -r slotshift" in trial["refusal"]["said"]
+
+
+def test_the_agent_leaves_the_module_and_the_store_as_they_were(trial: Any) -> None:
+    before, after = trial["refusal"]["before"], trial["refusal"]["after"]
+    assert "state.db" in before["store"] and after["store"] == before["store"]
+    assert ([int(vcpu["thread"]) for vcpu in after["held"]]
+            == [trial["started"][promise.domain]["thread_id"] for promise in mix.PROMISES])
+    for old, new in zip(before["held"], after["held"], strict=True):
+        for field in ("vcpu", "core", "budget", "period", "thread", "start"):
             assert new[field] == old[field]
-        assert new["problem"] == ""
-        # Counts start again if a vCPU is taken out and put back.
-        gained = {count: new["delivery"][count] - old["delivery"][count]
-                  for count in ("elapsed_slots", "granted_slots", "lost_slots")}
-        periods = gained["elapsed_slots"] // new["period_slots"] - 1
-        assert periods > 0
-        assert gained["granted_slots"] + gained["lost_slots"] >= periods * new["budget_slots"]
+        assert int(new["granted"]) > int(old["granted"])
 
 
-def test_vms_get_their_shares_from_the_old_module_one_started_since_included(trial: Any) -> None:
+def test_the_old_module_goes_on_giving_the_vms_their_shares(trial: Any) -> None:
     assert broken(mix.PROMISES, trial["old module"]) == []
 
 
-def test_the_status_says_to_reload_the_module_until_that_is_done(trial: Any) -> None:
-    assert ADVICE.search(trial["old status"]), trial["old status"]
-    assert not ADVICE.search(trial["new status"]), trial["new status"]
-
-
-def test_the_status_says_what_the_old_module_cannot_measure(trial: Any) -> None:
-    assert "does not measure" in trial["old status"] and "\n! " not in trial["old status"]
-    assert "does not measure" not in trial["new status"]
-
-
-def test_the_same_vms_get_their_shares_after_the_reload(trial: Any) -> None:
+def test_after_the_reload_the_agent_takes_the_running_vms_over(trial: Any) -> None:
+    assert set(trial["restored"]) == set(trial["started"])
+    for name, old in trial["started"].items():
+        new = trial["restored"][name]
+        assert (new["core"], new["thread_id"]) == (old["core"], old["thread_id"])
+        assert new["problem"] == ""
     assert broken(mix.PROMISES, trial["new module"]) == []
 
 
