@@ -44,6 +44,11 @@ def test_every_command_and_option_has_its_manual(root, program, section):
             assert option in text
 
 
+def test_the_programs_name_the_commit_that_was_packaged(root):
+    commit = output("git", "rev-parse", "HEAD", cwd=paths.ROOT)
+    assert f"(commit {commit[:7]}" in output(root / "usr/bin/slotctl", "--version")
+
+
 @pytest.mark.parametrize("program", ["slotctl", "slotsim"])
 def test_bash_finds_the_completion(root, program):
     script = f""". /usr/share/bash-completion/bash_completion

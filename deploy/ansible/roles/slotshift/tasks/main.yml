@@ -23,6 +23,21 @@
     validate: /usr/sbin/slotshiftd --config %s --check
   register: slotshift_configuration
 
+- name: Ask whether the installed agent works with the loaded module
+  ansible.builtin.command:
+    cmd: /usr/libexec/slotshift/check-module
+    # In check mode it may not be installed.
+    removes: /usr/libexec/slotshift/check-module
+  register: slotshift_module
+  changed_when: false
+  failed_when: slotshift_module.rc not in [0, 2]
+  check_mode: false
+
+- name: Leave the old agent running until the module is reloaded
+  ansible.builtin.debug:
+    msg: "{{ slotshift_module.stderr_lines }}"
+  when: slotshift_module.rc != 0
+
 # Running VMs keep their reservations. On another kernel the agent may not start until the reboot.
 - name: Start the agent
   ansible.builtin.systemd:
@@ -30,6 +45,7 @@
     enabled: true
     state: "{{ 'restarted' if slotshift_configuration is changed else 'started' }}"
   ignore_errors: "{{ slotshift_needs_reboot }}"
+  when: slotshift_module.rc == 0
 
 - name: Isolate the cores
   ansible.builtin.import_tasks: isolate.yml
