@@ -81,7 +81,7 @@ class KernelEngine final : public Engine {
     if (unmeasured.empty()) return absl::OkStatus();
     SS_RETURN_IF_ERROR(WithContext("measuring the cores", Rehearse(*this, options_, unmeasured)));
     for (const int core : unmeasured) {
-      slotshift_adopt_costs request = {static_cast<uint16_t>(core), 1, 0, {}};
+      slotshift_adopt_costs request = {static_cast<uint16_t>(core), 1, 0, 0, {}};
       SS_RETURN_IF_ERROR(link_->Call(SLOTSHIFT_ADOPT_COSTS, &request));
     }
     // So that the counters and the log hold nothing of the rehearsal. The samples stay.
@@ -105,6 +105,14 @@ class KernelEngine final : public Engine {
     info_.core_costs = std::move(by_core);
     uint64_t margin_ns = absl::ToInt64Nanoseconds(MarginInForce(options_, info_));
     return link_->Call(SLOTSHIFT_SET_MARGIN, &margin_ns);
+  }
+
+  absl::Status WaiveCosts() override {
+    for (const int core : options_.cores) {
+      slotshift_adopt_costs request = {static_cast<uint16_t>(core), 0, 1, 0, {}};
+      SS_RETURN_IF_ERROR(link_->Call(SLOTSHIFT_ADOPT_COSTS, &request));
+    }
+    return absl::OkStatus();
   }
 
   absl::StatusOr<Offer> AddVcpu(const VcpuSpec& vcpu, Mode mode) override {

@@ -124,11 +124,32 @@ const VcpuRecord* LackingVcpu(const NodeState& state, const VmRecord& vm) {
   return found == vm.vcpus().end() ? nullptr : &*found;
 }
 
+// A VM that ran here before the agent started keeps its place though the costs have grown. The
+// status then says that its core is at risk.
+absl::Status TakeBack(NodeState& state, const VmRecord& vm) {
+  SS_RETURN_IF_ERROR(state.engine->WaiveCosts());
+  absl::Status placed = PlaceAgain(state, vm);
+  placed.Update(state.engine->FollowCosts());
+  return placed;
+}
+
+bool HasItsCores(const NodeState& state, const VmRecord& vm) {
+  return std::ranges::all_of(vm.vcpus(), [&](const VcpuRecord& vcpu) {
+    const auto load = state.holdings().loads().find(vcpu.core());
+    return load != state.holdings().loads().end() && load->second.online();
+  });
+}
+
 void RestoreVm(NodeState& state, const std::string& name) {
+  const bool is_first_sight = state.notes.RevisionOf(name) == 0;
+  if (is_first_sight) state.notes.Revise(name);
   const VmRecord vm = *state.records().FindVm(name);
   const bool was_unmet = state.notes.unmet.contains(name);
-  const absl::Status status =
+  absl::Status status =
       LackingVcpu(state, vm) == nullptr ? absl::OkStatus() : PlaceAgain(state, vm);
+  if (!status.ok() && is_first_sight && IsBound(vm) && HasItsCores(state, vm)) {
+    status = TakeBack(state, vm);
+  }
   const VcpuRecord* lacking = LackingVcpu(state, *state.records().FindVm(name));
   if (lacking == nullptr) {
     state.notes.unmet.erase(name);
@@ -233,10 +254,7 @@ absl::Status Reconcile(NodeState& state) {
   std::stable_partition(names.begin(), names.end(), [&](const std::string& name) {
     return IsBound(*state.records().FindVm(name));
   });
-  for (const std::string& name : names) {
-    if (state.notes.RevisionOf(name) == 0) state.notes.Revise(name);
-    RestoreVm(state, name);
-  }
+  for (const std::string& name : names) RestoreVm(state, name);
   ResubmitJobs(state, lost);
   state.needs_rebalancing = true;
   return absl::OkStatus();

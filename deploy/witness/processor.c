@@ -18,7 +18,9 @@ struct __attribute__((packed)) TablePointer {
   const void* base;
 };
 
-// Acknowledges an interrupt; ending the halt was its only purpose.
+// Acknowledges an interrupt; ending the halt was its only purpose. QEMU's emulated SVM can deliver
+// one between sti and hlt, which no processor does. The hlt would then last for ever, so skip it.
+uint32_t early_interrupts;
 void OnInterrupt(void);
 __asm__(
     ".text\n"
@@ -28,7 +30,11 @@ __asm__(
     "  xor %eax, %eax\n"
     "  xor %edx, %edx\n"
     "  wrmsr\n"
-    "  popa\n"
+    "  cmpl $TimedHalt, 32(%esp)\n"
+    "  jne 1f\n"
+    "  incl 32(%esp)\n"
+    "  incl early_interrupts\n"
+    "1:popa\n"
     "  iret\n");
 
 uint64_t Divide(uint64_t dividend, uint32_t divisor) {
@@ -80,9 +86,9 @@ void SetUpInterrupts(void) {
   ioapic[4] = kWakeVector;
 }
 
-void Halt(uint32_t timeout_ns) {
+__attribute__((noinline)) void Halt(uint32_t timeout_ns) {
   WriteMsr(kTimerCountMsr, timeout_ns);
-  __asm__ volatile("sti; hlt; cli" : : : "memory");
+  __asm__ volatile("sti; TimedHalt: hlt; cli" : : : "memory");
 }
 
 void HaltForGood(uint32_t period_ns) {

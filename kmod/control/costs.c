@@ -62,7 +62,7 @@ void ss_costs_adopt(struct ss_cpu *cpu, struct slotshift_adopt_costs *answer)
 				     adopted->host_ppm ? HOST_NOISE_PPM : 0),
 	};
 	costs = (struct ss_costs){ ticks_for(adopted->switch_ns), ticks_for(adopted->wake_ns),
-				   adopted->host_ppm };
+				   adopted->host_ppm, !!answer->waived };
 	if (memcmp(&costs, &core->costs, sizeof(costs))) {
 		raw_spin_lock_irq(&cpu->lock);
 		ss_set_costs(core, costs);

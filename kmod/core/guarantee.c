@@ -212,7 +212,8 @@ static bool fits_with_costs(const struct trial *trial, uint32_t budget)
 	const struct ss_request *request = trial->request;
 	struct ss_core *copy = trial->scratch;
 
-	if (!trial->core->costs.switch_ticks || request->who.kind == SS_BREATHERS)
+	if (!trial->core->costs.switch_ticks || trial->core->costs.waived ||
+	    request->who.kind == SS_BREATHERS)
 		return true;
 	ss_core_copy(copy, trial->core);
 	if (request->who.kind == SS_TABLE)

@@ -122,6 +122,7 @@ static void make_greedy(struct ss_core *core, uint32_t place)
 void ss_assume_greedy(struct ss_core *copy)
 {
 	for (uint32_t place = 0; place < copy->places_used; place++) {
+		copy->jobs[place].fine = 0;
 		copy->jobs[place].debt = 0;
 		copy->jobs[place].owed = 0;
 	}

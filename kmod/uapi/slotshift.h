@@ -325,9 +325,11 @@ struct slotshift_costs {
 };
 
 struct slotshift_adopt_costs {
-	/* In: the core, and 1 if what it has just run were only stand-ins for VMs. */
 	__u16 cpu;
-	__u16 rehearsed;
+	/* In: 1 if what it has just run were only stand-ins for VMs. */
+	__u8 rehearsed;
+	/* In: 1 to refuse no vCPU for the costs, until they are next adopted. */
+	__u8 waived;
 	/* 1 if its vCPUs would not be admitted at these costs. */
 	__u32 overloaded;
 	struct slotshift_costs costs;

@@ -30,7 +30,7 @@ void CostlyMachine::HandOver(const ss_decision& decision, bool by_timer) {
   if (!next) return;
   std::optional<uint32_t> payer;
   if (last && guests[*last].halted()) payer = last;
-  if (guests[*next].just_woke) payer = next;
+  if (std::exchange(guests[*next].just_woke, false)) payer = next;
   detours_.push_back({speed_.switch_ticks, payer, true});
 }
 

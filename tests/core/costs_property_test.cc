@@ -46,7 +46,7 @@ class Mix {
         machine_(core_, speed, means.keeps_ledger),
         result_(result) {
     if (means.sets_costs_aside) {
-      ss_set_costs(&core_.state(), {speed.switch_ticks, speed.wake_ticks, 0});
+      ss_set_costs(&core_.state(), {speed.switch_ticks, speed.wake_ticks, 0, 0});
     }
     const bool crowded = dice_.OneIn(3);
     const uint32_t count = crowded ? 24 : dice_.Between(2, 8);
@@ -157,7 +157,7 @@ TEST(CostsProperty, NoAdmittedGuestOrJobGetsLessOrWaitsLongerAtAnySpeed) {
 
 TEST(CostsProperty, PromisesBreakWithoutTheLedgerOrWithoutTimeSetAside) {
   EXPECT_GT(PlayMixes(12, {.keeps_ledger = false}).faults.size(), 10);
-  EXPECT_GT(PlayMixes(12, {.sets_costs_aside = false}).faults.size(), 10);
+  EXPECT_GT(PlayMixes(60, {.sets_costs_aside = false}).faults.size(), 10);
 }
 
 TEST(CostsProperty, TheEarliestDeadlineThatIsOfferedIsAccepted) {
@@ -165,7 +165,7 @@ TEST(CostsProperty, TheEarliestDeadlineThatIsOfferedIsAccepted) {
     Dice dice(seed);
     const Speed speed = kSpeeds.at(seed % kSpeeds.size());
     agent::LocalCore core(kRoomy, 20 * kSlot, 950'000, 0, {SS_MAX_SLOT_BITS, speed.switch_ticks});
-    ss_set_costs(&core.state(), {speed.switch_ticks, speed.wake_ticks, dice.Between(0, 5000)});
+    ss_set_costs(&core.state(), {speed.switch_ticks, speed.wake_ticks, dice.Between(0, 5000), 0});
     for (uint32_t id = 1; id <= 3; ++id) {
       const uint32_t period = kPeriods.at(dice.Between(0, kPeriods.size() - 1));
       core.Admit(TaskRequest(id, period * dice.Between(10, 28) / 100, period), 0);

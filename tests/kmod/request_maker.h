@@ -123,7 +123,7 @@ class RequestMaker {
                              : Of(SLOTSHIFT_HISTORY, slotshift_history{Cpu(), {}});
       case 13:
         return Of(SLOTSHIFT_ADOPT_COSTS,
-                  slotshift_adopt_costs{static_cast<uint16_t>(Cpu()), 0, 0, {}});
+                  slotshift_adopt_costs{static_cast<uint16_t>(Cpu()), 0, 0, 0, {}});
       case 14:
       case 15:
         return ExactVcpu();

@@ -62,8 +62,7 @@ static bool charge(struct ss_core *core, uint64_t until, uint64_t now, uint32_t 
 	core->use.work_since += work;
 	ss_set_remaining(core, job, job->remaining - ss_min(work, job->remaining), grain);
 	job->has_run = true;
-	/* A task's budget ends its going ahead. A long job's would take a timer at every release.
-	 */
+	/* A task's budget ends its going ahead. A long job's would take a timer per release. */
 	if (!job->period && job->guest == SS_WOKEN && !job->waived &&
 	    until - job->since > ss_ticks(core, 1))
 		ss_set_guest(core, job, SS_GREEDY);
@@ -94,6 +93,8 @@ static void release_task(struct ss_core *core, uint32_t place)
 	const uint64_t window = ss_window(job);
 	uint64_t release = ss_next_release(job);
 
+	/* Its guest may have run meanwhile, on the terms that these replace. */
+	job->answered |= !job->released;
 	ss_fill(core, job);
 	if (release + job->period <= reached) {
 		const uint64_t skipped = (reached - release) / job->period;

@@ -8,44 +8,52 @@
 /* A share includes the tick that every core has, so one part in so many of a budget is not owed. */
 #define PARTS_FOR_TICK 256
 
-static void set_debt(struct ss_core *core, struct ss_job *job, int64_t debt)
+static void set_debt(struct ss_core *core, struct ss_job *job, uint64_t debt)
 {
-	job->debt = (int32_t)debt;
+	job->debt = (uint32_t)ss_min(debt, (uint64_t)SS_HORIZON << core->clock.slot_bits);
 	core->owed -= job->owed;
-	job->owed = debt > 0 && ss_debt_is_due(core, job) ? (uint32_t)debt : 0;
+	job->owed = ss_is_worth_a_switch(core, job->debt) ? job->debt : 0;
 	core->owed += job->owed;
+}
+
+/* What a guest pays for itself in a turn, before it has done any work. */
+static uint64_t entry_ticks(const struct ss_core *core)
+{
+	return core->costs.switch_ticks + core->costs.wake_ticks;
 }
 
 uint32_t ss_credit(struct ss_core *core, struct ss_losses losses)
 {
+	const uint64_t turn = core->decision.until - core->now;
+	const uint64_t lost = (uint64_t)losses.switching + losses.taken;
 	struct ss_job *job;
 	uint64_t included;
-	int64_t debt;
+	uint64_t offset;
+	uint64_t debt;
 
 	if (core->running == SS_NO_PLACE)
 		return 0;
 	job = &core->jobs[core->running];
-	included = ss_included_switching(core, job->has_run ? 0 : job->surplus,
-					 core->decision.until - core->now);
-	included = ss_min(included, losses.switching);
-	debt = (int64_t)job->debt + losses.switching + losses.taken - (int64_t)included -
-	       losses.caused;
-	if (debt != job->debt)
-		set_debt(core, job,
-			 debt < 0 ? -(int64_t)ss_min(-debt, job->wcet)
-				  : (int64_t)ss_min(debt,
-						    (uint64_t)SS_HORIZON << core->clock.slot_bits));
+	included = ss_min(ss_included_switching(core, job->has_run ? 0 : job->surplus, turn),
+			  losses.switching);
+	debt = job->debt + lost - included;
+	job->fine = (uint32_t)ss_min((uint64_t)job->fine + losses.caused, job->wcet);
+	offset = turn > lost + entry_ticks(core) ? ss_min(debt, job->fine) : 0;
+	job->fine -= (uint32_t)offset;
+	set_debt(core, job, debt - offset);
 	return (uint32_t)included;
 }
 
 /*
  * The laxity leaves the overhead out, so it grows by what is there for repaying. The room for a
- * pile-up is kept for jobs that cannot wait until the guests that caused it have paid.
+ * pile-up is kept for jobs that cannot wait until the guests that caused it have paid. So is
+ * what an aperiodic job is owed, which has no next period.
  */
 static uint64_t room_by_index(const struct ss_core *core, const struct ss_job *job, uint64_t now)
 {
 	const bool can_wait = job->period && job->period >= ss_longest_window_planned(core);
-	const uint64_t set_aside = can_wait ? job->owed : ss_kept_back(core);
+	const uint64_t owed = core->aperiodic_count ? job->owed : core->owed;
+	const uint64_t set_aside = can_wait ? owed : ss_kept_back(core);
 
 	return ss_positive_part(ss_bookable(core, job->deadline) + (int64_t)set_aside -
 				(int64_t)(now - core->now));
@@ -73,36 +81,43 @@ static uint64_t room_for(struct ss_core *core, const struct ss_job *job, uint64_
 	if (!ss_spare_known(core))
 		return room_by_overhead(core, job, now);
 	/* On a full core, the budgets that halted guests have kept would hide all idle time. */
-	if (room_by_index(core, job, now) < (uint32_t)job->debt)
+	if (room_by_index(core, job, now) < job->debt)
 		ss_waive_kept(core);
 	return room_by_index(core, job, now);
 }
 
-void ss_repay(struct ss_core *core, struct ss_job *job, uint64_t now)
+static uint64_t repayable(struct ss_core *core, const struct ss_job *job, uint64_t now)
 {
 	const uint64_t booked = job->demand + job->waived;
-	int64_t ticks;
+	/* The spare index counts on a job's needing no more than its WCET. */
+	const uint64_t most = job->who.kind == SS_TASK ? 2ULL * job->wcet : job->wcet;
+	uint64_t ticks;
 
-	if (now + job->demand >= job->deadline && job->debt > 0)
-		return;
-	if (job->debt < 0) {
-		/* Half is left, so that a guest is never held for good. */
-		ticks = -(int64_t)ss_min(-job->debt, job->demand / 2);
-	} else {
-		/* The spare index counts on a job's needing no more than its WCET. */
-		const uint64_t most = job->who.kind == SS_TASK ? 2ULL * job->wcet : job->wcet;
+	if (!job->debt || now + job->demand >= job->deadline)
+		return 0;
+	ticks = ss_min(ss_min(job->debt, most - ss_min(most, booked)),
+		       ss_min(room_for(core, job, now), job->deadline - now - job->demand));
+	/* A turn that is over before the guest is in would only cost two switches. */
+	return booked || ticks >= core->clock.switch_ticks ? ticks : 0;
+}
 
-		ticks = (int64_t)ss_min(
-			ss_min(job->debt, most - ss_min(most, booked)),
-			ss_min(room_for(core, job, now), job->deadline - now - job->demand));
-		/* A turn that is over before the guest is in would only cost two switches. */
-		if (!booked && (uint64_t)ticks < core->clock.switch_ticks)
-			return;
+void ss_repay(struct ss_core *core, struct ss_job *job, uint64_t now)
+{
+	/* It keeps the time to get in and half of the rest, so it is never held for good. */
+	const uint64_t collected =
+		ss_min(job->fine, (job->demand - ss_min(job->demand, entry_ticks(core))) / 2);
+	const uint64_t offset = ss_min(collected, job->debt);
+	int64_t ticks = (int64_t)offset - (int64_t)collected;
+
+	job->fine -= (uint32_t)collected;
+	set_debt(core, job, job->debt - offset);
+	if (!ticks) {
+		ticks = (int64_t)repayable(core, job, now);
+		set_debt(core, job, job->debt - ticks);
 	}
+	job->carried -= (uint32_t)ss_min(job->carried, offset + ss_positive_part(ticks));
 	if (!ticks)
 		return;
-	set_debt(core, job, job->debt - ticks);
-	job->carried -= (uint32_t)ss_min(job->carried, ss_positive_part(ticks));
 	ss_set_remaining(core, job, job->remaining + ticks * core->full_speed, 1);
 	/* The standing decision may have counted on that slack. */
 	ss_cut(core, now);
@@ -112,7 +127,7 @@ void ss_repay(struct ss_core *core, struct ss_job *job, uint64_t now)
 
 uint64_t ss_write_off(struct ss_core *core, struct ss_job *job)
 {
-	const uint64_t debt = ss_positive_part((int64_t)job->debt - job->wcet / PARTS_FOR_TICK);
+	const uint64_t debt = ss_positive_part((int64_t)job->debt - job->fine - job->wcet / PARTS_FOR_TICK);
 	uint64_t unpaid =
 		job->period ? ss_max(ss_min(job->carried, debt), debt - ss_min(debt, job->wcet))
 			    : debt;
@@ -124,7 +139,7 @@ uint64_t ss_write_off(struct ss_core *core, struct ss_job *job)
 	if (unpaid < core->clock.switch_ticks)
 		unpaid = 0;
 	job->carried = left_some ? 0 : (uint32_t)(debt - unpaid);
-	if (job->debt > 0)
-		set_debt(core, job, job->carried);
+	job->fine -= ss_min(job->fine, job->debt);
+	set_debt(core, job, job->carried);
 	return unpaid;
 }

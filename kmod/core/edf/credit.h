@@ -3,9 +3,10 @@
  * The one way to give time back.
  *
  * A job is charged for its whole turn. What the turn lost to others becomes the job's debt, and
- * what its guest cost others is taken off that. A debt is repaid as soon as it is worth a switch
- * and every deadline allows. One below 0 is collected from the budget. A task has its next period
- * too to be repaid in, and what is still owed after that is reported as unpaid.
+ * what its guest cost others becomes its fine. A debt is repaid as soon as it is worth a switch and
+ * every deadline allows. A fine is taken off the debt or the budget, but never so that the guest
+ * does not get in. A task has its next period too to be repaid in, and what is still owed after
+ * that is reported as unpaid.
  */
 #ifndef SLOTSHIFT_CORE_EDF_CREDIT_H
 #define SLOTSHIFT_CORE_EDF_CREDIT_H
@@ -36,10 +37,14 @@ void ss_repay(struct ss_core *core, struct ss_job *job, uint64_t now);
 /* At a job's end. Returns the ticks that it will never get. */
 uint64_t ss_write_off(struct ss_core *core, struct ss_job *job);
 
+static inline bool ss_is_worth_a_switch(const struct ss_core *core, uint32_t ticks)
+{
+	return ticks && ticks >= core->clock.switch_ticks;
+}
+
 static inline bool ss_debt_is_due(const struct ss_core *core, const struct ss_job *job)
 {
-	return job->debt &&
-	       (uint32_t)(job->debt < 0 ? -job->debt : job->debt) >= core->clock.switch_ticks;
+	return ss_is_worth_a_switch(core, job->debt) || ss_is_worth_a_switch(core, job->fine);
 }
 
 #ifdef __cplusplus

@@ -179,12 +179,12 @@ static SS_OUT_OF_LINE void decide_beside_breather(struct ss_core *core, struct s
 	conclude(core);
 }
 
-/* A debt that is repaid before the turn costs no timer of its own, so off the grid any is worth it. */
+/* A debt that is repaid before the turn costs no timer, so off the grid any is worth it. */
 static struct ss_turn first_due(struct ss_core *core)
 {
 	struct ss_job *job = ss_job_at(core, 0);
 
-	if (ss_debt_is_due(core, job) || (job->debt > 0 && ss_grain(core, core->now | job->demand) == 1))
+	if (ss_debt_is_due(core, job) || (job->debt && ss_grain(core, core->now | job->demand) == 1))
 		ss_repay(core, job, core->now);
 	return (struct ss_turn){ job, job->demand, SS_NEVER, false };
 }

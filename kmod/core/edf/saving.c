@@ -89,7 +89,8 @@ struct ss_pace ss_slow_down(struct ss_core *core, const struct ss_turn *turn, st
 	pace = as_woken ? woken_pace(core, turn, full) : ss_policy_pace(core, turn->job);
 	if (pace.speed < core->full_speed)
 		pace.ticks = ss_min(pace.ticks, ss_may_be_slow_for(core));
-	return pace.ticks ? pace : full;
+	/* The timer that ends so short a stretch would take all of it. */
+	return pace.ticks > core->costs.switch_ticks ? pace : full;
 }
 
 void ss_rest(struct ss_core *core, struct ss_decision *decision)

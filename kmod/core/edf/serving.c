@@ -8,9 +8,9 @@
  *
  * in which halted guests' budgets count as owed. Before E's deadline only halted jobs are due, and
  * those can waive what they lose. Most wake-ups are short. So guests that have yet to run go first,
- *in the order in which they woke, which is how Linux queues them too; and each lets one that has
- *only just woken go on for a moment. Of the others, the one that woke last goes first. One that
- *uses up its budget is greedy until it halts again.
+ * in the order in which they woke, which is how Linux queues them too; and each lets one that has
+ * only just woken go on for a moment. Of the others, the one that woke last goes first. One that
+ * uses up its budget is greedy until it halts again.
  */
 #include "serving.h"
 

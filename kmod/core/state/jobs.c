@@ -33,6 +33,7 @@ void ss_free_job(struct ss_core *core, uint32_t place)
 	ss_set_guest(core, job, SS_GREEDY);
 	core->owed -= job->owed;
 	job->owed = 0;
+	job->fine = 0;
 	job->debt = 0;
 	job->wcet = 0;
 	job->released = false;

@@ -38,6 +38,8 @@ struct ss_costs {
 	uint32_t wake_ticks;
 	/* The share that the host's own interrupts and threads take. */
 	uint32_t host_ppm;
+	/* 1 while they refuse no task, so that what was promised earlier can be taken back. */
+	uint32_t waived;
 };
 
 enum ss_kind {
@@ -151,8 +153,9 @@ struct ss_job {
 	uint32_t order;
 	/* The ticks of its WCET that are there for the switch to it. */
 	uint32_t surplus;
-	/* See edf/credit.h. Of that: what core->owed counts, and what is from the period before. */
-	int32_t debt;
+	/* See edf/credit.h. Of the debt: what core->owed counts, and what is from the last period. */
+	uint32_t fine;
+	uint32_t debt;
 	uint32_t owed;
 	uint32_t carried;
 	/* Counts up with each wake-up on its core. */
