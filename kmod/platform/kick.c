@@ -33,7 +33,8 @@ void ss_kick(struct ss_kick *kick)
 {
 	if (kick->cpu == smp_processor_id())
 		irq_work_queue(&kick->local);
-	else if (!xchg(&kick->sent, true) && smp_call_function_single_async(kick->cpu, &kick->remote))
+	else if (!xchg(&kick->sent, true) &&
+		 smp_call_function_single_async(kick->cpu, &kick->remote))
 		WRITE_ONCE(kick->sent, false); /* The CPU is offline. */
 }
 

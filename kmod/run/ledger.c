@@ -6,7 +6,8 @@
 
 /* A sample of the host's share covers this much of the turns, so that it holds a tick or two. */
 #define HOST_SAMPLE_NS (2 * TICK_NSEC)
-/* Once they are known, entries are timed once in so many. A prime seldom keeps step with a schedule. */
+/* Once they are known, entries are timed once in so many. A prime seldom keeps step with a
+ * schedule. */
 #define SAMPLED_EVERY 7
 
 static bool in_guest(void)
@@ -47,7 +48,8 @@ static noinline void note_long_entry(struct ss_ledger *ledger, u64 duration_ns)
 	if (!ledger->interrupted && !is_idle_task(current) && !ss_is_worker(current) &&
 	    !ss_thread_of(current))
 		ledger->open = (struct ss_entry){ SLOTSHIFT_BY_THREAD, NULL };
-	note_culprit(ledger, is_stall(&ledger->open, duration_ns) ? SLOTSHIFT_BY_STALL : ledger->open.cause,
+	note_culprit(ledger,
+		     is_stall(&ledger->open, duration_ns) ? SLOTSHIFT_BY_STALL : ledger->open.cause,
 		     ledger->since_ns);
 }
 
@@ -80,15 +82,17 @@ static void take_from_turn(struct ss_ledger *ledger, u64 taken_ns)
 
 	if (entry->payer == vcpu)
 		return;
-	ss_account_blame(&vcpu->account, is_stall(entry, taken_ns) ? SLOTSHIFT_BY_STALL : entry->cause,
-			 current, taken_ns);
+	ss_account_blame(&vcpu->account,
+			 is_stall(entry, taken_ns) ? SLOTSHIFT_BY_STALL : entry->cause, current,
+			 taken_ns);
 	if (entry->payer) {
 		entry->payer->account.caused_ns += taken_ns;
 		vcpu->account.taken_ns += taken_ns;
 		return;
 	}
 	/* What the host does in a switch, such as its tick, is part of that. */
-	if (base_entry(ledger)->cause == SLOTSHIFT_BY_SWITCHES || entry->cause == SLOTSHIFT_BY_SWITCHES)
+	if (base_entry(ledger)->cause == SLOTSHIFT_BY_SWITCHES ||
+	    entry->cause == SLOTSHIFT_BY_SWITCHES)
 		vcpu->account.switching_ns += taken_ns;
 	else
 		vcpu->account.taken_ns += taken_ns;
@@ -141,7 +145,8 @@ void ss_ledger_interrupt(struct ss_ledger *ledger, const void *timer, u64 now_ns
  */
 static noinline void take_back_overdue(struct ss_ledger *ledger, u64 due_ns, u64 now_ns)
 {
-	const u64 shared_ns = now_ns <= ledger->since_ns ? way_in_ns(ledger) + way_back_ns(ledger) : 0;
+	const u64 shared_ns =
+		now_ns <= ledger->since_ns ? way_in_ns(ledger) + way_back_ns(ledger) : 0;
 	const u64 overdue_ns = ledger->since_ns - due_ns;
 
 	if (ledger->turn) {
@@ -205,9 +210,9 @@ void ss_ledger_end_interrupt(struct ss_ledger *ledger, u64 now_ns)
 	if (now_ns && ledger->underneath.cause == SS_OWN_TIME && in_guest())
 		sample_next_entry(ledger, SS_WAY_BACK, now_ns);
 	/* A switch that goes on takes in the way back by itself. */
-	ss_ledger_settle(ledger, now_ns + (ledger->underneath.cause == SS_OWN_TIME
-						   ? way_back_ns(ledger)
-						   : 0));
+	ss_ledger_settle(
+		ledger,
+		now_ns + (ledger->underneath.cause == SS_OWN_TIME ? way_back_ns(ledger) : 0));
 	ledger->guest_paid = ledger->open.payer;
 	ledger->open = ledger->underneath;
 	ledger->interrupted = false;
@@ -262,7 +267,8 @@ static void switch_to_turn(struct ss_ledger *ledger)
 				ledger->since_ns - ledger->handover_began_ns);
 	if (ledger->open.payer == ledger->turn->vcpu)
 		return;
-	if (ss_gate_reached(ledger->turn->gate) && ledger->turn->stopped_in_guest == ledger->turn->runs_guest)
+	if (ss_gate_reached(ledger->turn->gate) &&
+	    ledger->turn->stopped_in_guest == ledger->turn->runs_guest)
 		sample_next_entry(ledger, entry, ledger->since_ns);
 	ledger->open.cause = SLOTSHIFT_BY_SWITCHES;
 	ss_ledger_settle(ledger, ledger->since_ns + ledger->costs.known[entry]);

@@ -39,7 +39,8 @@ struct ss_ledger {
 	const void *timer;
 	/* It has woken a guest in another's turn, and taken a step for that. */
 	bool woke_guest;
-	/* Until then other interrupts held the CPU's own timer up, and a guest paid for the last. */
+	/* Until then other interrupts held the CPU's own timer up, and a guest paid for the last.
+	 */
 	u64 overdue_until_ns;
 	bool guest_paid;
 

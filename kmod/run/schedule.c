@@ -77,12 +77,14 @@ static u32 take_ticks(u64 *time_ns)
 	return min(ticks, ss_tick_of(SS_MAX_CYCLE));
 }
 
-/* Hands what the ledger has booked for a vCPU to the scheduler, as its turn ends. What others took is owed as if at full speed, which is never too little. */
+/* Hands what the ledger has booked for a vCPU to the scheduler, as its turn ends. What others took
+ * is owed as if at full speed, which is never too little. */
 static void credit_turn(struct ss_core *core, struct ss_vcpu *vcpu, u32 speed, u32 too_slow)
 {
 	struct ss_account *account = &vcpu->account;
 	const struct ss_losses losses = {
-		.switching = div_u64((u64)take_ticks(&account->switching_ns) * speed, core->full_speed),
+		.switching =
+			div_u64((u64)take_ticks(&account->switching_ns) * speed, core->full_speed),
 		.taken = take_ticks(&account->taken_ns) + too_slow,
 		.caused = take_ticks(&account->caused_ns),
 	};

@@ -1,15 +1,14 @@
 """The scheduler core's native benchmarks, as the figures of tests/bench/run.
 
-native/replay_timer.h says how one repetition keeps a busy machine out of its figures. The two
-sides of a ratio take turns within a repetition, so that slow phases of the machine fall on both
-alike. Each figure, ratios too, is the median of its repetitions. The long table's tail also has
-its worst repetition: it follows the cost of a page's first touch, which comes and goes on a VM.
+The two ratios are of instructions, which do not depend on what else the machine does. For the
+times, native/replay_timer.h says how one repetition keeps a busy machine out of its figures, and
+each is the median of its repetitions.
 """
 
 import json
+import re
 import subprocess
 from collections import defaultdict
-from collections.abc import Callable
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -46,32 +45,33 @@ def _medians(repetitions: list[dict[str, float]]) -> dict[str, float]:
     return {name: round(median(run[name] for run in repetitions), 1) for name in repetitions[0]}
 
 
-def _worse_of_the_mixes(runs: Runs, policy: str) -> dict[str, float]:
-    def ratio(workload: str, counter: str, pick: Callable[[list[float]], float] = median) -> float:
-        return max(pick([run[f"large_{counter}"] / run[f"small_{counter}"]
-                         for run in runs[workload, mix, policy]]) for mix in MIXES)
+def _instructions(workload: str, mix: str, policy: str) -> int:
+    """Of the same number of decisions for every workload."""
+    log = subprocess.run(
+        ["valgrind", "--tool=callgrind", "--callgrind-out-file=/dev/null",
+         "--toggle-collect=*ProfiledDecisions*", str(PROGRAM),
+         f"--benchmark_filter=^profile_{workload}/{mix}/{policy}/"],
+        check=True, capture_output=True, text=True).stderr
+    return int(re.findall(r"Collected : (\d+)", log)[0])
 
-    locked_ns = max(max(_medians(runs["locked", mix, policy]).values()) for mix in MIXES)
-    return {
-        "decision_64_vs_4_vcpus": round(ratio("vcpus", "median_ns"), 3),
-        "decision_long_vs_short_table": round(ratio("table", "p999_ns"), 3),
-        "decision_long_vs_short_table_worst_run": round(ratio("table", "p999_ns", max), 3),
-        "locked_us_max": round(locked_ns / 1000, 2),
-    }
+
+def _ratio(large: str, small: str) -> float:
+    return round(max(_instructions(large, mix, "bss") / _instructions(small, mix, "bss")
+                     for mix in MIXES), 3)
 
 
 def measure(repetitions: int = 9, policies: tuple[str, ...] = POLICIES) -> dict[str, Any]:
-    """Runs the CMake target core_benchmark, which must be built. `policies` must hold "bss".
+    """Runs the CMake target core_benchmark, which must be built.
 
     The two ratios are those of bss, the default. locked_us_max is the worst of all policies.
-    "core_by_policy" has them all for each policy, and
-    "core_ns" the times by "WORKLOAD/MIX/POLICY": "small" is 4 vCPUs or the short table.
+    "core_ns" has the times by "WORKLOAD/MIX/POLICY": "small" is 4 vCPUs or the short table.
     """
-    runs = _run(repetitions, policies)
-    by_policy = {policy: _worse_of_the_mixes(runs, policy) for policy in policies}
+    times = {"/".join(key): _medians(runs)
+             for key, runs in sorted(_run(repetitions, policies).items())}
+    locked_ns = max(max(steps.values()) for key, steps in times.items() if key.startswith("locked"))
     return {
-        **by_policy["bss"],
-        "locked_us_max": max(figures["locked_us_max"] for figures in by_policy.values()),
-        "core_by_policy": by_policy,
-        "core_ns": {"/".join(key): _medians(runs[key]) for key in sorted(runs)},
+        "decision_64_vs_4_vcpus": _ratio("64_vcpus", "4_vcpus"),
+        "decision_long_vs_short_table": _ratio("long_table", "short_table"),
+        "locked_us_max": round(locked_ns / 1000, 2),
+        "core_ns": times,
     }

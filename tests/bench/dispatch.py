@@ -7,11 +7,19 @@ from bench import dispatch_trial, nodes
 TICKLESS = "gate_no_psi_no_tick"
 
 
+def under(mixes, *loads):
+    names = (mix + dispatch_trial.LOADS[load].suffix
+             for mix in dispatch_trial.MIXES for load in loads)
+    return {name: mixes[name] for name in names if name in mixes}
+
+
 def against_peer(mixes, peer):
-    """Interrupts count with spinning guests only, since a waking guest brings its own."""
-    spinning = {name: mixes[name] for name in dispatch_trial.MIXES if name in mixes}
-    found = {"overhead_vs_deadline": nodes.ratios(mixes, peer, "overhead_ppm"),
-             "timer_irqs_vs_deadline": nodes.ratios(spinning, peer, "timer_irqs_per_s")}
+    """Under the mixed load the peer skips wake-ups, so the two are compared for each one served.
+    Interrupts count with spinning guests only, since a waking guest brings its own."""
+    found = {key: nodes.ratios(under(mixes, *loads), peer, figure) for key, figure, loads in (
+        ("overhead_vs_deadline", "overhead_ppm", ("spinning", "waking")),
+        ("wake_cost_vs_deadline", "overhead_ns_per_wake", ("mixed",)),
+        ("timer_irqs_vs_deadline", "timer_irqs_per_s", ("spinning",)))}
     return {key: max(ratios) for key, ratios in found.items() if ratios}
 
 

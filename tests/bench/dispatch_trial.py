@@ -24,7 +24,8 @@ class Load:
 
 
 CORE = 1
-MARGIN_US = 100
+# More than any node of the lab needs, and too little for a longer period.
+MARGIN_US = 200
 # (budget, period) in slots of 1 ms.
 MIXES = {"fine": [(1, 2), (1, 5), (2, 10)], "paper": [(5, 20), (6, 30), (10, 40)],
          "uneven": [(1, 4), (3, 10), (3, 20)]}
@@ -73,7 +74,10 @@ def costs(started, load):
     reports = [measured.reports[promise.domain] for promise in promises]
     # A witness that wakes does nothing but halt again, so all of its time counts as overhead.
     guests_ppm = sum(report.get("present_ppm", 0) for report in reports)
-    return {"overhead_ppm": round(1e6 - guests_ppm - 1e6 * idle_ns / span_ns),
+    overhead_ppm = round(1e6 - guests_ppm - 1e6 * idle_ns / span_ns)
+    wakes = sum(report.get("wakes", 0) for report in reports)
+    per_wake = {"overhead_ns_per_wake": overhead_ppm * load.window_ms // wakes} if wakes else {}
+    return {"overhead_ppm": overhead_ppm, **per_wake,
             "timer_irqs_per_s": round(1e9 * irqs / span_ns, 1),
             "housekeeping_irqs": (measured.after[0]["timer_irqs"]
                                   - measured.before[0]["timer_irqs"]),

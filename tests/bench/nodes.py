@@ -15,7 +15,6 @@ TUNINGS = {"_no_psi": ["psi=0"], "_no_psi_no_tick": ["psi=0", "nohz_full=1"]}
 SCHEDULERS = {
     PEER: WITHOUT_MODULE,
     "gate": {},
-    "portable": lab.PORTABLE,
     "module_core": {"agent_flag": "--decide=module-core"},
     **{PEER + name: {**WITHOUT_MODULE, "append": words} for name, words in TUNINGS.items()},
     **{"gate" + name: {"append": words} for name, words in TUNINGS.items()},

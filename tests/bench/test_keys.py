@@ -27,6 +27,14 @@ def test_waking_guests_count_for_overhead_but_not_for_interrupts():
         "overhead_vs_deadline": 1.2, "timer_irqs_vs_deadline": 0.8}
 
 
+def test_the_mixed_load_counts_for_each_wake_up_that_was_served():
+    def side(overhead_ppm, wakes):
+        return {"fine_mixed": {"overhead_ppm": overhead_ppm,
+                               "overhead_ns_per_wake": overhead_ppm / wakes}}
+
+    assert dispatch.against_peer(side(600, 30), side(500, 20)) == {"wake_cost_vs_deadline": 0.8}
+
+
 def test_power_that_is_saved_by_doing_less_work_misses_a_key():
     def side(modelled_mw, work_ppm):
         return {"busy": {"fast": {"modelled_mw": modelled_mw, "work_ppm": work_ppm}}}
@@ -39,9 +47,9 @@ def test_power_that_is_saved_by_doing_less_work_misses_a_key():
 
 
 @pytest.mark.parametrize("figures, status", [
-    ({"cycles_vs_deadline": 0.99, "overhead_vs_deadline": 0.9}, 0),
+    ({"cycles_vs_deadline": 0.99, "overhead_vs_deadline": 1.0}, 0),
     ({"cycles_vs_deadline": 0.98, "overhead_vs_deadline": 0.9}, 1),
-    ({"cycles_vs_deadline": 1.5, "overhead_vs_deadline": 0.91}, 1),
+    ({"cycles_vs_deadline": 1.5, "overhead_vs_deadline": 1.01}, 1),
 ])
 def test_a_missed_key_fails_the_run_once_the_figures_are_written(tmp_path, capsys, figures, status):
     with open(tmp_path / "figures.json", "a") as file:

@@ -27,7 +27,7 @@ def everything(tmp_path_factory):
     return run_tests(tmp_path_factory.mktemp("module"), f"-{OTHER_NODES}")
 
 
-def test_the_gate_on_6_12(everything):
+def test_6_12(everything):
     assert "[  PASSED  ]" in everything.stdout
 
 
@@ -46,19 +46,13 @@ def test_the_trace_equals_the_simulators(everything, trace, tmp_path):
     assert everything.text(f"{trace}.trace").splitlines() == expected
 
 
-def test_the_gate_on_6_1_with_a_driver_that_cannot_switch_fast(tmp_path):
+def test_6_1_with_a_driver_that_cannot_switch_fast(tmp_path):
     run_tests(tmp_path, f"-{OTHER_NODES}:{COSTLY}", kernel="6.1", hardware=["fast=0"])
 
 
-def test_the_portable_dispatch(tmp_path):
-    run_tests(tmp_path, f"-{OTHER_NODES}:{COSTLY}", **lab.PORTABLE)
-
-
 @slow
-@pytest.mark.parametrize("kernel, form", [("6.1", {}), ("6.1", lab.PORTABLE),
-                                          ("6.12", lab.PORTABLE)])
-def test_everything_in_every_other_build(tmp_path, kernel, form):
-    run_tests(tmp_path, f"-{OTHER_NODES}", kernel=kernel, **form)
+def test_everything_on_6_1(tmp_path):
+    run_tests(tmp_path, f"-{OTHER_NODES}", kernel="6.1")
 
 
 @pytest.mark.parametrize("fast", [1, pytest.param(0, marks=slow)])
@@ -75,7 +69,7 @@ def test_hosts_with_no_cpufreq_driver_and_with_other_kinds(tmp_path, kernel):
 @pytest.mark.parametrize("seed, node", [
     (1, {}),
     pytest.param(2, {"kernel": "6.1", "hardware": ["shared=1", "fast=0"]}, marks=slow),
-    pytest.param(3, {**lab.PORTABLE, "hardware": ["shared=1"]}, marks=slow),
+    pytest.param(3, {"hardware": ["shared=1"]}, marks=slow),
 ])
 def test_requests_exits_hotplug_and_unloading_all_at_once(tmp_path, seed, node):
     run_tests(tmp_path, "StressTest.*", seed, exact=False, **node)

@@ -1,4 +1,4 @@
-"""The module's build picks its form of dispatch from the kernel's exports."""
+"""The module needs nothing that only Debian's kernels export."""
 
 import shutil
 import subprocess
@@ -16,14 +16,14 @@ def headers(tmp_path):
     return tmp_path / "headers"
 
 
-def make(tmp_path, headers, *variables):
+def make(tmp_path, headers):
     source = shutil.copytree(paths.ROOT / "kmod", tmp_path / "kmod")
     return subprocess.run(["make", "-s", "-C", source, f"KDIR={headers}",
-                           "CONFIG_DEBUG_INFO_BTF_MODULES=", *variables],
+                           "CONFIG_DEBUG_INFO_BTF_MODULES="],
                           capture_output=True, text=True)
 
 
-def test_a_kernel_without_task_work_add_gets_the_portable_form(tmp_path, headers):
+def test_it_builds_on_a_kernel_without_task_work_add(tmp_path, headers):
     exports = headers / "Module.symvers"
     lines = exports.read_text().splitlines(keepends=True)
     kept = [line for line in lines if "\ttask_work_add\t" not in line]
@@ -35,8 +35,3 @@ def test_a_kernel_without_task_work_add_gets_the_portable_form(tmp_path, headers
     assert done.returncode == 0, done.stderr
     needed = subprocess.check_output(["nm", "-u", tmp_path / "kmod/slotshift.ko"], text=True)
     assert "kick_process" in needed and "task_work_add" not in needed
-
-
-def test_an_unknown_form_names_the_known_ones(tmp_path, headers):
-    done = make(tmp_path, headers, "SLOTSHIFT_DISPATCH=gates")
-    assert done.returncode and "use gate or portable" in done.stderr

@@ -70,15 +70,20 @@ def timer_steps() -> Iterator[tuple[str, Any]]:
     neighbour.destroy()
 
 
+def seconds_to_start(name: str) -> float:
+    began_s = time.monotonic()
+    Witness(name, None).start()
+    Path("/proc/sys/vm/stat_refresh").write_text("1")
+    return time.monotonic() - began_s
+
+
 def steps() -> Iterator[tuple[str, Any]]:
     yield from timer_steps()
     solver = Witness("solver", {"class": "aperiodic"}).start()
     with spinning([solver]):
-        node.slotctl("job", solver.name, "--wcet", "25s", "--deadline", "30s")
-        began_s = time.monotonic()
-        Witness("unrelated", None).start()
-        Path("/proc/sys/vm/stat_refresh").write_text("1")
-        yield "unrelated start", time.monotonic() - began_s
+        yield "start beside no job", seconds_to_start("first")
+        node.slotctl("job", solver.name, "--wcet", "100s", "--deadline", "120s")
+        yield "start beside a job", seconds_to_start("second")
 
 
 if __name__ == "__main__":

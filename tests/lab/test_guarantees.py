@@ -29,14 +29,13 @@ def node(name, slow=False, **options):
 
 
 @pytest.fixture(scope="module", params=[
-    node("6.12-gate", kernel="6.12"),
-    node("6.1-gate-thread", kernel="6.1", **THREAD),
-    node("6.12-portable", kernel="6.12", **lab.PORTABLE),
-    node("6.1-gate", slow=True, kernel="6.1"),
-    node("6.12-gate-thread", slow=True, kernel="6.12", **THREAD),
-    node("6.1-portable", slow=True, kernel="6.1", **lab.PORTABLE),
-    node("6.1-portable-thread", slow=True, kernel="6.1", **lab.PORTABLE, **THREAD),
-    node("6.12-portable-thread", slow=True, kernel="6.12", **lab.PORTABLE, **THREAD),
+    node("6.12", kernel="6.12"),
+    node("6.1-thread", kernel="6.1", **THREAD),
+    node("6.1", slow=True, kernel="6.1"),
+    node("6.12-thread", slow=True, kernel="6.12", **THREAD),
+    node("1ns", slow=True, instruction_ns=1),
+    node("4ns", slow=True, instruction_ns=4),
+    node("guide", slow=True, **lab.AS_THE_GUIDE_SAYS),
 ])
 def trial(request, tmp_path_factory):
     """A BUG or WARNING in the node's kernel log fails every test of that node."""

@@ -10,7 +10,6 @@ from support import lab
 pytestmark = [pytest.mark.lab, pytest.mark.slow]
 
 LATENCY_US = 10_000
-JOB_S = 25
 
 
 @pytest.fixture(scope="module", params=lab.KERNELS)
@@ -30,4 +29,4 @@ def test_a_guest_on_a_soft_timer_keeps_its_latency_with_the_agent_down(
 
 
 def test_an_unrelated_vm_starts_while_a_long_job_runs(trial: Any) -> None:
-    assert trial["unrelated start"] < JOB_S - 5
+    assert trial["start beside a job"] < 2 * trial["start beside no job"]

@@ -14,26 +14,20 @@ from support import lab
 pytestmark = pytest.mark.lab
 
 
-# Linux 6.1 switches more slowly. This is the margin that its node advises (see test_switches.py),
-# with which a core has room for one VM fewer.
-ON_6_1 = {"kernel": "6.1", "agent_flag": "--margin=120us"}
+# All of mix.QUICK leaves no room for its switches.
+FITTING = mix.QUICK[:3] + mix.QUICK[4:]
 
 
-@pytest.fixture(scope="module", params=[
-    pytest.param(({}, mix.QUICK), id="6.12-gate"),
-    pytest.param((ON_6_1, mix.QUICK[:3] + mix.QUICK[4:]), id="6.1-gate", marks=pytest.mark.slow),
-    pytest.param((lab.PORTABLE, mix.QUICK), id="6.12-portable", marks=pytest.mark.slow),
-])
+@pytest.fixture(scope="module", params=["6.12", pytest.param("6.1", marks=pytest.mark.slow)])
 def trial(request, tmp_path_factory):
-    options, quick = request.param
     result = lab.run_python(Path(__file__).with_name("packing_trial.py"),
-                            tmp_path_factory.mktemp("packing"), *(each.domain for each in quick),
-                            exact=True, cpus=3, **options)
-    return {"quick": quick, **result.json("results.json")}
+                            tmp_path_factory.mktemp("packing"), *(each.domain for each in FITTING),
+                            exact=True, cpus=3, kernel=request.param)
+    return result.json("results.json")
 
 
 def test_vms_of_1_ms_and_of_100_ms_keep_their_promises_on_one_core(trial):
-    assert broken(trial["quick"], trial["1 ms"]) == []
+    assert broken(FITTING, trial["1 ms"]) == []
 
 
 def test_a_vm_of_1_ms_gets_the_cost_of_waking_its_core_back_beside_halted_ones(trial):

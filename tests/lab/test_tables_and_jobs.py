@@ -18,9 +18,8 @@ MARGIN_US = 100
 
 
 @pytest.fixture(scope="module", params=[
-    pytest.param({"kernel": "6.12"}, id="6.12-gate"),
-    pytest.param({"kernel": "6.1"}, id="6.1-gate", marks=pytest.mark.slow),
-    pytest.param({"kernel": "6.12", **lab.PORTABLE}, id="6.12-portable", marks=pytest.mark.slow),
+    pytest.param({"kernel": "6.12"}, id="6.12"),
+    pytest.param({"kernel": "6.1"}, id="6.1", marks=pytest.mark.slow),
 ])
 def trial(request, tmp_path_factory):
     result = lab.run_python(Path(__file__).with_name("two_core_trial.py"),

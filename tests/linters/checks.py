@@ -9,8 +9,7 @@ from pathlib import Path
 from linters import layers
 from support.paths import ROOT
 
-# Each way that a kernel module is built: its folder and its make variables.
-MODULES = [("deploy/lab/drivers", []), ("kmod", []), ("kmod", ["SLOTSHIFT_DISPATCH=portable"])]
+MODULES = ("deploy/lab/drivers", "kmod")
 
 
 @dataclasses.dataclass
@@ -83,7 +82,6 @@ def sparse_checks(files: Sequence[Path]) -> list[Check]:
     """Builds the modules under sparse, through the lab's cache."""
     script = 'set -euo pipefail; . deploy/lab/host/cache.sh; k=$(lab_kernel 6.12); ' \
              'lab_module "$k" "$@" C=2 CF=-Wsparse-error'
-    return [command_check(" ".join(["sparse", folder, *variables]),
-                          "bash", "-c", script, "sparse", ROOT / folder, *variables)
-            for folder, variables in MODULES
+    return [command_check(f"sparse {folder}", "bash", "-c", script, "sparse", ROOT / folder)
+            for folder in MODULES
             if any(file.is_relative_to(folder) for file in c_family(files))]

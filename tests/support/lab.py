@@ -8,7 +8,9 @@ from pathlib import Path
 from support import paths
 
 KERNELS = ("6.12", "6.1")
-PORTABLE = {"make_var": ["SLOTSHIFT_DISPATCH=portable"]}
+# The boot line of docs/host-setup.md, on a kernel that staggers its ticks and keeps its defences.
+AS_THE_GUIDE_SAYS = {"append": ["isolcpus=managed_irq,domain,1", "nohz_full=1", "skew_tick=1",
+                                "kvm.halt_poll_ns=0", "mitigations=auto"]}
 
 
 @dataclasses.dataclass

@@ -18,7 +18,6 @@ Boots the lab node, runs COMMAND in the checkout, and returns its output and sta
   --engine NAME         the agent's engine (default kernel)
   --agent-flag FLAG     one more argument for slotshiftd *
   --module-param K=V    a parameter of slotshift.ko *
-  --make-var K=V        a make variable for building slotshift.ko *
   --hardware K=V        a parameter of the lab's drivers (docs/lab.md) *
   --append WORD         one more word on the kernel's command line *
   --qemu-arg WORD       one more argument for the emulator *
@@ -46,7 +45,7 @@ in_range() {
 parse_options() {
   version=${SLOTSHIFT_KERNEL:-6.12} cpus=2 exact='' out='' start=module,agent,libvirt systemd=''
   engine=kernel memory_mib=2048 timeout_s=3600 build=1 instruction_ns=2
-  agent_flags=() module_params=() make_vars=() hardware=() append=() qemu_args=()
+  agent_flags=() module_params=() hardware=() append=() qemu_args=()
   while (($#)) && [[ $1 == -* ]]; do
     [[ $1 != --*=* ]] || set -- "${1%%=*}" "${1#*=}" "${@:2}"
     local option=$1 taken=2
@@ -66,7 +65,6 @@ parse_options() {
       --timeout) timeout_s=${2-} ;;
       --agent-flag) agent_flags+=("${2-}") ;;
       --module-param) module_params+=("${2-}") ;;
-      --make-var) make_vars+=("${2-}") ;;
       --hardware) hardware+=("${2-}") ;;
       --append) append+=("${2-}") ;;
       --qemu-arg) qemu_args+=("${2-}") ;;

@@ -112,7 +112,7 @@ class Demo:
         activities = []
         for policy in policies:
             heading(f"With {mix.GREEDY} idle, under the energy policy {policy}")
-            node.slotctl("policy", policy)
+            node.slotctl("policy", policy, *["--reserve", "0"] * (policy == "combined"))
             measured = self.measure({w: {} for w in self.witnesses if w.name in PROMISED})
             activities.append(power.activity(measured.before[mix.CORE], measured.after[mix.CORE]))
             self.result["energy"].append({"policy": policy, "vcpus": self.check(measured.reports),

@@ -24,6 +24,12 @@ CROWD = (TIGHT, PROMISES[0], Promise("small", 100_000, 19_000))
 # Finer than slots: VMs of 1 ms, and a slow one that they preempt twice in every slot.
 QUICK = (*(Promise(f"trip{number}", 100_000, 1000) for number in range(4)),
          Promise("motion", 200_000, 1000), Promise("historian", 170_000, 100_000))
+# Guests that only take their timers, in the turns of others.
+IDLE = tuple(Promise(f"idle{number}", 50_000, 40_000) for number in range(16))
+# What a long job has to let in, some thousand times a second.
+PREEMPTING = (QUICK[0], Promise("valve", 150_000, 2000), Promise("gauge", 70_000, 5000))
+# They leave too little slack to make up for a theft.
+ROBBED = (QUICK[0], Promise("press", 700_000, 12_000))
 # Too large for two to share a core.
 LARGE = tuple(Promise(name, 580_000, 40_000) for name in ("left", "right", "across"))
 POLICIES = ("bss", "dpm", "dvfs", "combined")

@@ -127,7 +127,8 @@ void ss_repay(struct ss_core *core, struct ss_job *job, uint64_t now)
 
 uint64_t ss_write_off(struct ss_core *core, struct ss_job *job)
 {
-	const uint64_t debt = ss_positive_part((int64_t)job->debt - job->fine - job->wcet / PARTS_FOR_TICK);
+	const uint64_t debt =
+		ss_positive_part((int64_t)job->debt - job->fine - job->wcet / PARTS_FOR_TICK);
 	uint64_t unpaid =
 		job->period ? ss_max(ss_min(job->carried, debt), debt - ss_min(debt, job->wcet))
 			    : debt;

@@ -92,7 +92,8 @@ static void plan_breathers(struct ss_spare *spare, const struct ss_core *core)
 /* A plan that lost ground in every cycle would leave no laxity to repay a pile-up from. */
 static void plan_overhead(struct ss_spare *spare, const struct ss_core *core)
 {
-	int64_t free = spare->ticks - (int64_t)(ss_pile_up(core) * spare->ticks / spare->longest_window);
+	int64_t free =
+		spare->ticks - (int64_t)(ss_pile_up(core) * spare->ticks / spare->longest_window);
 
 	for (uint32_t i = 0; i <= spare->length; i++)
 		free += ss_tree_leaves(&spare->tree)[i];

@@ -153,7 +153,8 @@ struct ss_job {
 	uint32_t order;
 	/* The ticks of its WCET that are there for the switch to it. */
 	uint32_t surplus;
-	/* See edf/credit.h. Of the debt: what core->owed counts, and what is from the last period. */
+	/* See edf/credit.h. Of the debt: what core->owed counts, and what is from the last period.
+	 */
 	uint32_t fine;
 	uint32_t debt;
 	uint32_t owed;
