@@ -247,7 +247,7 @@ static struct ss_entry entry_for_other(struct ss_entry open, const struct task_s
 					    open.cause == SLOTSHIFT_BY_SWITCHES ? open.payer
 										: NULL };
 
-	if (ss_is_worker(task) || (task == current && !task->rt_priority) || is_idle_task(task))
+	if (ss_is_worker(task) || (task == current && task->prio >= MAX_RT_PRIO) || is_idle_task(task))
 		return switching;
 	if (!thread)
 		return (struct ss_entry){ SLOTSHIFT_BY_THREAD, NULL };
@@ -261,6 +261,8 @@ static struct ss_entry entry_for_other(struct ss_entry open, const struct task_s
 static void switch_to_turn(struct ss_ledger *ledger)
 {
 	const enum ss_cost entry = ledger->turn->runs_guest ? SS_ENTRY : SS_ENTRY_TO_THREAD;
+	const u32 beyond_gate_ns =
+		entry == SS_ENTRY ? 0 : ledger->costs.known[SS_WAY_IN_FROM_THREAD];
 
 	if (ledger->handover_began_ns)
 		ss_costs_sample(&ledger->costs, SS_HANDOVER,
@@ -271,7 +273,7 @@ static void switch_to_turn(struct ss_ledger *ledger)
 	    ledger->turn->stopped_in_guest == ledger->turn->runs_guest)
 		sample_next_entry(ledger, entry, ledger->since_ns);
 	ledger->open.cause = SLOTSHIFT_BY_SWITCHES;
-	ss_ledger_settle(ledger, ledger->since_ns + ledger->costs.known[entry]);
+	ss_ledger_settle(ledger, ledger->since_ns + ledger->costs.known[entry] + beyond_gate_ns);
 }
 
 void ss_ledger_run(struct ss_ledger *ledger, const struct task_struct *task,

@@ -2,6 +2,7 @@
 
 import socket
 import subprocess
+from pathlib import Path
 
 from deploy.lab.trial import node
 from deploy.lab.trial.domain import CHECKOUT, PATIENCE_S
@@ -16,6 +17,7 @@ class BareWitness(Witness):
     def start(self):
         """Raises Refused, and leaves nothing running, if it does not fit."""
         serial, qmp = f"/run/{self.name}.serial", f"/run/{self.name}.qmp"
+        Path(serial).unlink(missing_ok=True)
         with socket.socket(socket.AF_UNIX) as listener:
             listener.bind(serial)
             listener.listen()
