@@ -31,7 +31,7 @@ static enum slotshift_cause largest(const u64 *by_cause)
 /* Shares the loss out by what each cause took. What a job left at its deadline has its culprit. */
 static void split_losses(const struct ss_tally *tally, u64 *lost_ns)
 {
-	const u64 missed = tally->has_culprit ? tally->missed : 0;
+	const u64 missed = tally->has_culprit ? min(tally->missed, tally->lost) : 0;
 	u64 taken_ns = 0;
 
 	for (int cause = 0; cause < SLOTSHIFT_CAUSES; cause++)
@@ -63,7 +63,7 @@ static bool judge(struct slotshift_delivery *totals, const struct ss_tally *tall
 	*latest = (struct slotshift_shortfall){
 		.at_ns = ktime_get_ns(),
 		.due_ns = due_ns,
-		.lost_ns = lost_ns + ss_duration_ns(tally->included),
+		.lost_ns = lost_ns + ss_duration_ns(max_t(s64, tally->included, 0)),
 		.missed_ns = ss_duration_ns(tally->missed),
 		.wait_ns = tally->wait_ns,
 		.latency_ns = tally->wait_ns ? latency_ns : 0,
@@ -97,6 +97,8 @@ void ss_audit_seat(struct ss_vcpu *vcpu, struct ss_vcpu *seat)
 	seat->account.tally = (struct ss_tally){ 0 };
 	raw_spin_unlock_irq(&cpu->lock);
 
+	/* What the budgets had for switching and did not need is more than was promised. */
+	tally.lost -= min_t(u64, tally.lost, max_t(s64, -tally.included, 0));
 	if (tally.unchecked) {
 		speed_ppm = ss_speed_ppm(cpu->id, (struct ss_cycles){ 0 }, tally.cycles);
 		slow = mul_u64_u32_div(tally.unchecked - min(tally.unchecked, tally.lost),

@@ -67,8 +67,13 @@ void ss_account_blame(struct ss_account *account, enum slotshift_cause cause,
 
 void ss_account_wanted(struct ss_vcpu *vcpu, u64 budget, bool speed_is_known)
 {
-	const u64 work = budget - min_t(u64, budget, vcpu->account.for_switch);
+	const struct slotshift_terms *terms = &vcpu->spec.terms;
+	const u64 in_period = terms->second_budget ? 2ULL * terms->surplus : terms->surplus;
+	const u64 surplus =
+		in_period ? div_u64(budget * in_period, terms->budget + terms->second_budget) : 0;
+	const u64 work = budget - min(budget, surplus);
 
+	vcpu->account.tally.included -= surplus;
 	vcpu->account.tally.due += work;
 	if (!speed_is_known)
 		vcpu->account.tally.unchecked += work;

@@ -27,8 +27,8 @@ struct ss_tally {
 	/* The work that it never got. Some of that was left at deadlines. */
 	u64 lost;
 	u64 missed;
-	/* What switching took of the promised work, within what a share includes. */
-	u64 included;
+	/* What switching took within what a share includes, less the budgets' surplus for it. */
+	s64 included;
 	/* The longest wait that broke the promise. */
 	u64 wait_ns;
 	/* What was to blame for the worst wait or miss, if anything stood out. */
@@ -58,8 +58,6 @@ struct ss_account {
 	s64 delivered;
 	u64 work_remainder;
 	u64 repaid;
-	/* What it takes of each budget's surplus to switch to it. The rest is due to it as work. */
-	u32 for_switch;
 	struct ss_tally tally;
 };
 

@@ -88,12 +88,8 @@ static void credit_turn(struct ss_core *core, struct ss_vcpu *vcpu, u32 speed, u
 		.taken = take_ticks(&account->taken_ns) + too_slow,
 		.caused = take_ticks(&account->caused_ns),
 	};
-	s64 included = ss_credit(core, losses);
 
-	account->for_switch = min(vcpu->spec.terms.surplus, core->clock.switch_ticks);
-	if (!core->jobs[core->running].has_run)
-		included -= account->for_switch;
-	account->tally.included += ss_positive_part(included);
+	account->tally.included += ss_credit(core, losses);
 	account->delivered -= losses.switching + losses.taken;
 }
 

@@ -82,6 +82,7 @@ TEST_F(WakeupTest, AThreadThatWakesAllTheTimeGetsNoMoreThanItsBudgetUnderEveryPo
 TEST_F(WakeupTest, RandomMixesOfGreedyAndWakingThreadsBesideATableKeepEveryPromise) {
   constexpr std::array<uint32_t, 5> kPeriods = {2, 4, 5, 10, 20};
   std::mt19937 random(testing::UnitTest::GetInstance()->random_seed());
+  ASSERT_OK(engine_->FollowCosts());
   SleepUntil(engine_->LoadTable({kCore, 20, {{9, 7, 8, 1}}, 1}, Mode::kCommit)->start_slot);
   Guest& table = Start(OfClass(9, VcpuClass::kTable));
   for (int round = 0; round < 6; ++round) {

@@ -85,7 +85,8 @@ def theft():
         reports = window.measure({each: {} for each in running.values()}, window_ms, start_ns)
         thief.kill()
         yield "theft", {"reports": reports.reports, "deliveries": deliveries.result(),
-                        "problems": node.slotctl("status")["problems"]}
+                        "problems": node.slotctl("status")["problems"],
+                        "spun_ms": window_ms + 2 * window.LEAD_MS}
 
 
 if __name__ == "__main__":

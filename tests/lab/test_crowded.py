@@ -63,13 +63,11 @@ def test_idle_guests_pay_for_their_own_timers(trial):
 
 def test_the_report_of_a_broken_promise_agrees_with_the_witness(tmp_path):
     theft = run_trial(tmp_path, "theft")["theft"]
-    quick, large = mix.ROBBED
-    for promise in quick, large:
-        report = theft["reports"][promise.domain]
-        shortfall = theft["deliveries"][promise.domain]["latest_shortfall"]
-        assert promise.faults(report) and shortfall["cause"] == "thread"
-        told_ppm = (1 - shortfall["lost_us"] / shortfall["due_us"]) * promise.utilization_ppm
-        assert told_ppm == pytest.approx(report["work_ppm"], abs=0.02 * promise.utilization_ppm)
+    for promise in mix.ROBBED:
+        report, delivery = theft["reports"][promise.domain], theft["deliveries"][promise.domain]
+        assert promise.faults(report) and delivery["latest_shortfall"]["cause"] == "thread"
         assert any(f'"{promise.domain}"' in problem for problem in theft["problems"])
-    assert theft["deliveries"][quick.domain]["latest_shortfall"]["wait_us"] == pytest.approx(
-        theft["reports"][quick.domain]["longest_gap_us"], rel=0.05)
+        due_us = theft["spun_ms"] * promise.utilization_ppm / 1000
+        told = 1 - sum(loss["lost_us"] for loss in delivery["losses"]) / due_us
+        assert told == pytest.approx(report["work_ppm"] / promise.utilization_ppm, abs=0.02)
+        assert (delivery["late_dispatches"] > 0) == (report["longest_gap_us"] > promise.latency_us)

@@ -26,6 +26,8 @@
 
 struct slowdown {
 	struct hrtimer timer;
+	/* During a switch, which may change the frequency, this is the next task already. */
+	struct task_struct *task;
 	unsigned int lost_mhz; /* fmax - f */
 	bool owing;	       /* busy and slow, since since_ns */
 	u64 since_ns;
@@ -101,9 +103,11 @@ static void update(struct slowdown *s, bool busy, unsigned int lost_mhz)
 
 void lab_slow_down(unsigned int step)
 {
+	struct slowdown *s = this_cpu_ptr(&slowdowns);
+
 	lab_tell_scheduler(step);
 	if (lab_exact && smp_processor_id() != LAB_HOUSEKEEPING_CPU)
-		update(this_cpu_ptr(&slowdowns), !is_idle_task(current), TOP_MHZ - LAB_MHZ(step));
+		update(s, !is_idle_task(s->task ?: current), TOP_MHZ - LAB_MHZ(step));
 }
 
 /* Forced idling happens in a thread of its own, so no switch to the idle task announces it. */
@@ -120,6 +124,7 @@ static void on_switch(void *unused, bool preempt, struct task_struct *from, stru
 {
 	struct slowdown *s = this_cpu_ptr(&slowdowns);
 
+	s->task = to;
 	if (s->lost_mhz && s->owing == is_idle_task(to))
 		update(s, !is_idle_task(to), s->lost_mhz);
 }
