@@ -15,6 +15,8 @@ namespace {
 
 // As many as the module keeps samples.
 constexpr int kPeriods = 32;
+// A guest may be slow to start, and a switch that something else disturbs gives no sample.
+constexpr int kMostRounds = 64;
 // The agent counts its own ids from below.
 constexpr VcpuId kLastId = std::numeric_limits<int64_t>::max();
 
@@ -25,6 +27,11 @@ Terms RehearsalTerms(const EngineOptions& options) {
   while (timing.TimeOf(period) < kShortestPeriod) period *= 2;
   const uint32_t budget = uint64_t{period} * options.cap_ppm / SS_PPM / 4;
   return {std::max(budget, timing.TicksFor(kSmallestBudget)), period};
+}
+
+bool IsMeasured(const Engine& engine, int core) {
+  const auto costs = engine.Info().core_costs.find(core);
+  return costs != engine.Info().core_costs.end() && costs->second.wakeup > absl::ZeroDuration();
 }
 
 }  // namespace
@@ -55,7 +62,11 @@ absl::Status Rehearse(Engine& engine, const EngineOptions& options, const std::v
     for (StandIn& guest : guests) guest.Go();
     const absl::Duration until_start =
         engine.Info().grid.StartOf(start_slot) - ReadClock(CLOCK_MONOTONIC);
-    absl::SleepFor(std::max(until_start, absl::ZeroDuration()) + kPeriods * period);
+    absl::SleepFor(std::max(until_start, absl::ZeroDuration()));
+    for (int round = 0; round < kMostRounds && !IsMeasured(engine, core); ++round) {
+      absl::SleepFor(kPeriods * period);
+      SS_RETURN_IF_ERROR(engine.FollowCosts());
+    }
   }
   return absl::OkStatus();
 }

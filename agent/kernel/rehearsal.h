@@ -8,7 +8,7 @@
 
 namespace slotshift::agent {
 
-// On each of these empty cores in turn, two guests spin and a third wakes, for 32 short periods.
+// On each of these empty cores in turn, two guests spin and a third wakes, until it is measured.
 absl::Status Rehearse(Engine& engine, const EngineOptions& options, const std::vector<int>& cores);
 
 }  // namespace slotshift::agent

@@ -28,18 +28,25 @@ static enum slotshift_cause largest(const u64 *by_cause)
 	return found;
 }
 
-/* Shares the loss out by what each cause took. What a job left at its deadline has its culprit. */
+/*
+ * What was lost to blocking is known, and what a job left at its deadline has its culprit. The rest
+ * is shared out by what each cause took.
+ */
 static void split_losses(const struct ss_tally *tally, u64 *lost_ns)
 {
-	const u64 missed = tally->has_culprit ? min(tally->missed, tally->lost) : 0;
+	const u64 all_ns = ss_duration_ns(tally->lost);
+	const u64 blocked_ns = min(all_ns, tally->taken_ns[SLOTSHIFT_BY_BLOCKING]);
+	const u64 missed_ns =
+		tally->has_culprit ? min(ss_duration_ns(tally->missed), all_ns - blocked_ns) : 0;
 	u64 taken_ns = 0;
 
 	for (int cause = 0; cause < SLOTSHIFT_CAUSES; cause++)
-		taken_ns += tally->taken_ns[cause];
+		taken_ns += cause == SLOTSHIFT_BY_BLOCKING ? 0 : tally->taken_ns[cause];
 	for (int cause = 0; cause < SLOTSHIFT_CAUSES; cause++)
-		lost_ns[cause] = mul_u64_u64_div_u64(ss_duration_ns(tally->lost - missed),
+		lost_ns[cause] = mul_u64_u64_div_u64(all_ns - blocked_ns - missed_ns,
 						     tally->taken_ns[cause], taken_ns ?: 1);
-	lost_ns[tally->culprit.cause] += ss_duration_ns(missed);
+	lost_ns[SLOTSHIFT_BY_BLOCKING] = blocked_ns;
+	lost_ns[tally->culprit.cause] += missed_ns;
 }
 
 /* speed_ppm is the speed that the unchecked budgets had. True if the promise was broken. */

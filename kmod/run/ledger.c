@@ -261,8 +261,8 @@ static struct ss_entry entry_for_other(struct ss_entry open, const struct task_s
 static void switch_to_turn(struct ss_ledger *ledger)
 {
 	const enum ss_cost entry = ledger->turn->runs_guest ? SS_ENTRY : SS_ENTRY_TO_THREAD;
-	const u32 beyond_gate_ns =
-		entry == SS_ENTRY ? 0 : ledger->costs.known[SS_WAY_IN_FROM_THREAD];
+	/* No probe sees a return to user mode. It is taken to be as long as an entry to a guest. */
+	const u32 beyond_gate_ns = entry == SS_ENTRY ? 0 : ledger->costs.known[SS_ENTRY];
 
 	if (ledger->handover_began_ns)
 		ss_costs_sample(&ledger->costs, SS_HANDOVER,

@@ -16,9 +16,9 @@ namespace {
 constexpr Demand kRelay = {100'000, absl::Milliseconds(1)};
 constexpr Demand kLarge = {580'000, absl::Milliseconds(40)};
 
-VcpuSpec Asking(VcpuId id, const Demand& demand, int core = kCore) {
+VcpuSpec Asking(VcpuId id, const Demand& demand, int core = kCore, const CoreTiming& timing = {}) {
   VcpuSpec vcpu = OfClass(id, VcpuClass::kPeriodic, core);
-  vcpu.terms = MapExactly(demand, {}).value();
+  vcpu.terms = MapExactly(demand, timing).value();
   vcpu.latency_us = absl::ToInt64Microseconds(demand.latency);
   vcpu.surplus_ticks = vcpu.terms.SurplusTicks(demand.utilization_ppm);
   return vcpu;
@@ -58,12 +58,19 @@ class ExactTermsTest : public ModuleTest {
   }
 };
 
-TEST_F(ExactTermsTest, SevenVcpusOfOneMillisecondShareACore) {
+TEST_F(ExactTermsTest, AsManyVcpusOfOneMillisecondAsAreAdmittedShareACore) {
+  ASSERT_OK(engine_->FollowCosts());
+  const CoreTiming timing = {.margin = MarginInForce(options_, engine_->Info()),
+                             .switch_time = engine_->Info().costs.value().switch_time};
   std::vector<Guest*> guests;
-  for (VcpuId id = 1; id <= 7; ++id) guests.push_back(&Start(Asking(id, kRelay)));
-  EXPECT_EQ(Add(Asking(8, kRelay)).verdict, SS_OVER_CAP);
+  for (VcpuId id = 1; id <= 8; ++id) {
+    const VcpuSpec vcpu = Asking(id, kRelay, kCore, timing);
+    if (engine_->AddVcpu(vcpu, Mode::kAsk)->verdict != SS_OK) break;
+    guests.push_back(&Start(vcpu));
+  }
+  EXPECT_THAT(guests.size(), testing::AllOf(testing::Ge(6), testing::Le(7)));
   Measure(guests);
-  for (VcpuId id = 1; id <= 7; ++id) ExpectDelivered(id, *guests[id - 1], kRelay);
+  for (VcpuId id = 1; id <= guests.size(); ++id) ExpectDelivered(id, *guests[id - 1], kRelay);
 }
 
 TEST_F(ExactTermsTest, ALongPeriodLosesNothingToBeingPreemptedTwiceInEachSlot) {

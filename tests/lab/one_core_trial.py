@@ -6,7 +6,7 @@ from pathlib import Path
 from deploy.lab.trial import mix, node
 from deploy.lab.trial.window import aligned_start_ns, measure
 from deploy.lab.trial.witness import Witness
-from recording import OUT, books, record, with_activity
+from recording import OUT, books, events, record, with_activity
 
 ORIGIN_NS = node.slot_origin_ns()
 SPEED_LIMIT = Path("/sys/module/labhw/parameters/limit_mhz")
@@ -61,7 +61,7 @@ def steps():
         node.slotctl("policy", policy, *NO_RESERVE.get(policy, ()))
         yield policy, observe(reserved)
         yield f"{policy}, halting", observe([drive, logger], [relay])
-    yield "healthy", books()
+    yield "healthy", events()
     RAISE_US.write_text("1000")
     for policy in "dvfs", "combined":
         node.slotctl("policy", "bss")

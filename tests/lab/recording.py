@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import os
+import subprocess
 import time
 from pathlib import Path
 
@@ -21,6 +22,12 @@ def books():
     lines = Path("/sys/kernel/debug/slotshift/vcpus").read_text().splitlines()
     accounts = [dict(field.split("=") for field in line.split()) for line in lines]
     return {account["label"]: account for account in accounts}
+
+
+def events():
+    done = subprocess.run(["timeout", "2", "slotctl", "watch", "--history", "--json"],
+                          capture_output=True, text=True)
+    return [json.loads(line) for line in done.stdout.splitlines()]
 
 
 def record(steps):

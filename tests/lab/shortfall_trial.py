@@ -1,9 +1,7 @@
 """Inside the node: takes from a greedy VM in each way that test_shortfalls.py judges."""
 
 import contextlib
-import json
 import os
-import subprocess
 import time
 import urllib.request
 from collections.abc import Iterator
@@ -13,7 +11,7 @@ from typing import Any
 from deploy.lab.trial import mix, node
 from deploy.lab.trial.window import measure
 from deploy.lab.trial.witness import Witness, spinning
-from recording import record
+from recording import events, record
 
 PROMISE = mix.PROMISES[1]
 CAP = Path(f"/sys/devices/system/cpu/cpu{mix.CORE}/cpufreq/scaling_max_freq")
@@ -28,12 +26,6 @@ def look() -> dict[str, Any]:
     return {"metrics": metrics, "status": node.slotctl("status"),
             "vcpu": node.slotctl("list", PROMISE.domain)["vms"][0]["vcpus"][0],
             "list": node.run("slotctl", "list")}
-
-
-def events() -> list[Any]:
-    done = subprocess.run(["timeout", "2", "slotctl", "watch", "--history", "--json"],
-                          capture_output=True, text=True)
-    return [json.loads(line) for line in done.stdout.splitlines()]
 
 
 @contextlib.contextmanager

@@ -65,7 +65,8 @@ def test_the_report_of_a_broken_promise_agrees_with_the_witness(tmp_path):
     theft = run_trial(tmp_path, "theft")["theft"]
     for promise in mix.ROBBED:
         report, delivery = theft["reports"][promise.domain], theft["deliveries"][promise.domain]
-        assert promise.faults(report) and delivery["latest_shortfall"]["cause"] == "thread"
+        assert promise.faults(report)
+        assert max(delivery["losses"], key=lambda loss: loss["lost_us"])["cause"] == "thread"
         assert any(f'"{promise.domain}"' in problem for problem in theft["problems"])
         due_us = theft["spun_ms"] * promise.utilization_ppm / 1000
         told = 1 - sum(loss["lost_us"] for loss in delivery["losses"]) / due_us

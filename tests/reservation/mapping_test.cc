@@ -86,7 +86,8 @@ TEST(ExactMapping, KeepsThePromisePaysForItsSwitchAndNeverCostsMoreThanWholeSlot
         .slot = absl::Microseconds(round % 2 == 0 ? 1000 : 100 + random() % 5000),
         .margin = absl::Microseconds(random() % 300),
         .cycle_slots =
-            round % 3 == 0 ? static_cast<uint32_t>(1 + random() % 360) : SS_DEFAULT_CYCLE};
+            round % 3 == 0 ? static_cast<uint32_t>(1 + random() % 360) : SS_DEFAULT_CYCLE,
+        .switch_time = absl::Microseconds(random() % 50)};
     const Demand demand = {static_cast<uint32_t>(1 + random() % kWholeCorePpm),
                            absl::Microseconds(300 + random() % (round % 5 == 0 ? 3000 : 100000))};
     SCOPED_TRACE(round);
@@ -102,8 +103,7 @@ TEST(ExactMapping, KeepsThePromisePaysForItsSwitchAndNeverCostsMoreThanWholeSlot
     ASSERT_GE(timing.TimeOf(terms.budget_ticks), kSmallestBudget);
     const absl::Duration work =
         timing.TimeOf(terms.period_ticks) * demand.utilization_ppm / kWholeCorePpm;
-    ASSERT_GE(timing.TimeOf(terms.budget_ticks + 1) - work,
-              std::min(timing.margin / 6, absl::Microseconds(25)));
+    ASSERT_GE(timing.TimeOf(terms.budget_ticks + 1) - work, timing.switch_time);
   }
   EXPECT_GT(finer, 1000);
 }

@@ -93,8 +93,6 @@ static void release_task(struct ss_core *core, uint32_t place)
 	const uint64_t window = ss_window(job);
 	uint64_t release = ss_next_release(job);
 
-	/* Its guest may have run meanwhile, on the terms that these replace. */
-	job->answered |= !job->released;
 	ss_fill(core, job);
 	if (release + job->period <= reached) {
 		const uint64_t skipped = (reached - release) / job->period;

@@ -79,6 +79,20 @@ static inline uint64_t first_release(const struct ss_core *core, uint64_t deadli
 	return first_waiting_release(core, deadline, bound);
 }
 
+/* While terms change, a guest has a second task, which has woken with the first. */
+static SS_OUT_OF_LINE void answer(struct ss_core *core, struct ss_job *job)
+{
+	uint32_t others = core->guests[SS_WAKING] + core->guests[SS_WOKEN] - 1;
+
+	job->answered = true;
+	for (struct ss_job *other = core->jobs; job->guest >= SS_WAKING && others; other++) {
+		if (other == job || other->guest < SS_WAKING)
+			continue;
+		others--;
+		other->answered |= other->who.owner == job->who.owner;
+	}
+}
+
 static void decide_to_run(struct ss_core *core, const struct ss_turn *turn, bool may_save)
 {
 	struct ss_decision *decision = &core->decision;
@@ -104,7 +118,8 @@ static void decide_to_run(struct ss_core *core, const struct ss_turn *turn, bool
 	if (core->energy.raise_ticks && !turn->ahead)
 		pace.ticks = ss_ticks_while_raising(core, job, pace.speed, pace.ticks);
 	core->running = (uint32_t)(job - core->jobs);
-	turn->job->answered = true;
+	if (!job->answered)
+		answer(core, turn->job);
 	decision->action = SS_RUN;
 	decision->speed = pace.speed;
 	decision->job = job->who;

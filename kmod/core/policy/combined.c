@@ -42,12 +42,14 @@ static uint64_t even_speed(const struct ss_core *core)
 /*
  * time = min(round(remaining / even speed), demand + max(0, slack - reserve))
  *
- * Always rounding up would fall behind, and leave the last jobs to catch up at full speed.
+ * Always rounding up would fall behind, and leave the last jobs to catch up at full speed. With
+ * costs the grain is a tick, and rounding down would only cost a step of speed.
  */
 static uint64_t combined_ticks(const struct ss_core *core, const struct ss_job *job, uint64_t grain)
 {
 	const uint64_t even = even_speed(core);
-	const uint64_t wanted = (job->remaining + (even - 1) / 2 * grain) / (even * grain) * grain;
+	const uint64_t rounding = core->costs.switch_ticks ? even - 1 : (even - 1) / 2;
+	const uint64_t wanted = (job->remaining + rounding * grain) / (even * grain) * grain;
 	uint64_t slack;
 
 	if (wanted <= job->demand)

@@ -17,9 +17,10 @@ const struct ss_policy_kind *ss_policy_of(enum ss_policy policy)
  * The lowest real speed that does the work in so many ticks. Rounding up gets ahead, and after k
  * ticks the speed below is enough: work - k x speed <= below x (ticks - k).
  */
-static struct ss_pace spread(const struct ss_energy *energy, uint64_t work, uint64_t ticks,
+static struct ss_pace spread(const struct ss_core *core, uint64_t work, uint64_t ticks,
 			     uint64_t grain)
 {
+	const struct ss_energy *energy = &core->energy;
 	uint32_t step = energy->speed_count - 1;
 	struct ss_pace pace;
 
@@ -29,9 +30,13 @@ static struct ss_pace spread(const struct ss_energy *energy, uint64_t work, uint
 	pace.ticks = ss_divide_up(work, pace.speed);
 	if (step) {
 		const uint32_t below = energy->speeds[step - 1];
+		const uint64_t gain = pace.speed - below;
+		const uint64_t first = ss_divide_up(work - below * ticks, gain);
+		const uint64_t shorter = ss_min(first, pace.ticks - ss_min(first, pace.ticks));
 
-		pace.ticks =
-			ss_min(pace.ticks, ss_divide_up(work - below * ticks, pace.speed - below));
+		/* A change of speed takes a timer, and either stretch has to be worth more. */
+		if (shorter * gain > (uint64_t)core->costs.switch_ticks * pace.speed)
+			pace.ticks = first;
 	}
 	pace.ticks = ss_round_up(pace.ticks, grain);
 	return pace;
@@ -42,7 +47,7 @@ struct ss_pace ss_policy_pace(const struct ss_core *core, const struct ss_job *j
 	const struct ss_policy_kind *kind = ss_policy_of(core->energy.policy);
 	const uint64_t grain = ss_grain(core, core->now | job->demand | ss_slack_grain(core));
 
-	return spread(&core->energy, job->remaining, kind->stretch(core, job, grain), grain);
+	return spread(core, job->remaining, kind->stretch(core, job, grain), grain);
 }
 
 uint32_t ss_policy_woken_speed(const struct ss_core *core)
