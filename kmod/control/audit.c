@@ -98,8 +98,10 @@ void ss_audit_seat(struct ss_vcpu *vcpu, struct ss_vcpu *seat)
 	raw_spin_lock_irq(&cpu->lock);
 	ss_catch_up(cpu);
 	/* A wait that does not end is reported too. */
-	if (seat->thread && cpu->active)
+	if (seat->thread && cpu->active) {
 		ss_wait_judge(seat->thread, &cpu->ledger, ktime_get_ns());
+		ss_thread_note_audit(seat->thread);
+	}
 	tally = seat->account.tally;
 	seat->account.tally = (struct ss_tally){ 0 };
 	raw_spin_unlock_irq(&cpu->lock);

@@ -247,7 +247,8 @@ static struct ss_entry entry_for_other(struct ss_entry open, const struct task_s
 					    open.cause == SLOTSHIFT_BY_SWITCHES ? open.payer
 										: NULL };
 
-	if (ss_is_worker(task) || (task == current && task->prio >= MAX_RT_PRIO) || is_idle_task(task))
+	if (ss_is_worker(task) || (task == current && task->prio >= MAX_RT_PRIO) ||
+	    is_idle_task(task))
 		return switching;
 	if (!thread)
 		return (struct ss_entry){ SLOTSHIFT_BY_THREAD, NULL };

@@ -22,6 +22,7 @@ struct ss_thread *ss_thread_make(struct task_struct *task, struct ss_vcpu *vcpu,
 	thread->task = get_task_struct(task);
 	thread->used_before_ns = READ_ONCE(task->se.sum_exec_runtime);
 	thread->vcpu = vcpu;
+	thread->slept_lately = true;
 	thread->cpu = cpu;
 	INIT_LIST_HEAD(&thread->on_cpu);
 	INIT_LIST_HEAD(&thread->stale);
@@ -51,14 +52,24 @@ struct ss_thread *ss_thread_of(const struct task_struct *task)
 	return NULL;
 }
 
-/* A thread that has never been seen in KVM has no guest, and any sleep of its choice is a halt. */
+/*
+ * A thread that has never been seen in KVM has no guest, and any sleep of its choice is a halt. So
+ * is any sleep of a guest that is booting: firmware maps its devices, and waits for KVM each time.
+ */
 enum ss_thread_state ss_thread_kind_of_sleep(struct ss_thread *thread)
 {
-	const bool halts = thread->runs_guest || ss_in_kvm()
-				   ? ss_guest_halts()
-				   : READ_ONCE(current->__state) & TASK_INTERRUPTIBLE;
+	if (!thread->runs_guest && !ss_in_kvm())
+		return READ_ONCE(current->__state) & TASK_INTERRUPTIBLE ? SS_THREAD_HALTED
+									: SS_THREAD_BLOCKED;
+	thread->has_booted |= ss_guest_halts();
+	thread->slept_lately = true;
+	return ss_guest_halts() || !thread->has_booted ? SS_THREAD_HALTED : SS_THREAD_BLOCKED;
+}
 
-	return halts ? SS_THREAD_HALTED : SS_THREAD_BLOCKED;
+void ss_thread_note_audit(struct ss_thread *thread)
+{
+	thread->has_booted |= !thread->slept_lately && ss_wants_to_run(thread);
+	thread->slept_lately = false;
 }
 
 void ss_thread_describe(const struct ss_thread *thread, struct slotshift_usage *usage)

@@ -54,6 +54,9 @@ struct ss_thread {
 	/* It has been seen in KVM; and its last turn ended in its guest. */
 	bool runs_guest;
 	bool stopped_in_guest;
+	/* Its guest has halted once, or has run from one audit to the next with no sleep. */
+	bool has_booted;
+	bool slept_lately;
 
 	/* An enum ss_thread_state, which the probes write before they take the lock. */
 	u32 state;
@@ -100,6 +103,8 @@ struct ss_thread *ss_thread_of(const struct task_struct *task);
 
 /* Under its CPU's lock, when the probes begin to watch it there. */
 void ss_thread_find_state(struct ss_thread *thread);
+/* Under its CPU's lock. */
+void ss_thread_note_audit(struct ss_thread *thread);
 /* In the thread itself, which Linux is switching out for a sleep. */
 enum ss_thread_state ss_thread_kind_of_sleep(struct ss_thread *thread);
 

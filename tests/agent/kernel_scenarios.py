@@ -99,7 +99,7 @@ def reloaded_module():
         module("start")
         wait.until(lambda: is_enforced(vcpu.thread_id, vcpu.core), "the agent to bind again")
         wait.until(lambda: not agent.call("GetStatus").problems, "all to be restored")
-        assert agent.call("GetCapacity") == before
+        assert agent.call("GetCapacity").cores == before
         assert agent.call("GetStatus").cores[1].effective_policy == pb.POLICY_DPM
         assert [pending.id for pending in agent.call("List").jobs] == [job.id]
 
@@ -123,7 +123,7 @@ def comparison():
         thread = qemu.vcpu_threads()[0]
         own_cpus = os.sched_getaffinity(thread)
         core = start_vm(agent, qemu, SHARE, of_class("best-effort")).vcpus[0].core
-        before = agent.call("GetCapacity")
+        before = agent.call("GetCapacity").cores
         stock = dict(stock_governor="", duration_ms=3_600_000)
         for fields, words in ((stock, "promises to 1 vCPU"),
                               ({**stock, "stock_governor": "ondemand"}, "no cpufreq driver"),
@@ -140,7 +140,7 @@ def comparison():
         assert os.sched_getaffinity(thread) == {core}
         window.cancel()
         wait.until(lambda: is_enforced(thread, core), "the agent to bind again")
-        assert agent.call("GetCapacity") == before
+        assert agent.call("GetCapacity").cores == before
         assert agent.call("GetStatus").cores[1].effective_policy == pb.POLICY_DPM
         agent.call("Release", name="a")
         assert os.sched_getaffinity(thread) == own_cpus

@@ -83,10 +83,14 @@ class History {
       const bool fresh = state().decision.until <= Now();
       if (fresh) CatchUp();
       if (dice_.OneIn(30) && !woken) ss_make_way(&state());
+      const bool has_debts = state().owed > 0;
       const ss_decision decision = *ss_decide(&state(), dice_.OneIn(20));
       NoteRefund(decision);
       ASSERT_GT(decision.until, Now());
-      if (woken && state().breathers.terms.budget == 0) ExpectServedAtOnce(*woken, decision);
+      // Slack is set aside for debts, which the model does not know.
+      if (woken && !has_debts && state().breathers.terms.budget == 0) {
+        ExpectServedAtOnce(*woken, decision);
+      }
       if (fresh) ExpectNoTimerIfAllAreHalted(decision);
       if (decision.action == SS_RUN && decision.job.kind != SS_TABLE)
         unanswered_.erase(decision.job.id);
@@ -255,8 +259,8 @@ class History {
 
   void ExpectServedAtOnce(uint64_t id, const ss_decision& decision) {
     if (state().hold || !ss_spare_known(&state()) || !model_.NothingForbids(id)) return;
-    // Slack is set aside for a raise and for debts, which the model does not know.
-    if (raise_ticks_ > 0 || state().owed > 0) return;
+    // Slack is set aside for a raise, which the model does not know.
+    if (raise_ticks_ > 0) return;
     ASSERT_TRUE(decision.action == SS_RUN && decision.job.kind != SS_TABLE) << "at " << Now();
     if (decision.job.id != id) {
       if (unanswered_.contains(decision.job.id)) return;

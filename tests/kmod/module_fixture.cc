@@ -217,7 +217,8 @@ void ModuleTest::ExpectPromiseKept(VcpuId id, const Guest& guest) {
 
 void ModuleTest::ExpectWaitWithinBound(VcpuId id, const Guest& guest) {
   const VcpuSpec spec = Held(id).value().spec;
-  EXPECT_LE(guest.Result().longest_gap, spec.terms.LongestWait({options_.slot, MarginInForce(options_, engine_->Info())}))
+  EXPECT_LE(guest.Result().longest_gap,
+            spec.terms.LongestWait({options_.slot, MarginInForce(options_, engine_->Info())}))
       << "vCPU " << id;
 }
 
