@@ -86,6 +86,7 @@ bool ss_wake(struct ss_core *core, uint32_t owner)
 void ss_settle(struct ss_core *core)
 {
 	ss_waive_overruns(core);
+	core->waivers = 0;
 }
 
 static void make_greedy(struct ss_core *core, uint32_t place)

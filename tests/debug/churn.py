@@ -13,7 +13,7 @@ from pathlib import Path
 from deploy.lab.trial import node
 from deploy.lab.trial.linux import LinuxGuest
 from deploy.lab.trial.verdict import Promise
-from deploy.lab.trial.witness import Witness
+from deploy.lab.trial.witness import Witness, spinning
 from host.lab_node import agent, held_by_module, pid_of
 from support import wait
 
@@ -88,6 +88,10 @@ def crowd(*residents):
     assert len({guest.vcpus()[0]["core"] for guest in residents}) == 1
     split = Witness("split", {"utilization": "30%", "latency": "100ms"}).start()
     assert "second_core" in split.vcpus()[0]
+    # Each order wakes it from CPU 0, on whichever core has its thread.
+    for _ in range(5):
+        with spinning([split, moving]):
+            time.sleep(1)
     split.order(**HALTING)
     kill_agent(split)
     await_bound(moving, split, *residents)

@@ -156,6 +156,7 @@ static SS_OUT_OF_LINE void decide_to_idle(struct ss_core *core, bool may_save)
 
 static void conclude(struct ss_core *core)
 {
+	core->waivers = 0;
 	core->decision.asks = core->decision.speed;
 	if (core->energy.raise_ticks)
 		ss_plan_raise(core);

@@ -7,8 +7,8 @@
  */
 #include "waiving.h"
 
-/* Bounds the time under the lock. What is left over is still there to be waived. */
-#define WAIVERS_AT_ONCE 16
+/* Bounds the time under the lock. What is left over is still there for the next decision. */
+#define WAIVERS_IN_A_STEP 32
 
 /*
  * Asking which job an overrun is due to would cost more than having each waive all of it, and a
@@ -16,14 +16,13 @@
  */
 static void waive_all(struct ss_core *core, enum ss_kind kind, uint64_t overrun)
 {
-	uint32_t waivers = WAIVERS_AT_ONCE;
-
-	for (uint32_t i = 0; i < core->waiting.count && overrun && waivers; i++) {
+	for (uint32_t i = 0;
+	     i < core->waiting.count && overrun && core->waivers < WAIVERS_IN_A_STEP; i++) {
 		struct ss_job *job = &core->jobs[ss_place_of(&core->waiting.items[i])];
 
 		if (job->guest == SS_HALTED && job->who.kind == kind && ss_waivable(core, job)) {
 			ss_waive(core, job, overrun);
-			waivers--;
+			core->waivers++;
 		}
 	}
 }
@@ -50,15 +49,14 @@ void ss_waive_kept(struct ss_core *core)
 
 bool ss_book_kept(struct ss_core *core)
 {
-	uint32_t waivers = WAIVERS_AT_ONCE;
-
 	for (uint32_t i = 0; i < core->waiting.count && core->guests[SS_HALTED]; i++) {
 		struct ss_job *job = &core->jobs[ss_place_of(&core->waiting.items[i])];
 
 		if (job->guest != SS_HALTED || !job->waived)
 			continue;
-		if (!waivers--)
+		if (core->waivers >= WAIVERS_IN_A_STEP)
 			return false;
+		core->waivers++;
 		ss_unwaive(core, job);
 	}
 	return true;

@@ -250,6 +250,8 @@ struct ss_core {
 	struct ss_clock clock;
 	struct ss_costs costs;
 	uint32_t overhead;
+	/* Budgets that were waived or booked again since the last decision. */
+	uint32_t waivers;
 
 	/* Totals: jobs that missed their deadline, and ticks that passed with no decision. */
 	uint64_t missed;
