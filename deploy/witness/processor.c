@@ -20,7 +20,6 @@ struct __attribute__((packed)) TablePointer {
 
 // Acknowledges an interrupt; ending the halt was its only purpose. QEMU's emulated SVM can deliver
 // one between sti and hlt, which no processor does. The hlt would then last for ever, so skip it.
-uint32_t early_interrupts;
 void OnInterrupt(void);
 __asm__(
     ".text\n"
@@ -33,7 +32,6 @@ __asm__(
     "  cmpl $TimedHalt, 32(%esp)\n"
     "  jne 1f\n"
     "  incl 32(%esp)\n"
-    "  incl early_interrupts\n"
     "1:popa\n"
     "  iret\n");
 

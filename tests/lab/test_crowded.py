@@ -28,8 +28,8 @@ def run_trial(out, *parts, **options):
     pytest.param(lab.AS_THE_GUIDE_SAYS, id="guide", marks=slow),
 ])
 def trial(request, tmp_path_factory):
-    return run_trial(tmp_path_factory.mktemp("crowded"), "switches", "job", "timers",
-                     **request.param)
+    return {**request.param, **run_trial(tmp_path_factory.mktemp("crowded"), "switches", "job",
+                                         "timers", **request.param)}
 
 
 def among(promises, reports):
@@ -56,8 +56,9 @@ def test_the_longest_job_that_is_accepted_gets_its_time_and_takes_nobody_elses(t
 
 
 def test_idle_guests_pay_for_their_own_timers(trial):
+    """All their timers may fall in one period, which holds half as many at half the speed."""
     for reports in trial["timers"]:
-        assert len(among(mix.IDLE, reports)) >= 12
+        assert len(among(mix.IDLE, reports)) >= 12 * 2 / max(2, trial.get("instruction_ns", 2))
         assert broken(mix.QUICK[:1], reports) == []
 
 
