@@ -5,14 +5,11 @@
 #include "raising.h"
 #include "waiving.h"
 
-/* A share includes the tick that every core has, so one part in so many of a budget is not owed. */
-#define PARTS_FOR_TICK 256
-
 static void set_debt(struct ss_core *core, struct ss_job *job, uint64_t debt)
 {
 	job->debt = (uint32_t)ss_min(debt, (uint64_t)SS_HORIZON << core->clock.slot_bits);
 	core->owed -= job->owed;
-	job->owed = ss_is_worth_a_switch(core, job->debt) ? job->debt : 0;
+	job->owed = ss_is_worth_a_switch(core, ss_net_debt(job)) ? job->debt : 0;
 	core->owed += job->owed;
 }
 
@@ -127,8 +124,7 @@ void ss_repay(struct ss_core *core, struct ss_job *job, uint64_t now)
 
 uint64_t ss_write_off(struct ss_core *core, struct ss_job *job)
 {
-	const uint64_t debt =
-		ss_positive_part((int64_t)job->debt - job->fine - job->wcet / PARTS_FOR_TICK);
+	const uint64_t debt = ss_positive_part((int64_t)ss_net_debt(job) - job->fine);
 	uint64_t unpaid =
 		job->period ? ss_max(ss_min(job->carried, debt), debt - ss_min(debt, job->wcet))
 			    : debt;

@@ -37,6 +37,16 @@ void ss_repay(struct ss_core *core, struct ss_job *job, uint64_t now);
 /* At a job's end. Returns the ticks that it will never get. */
 uint64_t ss_write_off(struct ss_core *core, struct ss_job *job);
 
+/* A share includes the tick that every core has, so one part in so many of a budget is not owed. */
+#define SS_PARTS_FOR_TICK 256
+
+static inline uint32_t ss_net_debt(const struct ss_job *job)
+{
+	const uint32_t included = job->period ? job->wcet / SS_PARTS_FOR_TICK : 0;
+
+	return job->debt - (uint32_t)ss_min(job->debt, included);
+}
+
 static inline bool ss_is_worth_a_switch(const struct ss_core *core, uint32_t ticks)
 {
 	return ticks && ticks >= core->clock.switch_ticks;
@@ -44,7 +54,8 @@ static inline bool ss_is_worth_a_switch(const struct ss_core *core, uint32_t tic
 
 static inline bool ss_debt_is_due(const struct ss_core *core, const struct ss_job *job)
 {
-	return ss_is_worth_a_switch(core, job->debt) || ss_is_worth_a_switch(core, job->fine);
+	return ss_is_worth_a_switch(core, ss_net_debt(job)) ||
+	       ss_is_worth_a_switch(core, job->fine);
 }
 
 #ifdef __cplusplus

@@ -201,7 +201,7 @@ static struct ss_turn first_due(struct ss_core *core)
 	struct ss_job *job = ss_job_at(core, 0);
 
 	if (ss_debt_is_due(core, job) ||
-	    (job->debt && ss_grain(core, core->now | job->demand) == 1))
+	    (ss_net_debt(job) && ss_grain(core, core->now | job->demand) == 1))
 		ss_repay(core, job, core->now);
 	return (struct ss_turn){ job, job->demand, SS_NEVER, false };
 }
