@@ -47,6 +47,7 @@ static int vcpus_show(struct seq_file *file, void *unused)
 			   delivery->late_dispatches, delivery->lost_slots, delivery->missed_jobs);
 		seq_printf(file, " refunded_ns=%llu shortfalls=%llu",
 			   ss_duration_ns(READ_ONCE(vcpu->account.repaid)), delivery->shortfalls);
+		seq_printf(file, " fined_ns=%llu", ss_duration_ns(READ_ONCE(vcpu->account.fined)));
 		seq_printf(file, " budget_ticks=%u period_ticks=%u", terms->budget, terms->period);
 		if (vcpu->spec.terms.second_budget)
 			seq_printf(file, " second_core=%u second_budget_ticks=%u",

@@ -40,10 +40,12 @@ void ss_account_repaid(struct ss_account *account, s64 ticks)
 {
 	account->granted -= ticks;
 	account->granted_at_full_speed -= ticks;
-	if (ticks > 0)
+	if (ticks > 0) {
 		account->repaid += ticks;
-	else
+	} else {
+		account->fined -= ticks;
 		account->delivered -= ticks;
+	}
 }
 
 /* The thief is found by a vote by majority, which needs no list of threads. */

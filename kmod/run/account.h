@@ -58,6 +58,7 @@ struct ss_account {
 	s64 delivered;
 	u64 work_remainder;
 	u64 repaid;
+	u64 fined;
 	struct ss_tally tally;
 };
 

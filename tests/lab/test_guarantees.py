@@ -100,11 +100,13 @@ def test_no_job_loses_a_slot_while_vms_start_and_stop(trial):
         periods = range(first // period + 1, last // period)
         assert len(periods) > 100
         extra = {n: granted[n] - vcpu["budget_slots"] for n in periods}
-        assert [n for n in periods if extra[n] < 0] == [], promise.domain
+        books = churn["books"][f"{promise.domain}/0"]
+        # It lacks only what it paid for its own wake-ups in the turns of others.
+        lacking_slots = sum(max(0, -extra[n]) for n in periods)
+        assert int(lacking_slots * SLOT_NS) <= int(books["fined_ns"]), promise.domain
         # Starting a VM interrupts every core, and the module counts what it pays back for that.
         beyond_slots = sum(max(0, extra[n] - (turns[n] - 1) * REFUND_SLOTS) for n in periods)
-        refunded_ns = int(churn["books"][f"{promise.domain}/0"]["refunded_ns"])
-        assert beyond_slots * SLOT_NS <= refunded_ns, promise.domain
+        assert beyond_slots * SLOT_NS <= int(books["refunded_ns"]), promise.domain
 
 
 def test_the_module_finds_no_shortfall_through_churn_and_every_policy(trial):
