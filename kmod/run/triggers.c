@@ -62,7 +62,7 @@ static void step_in_place(struct ss_cpu *cpu, u64 now_ns, bool decide_anew)
 }
 
 /* From an interrupt, which is an RCU read-side section. */
-static void unlock_and_wake(struct ss_cpu *cpu)
+static void unlock_and_wake(struct ss_cpu *cpu) __releases(&cpu->lock)
 {
 	struct ss_dispatch *dispatch = &cpu->dispatch;
 	struct ss_gate *gate =
@@ -74,7 +74,7 @@ static void unlock_and_wake(struct ss_cpu *cpu)
 		ss_gate_wake(gate);
 }
 
-static void unlock_in_probe(struct ss_cpu *cpu)
+static void unlock_in_probe(struct ss_cpu *cpu) __releases(&cpu->lock)
 {
 	if (unlikely(cpu->dispatch.turn_sleeps))
 		ss_kick(&triggers_of(cpu)->kick);

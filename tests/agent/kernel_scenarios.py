@@ -88,7 +88,7 @@ def reloaded_module():
         vcpu = start_vm(agent, qemu, SHARE, of_class("aperiodic")).vcpus[0]
         job = agent.call("SubmitJob", vm="a", vcpu=1, wcet_us=1_000, release_us=1_000_000_000,
                          deadline_us=1_100_000_000).job
-        before = agent.call("GetCapacity")
+        before = agent.call("GetCapacity").cores
 
         module("stop")
         with pytest.raises(grpc.RpcError, match="UNAVAILABLE"):
