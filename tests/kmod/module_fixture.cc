@@ -201,10 +201,16 @@ std::vector<double> ModuleTest::SlotsInEachPeriod(VcpuId id, uint64_t from, uint
   return slots;
 }
 
+// It has more than its budget only by what it was repaid.
 void ModuleTest::ExpectEveryBudget(VcpuId id, uint64_t from, uint64_t to) {
-  EXPECT_THAT(SlotsInEachPeriod(id, from, to),
-              testing::AllOf(testing::Not(testing::IsEmpty()),
-                             testing::Each(Held(id)->spec.terms.budget_ticks / kTicksInSlot)))
+  const uint32_t budget = Held(id)->spec.terms.budget_ticks / kTicksInSlot;
+  const std::vector<double> granted = SlotsInEachPeriod(id, from, to);
+  EXPECT_THAT(granted,
+              testing::AllOf(testing::Not(testing::IsEmpty()), testing::Each(testing::Ge(budget))))
+      << "vCPU " << id << " from slot " << from;
+  double beyond = 0;
+  for (const double slots : granted) beyond += slots - budget;
+  EXPECT_LE(absl::Floor(beyond * options_.slot, absl::Nanoseconds(1)), Refunded(id))
       << "vCPU " << id << " from slot " << from;
 }
 

@@ -98,6 +98,10 @@ TEST_F(RealFrequencyTest, PromisesHoldAndTheCoreSlowsDownThoughARaiseTakesAWhole
     ExpectWaitWithinBound(1, a);
     ExpectWaitWithinBound(2, b);
     EXPECT_GT(TimeBelowFullSpeed() - slow, absl::Milliseconds(30));
+    // A core that sleeps deeply is too late for its samples, so a measurement needs the guests.
+    for (int i = 0; i < 10 && Raise().source != RaiseTime::Source::kMeasured; ++i) {
+      Measure({&a, &b}, 100);
+    }
     EXPECT_TRUE(IsMeasured());
     SetPolicy(SS_BSS);
     SleepUntil(Now() + 2);
