@@ -49,6 +49,22 @@ static void split_losses(const struct ss_tally *tally, u64 *lost_ns)
 	lost_ns[tally->culprit.cause] += missed_ns;
 }
 
+/* A debt is lost a period after it arose, so its cause may have been in the audit before. */
+static void blame_old_debts(struct ss_tally *tally, const struct slotshift_shortfall *latest)
+{
+	u64 old_ns = ss_duration_ns(tally->lost - min(tally->lost, tally->missed));
+
+	for (int cause = 0; cause < SLOTSHIFT_CAUSES; cause++)
+		old_ns -= min(old_ns, tally->taken_ns[cause]);
+	if (!latest->at_ns || latest->cause == SLOTSHIFT_BY_BLOCKING)
+		return;
+	tally->taken_ns[latest->cause] += old_ns;
+	if (latest->cause == SLOTSHIFT_BY_THREAD && tally->thief_ns < old_ns) {
+		tally->thief = latest->thread;
+		tally->thief_ns = old_ns;
+	}
+}
+
 /* speed_ppm is the speed that the unchecked budgets had. True if the promise was broken. */
 static bool judge(struct slotshift_delivery *totals, const struct ss_tally *tally, u32 speed_ppm,
 		  u64 slow_ns, u64 latency_ns)
@@ -108,6 +124,7 @@ void ss_audit_seat(struct ss_vcpu *vcpu, struct ss_vcpu *seat)
 
 	/* What the budgets had for switching and did not need is more than was promised. */
 	tally.lost -= min_t(u64, tally.lost, max_t(s64, -tally.included, 0));
+	blame_old_debts(&tally, &vcpu->delivery.latest);
 	if (tally.unchecked) {
 		speed_ppm = ss_speed_ppm(cpu->id, (struct ss_cycles){ 0 }, tally.cycles);
 		slow = mul_u64_u32_div(tally.unchecked - min(tally.unchecked, tally.lost),

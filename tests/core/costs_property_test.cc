@@ -15,11 +15,12 @@
 namespace slotshift::core_test {
 namespace {
 
-constexpr uint32_t kSlot = 1024;
+// The ticks in a slot.
+constexpr uint32_t kTicks = 1024;
 // They divide the cycle, and that the length of a run.
-constexpr std::array<uint32_t, 7> kPeriods = {kSlot / 2, kSlot,      2 * kSlot, 5 * kSlot / 2,
-                                              5 * kSlot, 10 * kSlot, 20 * kSlot};
-constexpr uint64_t kRun = uint64_t{400} * kSlot;
+constexpr std::array<uint32_t, 7> kPeriods = {kTicks / 2, kTicks,      2 * kTicks, 5 * kTicks / 2,
+                                              5 * kTicks, 10 * kTicks, 20 * kTicks};
+constexpr uint64_t kRun = uint64_t{400} * kTicks;
 constexpr std::array<Speed, 4> kSpeeds = {{{3, 2, 1}, {9, 7, 4}, {19, 14, 8}, {45, 28, 16}}};
 constexpr uint32_t kSolver = 99;
 
@@ -42,7 +43,7 @@ class Mix {
       : seed_(seed),
         dice_(seed),
         speed_(speed),
-        core_(kRoomy, 20 * kSlot, 950'000, 0, {SS_MAX_SLOT_BITS, speed.switch_ticks}),
+        core_(kRoomy, 20 * kTicks, 950'000, 0, {SS_MAX_SLOT_BITS, speed.switch_ticks}),
         machine_(core_, speed, means.keeps_ledger),
         result_(result) {
     if (means.sets_costs_aside) {
@@ -85,7 +86,7 @@ class Mix {
   }
 
   bool Add(uint32_t id, uint32_t work, uint32_t period) {
-    const uint32_t surplus = work % kSlot == 0 ? 0 : speed_.switch_ticks;
+    const uint32_t surplus = work % kTicks == 0 ? 0 : speed_.switch_ticks;
     ss_request task = TaskRequest(id, work + surplus, period);
     task.who.owner = id;
     task.surplus = surplus;
@@ -97,7 +98,7 @@ class Mix {
 
   // Guests with the same interval all wake at once.
   void MakeItWake(uint32_t id) {
-    constexpr std::array<uint32_t, 5> kIntervals = {kSlot, kSlot, 4 * kSlot, 953, 211};
+    constexpr std::array<uint32_t, 5> kIntervals = {kTicks, kTicks, 4 * kTicks, 953, 211};
     const uint32_t interval = kIntervals.at(dice_.OneIn(2) ? seed_ % 3 : dice_.Between(0, 4));
     machine_.guests[id] = {
         .wakes_every = interval, .work_per_wakeup = dice_.Between(10, 60), .next_wakeup = interval};
@@ -106,20 +107,20 @@ class Mix {
   }
 
   void AddIdleGuest(uint32_t id) {
-    if (Add(id, kSlot, 20 * kSlot)) MakeItWake(id);
+    if (Add(id, kTicks, 20 * kTicks)) MakeItWake(id);
   }
 
   void AddAnyGuest(uint32_t id) {
     const uint32_t period = kPeriods.at(dice_.OneIn(3) ? 0 : dice_.Between(0, kPeriods.size() - 1));
     uint32_t work = period * dice_.Between(10, 30) / 100;
-    if (work > kSlot && dice_.OneIn(2)) work -= work % kSlot;
+    if (work > kTicks && dice_.OneIn(2)) work -= work % kTicks;
     if (!Add(id, work, period)) return;
     if (dice_.OneIn(3)) return MakeItWake(id);
     ++result_.greedy;
   }
 
   void AddLargestJob() {
-    ss_request job = JobRequest(kSolver, 0, uint64_t{dice_.Between(20, 300)} * kSlot, kSlot);
+    ss_request job = JobRequest(kSolver, 0, uint64_t{dice_.Between(20, 300)} * kTicks, kTicks);
     job.who.owner = kSolver;
     job.wcet = core_.Test(job, 0).most_wcet;
     if (job.wcet == 0) return;
@@ -164,13 +165,13 @@ TEST(CostsProperty, TheEarliestDeadlineThatIsOfferedIsAccepted) {
   for (uint32_t seed = 1; seed <= 200; ++seed) {
     Dice dice(seed);
     const Speed speed = kSpeeds.at(seed % kSpeeds.size());
-    agent::LocalCore core(kRoomy, 20 * kSlot, 950'000, 0, {SS_MAX_SLOT_BITS, speed.switch_ticks});
+    agent::LocalCore core(kRoomy, 20 * kTicks, 950'000, 0, {SS_MAX_SLOT_BITS, speed.switch_ticks});
     ss_set_costs(&core.state(), {speed.switch_ticks, speed.wake_ticks, dice.Between(0, 5000), 0});
     for (uint32_t id = 1; id <= 3; ++id) {
       const uint32_t period = kPeriods.at(dice.Between(0, kPeriods.size() - 1));
       core.Admit(TaskRequest(id, period * dice.Between(10, 28) / 100, period), 0);
     }
-    const uint32_t wcet = dice.Between(1, 3000) * kSlot;
+    const uint32_t wcet = dice.Between(1, 3000) * kTicks;
     const ss_offer offer = core.Test(JobRequest(9, 0, wcet, wcet), 0);
     ASSERT_EQ(offer.verdict, SS_OVERLOAD);
     ASSERT_NE(offer.earliest_deadline, SS_NEVER) << seed;
