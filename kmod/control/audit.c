@@ -28,6 +28,15 @@ static enum slotshift_cause largest(const u64 *by_cause)
 	return found;
 }
 
+static u64 taken_from_turns(const struct ss_tally *tally)
+{
+	u64 taken_ns = 0;
+
+	for (int cause = 0; cause < SLOTSHIFT_CAUSES; cause++)
+		taken_ns += cause == SLOTSHIFT_BY_BLOCKING ? 0 : tally->taken_ns[cause];
+	return taken_ns;
+}
+
 /*
  * What was lost to blocking is known, and what a job left at its deadline has its culprit. The rest
  * is shared out by what each cause took.
@@ -38,31 +47,29 @@ static void split_losses(const struct ss_tally *tally, u64 *lost_ns)
 	const u64 blocked_ns = min(all_ns, tally->taken_ns[SLOTSHIFT_BY_BLOCKING]);
 	const u64 missed_ns =
 		tally->has_culprit ? min(ss_duration_ns(tally->missed), all_ns - blocked_ns) : 0;
-	u64 taken_ns = 0;
 
 	for (int cause = 0; cause < SLOTSHIFT_CAUSES; cause++)
-		taken_ns += cause == SLOTSHIFT_BY_BLOCKING ? 0 : tally->taken_ns[cause];
-	for (int cause = 0; cause < SLOTSHIFT_CAUSES; cause++)
-		lost_ns[cause] = mul_u64_u64_div_u64(all_ns - blocked_ns - missed_ns,
-						     tally->taken_ns[cause], taken_ns ?: 1);
+		lost_ns[cause] =
+			mul_u64_u64_div_u64(all_ns - blocked_ns - missed_ns, tally->taken_ns[cause],
+					    taken_from_turns(tally) ?: 1);
 	lost_ns[SLOTSHIFT_BY_BLOCKING] = blocked_ns;
 	lost_ns[tally->culprit.cause] += missed_ns;
 }
 
-/* A debt is lost a period after it arose, so its cause may have been in the audit before. */
-static void blame_old_debts(struct ss_tally *tally, const struct slotshift_shortfall *latest)
+/* A debt may be lost in a later audit, so what is still open takes its causes along. */
+static struct ss_tally causes_of(u64 debt_ns, const struct ss_tally *tally)
 {
-	u64 old_ns = ss_duration_ns(tally->lost - min(tally->lost, tally->missed));
+	const u64 taken_ns = max(taken_from_turns(tally), debt_ns) ?: 1;
+	struct ss_tally next = {
+		.thief = tally->thief,
+		.thief_ns = mul_u64_u64_div_u64(debt_ns, tally->thief_ns, taken_ns),
+	};
 
 	for (int cause = 0; cause < SLOTSHIFT_CAUSES; cause++)
-		old_ns -= min(old_ns, tally->taken_ns[cause]);
-	if (!latest->at_ns || latest->cause == SLOTSHIFT_BY_BLOCKING)
-		return;
-	tally->taken_ns[latest->cause] += old_ns;
-	if (latest->cause == SLOTSHIFT_BY_THREAD && tally->thief_ns < old_ns) {
-		tally->thief = latest->thread;
-		tally->thief_ns = old_ns;
-	}
+		next.taken_ns[cause] =
+			mul_u64_u64_div_u64(debt_ns, tally->taken_ns[cause], taken_ns);
+	next.taken_ns[SLOTSHIFT_BY_BLOCKING] = 0;
+	return next;
 }
 
 /* speed_ppm is the speed that the unchecked budgets had. True if the promise was broken. */
@@ -119,14 +126,16 @@ void ss_audit_seat(struct ss_vcpu *vcpu, struct ss_vcpu *seat)
 		ss_thread_note_audit(seat->thread);
 	}
 	tally = seat->account.tally;
-	seat->account.tally = (struct ss_tally){ 0 };
+	seat->account.tally =
+		causes_of(seat->account.taken_ns +
+				  ss_duration_ns(ss_debt_of(cpu->schedule.core, seat->owner)),
+			  &tally);
 	raw_spin_unlock_irq(&cpu->lock);
 
 	/* What the budgets had for switching and did not need is more than was promised. */
 	tally.lost -= min_t(u64, tally.lost, max_t(s64, -tally.included, 0));
-	blame_old_debts(&tally, &vcpu->delivery.latest);
 	if (tally.unchecked) {
-		speed_ppm = ss_speed_ppm(cpu->id, (struct ss_cycles){ 0 }, tally.cycles);
+		speed_ppm = ss_speed_ppm(cpu->id, tally.cycles);
 		slow = mul_u64_u32_div(tally.unchecked - min(tally.unchecked, tally.lost),
 				       SS_PPM - speed_ppm, SS_PPM);
 		raw_spin_lock_irq(&cpu->lock);

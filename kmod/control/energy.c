@@ -14,10 +14,11 @@
 
 static_assert(SLOTSHIFT_MAX_FREQUENCIES == SS_MAX_SPEEDS);
 
-/* As asked for. core->energy.policy is what the core really does. */
+/* As asked for. */
 static DEFINE_PER_CPU(struct slotshift_policy, asked_policies);
 /* What the core plans with. */
 static DEFINE_PER_CPU(struct ss_raise_time, planned_raises);
+static DEFINE_PER_CPU(bool, occupied);
 
 const struct slotshift_policy *ss_energy_asked(const struct ss_cpu *cpu)
 {
@@ -29,6 +30,19 @@ static enum ss_policy possible_policy(const struct ss_cpu *cpu, const struct ss_
 	if (domain && READ_ONCE(domain->policy))
 		return ss_energy_asked(cpu)->policy;
 	return ss_policy_of(ss_energy_asked(cpu)->policy)->sleeps ? SS_DPM : SS_BSS;
+}
+
+enum ss_policy ss_energy_effective(const struct ss_cpu *cpu)
+{
+	return possible_policy(cpu, ss_frequency_domain(cpu->id));
+}
+
+/* A core with no vCPU and no table has nobody to stay awake for. */
+static enum ss_policy planned_policy(const struct ss_cpu *cpu, const struct ss_domain *domain)
+{
+	const enum ss_policy policy = possible_policy(cpu, domain);
+
+	return policy == SS_BSS && !per_cpu(occupied, cpu->id) ? SS_DPM : policy;
 }
 
 static u32 critical_speed(const struct slotshift_policy *policy, const struct ss_energy *energy)
@@ -60,7 +74,7 @@ static void install(struct ss_cpu *cpu, struct ss_domain *domain)
 	ss_raise_stop(cpu->id);
 	if (domain)
 		per_cpu(planned_raises, cpu->id) = ss_raise_update(domain);
-	energy.policy = possible_policy(cpu, domain);
+	energy.policy = planned_policy(cpu, domain);
 	energy.reserve = ss_energy_asked(cpu)->reserve;
 	energy.shortest_sleep =
 		ss_slots_in(ss_sleep_survey(cpu->id, ss_policy_of(energy.policy)->sleeps));
@@ -129,7 +143,7 @@ void ss_energy_follow_governor(struct ss_cpu *cpu)
 {
 	struct ss_domain *domain = ss_frequency_domain(cpu->id);
 
-	if (cpu->schedule.core->energy.policy != possible_policy(cpu, domain) ||
+	if (cpu->schedule.core->energy.policy != planned_policy(cpu, domain) ||
 	    (domain && raise_has_changed(cpu, domain)))
 		install(cpu, domain);
 	else
@@ -171,11 +185,13 @@ static u64 time_to_wake_ns(const struct ss_vcpu *vcpu)
 void ss_energy_follow_vcpus(struct ss_cpu *cpu)
 {
 	u64 allowed_ns = U64_MAX;
+	bool has_work = cpu->schedule.core->reserved;
 	bool relays = false;
 
 	for (u32 owner = 0; owner < SLOTSHIFT_MAX_OWNERS; owner++) {
 		const struct ss_vcpu *vcpu = cpu->schedule.owners[owner].vcpu;
 
+		has_work |= !!vcpu;
 		if (!vcpu || vcpu->spec.vcpu_class != SLOTSHIFT_PERIODIC)
 			continue;
 		relays |= !!vcpu->relay;
@@ -184,10 +200,13 @@ void ss_energy_follow_vcpus(struct ss_cpu *cpu)
 	}
 	WRITE_ONCE(cpu->schedule.relays, relays);
 	ss_sleep_allow_for_guests(cpu->id, allowed_ns);
+	per_cpu(occupied, cpu->id) = has_work;
+	ss_energy_follow_governor(cpu);
 }
 
 void ss_energy_stop(struct ss_cpu *cpu)
 {
 	per_cpu(asked_policies, cpu->id) = (struct slotshift_policy){ .policy = SS_BSS };
+	per_cpu(occupied, cpu->id) = false;
 	install(cpu, NULL);
 }

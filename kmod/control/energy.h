@@ -6,11 +6,13 @@
 #include "run/cpu.h"
 
 const struct slotshift_policy *ss_energy_asked(const struct ss_cpu *cpu);
+/* That, or what is left of it without our governor. */
+enum ss_policy ss_energy_effective(const struct ss_cpu *cpu);
 /* -EOPNOTSUPP if the policy needs a frequency that ss_governor_obstacle() says cannot be set. */
 int ss_energy_set(struct ss_cpu *cpu, const struct slotshift_policy *policy);
 /* Stops slowing down when our governor has been replaced, and starts again when it is back. */
 void ss_energy_follow_governor(struct ss_cpu *cpu);
-/* After a change to its vCPUs: lets it sleep as deeply as their promises allow. */
+/* After a change to its vCPUs or table: lets it sleep as deeply as their promises allow. */
 void ss_energy_follow_vcpus(struct ss_cpu *cpu);
 /* Gives the governor back, and forgets the policy. */
 void ss_energy_stop(struct ss_cpu *cpu);

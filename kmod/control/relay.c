@@ -137,7 +137,7 @@ static int run_courier(void *data)
 		rt_mutex_unlock(&relay->mutex);
 		if (next == KTIME_MAX)
 			ss_chores_request();
-		/* Linux lets it go elsewhere while its core is offline. */
+		/* A suspend takes its core offline all the same, and Linux lets it go elsewhere. */
 		if (raw_smp_processor_id() != courier->cpu) {
 			cpus_read_lock();
 			set_cpus_allowed_ptr(current, cpumask_of(courier->cpu));
@@ -173,6 +173,8 @@ struct ss_relay *ss_relay_make(const struct slotshift_terms *terms, unsigned int
 
 	if (!relay)
 		return NULL;
+	/* No thread changes cores while any CPU comes or goes, and that outlasts any latency. */
+	cpu_hotplug_disable();
 	rt_mutex_init(&relay->mutex);
 	relay->period = terms->second_budget ? terms->period : 0;
 	relay->couriers[FIRST_SEAT].leaves = terms->closes;
@@ -208,6 +210,7 @@ void ss_relay_free(struct ss_relay *relay)
 	ss_for_each_seat(seat, relay->vcpu)
 		seat->relay = NULL;
 	kfree(relay);
+	cpu_hotplug_enable();
 }
 
 bool ss_relay_is_over(const struct ss_relay *relay)

@@ -6,6 +6,7 @@
 
 #include "control/admission.h"
 #include "control/binding.h"
+#include "control/energy.h"
 #include "control/managed.h"
 #include "control/owners.h"
 
@@ -78,6 +79,7 @@ int ss_tables_load(struct slotshift_load_table *request)
 	}
 	ss_tables_of(cpu)->mark = request->mark;
 	ss_tables_free_unused(cpu, loaded);
+	ss_energy_follow_vcpus(cpu);
 	for (u32 owner = 0; owner < SLOTSHIFT_MAX_OWNERS; owner++) {
 		struct ss_vcpu *vcpu = cpu->schedule.owners[owner].vcpu;
 

@@ -87,6 +87,7 @@ static void leave_owner(struct ss_vcpu *vcpu)
 		cpu->steps.sampled = NULL;
 	list_del_init(&vcpu->changed);
 	raw_spin_unlock_irq(&cpu->lock);
+	ss_energy_follow_vcpus(cpu);
 }
 
 struct ss_vcpu *ss_seat_make(const struct slotshift_add_vcpu *request, struct ss_cpu *cpu,
@@ -111,7 +112,6 @@ void ss_seat_free(struct ss_vcpu *seat)
 	if (seat->spec.vcpu_class == SLOTSHIFT_PERIODIC)
 		ss_withdraw(seat->cpu, seat->spec.id);
 	leave_owner(seat);
-	ss_energy_follow_vcpus(seat->cpu);
 	kfree(seat);
 }
 
@@ -185,6 +185,7 @@ int ss_vcpu_move(struct ss_vcpu *vcpu, struct ss_cpu *cpu)
 		ss_thread_lift(thread);
 	leave_owner(vcpu);
 	take_owner(vcpu, cpu, owner);
+	ss_energy_follow_vcpus(cpu);
 	if (thread)
 		ss_thread_place(thread);
 	return 0;

@@ -16,6 +16,7 @@ void ss_note_lively(struct ss_core *core, uint64_t period)
 static void halt(struct ss_core *core, uint32_t place)
 {
 	struct ss_job *job = &core->jobs[place];
+	bool is_spent;
 
 	ss_set_guest(core, job, SS_HALTED);
 	job->since = core->now;
@@ -23,8 +24,13 @@ static void halt(struct ss_core *core, uint32_t place)
 		core->running = SS_NO_PLACE;
 	if (!job->released || !job->demand)
 		return;
-	/* Off the grid, there is no point in booking whole slots. */
-	ss_set_remaining(core, job, job->remaining, 1);
+	/*
+	 * Off the grid, there is no point in booking whole slots. Nor in keeping a rest that the
+	 * switch to it would use up.
+	 */
+	is_spent = job->period &&
+		   job->remaining < (uint64_t)core->costs.switch_ticks * core->full_speed;
+	ss_set_remaining(core, job, is_spent ? 0 : job->remaining, 1);
 	ss_requeue(core, place);
 }
 

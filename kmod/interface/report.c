@@ -33,6 +33,7 @@ void ss_report(struct ss_cpu *cpu, struct slotshift_report *report)
 	report->memory_bytes = memory_bytes(cpu);
 	report->clock_step_ns = ss_node_clock_step_ns();
 	report->policy = *ss_energy_asked(cpu);
+	report->effective_policy = ss_energy_effective(cpu);
 	report->raise = ss_energy_raise(cpu);
 	report->obstacle = ss_governor_obstacle(cpu->id, &ss_managed);
 	if (!report->obstacle && domain && !READ_ONCE(domain->policy))
@@ -46,7 +47,6 @@ void ss_report(struct ss_cpu *cpu, struct slotshift_report *report)
 	report->reserved = ss_slot_of(core->reserved);
 	report->late_slots = ss_slot_of(core->late);
 	report->missed_jobs = core->missed;
-	report->effective_policy = core->energy.policy;
 	report->counters = cpu->counters;
 	ss_frequency_times(cpu->id, report->time_at_khz_ns, ktime_get_ns());
 	slept = ss_sleep_totals(cpu->id, ktime_get_ns());

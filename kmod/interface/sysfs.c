@@ -123,7 +123,7 @@ STATUS_FILE(cycle_slots, "%llu\n", ss_slot_of(cpu->schedule.core->cycle));
 STATUS_FILE(reserved_slots, "%llu\n", ss_slot_of(cpu->schedule.core->reserved));
 STATUS_FILE(late_slots, "%llu\n", ss_slot_of(READ_ONCE(cpu->schedule.core->late)));
 STATUS_FILE(missed_jobs, "%llu\n", READ_ONCE(cpu->schedule.core->missed));
-STATUS_FILE(effective_policy, "%s\n", ss_policy_of(cpu->schedule.core->energy.policy)->name);
+STATUS_FILE(effective_policy, "%s\n", ss_policy_of(ss_energy_effective(cpu))->name);
 STATUS_FILE(raise_ns, "%u\n", ss_energy_raise(cpu).raise_ns);
 STATUS_FILE(raise_source, "%s\n", raise_sources[ss_energy_raise(cpu).source]);
 CONTROL_FILE(policy, "%s\n", ss_policy_of(ss_energy_asked(cpu)->policy)->name);

@@ -8,6 +8,7 @@
 
 #define SS_SAMPLES 32
 #define SS_FEWEST_SAMPLES 8
+#define SS_SLOWNESS_PARTS 256
 
 enum ss_cost {
 	/* No probe sees these: from a timer's expiry to its handler, and from there to the guest.
@@ -37,16 +38,22 @@ struct ss_samples {
 struct ss_costs_here {
 	/* As of the last ss_costs_estimate(). */
 	u32 known[SS_COSTS];
-	/* A core that is slowed takes longer, and says nothing of full speed. */
-	bool slowed;
+	/* How much longer all takes while the core is slowed, in SS_SLOWNESS_PARTS; else 0. */
+	u32 slowness;
 	struct ss_samples samples[SS_COSTS];
 };
+
+static inline u32 ss_cost_now(const struct ss_costs_here *costs, enum ss_cost cost)
+{
+	return costs->known[cost] + (u64)costs->known[cost] * costs->slowness / SS_SLOWNESS_PARTS;
+}
 
 static inline void ss_costs_sample(struct ss_costs_here *costs, enum ss_cost cost, u64 value)
 {
 	struct ss_samples *samples = &costs->samples[cost];
 
-	if (costs->slowed)
+	/* It would say nothing of full speed. */
+	if (costs->slowness)
 		return;
 	samples->values[samples->count++ % SS_SAMPLES] = min_t(u64, value, NSEC_PER_SEC);
 	/* A first estimate is not to wait for the next audit. */

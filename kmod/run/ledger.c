@@ -17,13 +17,13 @@ static bool in_guest(void)
 
 static u32 way_in_ns(const struct ss_ledger *ledger)
 {
-	return ledger->costs.known[in_guest() ? SS_WAY_IN : SS_WAY_IN_FROM_THREAD];
+	return ss_cost_now(&ledger->costs, in_guest() ? SS_WAY_IN : SS_WAY_IN_FROM_THREAD);
 }
 
 /* Only an entry into a guest can be seen. The way back to a thread is like the way in. */
 static u32 way_back_ns(const struct ss_ledger *ledger)
 {
-	return ledger->costs.known[in_guest() ? SS_WAY_BACK : SS_WAY_IN_FROM_THREAD];
+	return ss_cost_now(&ledger->costs, in_guest() ? SS_WAY_BACK : SS_WAY_IN_FROM_THREAD);
 }
 
 static noinline void note_culprit(struct ss_ledger *ledger, enum slotshift_cause cause, u64 at_ns)
@@ -85,18 +85,15 @@ static void take_from_turn(struct ss_ledger *ledger, u64 taken_ns)
 	ss_account_blame(&vcpu->account,
 			 is_stall(entry, taken_ns) ? SLOTSHIFT_BY_STALL : entry->cause, current,
 			 taken_ns);
-	if (entry->payer) {
-		entry->payer->account.caused_ns += taken_ns;
-		vcpu->account.taken_ns += taken_ns;
-		return;
-	}
 	/* What the host does in a switch, such as its tick, is part of that. */
-	if (base_entry(ledger)->cause == SLOTSHIFT_BY_SWITCHES ||
-	    entry->cause == SLOTSHIFT_BY_SWITCHES)
+	if (entry->cause == SLOTSHIFT_BY_SWITCHES ||
+	    (!entry->payer && base_entry(ledger)->cause == SLOTSHIFT_BY_SWITCHES))
 		vcpu->account.switching_ns += taken_ns;
 	else
 		vcpu->account.taken_ns += taken_ns;
-	if (entry->cause != SLOTSHIFT_BY_SWITCHES)
+	if (entry->payer)
+		entry->payer->account.caused_ns += taken_ns;
+	else if (entry->cause != SLOTSHIFT_BY_SWITCHES)
 		ledger->host_ns += taken_ns;
 }
 
@@ -263,7 +260,7 @@ static void switch_to_turn(struct ss_ledger *ledger)
 {
 	const enum ss_cost entry = ledger->turn->runs_guest ? SS_ENTRY : SS_ENTRY_TO_THREAD;
 	/* No probe sees a return to user mode. It is taken to be as long as an entry to a guest. */
-	const u32 beyond_gate_ns = entry == SS_ENTRY ? 0 : ledger->costs.known[SS_ENTRY];
+	const u32 beyond_gate_ns = entry == SS_ENTRY ? 0 : ss_cost_now(&ledger->costs, SS_ENTRY);
 
 	if (ledger->handover_began_ns)
 		ss_costs_sample(&ledger->costs, SS_HANDOVER,
@@ -274,7 +271,8 @@ static void switch_to_turn(struct ss_ledger *ledger)
 	    ledger->turn->stopped_in_guest == ledger->turn->runs_guest)
 		sample_next_entry(ledger, entry, ledger->since_ns);
 	ledger->open.cause = SLOTSHIFT_BY_SWITCHES;
-	ss_ledger_settle(ledger, ledger->since_ns + ledger->costs.known[entry] + beyond_gate_ns);
+	ss_ledger_settle(ledger,
+			 ledger->since_ns + ss_cost_now(&ledger->costs, entry) + beyond_gate_ns);
 }
 
 void ss_ledger_run(struct ss_ledger *ledger, const struct task_struct *task,

@@ -259,10 +259,11 @@ void ss_schedule_decide(struct ss_schedule *schedule, struct ss_dispatch *dispat
 	    !list_empty(&dispatch->sharing) && !ss_raise_is_being_measured(schedule->cpu))
 		schedule->span.khz = core->full_speed;
 
-	/* A guest has a whole slot in which to wake, before its halt counts. */
 	reclaiming = reclaiming_thread(schedule);
-	if (reclaiming) {
-		schedule->span_sleeps = reclaiming->task->nvcsw;
+	if (!reclaiming)
+		return;
+	schedule->span_sleeps = reclaiming->task->nvcsw;
+	/* A guest has a whole slot in which to wake, before its halt counts. */
+	if (READ_ONCE(reclaiming->state) == SS_THREAD_HALTED)
 		ss_cut(core, tick + SS_SLOT);
-	}
 }

@@ -212,7 +212,12 @@ static void switch_over(struct ss_cpu *cpu, const struct ss_occasion *occasion)
 		ss_frequency_domain(cpu->id)
 			? ss_frequency_begin(cpu->id, span->khz, span->action == SS_RUN, now_ns)
 			: 0;
-	cpu->ledger.costs.slowed = span->khz && span->khz < schedule->core->full_speed;
+	cpu->ledger.costs.slowness =
+		span->khz ? DIV_ROUND_UP_ULL((u64)ss_positive_part((s64)schedule->core->full_speed -
+								   span->khz) *
+						     SS_SLOWNESS_PARTS,
+					     span->khz)
+			  : 0;
 	/* The scheduler itself allows for a raise that is slow. */
 	if (schedule->core->energy.raise_ticks)
 		steps->lead_ns = 0;

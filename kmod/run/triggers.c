@@ -241,6 +241,9 @@ static bool note_leaving(struct ss_cpu *cpu, struct ss_thread *thread, bool slee
 	if (thread->state == SS_THREAD_HALTED) {
 		ss_wait_end(thread, &cpu->ledger, now_ns);
 		thread->vcpu->account.blocked_ns = 0;
+		if (thread->vcpu->spec.flags & SLOTSHIFT_VCPU_RECLAIM &&
+		    thread->vcpu == cpu->schedule.span_vcpu)
+			ss_review(thread->vcpu);
 	} else {
 		ss_wait_block(thread, now_ns);
 		ss_account_block(&thread->vcpu->account, now_ns);

@@ -41,7 +41,7 @@ uint64_t CostlyMachine::PassDetours(uint64_t from, uint64_t until) {
     from += ticks;
     if (turn_ && detour.payer != turn_) {
       ss_losses& losses = guests[*turn_].losses;
-      (detour.payer ? losses.taken : losses.switching) += ticks;
+      (detour.is_switch ? losses.switching : losses.taken) += ticks;
       if (detour.payer) guests[*detour.payer].losses.caused += ticks;
     }
     detour.ticks -= ticks;

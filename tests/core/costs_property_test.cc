@@ -148,12 +148,12 @@ Result PlayMixes(uint32_t seeds, Means means) {
 }
 
 TEST(CostsProperty, NoAdmittedGuestOrJobGetsLessOrWaitsLongerAtAnySpeed) {
-  const Result result = PlayMixes(60, {});
+  const Result result = PlayMixes(600, {});
   EXPECT_EQ(result.faults, std::vector<std::string>());
-  EXPECT_GT(result.greedy, 300);
-  EXPECT_GT(result.waking, 500);
-  EXPECT_GT(result.jobs, 50);
-  EXPECT_GT(result.refused_for_costs, 20);
+  EXPECT_GT(result.greedy, 3000);
+  EXPECT_GT(result.waking, 5000);
+  EXPECT_GT(result.jobs, 500);
+  EXPECT_GT(result.refused_for_costs, 200);
 }
 
 TEST(CostsProperty, PromisesBreakWithoutTheLedgerOrWithoutTimeSetAside) {

@@ -51,7 +51,10 @@ static bool charge(struct ss_core *core, uint64_t until, uint64_t now, uint32_t 
 	const uint32_t place = core->running;
 	struct ss_job *job = &core->jobs[place];
 	const uint64_t work = (until - core->now) * ss_min(speed, core->full_speed);
-	const uint64_t grain = job->guest == SS_GREEDY && !core->energy.raise_ticks
+	const uint64_t left = job->remaining - ss_min(work, job->remaining);
+	const uint64_t fined =
+		job->fine && job->got_in ? ss_collect(core, job, left / core->full_speed) : 0;
+	const uint64_t grain = job->guest == SS_GREEDY && !core->energy.raise_ticks && !fined
 				       ? ss_grain(core, core->now | until | job->demand |
 								job->waived | core->decision.grain)
 				       : 1;
@@ -60,15 +63,15 @@ static bool charge(struct ss_core *core, uint64_t until, uint64_t now, uint32_t 
 	if (speed < core->decision.speed)
 		core->generation++;
 	core->use.work_since += work;
-	ss_set_remaining(core, job, job->remaining - ss_min(work, job->remaining), grain);
+	ss_set_remaining(core, job, left - fined * core->full_speed, grain);
 	job->has_run = true;
 	/* A task's budget ends its going ahead. A long job's would take a timer per release. */
 	if (!job->period && job->guest == SS_WOKEN && !job->waived &&
 	    until - job->since > ss_ticks(core, 1))
 		ss_set_guest(core, job, SS_GREEDY);
-	if (!job->demand && !job->waived)
+	if (fined || (!job->demand && !job->waived))
 		core->decision.until = until;
-	if (ss_debt_is_due(core, job))
+	if (job->owed)
 		ss_repay(core, job, now);
 	if (job->demand || job->waived) {
 		if (was_owed != !!job->demand)

@@ -9,36 +9,46 @@ static void set_debt(struct ss_core *core, struct ss_job *job, uint64_t debt)
 {
 	job->debt = (uint32_t)ss_min(debt, (uint64_t)SS_HORIZON << core->clock.slot_bits);
 	core->owed -= job->owed;
-	job->owed = ss_is_worth_a_switch(core, ss_net_debt(job)) ? job->debt : 0;
+	job->owed = ss_net_debt(job) && job->debt >= core->clock.switch_ticks ? job->debt : 0;
 	core->owed += job->owed;
-}
-
-/* What a guest pays for itself in a turn, before it has done any work. */
-static uint64_t entry_ticks(const struct ss_core *core)
-{
-	return core->costs.switch_ticks + core->costs.wake_ticks;
 }
 
 uint32_t ss_credit(struct ss_core *core, struct ss_losses losses)
 {
-	const uint64_t turn = core->decision.until - core->now;
+	const uint64_t turn =
+		(core->decision.until - core->now) * core->decision.speed / core->full_speed;
 	const uint64_t lost = (uint64_t)losses.switching + losses.taken;
 	struct ss_job *job;
 	uint64_t included;
+	uint64_t foreseen;
 	uint64_t offset;
 	uint64_t debt;
 
 	if (core->running == SS_NO_PLACE)
 		return 0;
 	job = &core->jobs[core->running];
-	included = ss_min(ss_included_switching(core, job->has_run ? 0 : job->surplus, turn),
+	included = ss_min((job->has_run ? 0 : job->surplus) + ss_included_switching(core, turn),
 			  losses.switching);
-	debt = job->debt + lost - included;
-	job->fine = (uint32_t)ss_min((uint64_t)job->fine + losses.caused, job->wcet);
-	offset = turn > lost + entry_ticks(core) ? ss_min(debt, job->fine) : 0;
+	/* What was foreseen is in the debt already, and any part that it did not lose goes back. */
+	foreseen = ss_min(job->foreseen, lost - included);
+	debt = job->debt + lost - included - foreseen;
+	job->fine = (uint32_t)ss_min((uint64_t)job->fine + losses.caused + job->foreseen - foreseen,
+				     job->wcet);
+	job->foreseen = 0;
+	job->got_in |= turn > lost + ss_entry_ticks(core);
+	offset = job->got_in ? ss_min(debt, job->fine) : 0;
 	job->fine -= (uint32_t)offset;
 	set_debt(core, job, debt - offset);
 	return (uint32_t)included;
+}
+
+uint64_t ss_debt_of(const struct ss_core *core, uint32_t owner)
+{
+	uint64_t debt = 0;
+
+	for (uint32_t place = 0; place < core->places_used; place++)
+		debt += core->jobs[place].who.owner == owner ? core->jobs[place].debt : 0;
+	return debt;
 }
 
 /*
@@ -48,7 +58,8 @@ uint32_t ss_credit(struct ss_core *core, struct ss_losses losses)
  */
 static uint64_t room_by_index(const struct ss_core *core, const struct ss_job *job, uint64_t now)
 {
-	const bool can_wait = job->period && job->period >= ss_longest_window_planned(core);
+	const bool can_wait = job->period > core->shortest_period &&
+			      job->period >= ss_longest_window_planned(core);
 	const uint64_t owed = core->aperiodic_count ? job->owed : core->owed;
 	const uint64_t set_aside = can_wait ? owed : ss_kept_back(core);
 
@@ -73,13 +84,17 @@ static uint64_t room_by_overhead(struct ss_core *core, const struct ss_job *job,
 
 static uint64_t room_for(struct ss_core *core, const struct ss_job *job, uint64_t now)
 {
+	uint64_t room;
+
 	if (core->hold)
 		return 0;
 	if (!ss_spare_known(core))
 		return room_by_overhead(core, job, now);
+	room = room_by_index(core, job, now);
+	if (room >= job->debt || !core->guests[SS_HALTED])
+		return room;
 	/* On a full core, the budgets that halted guests have kept would hide all idle time. */
-	if (room_by_index(core, job, now) < job->debt)
-		ss_waive_kept(core);
+	ss_waive_kept(core);
 	return room_by_index(core, job, now);
 }
 
@@ -95,30 +110,38 @@ static uint64_t repayable(struct ss_core *core, const struct ss_job *job, uint64
 	ticks = ss_min(ss_min(job->debt, most - ss_min(most, booked)),
 		       ss_min(room_for(core, job, now), job->deadline - now - job->demand));
 	/* A turn that is over before the guest is in would only cost two switches. */
-	return booked || ticks >= core->clock.switch_ticks ? ticks : 0;
+	return job->demand || ticks >= core->clock.switch_ticks ? ticks : 0;
+}
+
+void ss_foresee_switch(struct ss_core *core, struct ss_job *job)
+{
+	/* A copy, which has no index, is played with no costs. */
+	if (job->foreseen || ss_included_switching(core, job->demand) || !ss_may_spend(core))
+		return;
+	job->foreseen = core->costs.switch_ticks;
+	set_debt(core, job, job->debt + job->foreseen);
+}
+
+void ss_collect_ahead(struct ss_core *core, struct ss_job *job)
+{
+	const uint64_t ticks = ss_collect(core, job, ss_collectable_ahead(core, job->demand));
+
+	if (ticks)
+		ss_set_remaining(core, job, job->remaining - ticks * core->full_speed, 1);
 }
 
 void ss_repay(struct ss_core *core, struct ss_job *job, uint64_t now)
 {
-	/* It keeps the time to get in and half of the rest, so it is never held for good. */
-	const uint64_t collected =
-		ss_min(job->fine, (job->demand - ss_min(job->demand, entry_ticks(core))) / 2);
-	const uint64_t offset = ss_min(collected, job->debt);
-	int64_t ticks = (int64_t)offset - (int64_t)collected;
+	const uint64_t ticks = repayable(core, job, now);
 
-	job->fine -= (uint32_t)collected;
-	set_debt(core, job, job->debt - offset);
-	if (!ticks) {
-		ticks = (int64_t)repayable(core, job, now);
-		set_debt(core, job, job->debt - ticks);
-	}
-	job->carried -= (uint32_t)ss_min(job->carried, offset + ss_positive_part(ticks));
 	if (!ticks)
 		return;
+	set_debt(core, job, job->debt - ticks);
+	job->carried -= (uint32_t)ss_min(job->carried, ticks);
 	ss_set_remaining(core, job, job->remaining + ticks * core->full_speed, 1);
 	/* The standing decision may have counted on that slack. */
 	ss_cut(core, now);
-	core->repaid += ticks;
+	core->repaid += (int64_t)ticks;
 	core->generation++;
 }
 

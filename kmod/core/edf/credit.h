@@ -4,9 +4,9 @@
  *
  * A job is charged for its whole turn. What the turn lost to others becomes the job's debt, and
  * what its guest cost others becomes its fine. A debt is repaid as soon as it is worth a switch and
- * every deadline allows. A fine is taken off the debt or the budget, but never so that the guest
- * does not get in. A task has its next period too to be repaid in, and what is still owed after
- * that is reported as unpaid.
+ * every deadline allows. A fine is taken off the debt or the budget: in full once the guest has got
+ * in, and before that only so far that it still does. A task has its next period too to be repaid
+ * in, and what is still owed after that is reported as unpaid.
  */
 #ifndef SLOTSHIFT_CORE_EDF_CREDIT_H
 #define SLOTSHIFT_CORE_EDF_CREDIT_H
@@ -19,7 +19,8 @@ extern "C" {
 
 /* In ticks at full speed. */
 struct ss_losses {
-	/* On the way into its turns. Its budget includes some of that: see state/costs.h. */
+	/* On the way into its turns, whoever is fined for that. Its budget includes some of that:
+	 * see state/costs.h. */
 	uint32_t switching;
 	/* To anything else. */
 	uint32_t taken;
@@ -30,9 +31,16 @@ struct ss_losses {
 /* Before the ss_advance() that ends the running job's turn. Returns what its budget included. */
 uint32_t ss_credit(struct ss_core *core, struct ss_losses losses);
 
+/* The ticks that an owner's jobs have yet to be repaid. */
+uint64_t ss_debt_of(const struct ss_core *core, uint32_t owner);
+
 /* The rest is for the core itself. */
 
-/* Repays or collects a released job's debt. The books are those of core->now, and it is "now". */
+/* Before a job is switched back to: owes it the switch, which would else take a timer to repay. */
+void ss_foresee_switch(struct ss_core *core, struct ss_job *job);
+/* Before a turn of a job whose guest has yet to get in. */
+void ss_collect_ahead(struct ss_core *core, struct ss_job *job);
+/* Repays a released job's debt. The books are those of core->now, and it is "now". */
 void ss_repay(struct ss_core *core, struct ss_job *job, uint64_t now);
 /* At a job's end. Returns the ticks that it will never get. */
 uint64_t ss_write_off(struct ss_core *core, struct ss_job *job);
@@ -47,15 +55,14 @@ static inline uint32_t ss_net_debt(const struct ss_job *job)
 	return job->debt - (uint32_t)ss_min(job->debt, included);
 }
 
-static inline bool ss_is_worth_a_switch(const struct ss_core *core, uint32_t ticks)
+/* Takes up to so many ticks off its fine. The caller takes as many off its budget. */
+static inline uint64_t ss_collect(struct ss_core *core, struct ss_job *job, uint64_t most)
 {
-	return ticks && ticks >= core->clock.switch_ticks;
-}
+	const uint32_t ticks = (uint32_t)ss_min(job->fine, most);
 
-static inline bool ss_debt_is_due(const struct ss_core *core, const struct ss_job *job)
-{
-	return ss_is_worth_a_switch(core, ss_net_debt(job)) ||
-	       ss_is_worth_a_switch(core, job->fine);
+	job->fine -= ticks;
+	core->repaid -= ticks;
+	return ticks;
 }
 
 #ifdef __cplusplus

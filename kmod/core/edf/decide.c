@@ -7,7 +7,7 @@
 #include "decide.h"
 
 #include "../spare/spare.h"
-#include "../state/jobs.h"
+#include "../state/costs.h"
 #include "breathing.h"
 #include "credit.h"
 #include "raising.h"
@@ -199,9 +199,11 @@ static SS_OUT_OF_LINE void decide_beside_breather(struct ss_core *core, struct s
 static struct ss_turn first_due(struct ss_core *core)
 {
 	struct ss_job *job = ss_job_at(core, 0);
+	const bool off_grid = ss_grain(core, core->now | job->demand) == 1;
 
-	if (ss_debt_is_due(core, job) ||
-	    (ss_net_debt(job) && ss_grain(core, core->now | job->demand) == 1))
+	if (off_grid && job->has_run && job - core->jobs != core->running)
+		ss_foresee_switch(core, job);
+	if (job->owed || (off_grid && ss_net_debt(job)))
 		ss_repay(core, job, core->now);
 	return (struct ss_turn){ job, job->demand, SS_NEVER, false };
 }
@@ -218,6 +220,10 @@ const struct ss_decision *ss_decide(struct ss_core *core, bool best_effort_waiti
 		turn = ss_serve_woken(core);
 	if (!turn.job && core->ready.count)
 		turn = first_due(core);
+	if (turn.job && turn.job->fine && !turn.job->got_in) {
+		ss_collect_ahead(core, turn.job);
+		turn.ticks = ss_min(turn.ticks, turn.job->demand);
+	}
 	if (turn.job && !ss_precedes_breather(core, &turn)) {
 		decide_beside_breather(core, &turn, may_save);
 		return &core->decision;

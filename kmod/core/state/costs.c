@@ -11,7 +11,7 @@ static uint64_t share_of(uint64_t ticks, uint64_t period)
 /*
  * Each job costs the part of its own switch that its budget does not include. Each release may
  * preempt a job, which has to be switched back to; but those that come with the releases of the
- * shortest period preempt no other.
+ * shortest period preempt no other. A budget may also be too small to pay for a wake-up.
  */
 void ss_reckon_overhead(struct ss_core *core)
 {
@@ -32,7 +32,10 @@ void ss_reckon_overhead(struct ss_core *core)
 
 		if (task->who.kind != SS_TASK)
 			continue;
-		ticks = cost - ss_min(cost, ss_included_switching(core, task->surplus, task->wcet));
+		ticks = cost -
+			ss_min(cost, task->surplus + ss_included_switching(core, task->wcet));
+		ticks += core->costs.wake_ticks -
+			 ss_min(core->costs.wake_ticks, ss_collectable_ahead(core, task->wcet));
 		if (ss_opens(task) || task->period % shortest)
 			ticks += cost;
 		overhead += share_of(ticks, task->period);
@@ -41,25 +44,30 @@ void ss_reckon_overhead(struct ss_core *core)
 		overhead += share_of(cost, shortest);
 	if (table)
 		overhead += share_of(cost * table->count, ss_ticks(core, table->cycle));
+	core->shortest_period = shortest;
 	core->overhead = (uint32_t)ss_min(overhead, WHOLE_CORE - 1);
 }
 
 /*
  * In a task's period there has to be room for the tasks that are as quick, and for one interrupt of
- * each that is slower: those pay from budgets that are due later.
+ * each that is slower: those pay from budgets that are due later. The slowest leave all of the
+ * pile-up to the quicker ones.
  */
 static bool fits_in_period(const struct ss_core *core, uint64_t period)
 {
 	uint64_t share = core->overhead;
+	bool leaves_pile_up = period > core->shortest_period;
 
 	for (uint32_t i = 0; i < ss_job_count(core); i++) {
 		const struct ss_job *task = ss_job_at(core, i);
 
-		if (ss_is_lasting_task(task))
-			share += task->period <= period ? share_of(task->wcet, task->period)
-							: share_of(core->costs.wake_ticks, period);
+		if (!ss_is_lasting_task(task))
+			continue;
+		leaves_pile_up &= task->period <= period;
+		share += task->period <= period ? share_of(task->wcet, task->period)
+						: share_of(core->costs.wake_ticks, period);
 	}
-	return share <= WHOLE_CORE;
+	return share + (leaves_pile_up ? share_of(ss_pile_up(core), period) : 0) <= WHOLE_CORE;
 }
 
 bool ss_costs_fit(const struct ss_core *core)

@@ -24,11 +24,10 @@ extern "C" {
 /* A share includes switching, up to one part in so many of each whole slot. */
 #define SS_PARTS_FOR_SWITCHING 50
 
-/* What a turn may lose to switching with no debt. The surplus is what a budget has for that. */
-static inline uint64_t ss_included_switching(const struct ss_core *core, uint64_t surplus,
-					     uint64_t turn)
+/* What a turn may lose to switching with no debt, besides its budget's surplus. */
+static inline uint64_t ss_included_switching(const struct ss_core *core, uint64_t turn)
 {
-	return surplus + ss_ticks(core, ss_whole_slots(core, turn)) / SS_PARTS_FOR_SWITCHING;
+	return ss_ticks(core, ss_whole_slots(core, turn)) / SS_PARTS_FOR_SWITCHING;
 }
 
 static inline uint64_t ss_overhead_in(const struct ss_core *core, uint64_t window)
@@ -45,6 +44,20 @@ static inline uint64_t ss_window_for(const struct ss_core *core, uint64_t ticks)
 static inline uint64_t ss_pile_up(const struct ss_core *core)
 {
 	return (uint64_t)core->task_count * core->costs.wake_ticks;
+}
+
+/* What a turn can lose before its guest is in: the switch, and a debt that is not worth another. */
+static inline uint64_t ss_entry_ticks(const struct ss_core *core)
+{
+	return 2ULL * core->costs.switch_ticks;
+}
+
+/* What a budget can pay for its guest's wake-ups before that has got in: one, or half its rest. */
+static inline uint64_t ss_collectable_ahead(const struct ss_core *core, uint64_t budget)
+{
+	const uint64_t rest = budget - ss_min(budget, ss_entry_ticks(core));
+
+	return ss_max(ss_min(rest, core->costs.wake_ticks), rest / 2);
 }
 
 /* What the spenders of slack leave besides the overhead. */

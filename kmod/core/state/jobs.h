@@ -59,6 +59,7 @@ static inline void ss_fill(const struct ss_core *core, struct ss_job *job)
 	job->waived = 0;
 	job->rested = 0;
 	job->has_run = false;
+	job->got_in = false;
 }
 
 static inline void ss_set_guest(struct ss_core *core, struct ss_job *job, enum ss_guest guest)

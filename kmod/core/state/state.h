@@ -159,11 +159,14 @@ struct ss_job {
 	uint32_t debt;
 	uint32_t owed;
 	uint32_t carried;
+	uint32_t foreseen;
 	/* Counts up with each wake-up on its core. */
 	uint32_t woke_as;
 	/* It has had a turn: since its release, and since its guest woke. */
 	bool has_run;
 	bool answered;
+	/* A turn since its release has outlasted all that it lost. */
+	bool got_in;
 	/* An enum ss_guest. */
 	uint8_t guest;
 	/* False while it waits for its release, and in a free place. */
@@ -250,6 +253,8 @@ struct ss_core {
 	struct ss_clock clock;
 	struct ss_costs costs;
 	uint32_t overhead;
+	/* Of the tasks, where there are costs; else SS_NEVER. */
+	uint64_t shortest_period;
 	/* Budgets that were waived or booked again since the last decision. */
 	uint32_t waivers;
 
