@@ -1,7 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
-/*
- * Loading and unloading. docs/locks.md has the locking rules, and docs/module.md the whole picture.
- */
+/* Loading and unloading. docs/module.md has the whole picture, and docs/locks.md the locks. */
 #include <linux/module.h>
 
 #include "control/admission.h"

@@ -174,6 +174,39 @@ bool ss_withdraw(struct ss_cpu *cpu, u64 id)
 	return found;
 }
 
+/* The id of a job that has this id or this vCPU, or 0. */
+static u64 find_job(struct ss_cpu *cpu, u64 id, const struct ss_vcpu *vcpu)
+{
+	const struct ss_core *core = cpu->schedule.core;
+	u64 found = 0;
+
+	raw_spin_lock_irq(&cpu->lock);
+	for (u32 i = 0; i < core->aperiodic_count && !found; i++) {
+		const struct ss_identity *who = &core->jobs[core->aperiodic[i]].who;
+
+		if (vcpu ? who->owner == vcpu->owner : who->id == id)
+			found = who->id;
+	}
+	raw_spin_unlock_irq(&cpu->lock);
+	return found;
+}
+
+u64 ss_job_of(const struct ss_vcpu *vcpu)
+{
+	return find_job(vcpu->cpu, 0, vcpu);
+}
+
+struct ss_cpu *ss_job_cpu(u64 id)
+{
+	unsigned int cpu;
+
+	for_each_cpu(cpu, &ss_managed) {
+		if (find_job(ss_cpu_of(cpu), id, NULL))
+			return ss_cpu_of(cpu);
+	}
+	return NULL;
+}
+
 int ss_admission_init(void)
 {
 	snapshot = kvzalloc(ss_core_size(&ss_cpu_limits), GFP_KERNEL);

@@ -7,7 +7,6 @@
 #include "control/audit.h"
 #include "control/binding.h"
 #include "control/energy.h"
-#include "control/jobs.h"
 #include "control/owners.h"
 #include "control/relay.h"
 #include "platform/chores.h"

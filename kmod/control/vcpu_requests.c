@@ -4,7 +4,6 @@
 #include "control/admission.h"
 #include "control/binding.h"
 #include "control/energy.h"
-#include "control/jobs.h"
 #include "control/owners.h"
 #include "control/relay.h"
 #include "control/vcpu.h"

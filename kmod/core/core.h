@@ -16,19 +16,16 @@
  * therefore names the time "at" from which it counts, and cuts the standing decision short there:
  * read core->decision.until again after each one. See guarantee.h for adding work, wakeups.h for
  * guests that halt, edf/credit.h for turns that lose time, and spare/spare.h for what they and the
- *energy policies need. The caller serialises all calls on one core.
+ * energy policies need. The caller serialises all calls on one core.
  */
-#ifndef SLOTSHIFT_CORE_CORE_H
-#define SLOTSHIFT_CORE_CORE_H
+#pragma once
 
 #include "edf/advance.h"
 #include "edf/credit.h"
 #include "edf/decide.h"
 #include "edf/replay.h"
 
-#ifdef __cplusplus
-extern "C" {
-#endif
+SS_BEGIN_C
 
 /* Bytes of memory, aligned to 8, for a core with these limits. */
 size_t ss_core_size(const struct ss_limits *limits);
@@ -77,8 +74,4 @@ bool ss_complete(struct ss_core *core, const struct ss_identity *job, uint64_t d
 /* Once this is false, and no copy is in use, the caller may free the table. */
 bool ss_uses_table(const struct ss_core *core, const struct ss_table *table);
 
-#ifdef __cplusplus
-}
-#endif
-
-#endif
+SS_END_C

@@ -252,8 +252,7 @@ static bool fits_steadily(const struct trial *trial, uint32_t budget, struct ss_
 	return plays_a_cycle(clean);
 }
 
-/* Test 1 for the offer: with the windows that are wanted, else twice as long, and so on, or none.
- */
+/* Test 1 for the offer: with the wanted windows, else twice as long, and so on, or none. */
 static bool find_windows(const struct trial *trial, uint32_t budget)
 {
 	const uint32_t cycle = (uint32_t)ss_whole_slots(trial->core, cycle_of(trial));

@@ -14,14 +14,11 @@
  * re-checks that nothing else has happened and answers SS_STALE otherwise. To only ask, skip the
  * hold and the commit: the core is left as it is, asleep or awake.
  */
-#ifndef SLOTSHIFT_CORE_GUARANTEE_H
-#define SLOTSHIFT_CORE_GUARANTEE_H
+#pragma once
 
 #include "core.h"
 
-#ifdef __cplusplus
-extern "C" {
-#endif
+SS_BEGIN_C
 
 struct ss_request {
 	/*
@@ -97,8 +94,4 @@ enum ss_verdict ss_test(const struct ss_core *core, struct ss_core *scratch,
 enum ss_verdict ss_commit(struct ss_core *core, const struct ss_request *request,
 			  const struct ss_offer *offer);
 
-#ifdef __cplusplus
-}
-#endif
-
-#endif
+SS_END_C

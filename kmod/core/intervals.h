@@ -1,13 +1,10 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* A core's intervals and their spare capacities, written out for people and tests. */
-#ifndef SLOTSHIFT_CORE_INTERVALS_H
-#define SLOTSHIFT_CORE_INTERVALS_H
+#pragma once
 
 #include "core.h"
 
-#ifdef __cplusplus
-extern "C" {
-#endif
+SS_BEGIN_C
 
 struct ss_interval {
 	uint64_t start;
@@ -29,8 +26,4 @@ uint32_t ss_intervals(const struct ss_core *core, struct ss_core *scratch, uint6
 uint32_t ss_intervals_in_slots(const struct ss_core *core, struct ss_interval *intervals,
 			       uint32_t count);
 
-#ifdef __cplusplus
-}
-#endif
-
-#endif
+SS_END_C

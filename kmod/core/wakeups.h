@@ -15,14 +15,11 @@
  * A core that never calls these serves every job in the slots that EDF picks. Going ahead, and
  * keeping more of a budget than the line above demands, need a spare index.
  */
-#ifndef SLOTSHIFT_CORE_WAKEUPS_H
-#define SLOTSHIFT_CORE_WAKEUPS_H
+#pragma once
 
 #include "core.h"
 
-#ifdef __cplusplus
-extern "C" {
-#endif
+SS_BEGIN_C
 
 /*
  * The guest that runs an owner's task or aperiodic jobs has halted, or woken, at core->now: advance
@@ -48,8 +45,4 @@ void ss_settle(struct ss_core *core);
  */
 void ss_assume_greedy(struct ss_core *copy);
 
-#ifdef __cplusplus
-}
-#endif
-
-#endif
+SS_END_C

@@ -14,7 +14,6 @@
 
 static struct dentry *debug_root;
 static DEFINE_PER_CPU(struct dentry *, debug_folders);
-static DEFINE_MUTEX(debug_folders_mutex);
 
 /* Ends a line. A label is the user's text, and must not pass for another field or line. */
 static void show_label(struct seq_file *file, const struct ss_vcpu *vcpu)
@@ -219,35 +218,22 @@ static int inject_late(void *data, u64 delay_us)
 }
 DEFINE_SIMPLE_ATTRIBUTE(inject_late_fops, NULL, inject_late, "%llu\n");
 
-static struct dentry *make_debug_folder(unsigned int id)
+void ss_debugfs_show_cpu(unsigned int id, bool shown)
 {
-	struct dentry *folder;
+	struct dentry **folder = per_cpu_ptr(&debug_folders, id);
 	char name[16];
 
-	snprintf(name, sizeof(name), "cpu%u", id);
-	folder = debugfs_create_dir(name, debug_root);
-	debugfs_create_file("log", 0400, folder, ss_cpu_of(id), &log_fops);
-	debugfs_create_file("stats", 0400, folder, ss_cpu_of(id), &stats_fops);
-	debugfs_create_file("inject_late_us", 0200, folder, ss_cpu_of(id), &inject_late_fops);
-	return folder;
-}
-
-void ss_debugfs_follow_cores(void)
-{
-	unsigned int id;
-
-	mutex_lock(&debug_folders_mutex);
-	for_each_possible_cpu(id) {
-		struct dentry **folder = per_cpu_ptr(&debug_folders, id);
-
-		if (!cpumask_test_cpu(id, &ss_managed)) {
-			debugfs_remove(*folder);
-			*folder = NULL;
-		} else if (!*folder) {
-			*folder = make_debug_folder(id);
-		}
+	if (!shown) {
+		debugfs_remove(*folder);
+		*folder = NULL;
+	} else if (!*folder) {
+		snprintf(name, sizeof(name), "cpu%u", id);
+		*folder = debugfs_create_dir(name, debug_root);
+		debugfs_create_file("log", 0400, *folder, ss_cpu_of(id), &log_fops);
+		debugfs_create_file("stats", 0400, *folder, ss_cpu_of(id), &stats_fops);
+		debugfs_create_file("inject_late_us", 0200, *folder, ss_cpu_of(id),
+				    &inject_late_fops);
 	}
-	mutex_unlock(&debug_folders_mutex);
 }
 
 int ss_debugfs_init(void)

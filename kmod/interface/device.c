@@ -9,7 +9,7 @@
 
 #include "control/costs.h"
 #include "control/energy.h"
-#include "control/job_requests.h"
+#include "control/jobs.h"
 #include "control/node.h"
 #include "control/tables.h"
 #include "control/vcpu.h"
@@ -136,6 +136,20 @@ static int serve(unsigned int command, union argument *argument)
 	}
 }
 
+/* Removing a folder waits for its readers, who take ss_node_mutex. */
+static void show_folders_of(const struct cpumask *cpus)
+{
+	static DEFINE_MUTEX(folders_mutex);
+	unsigned int id;
+
+	mutex_lock(&folders_mutex);
+	for_each_possible_cpu(id) {
+		ss_sysfs_show_cpu(id, cpumask_test_cpu(id, cpus));
+		ss_debugfs_show_cpu(id, cpumask_test_cpu(id, cpus));
+	}
+	mutex_unlock(&folders_mutex);
+}
+
 static long handle_ioctl(struct file *file, unsigned int command, unsigned long address)
 {
 	void __user *user = (void __user *)address;
@@ -160,10 +174,8 @@ static long handle_ioctl(struct file *file, unsigned int command, unsigned long 
 		error = serve(command, argument);
 		mutex_unlock(&ss_node_mutex);
 	}
-	if (command == SLOTSHIFT_CONFIGURE || command == SLOTSHIFT_RESET) {
-		ss_sysfs_follow_cores();
-		ss_debugfs_follow_cores();
-	}
+	if (command == SLOTSHIFT_CONFIGURE || command == SLOTSHIFT_RESET)
+		show_folders_of(&ss_managed);
 	if (!error && command & IOC_OUT && copy_to_user(user, argument, size))
 		error = -EFAULT;
 	kfree(argument);
@@ -191,4 +203,5 @@ int ss_device_init(void)
 void ss_device_exit(void)
 {
 	misc_deregister(&misc_device);
+	show_folders_of(cpu_none_mask);
 }

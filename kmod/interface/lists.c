@@ -1,12 +1,22 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 #include "interface/lists.h"
 
+#include <linux/uaccess.h>
+
 #include "control/admission.h"
-#include "control/jobs.h"
 #include "control/vcpu.h"
-#include "interface/user_list.h"
 #include "record/events.h"
 #include "run/intruders.h"
+
+int ss_list_put(struct slotshift_list *list, const void *item, size_t size)
+{
+	const u32 index = list->count++;
+
+	if (index < list->room &&
+	    copy_to_user(u64_to_user_ptr(list->items + index * size), item, size))
+		return -EFAULT;
+	return 0;
+}
 
 int ss_list_vcpus(struct slotshift_list *list)
 {
@@ -62,7 +72,7 @@ int ss_list_jobs(struct slotshift_list *list)
 		const struct ss_core *core = ss_snapshot(cpu, NULL);
 
 		for (u32 i = 0; i < core->aperiodic_count && !error; i++) {
-			const struct ss_job *job = ss_aperiodic_at(core, i);
+			const struct ss_job *job = &core->jobs[core->aperiodic[i]];
 			const struct slotshift_job item = {
 				.id = job->who.id,
 				.vcpu = cpu->schedule.owners[job->who.owner].vcpu->spec.id,

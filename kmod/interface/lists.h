@@ -1,7 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* The lists that the device hands out. Every caller holds ss_node_mutex. */
-#ifndef SLOTSHIFT_INTERFACE_LISTS_H
-#define SLOTSHIFT_INTERFACE_LISTS_H
+#pragma once
 
 #include "uapi/slotshift.h"
 
@@ -10,5 +9,5 @@ int ss_list_intruders(struct slotshift_list *list);
 int ss_list_jobs(struct slotshift_list *list);
 /* Removes the events that it lists. */
 int ss_list_events(struct slotshift_list *list);
-
-#endif
+/* Counts an item, and stores it if there is room. */
+int ss_list_put(struct slotshift_list *list, const void *item, size_t size);

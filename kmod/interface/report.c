@@ -10,7 +10,7 @@
 #include "core/intervals.h"
 #include "core/spare/spare.h"
 #include "core/wakeups.h"
-#include "interface/user_list.h"
+#include "interface/lists.h"
 #include "platform/governor.h"
 #include "platform/sleep.h"
 

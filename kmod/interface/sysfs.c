@@ -19,7 +19,6 @@ struct value_file {
 
 static struct kobject *root;
 static DEFINE_PER_CPU(struct kobject *, folders);
-static DEFINE_MUTEX(folders_mutex);
 
 static struct ss_cpu *cpu_of_folder(const struct kobject *folder)
 {
@@ -158,29 +157,18 @@ static struct kobject *make_folder(const char *name, struct kobject *parent,
 	return folder;
 }
 
-static void keep_folders_of(const struct cpumask *cpus)
+void ss_sysfs_show_cpu(unsigned int id, bool shown)
 {
-	unsigned int id;
+	struct kobject **folder = per_cpu_ptr(&folders, id);
+	char name[16];
 
-	mutex_lock(&folders_mutex);
-	for_each_possible_cpu(id) {
-		struct kobject **folder = per_cpu_ptr(&folders, id);
-		char name[16];
-
+	if (!shown) {
+		kobject_put(*folder);
+		*folder = NULL;
+	} else if (!*folder) {
 		snprintf(name, sizeof(name), "cpu%u", id);
-		if (!cpumask_test_cpu(id, cpus)) {
-			kobject_put(*folder);
-			*folder = NULL;
-		} else if (!*folder) {
-			*folder = make_folder(name, root, &cpu_group);
-		}
+		*folder = make_folder(name, root, &cpu_group);
 	}
-	mutex_unlock(&folders_mutex);
-}
-
-void ss_sysfs_follow_cores(void)
-{
-	keep_folders_of(&ss_managed);
 }
 
 int ss_sysfs_init(void)
@@ -191,6 +179,5 @@ int ss_sysfs_init(void)
 
 void ss_sysfs_exit(void)
 {
-	keep_folders_of(cpu_none_mask);
 	kobject_put(root);
 }

@@ -3,7 +3,6 @@
 
 #include <linux/math64.h>
 #include <linux/sched/clock.h>
-#include <linux/smp.h>
 
 #ifdef CONFIG_X86
 #include <asm/cpufeature.h>
@@ -68,20 +67,6 @@ u32 ss_cycles_base_khz(void)
 	return 0;
 }
 #endif
-
-static void read_cycles_into(void *cycles)
-{
-	*(struct ss_cycles *)cycles = ss_cycles_here();
-}
-
-struct ss_cycles ss_cycles_on(unsigned int cpu)
-{
-	struct ss_cycles cycles = { 0 };
-
-	if (ss_cycles_are_counted())
-		smp_call_function_single(cpu, read_cycles_into, &cycles, true);
-	return cycles;
-}
 
 u32 ss_cycles_khz(struct ss_cycles from, struct ss_cycles to)
 {

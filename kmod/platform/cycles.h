@@ -3,8 +3,7 @@
  * A CPU's own count of the work that it has done: APERF and MPERF on x86. They see what no driver
  * reports, such as a slow change of frequency or a thermal cap. Both stop while the CPU is idle.
  */
-#ifndef SLOTSHIFT_PLATFORM_CYCLES_H
-#define SLOTSHIFT_PLATFORM_CYCLES_H
+#pragma once
 
 #include <linux/types.h>
 
@@ -19,8 +18,6 @@ bool ss_cycles_are_counted(void);
 u32 ss_cycles_base_khz(void);
 /* Of the calling CPU, which has interrupts off. Zeros if it has no counters. */
 struct ss_cycles ss_cycles_here(void);
-/* Of any CPU, which this interrupts. It may sleep. Zeros also if that CPU is offline. */
-struct ss_cycles ss_cycles_on(unsigned int cpu);
 /* The mean frequency while awake between two readings of one CPU, turbo included. 0 if unknown. */
 u32 ss_cycles_khz(struct ss_cycles from, struct ss_cycles to);
 /* The time awake between two readings that give a frequency. */
@@ -31,5 +28,3 @@ static inline bool ss_cycles_reach(u32 counted_khz, u32 listed_khz)
 {
 	return counted_khz >= listed_khz - listed_khz / 128;
 }
-
-#endif

@@ -26,9 +26,7 @@ enum {
 	GATE_REACHED = 4,
 	/* The thread was unbound while queued, so wait_at_gate() frees the gate. */
 	GATE_ABANDONED = 8,
-	/*
-	 * The thread first goes to the end of the line, and sleeps only if it is still held then.
-	 */
+	/* The thread first goes to the end of the line, and sleeps if it is still held then. */
 	GATE_BRIEF = 16,
 };
 

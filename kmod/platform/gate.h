@@ -1,7 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* How a thread is held back while it is not its turn. A gate's state is one atomic word. */
-#ifndef SLOTSHIFT_PLATFORM_GATE_H
-#define SLOTSHIFT_PLATFORM_GATE_H
+#pragma once
 
 #include <linux/sched.h>
 
@@ -19,8 +18,7 @@ void ss_gate_free(struct ss_gate *gate);
 /* Returns once no thread can be in the module's code. */
 void ss_gates_exit(void);
 
-/* Under no lock of the scheduler's or a CPU's: lets the thread go on, if its gate has been opened.
- */
+/* Under no lock of the scheduler's or a CPU's: lets the thread go on, if its gate is open. */
 void ss_gate_wake(struct ss_gate *gate);
 
 /* These four from any context. */
@@ -35,5 +33,3 @@ bool ss_gate_reached(const struct ss_gate *gate);
 
 /* On the thread's CPU with interrupts off. True if closing the gate might not stop it at once. */
 bool ss_gate_may_linger(const struct ss_gate *gate);
-
-#endif

@@ -4,8 +4,8 @@
 #include <linux/cpu.h>
 
 #include "platform/chores.h"
-#include "platform/frequency_list.h"
 #include "platform/raise.h"
+#include "platform/speed.h"
 
 #define NAME "slotshift"
 

@@ -1,7 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* Has a CPU call a function from an interrupt, for what its caller may not do where it stands. */
-#ifndef SLOTSHIFT_PLATFORM_KICK_H
-#define SLOTSHIFT_PLATFORM_KICK_H
+#pragma once
 
 #include <linux/irq_work.h>
 #include <linux/smp.h>
@@ -23,5 +22,3 @@ void ss_kick_init(struct ss_kick *kick, unsigned int cpu, void (*function)(void)
 void ss_kick(struct ss_kick *kick);
 /* Once nothing kicks any more: waits for a call that is on its way. It may sleep. */
 void ss_kick_sync(struct ss_kick *kick);
-
-#endif

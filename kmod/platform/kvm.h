@@ -1,7 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* What the module learns from KVM about a vCPU's thread, and what it tells KVM. */
-#ifndef SLOTSHIFT_PLATFORM_KVM_H
-#define SLOTSHIFT_PLATFORM_KVM_H
+#pragma once
 
 #include <linux/sched.h>
 
@@ -21,5 +20,3 @@ struct ss_absence {
 /* A thread calls these before and after a sleep, which then looks like a preemption to KVM. */
 void ss_absence_begin(struct ss_absence *absence);
 void ss_absence_end(struct ss_absence *absence);
-
-#endif

@@ -84,8 +84,7 @@ static u64 end_trial(struct gauge *gauge, struct ss_domain *domain, u64 now_ns)
 		return 0;
 	}
 	gauge->phase = PAUSING;
-	/* Staggered, or hardware that polls would be met at the same point of its round each time.
-	 */
+	/* Staggered, or hardware that polls would be met at the same point in each round. */
 	gauge->pause_ns = SHORTEST_PAUSE_NS + div_u64(gauge->longest_ns * gauge->trials, TRIALS);
 	return gauge->pause_ns;
 }

@@ -4,8 +4,7 @@
  * limit of ours: shallow as a rule, and deep in a planned sleep. From that the timer wakes the core
  * early. A halted guest's interrupt does not, so its promise limits the depth.
  */
-#ifndef SLOTSHIFT_PLATFORM_SLEEP_H
-#define SLOTSHIFT_PLATFORM_SLEEP_H
+#pragma once
 
 #include <linux/types.h>
 
@@ -35,5 +34,3 @@ struct ss_sleep_totals ss_sleep_totals(unsigned int cpu, u64 now_ns);
 bool ss_sleep_in_force(unsigned int cpu);
 /* How long before it is needed a sleeping core is woken. */
 u64 ss_sleep_lead_ns(unsigned int cpu);
-
-#endif

@@ -1,7 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* The kernel threads that deliver a guest's soft timers. Every caller holds ss_node_mutex. */
-#ifndef SLOTSHIFT_PLATFORM_TIMER_THREADS_H
-#define SLOTSHIFT_PLATFORM_TIMER_THREADS_H
+#pragma once
 
 #include <linux/sched.h>
 
@@ -18,5 +17,3 @@ struct ss_timer_thread *ss_timer_thread_of_vm(struct task_struct *vcpu_task);
 void ss_timer_thread_raise(struct ss_timer_thread *thread);
 /* The last holder gives it back its priority. */
 void ss_timer_thread_put(struct ss_timer_thread *thread);
-
-#endif

@@ -1,7 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* The queue of events for the agent. It outlives the agent, and says so when it has overflowed. */
-#ifndef SLOTSHIFT_RECORD_EVENTS_H
-#define SLOTSHIFT_RECORD_EVENTS_H
+#pragma once
 
 #include "uapi/slotshift.h"
 
@@ -14,5 +13,3 @@ bool ss_event_take(struct slotshift_event *event);
 int ss_events_listen(s64 descriptor);
 /* Once nothing posts any more. Wakes the listener a last time. */
 void ss_events_exit(void);
-
-#endif

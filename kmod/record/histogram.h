@@ -1,7 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* Histograms of durations. */
-#ifndef SLOTSHIFT_RECORD_HISTOGRAM_H
-#define SLOTSHIFT_RECORD_HISTOGRAM_H
+#pragma once
 
 #include <linux/bitops.h>
 
@@ -15,5 +14,3 @@ static inline void ss_histogram_add(struct slotshift_histogram *histogram, u64 d
 	histogram->total_ns += duration_ns;
 	histogram->longest_ns = max(histogram->longest_ns, duration_ns);
 }
-
-#endif

@@ -1,7 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* What switches and interrupts cost on a CPU, from the latest times that they took there. */
-#ifndef SLOTSHIFT_RUN_COSTS_H
-#define SLOTSHIFT_RUN_COSTS_H
+#pragma once
 
 #include "platform/chores.h"
 #include "uapi/slotshift.h"
@@ -11,8 +10,7 @@
 #define SS_SLOWNESS_PARTS 256
 
 enum ss_cost {
-	/* No probe sees these: from a timer's expiry to its handler, and from there to the guest.
-	 */
+	/* No probe sees these: from a timer's expiry to its handler, and on to the guest. */
 	SS_WAY_IN,
 	SS_WAY_BACK,
 	/* Nor this, from Linux's switch to a thread to its guest. */
@@ -65,5 +63,3 @@ static inline void ss_costs_sample(struct ss_costs_here *costs, enum ss_cost cos
 void ss_costs_distrust(struct ss_costs_here *costs);
 /* Brings "known" up to date and sums it up. It takes the CPU's lock. */
 struct slotshift_costs ss_costs_estimate(struct ss_costs_here *costs, raw_spinlock_t *lock);
-
-#endif

@@ -3,8 +3,7 @@
  * A CPU that is or can be managed. docs/locks.md gives the order of the locks, and what runs in
  * which context.
  */
-#ifndef SLOTSHIFT_RUN_CPU_H
-#define SLOTSHIFT_RUN_CPU_H
+#pragma once
 
 #include <linux/percpu.h>
 
@@ -25,8 +24,7 @@ struct ss_steps {
 	/* When the turn began, until its thread runs; and whether that was from a sleep. */
 	u64 switch_due_ns;
 	bool switch_after_sleep;
-	/* The counters when a sample of the speed began, for this vCPU, and when the next is due.
-	 */
+	/* The counters when a sample of the speed began, for whom, and when the next is due. */
 	struct ss_cycles sample;
 	struct ss_vcpu *sampled;
 	u64 next_sample_ns;
@@ -67,5 +65,3 @@ int ss_cpu_init_all(void);
 void ss_cpu_free_all(void);
 /* Gives its threads the policies that they should have. It may sleep. */
 void ss_cpu_apply_policies(unsigned int id);
-
-#endif

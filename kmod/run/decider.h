@@ -1,7 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* decide=module-core: a housekeeping CPU decides for all cores, just before each slot. */
-#ifndef SLOTSHIFT_RUN_DECIDER_H
-#define SLOTSHIFT_RUN_DECIDER_H
+#pragma once
 
 #include <linux/cpumask.h>
 
@@ -11,5 +10,3 @@
 int ss_decider_start(const struct cpumask *managed);
 void ss_decider_stop(void);
 bool ss_decider_runs(void);
-
-#endif

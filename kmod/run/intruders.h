@@ -4,8 +4,7 @@
  * vCPU of ours. It is kept an ordinary thread while it is there, and gets its policy back
  * afterwards.
  */
-#ifndef SLOTSHIFT_RUN_INTRUDERS_H
-#define SLOTSHIFT_RUN_INTRUDERS_H
+#pragma once
 
 #include <linux/sched.h>
 
@@ -31,5 +30,3 @@ void ss_intruders_review(void);
 void ss_intruders_forget(const struct task_struct *task);
 /* False if there are no more than that. */
 bool ss_intruders_describe(u32 index, struct slotshift_intruder *intruder);
-
-#endif

@@ -6,8 +6,7 @@
 
 /* A sample of the host's share covers this much of the turns, so that it holds a tick or two. */
 #define HOST_SAMPLE_NS (2 * TICK_NSEC)
-/* Once they are known, entries are timed once in so many. A prime seldom keeps step with a
- * schedule. */
+/* Known entries are timed once in so many. A prime seldom keeps step with a schedule. */
 #define SAMPLED_EVERY 7
 
 static bool in_guest(void)
@@ -40,9 +39,7 @@ static bool is_stall(const struct ss_entry *entry, u64 duration_ns)
 	return entry->cause == SLOTSHIFT_BY_SWITCHES && duration_ns > ss_grid.margin_ns;
 }
 
-/*
- * A thread that was to be switched out has stayed: the fair server or RT throttling keeps it there.
- */
+/* A thread that was to be switched out has stayed, for the fair server or RT throttling. */
 static noinline void note_long_entry(struct ss_ledger *ledger, u64 duration_ns)
 {
 	if (!ledger->interrupted && !is_idle_task(current) && !ss_is_worker(current) &&

@@ -9,8 +9,7 @@
  *
  * Every caller holds the CPU's lock and, unless noted, runs on that CPU.
  */
-#ifndef SLOTSHIFT_RUN_LEDGER_H
-#define SLOTSHIFT_RUN_LEDGER_H
+#pragma once
 
 #include "run/costs.h"
 #include "run/thread.h"
@@ -39,8 +38,7 @@ struct ss_ledger {
 	const void *timer;
 	/* It has woken a guest in another's turn, and taken a step for that. */
 	bool woke_guest;
-	/* Until then other interrupts held the CPU's own timer up, and a guest paid for the last.
-	 */
+	/* Until then other interrupts held the CPU's timer up, and a guest paid for the last. */
 	u64 overdue_until_ns;
 	bool guest_paid;
 
@@ -48,13 +46,11 @@ struct ss_ledger {
 	struct ss_culprit culprit;
 	u64 culprit_ns;
 
-	/* The cost that the next entry into a guest ends, since when, or SS_COSTS. Read unlocked.
-	 */
+	/* The cost that the next entry to a guest ends, or SS_COSTS (read unlocked); its start. */
 	enum ss_cost sampling;
 	u64 sampling_since_ns;
 	u32 occasions;
-	/* When the timer began to take the CPU from one thread for another, if nothing came
-	 * between. */
+	/* When the timer began to take the CPU from one thread for another, undisturbed. */
 	u64 handover_began_ns;
 	/* Towards the next sample of the host's share. */
 	u64 turns_ns;
@@ -62,8 +58,7 @@ struct ss_ledger {
 	struct ss_costs_here costs;
 };
 
-/* An interrupt's handler begins or ends. One that serves several timers counts as several.
-With no turn the time may be 0. */
+/* A handler begins or ends: one for each timer of an interrupt. With no turn the time may be 0. */
 void ss_ledger_interrupt(struct ss_ledger *ledger, const void *timer, u64 now_ns);
 void ss_ledger_end_interrupt(struct ss_ledger *ledger, u64 now_ns);
 /* The CPU's own timer, which was due then. */
@@ -90,5 +85,3 @@ const struct ss_culprit *ss_ledger_culprit(const struct ss_ledger *ledger, u64 s
 void ss_ledger_join(struct ss_ledger *ledger, struct ss_thread *thread, u64 now_ns);
 /* A thread is detached. */
 void ss_ledger_forget(struct ss_ledger *ledger, const struct ss_thread *thread);
-
-#endif

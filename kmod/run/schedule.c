@@ -77,8 +77,7 @@ static u32 take_ticks(u64 *time_ns)
 	return min(ticks, ss_tick_of(SS_MAX_CYCLE));
 }
 
-/* Hands what the ledger has booked for a vCPU to the scheduler, as its turn ends. What others took
- * is owed as if at full speed, which is never too little. */
+/* As a turn ends. What others took is owed as if at full speed, which is never too little. */
 static void credit_turn(struct ss_core *core, struct ss_vcpu *vcpu, u32 speed, u32 too_slow)
 {
 	struct ss_account *account = &vcpu->account;

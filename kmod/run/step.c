@@ -32,8 +32,7 @@ bool ss_has_turn(const struct ss_cpu *cpu, const struct ss_vcpu *vcpu)
 	return cpu->active && !cpu->steps.decided && cpu->schedule.span_vcpu == vcpu;
 }
 
-/* The change may be made on another CPU, which then has to tell this one to start its timer anew.
- */
+/* The change may be made on another CPU, which then has to have this one's timer started anew. */
 u64 ss_first_open_tick(const struct ss_cpu *cpu, u64 delay_ns)
 {
 	const u64 from_ns = max(ktime_get_ns() + delay_ns, ss_start_ns(cpu->schedule.core->now));

@@ -3,8 +3,7 @@
  * Carries a CPU's decisions out, each at its time. Every caller holds the CPU's lock. A step wakes
  * nobody, so that lock may be taken under the run queue's.
  */
-#ifndef SLOTSHIFT_RUN_STEP_H
-#define SLOTSHIFT_RUN_STEP_H
+#pragma once
 
 #include "run/cpu.h"
 
@@ -39,5 +38,3 @@ void ss_end_sleep(struct ss_cpu *cpu, u64 now_ns);
 bool ss_has_turn(const struct ss_cpu *cpu, const struct ss_vcpu *vcpu);
 /* The start of the first slot for which a change that is made after this delay comes in time. */
 u64 ss_first_open_tick(const struct ss_cpu *cpu, u64 delay_ns);
-
-#endif

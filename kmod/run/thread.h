@@ -1,7 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* A thread that is bound to a vCPU. */
-#ifndef SLOTSHIFT_RUN_THREAD_H
-#define SLOTSHIFT_RUN_THREAD_H
+#pragma once
 
 #include <linux/cpumask.h>
 #include <linux/sched.h>
@@ -25,8 +24,7 @@ struct ss_thread {
 	struct task_struct *task;
 	struct ss_gate *gate;
 	struct ss_vcpu *vcpu;
-	/* Where it is pinned, and the CPU that has it attached, if any. Probes read both unlocked.
-	 */
+	/* Where it is pinned, and the CPU that has it attached, if any. Probes take no lock. */
 	unsigned int cpu;
 	struct ss_cpu *home;
 	/* In the lists of struct ss_dispatch: sharing or held while attached, stale, and line. */
@@ -38,8 +36,7 @@ struct ss_thread {
 	unsigned int priority;
 	/* Outside its turns it is an ordinary thread; otherwise it is held back. */
 	bool shares;
-	/* It is held all the same until there is slack, which saves two changes of policy a turn.
-	 */
+	/* It is held even so until there is slack, which saves two changes of policy a turn. */
 	bool parked;
 	/* It is not pinned to its core, so it has no turns and nothing holds it back. */
 	bool strayed;
@@ -67,12 +64,11 @@ struct ss_thread {
 	/* The timer that woke it last, which is taken to be its guest's. Only ever compared. */
 	const void *timer;
 
-	/* Since when it has wanted to run and has not, and when it woke. Each is 0 if it has run.
-	 */
+	/* Since when it has wanted to run and has not, and when it woke; 0 if it has run. */
 	u64 waits_since_ns;
 	u64 woke_ns;
-	/* Since when it is blocked or between cores, or 0, and how long it was so earlier in this
-	 * wait. */
+	/* Since when it is blocked or between cores, or 0; and for how long before, in this wait.
+	 */
 	u64 blocked_since_ns;
 	u64 wait_blocked_ns;
 	bool wait_counted;
@@ -112,5 +108,3 @@ static inline bool ss_wants_to_run(const struct ss_thread *thread)
 {
 	return thread && READ_ONCE(thread->state) == SS_THREAD_RUNNABLE && !thread->strayed;
 }
-
-#endif

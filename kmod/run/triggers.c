@@ -16,6 +16,8 @@ struct triggers {
 	struct ss_kick kick;
 	/* A vCPU is marked that cannot wait. The kick or the next switch takes the step. */
 	bool must_decide;
+	/* Atomic: Linux has moved one of its threads away. */
+	bool has_strays;
 };
 
 static DEFINE_PER_CPU(struct triggers, all_triggers);
@@ -115,6 +117,10 @@ static void on_kick(void)
 	struct ss_vcpu *changed;
 
 	raw_spin_lock(&cpu->lock);
+	if (xchg(&triggers->has_strays, false)) {
+		ss_dispatch_mark_strays(&cpu->dispatch, false);
+		ss_chores_request();
+	}
 	changed = list_first_entry_or_null(&cpu->schedule.changed, struct ss_vcpu, changed);
 	if (cpu->active && triggers->must_decide && changed) {
 		if (changed->thread)
@@ -163,6 +169,15 @@ void ss_timer_delay(struct ss_cpu *cpu, u64 delay_ns)
 {
 	triggers_of(cpu)->delay_ns = delay_ns;
 	ss_timer_rearm(cpu);
+}
+
+/* A real-time thread on a foreign core would take other VMs' time. The chores bring it back. */
+void ss_on_straying(struct ss_thread *thread, unsigned int home)
+{
+	WRITE_ONCE(thread->moved, true);
+	/* Pairs with the exchange in on_kick(). */
+	smp_store_release(&per_cpu(all_triggers, home).has_strays, true);
+	ss_kick(&per_cpu(all_triggers, home).kick);
 }
 
 static void note_wakeup(struct ss_cpu *cpu, struct ss_thread *thread, u32 slept, u64 now_ns)

@@ -3,8 +3,7 @@
  * What makes a CPU take a step: its hard timer, which fires only when a decision runs out, and a
  * thread that sleeps or wakes. That is decided where it is seen, with no interrupt of its own.
  */
-#ifndef SLOTSHIFT_RUN_TRIGGERS_H
-#define SLOTSHIFT_RUN_TRIGGERS_H
+#pragma once
 
 #include <linux/hrtimer.h>
 
@@ -28,13 +27,11 @@ void ss_timer_delay(struct ss_cpu *cpu, u64 delay_ns);
 
 /* The rest is for the probes. */
 
-/* Under the lock of the thread's run queue, on any CPU. */
+/* These two under the scheduler's locks, on any CPU. */
+void ss_on_straying(struct ss_thread *thread, unsigned int home);
 void ss_on_wakeup(struct ss_thread *thread);
-/* These three on an active CPU: the first under its run queue's lock, the others in an interrupt.
- */
+/* These three on an active CPU: the first under its run queue's lock, the rest in interrupts. */
 void ss_on_switch(struct ss_cpu *cpu, bool sleeps, struct task_struct *to);
 /* The timer may be NULL. */
 void ss_on_interrupt(struct ss_cpu *cpu, const struct hrtimer *timer);
 void ss_after_interrupt(struct ss_cpu *cpu);
-
-#endif

@@ -2,19 +2,11 @@
 #include "run/watch.h"
 
 #include <linux/interrupt.h>
-#include <linux/irq_work.h>
 
 #include "platform/chores.h"
 #include "platform/probes.h"
 #include "run/intruders.h"
 #include "run/triggers.h"
-
-struct stray_alarm {
-	struct irq_work work;
-	struct ss_cpu *cpu;
-};
-
-static DEFINE_PER_CPU(struct stray_alarm, stray_alarms);
 
 /*
  * From Linux 7 on a probe can be preempted, and is no RCU reader by itself. The other probes here
@@ -31,17 +23,6 @@ static void on_exit(void *unused, struct task_struct *task)
 	rcu_read_unlock();
 }
 
-/* A real-time thread on a foreign core would take other VMs' time. The chores bring it back. */
-static void demote_strays(struct irq_work *work)
-{
-	struct ss_cpu *cpu = container_of(work, struct stray_alarm, work)->cpu;
-
-	raw_spin_lock(&cpu->lock);
-	ss_dispatch_mark_strays(&cpu->dispatch, false);
-	raw_spin_unlock(&cpu->lock);
-	ss_chores_request();
-}
-
 /* Under the scheduler's locks, where nothing can be woken. */
 static void on_migration(void *unused, struct task_struct *task, int destination)
 {
@@ -49,10 +30,8 @@ static void on_migration(void *unused, struct task_struct *task, int destination
 	const unsigned int home = thread ? READ_ONCE(thread->cpu) : destination;
 
 	ss_intruders_see_move(task, destination);
-	if (home != destination) {
-		WRITE_ONCE(thread->moved, true);
-		irq_work_queue(&per_cpu(stray_alarms, home).work);
-	}
+	if (home != destination)
+		ss_on_straying(thread, home);
 }
 
 /* This and the next run under the lock of the task's run queue. */
@@ -150,11 +129,6 @@ static struct ss_probe watched[] = {
 
 int ss_watch_init(void)
 {
-	unsigned int id;
-
-	for_each_possible_cpu(id)
-		per_cpu(stray_alarms, id) =
-			(struct stray_alarm){ IRQ_WORK_INIT_HARD(demote_strays), ss_cpu_of(id) };
 	ss_gates_init(on_leaving_gate);
 	ss_intruders_init();
 	return ss_probes_attach(watched);
@@ -162,11 +136,7 @@ int ss_watch_init(void)
 
 void ss_watch_exit(void)
 {
-	unsigned int id;
-
 	ss_probes_detach();
 	ss_triggers_exit();
 	ss_intruders_exit();
-	for_each_possible_cpu(id)
-		irq_work_sync(&per_cpu(stray_alarms, id).work);
 }

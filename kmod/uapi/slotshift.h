@@ -3,8 +3,7 @@
  * The requests of /dev/slotshift. Times are slot numbers unless they end in _ns. Verdicts, actions,
  * kinds and policies are the enums of kmod/core. docs/module.md lists the errors.
  */
-#ifndef SLOTSHIFT_UAPI_SLOTSHIFT_H
-#define SLOTSHIFT_UAPI_SLOTSHIFT_H
+#pragma once
 
 #include <linux/ioctl.h>
 #include <linux/types.h>
@@ -257,8 +256,7 @@ enum slotshift_cause {
 	SLOTSHIFT_BY_FREQUENCY,
 	/* Switches between vCPUs. */
 	SLOTSHIFT_BY_SWITCHES,
-	/* Its thread slept although its guest had not halted, or was on its way from another core.
-	 */
+	/* Its thread slept though its guest had not halted, or was between two cores. */
 	SLOTSHIFT_BY_BLOCKING,
 	/* The core's timer came late, and Linux shows nothing that held it up. */
 	SLOTSHIFT_BY_STALL,
@@ -274,8 +272,7 @@ struct slotshift_shortfall {
 	__u64 lost_ns;
 	/* Of that, what its jobs had left at their deadlines. */
 	__u64 missed_ns;
-	/* Its longest wait and the longest that it was promised. Both 0 if it never waited longer.
-	 */
+	/* Its longest wait, and the longest that it was promised. 0 if it never waited longer. */
 	__u64 wait_ns;
 	__u64 latency_ns;
 	/* The cause that took most. */
@@ -291,8 +288,7 @@ struct slotshift_delivery {
 	/* Slots that were its to use, and their worth at full speed. */
 	__u64 granted;
 	__u64 granted_at_full_speed;
-	/* The promised work that it wanted; and what it got, with what a halted guest left unused.
-	 */
+	/* The promised work that it wanted; and what it got, with what a halted guest left. */
 	__u64 due_ns;
 	__u64 delivered_ns;
 	/* Waits that were longer than promised. */
@@ -456,13 +452,9 @@ struct slotshift_event {
 #define SLOTSHIFT_TAKE_EVENTS _IOWR(SLOTSHIFT_IOCTL, 0x51, struct slotshift_list)
 /* Of struct slotshift_intruder. */
 #define SLOTSHIFT_LIST_INTRUDERS _IOWR(SLOTSHIFT_IOCTL, 0x52, struct slotshift_list)
-/*
- * Gives every core and thread back to Linux, and leaves the module unconfigured, as after loading.
- */
+/* Gives every core and thread back to Linux, and leaves the module unconfigured. */
 #define SLOTSHIFT_RESET _IO(SLOTSHIFT_IOCTL, 0x53)
 /* From now on a core sets aside what it has lately been measured to cost. */
 #define SLOTSHIFT_ADOPT_COSTS _IOWR(SLOTSHIFT_IOCTL, 0x54, struct slotshift_adopt_costs)
 /* In nanoseconds. */
 #define SLOTSHIFT_SET_MARGIN _IOW(SLOTSHIFT_IOCTL, 0x55, __u64)
-
-#endif

@@ -43,6 +43,25 @@ TEST_F(EnergyTest, ThreadsKeepTheirWorkAndLatencyUnderEveryPolicy) {
   EXPECT_EQ(engine_->Report(kCore)->missed_jobs, 0);
 }
 
+TEST_F(EnergyTest, UnderTheDefaultPolicyACoreSleepsForJustAsLongAsItHasNoVcpu) {
+  // Each thread that visits the core makes it choose an idle state anew.
+  const auto deep_sleeps_after_a_visit = [&] {
+    const uint64_t before = DeepSleeps();
+    Shell(absl::StrCat("busybox taskset -c ", kCore, " true"));
+    SleepUntil(Now() + 50);
+    return DeepSleeps() - before;
+  };
+  EXPECT_GT(deep_sleeps_after_a_visit(), 0);
+  EXPECT_EQ(engine_->Report(kCore)->effective_policy, SS_BSS);
+  EXPECT_GT(engine_->Report(kCore)->time_asleep, absl::Milliseconds(20));
+
+  Start(OfClass(1, VcpuClass::kAperiodic));
+  SleepUntil(Now() + 10);
+  EXPECT_EQ(deep_sleeps_after_a_visit(), 0);
+  ASSERT_OK(engine_->Move(1, kOtherCore));
+  EXPECT_GT(deep_sleeps_after_a_visit(), 0);
+}
+
 TEST_F(EnergyTest, NoTimerFiresDuringASleepAndTheCoreWakesInTime) {
   SetPolicy(SS_DPM);
   Guest& guest = Start(Periodic(1, 2, 20));

@@ -134,26 +134,24 @@ TEST_F(ExactTermsTest, ASplitVcpuKeepsItsPromiseUnderEveryPolicy) {
             0);
 }
 
-// Linux warns of a thread that is sent to a departing CPU while it holds a lock in the kernel, and
-// the lab fails a run for that.
-TEST_F(ExactTermsTest, ASplitVcpuOutlastsItsCoresGoingOfflineAtAnyMoment) {
+TEST_F(ExactTermsTest, NoCpuComesOrGoesWhileAVcpuIsSplit) {
   const Demand demand = {580'000, absl::Milliseconds(4)};
   const VcpuSpec split = SplitAsking(1, demand);
   Guest& guest = Start(split);
   guest.SetMode(Guest::Mode::kSpinInKernel);
-  for (int round = 0; round < 10; ++round) {
-    const std::string online = CpuFile("online", round % 2 ? kCore : kOtherCore);
-    SleepUntil(Now() + 10 + round);
-    ASSERT_EQ(WriteFile(online, "0"), 0);
-    ASSERT_EQ(WriteFile(online, "1"), 0);
+  for (const int core : {kCore, kOtherCore}) {
+    SleepUntil(Now() + 10 + core);
+    EXPECT_EQ(WriteFile(CpuFile("online", core), "0"), EBUSY);
   }
   guest.SetMode(Guest::Mode::kHalt);
-  EXPECT_EQ(Await(EngineEvent::Kind::kShortfall).vcpu, 1);
   const uint64_t period = split.terms.period_ticks / kTicksInSlot;
-  SleepUntil(Now() + 100);
   Measure({&guest}, 10 * period, period);
   EXPECT_GE(guest.Result().share, demand.utilization_ppm / 1e6 * (1 - kSwitchingCost));
   EXPECT_LE(guest.Result().longest_gap, demand.latency);
+
+  ASSERT_OK(engine_->RemoveVcpu(1));
+  EXPECT_EQ(WriteFile(CpuFile("online", kOtherCore), "0"), 0);
+  EXPECT_EQ(WriteFile(CpuFile("online", kOtherCore), "1"), 0);
 }
 
 TEST_F(ExactTermsTest, ASplitVcpuLeavesNothingWhenItIsRefusedOrItsThreadExits) {

@@ -85,6 +85,17 @@ TEST_F(JobTest, AHaltReturnsTheBudgetOnlyUnderReclaim) {
   ExpectPromiseKept(1, guest);
 }
 
+TEST_F(JobTest, ReclaimingTakesNoTimerWhileItsGuestRuns) {
+  VcpuSpec reclaiming = Periodic(1, 16, 20);
+  reclaiming.reclaim_on_halt = true;
+  Guest& guest = Start(reclaiming);
+  guest.SetMode(Guest::Mode::kSpin);
+  SleepUntil(Now() + 40);
+  const uint64_t before = Statistic("timers");
+  SleepUntil(Now() + 200);
+  EXPECT_LE(Statistic("timers") - before, 3 * 10);
+}
+
 TEST_F(JobTest, UnderReclaimAJobWaitsForItsGuestToWakeAndEndsWhenItHalts) {
   VcpuSpec spec = OfClass(1, VcpuClass::kAperiodic);
   spec.reclaim_on_halt = true;

@@ -148,9 +148,10 @@ TEST_F(PeriodicTest, AFullCoreIsNotStalledForAnOrdinaryThread) {
 TEST_F(PeriodicTest, TheTimerFiresOnlyWhenTheDecisionChanges) {
   SleepUntil(Add(Periodic(1, 20, 40)).start_slot + 10);
   const uint64_t before = Statistic("timers");
+  const uint64_t on_empty_core = Statistic("timers", kOtherCore);
   SleepUntil(Now() + 400);
   EXPECT_NEAR(Statistic("timers") - before, 2 * 10, 1);
-  EXPECT_EQ(Statistic("timers", kOtherCore), 0);
+  EXPECT_EQ(Statistic("timers", kOtherCore), on_empty_core);
 }
 
 TEST_F(PeriodicTest, TheForecastComesTrue) {

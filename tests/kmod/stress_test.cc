@@ -21,14 +21,22 @@ class StressTest : public ModuleTest {
     }
   }
 
+  // A vCPU that is split or moving holds the change back.
+  void SetOnline(int core, const std::string& state) {
+    if (WriteFile(CpuFile("online", core), state) == 0) return;
+    const std::vector<HeldVcpu> held = engine_->Vcpus().value();
+    for (const HeldVcpu& vcpu : held) ASSERT_OK(engine_->RemoveVcpu(vcpu.spec.id));
+    EXPECT_EQ(WriteFile(CpuFile("online", core), state), 0);
+  }
+
   void Disturb() {
     const size_t which = random_() % busy_.size();
     const int core = 1 + static_cast<int>(random_() % 2);
     switch (random_() % 12) {
       case 0:
-        EXPECT_EQ(WriteFile(CpuFile("online", core), "0"), 0);
+        SetOnline(core, "0");
         SendRequests(20);
-        EXPECT_EQ(WriteFile(CpuFile("online", core), "1"), 0);
+        SetOnline(core, "1");
         break;
       case 1:
         WriteFile(CpuFile("cpufreq/scaling_governor", core), "performance");

@@ -4,6 +4,7 @@
 #include <array>
 #include <filesystem>
 #include <random>
+#include <sstream>
 
 #include "absl/strings/str_cat.h"
 #include "kmod/uapi/slotshift.h"
@@ -45,6 +46,27 @@ TEST_F(WakeupTest, AWokenThreadRunsAheadOfAGreedyOneWithAnEarlierDeadline) {
   EXPECT_LE(waker.Result().longest_gap, options_.margin);
   EXPECT_GE(waker.Result().naps, 120);
   ExpectPromiseKept(2, greedy);
+}
+
+TEST_F(WakeupTest, AWakeupAndItsHaltRingNoInterruptOfTheirOwn) {
+  const auto rung = [] {
+    uint64_t sum = 0;
+    std::istringstream lines(ReadFile("/proc/interrupts"));
+    for (std::string line; std::getline(lines, line);) {
+      std::string kind;
+      uint64_t count = 0;
+      std::istringstream(line) >> kind >> count >> count;
+      if (kind == "IWI:" || kind == "CAL:") sum += count;
+    }
+    return sum;
+  };
+  Guest& waker = Start(Periodic(1, 5, 20));
+  Guest& greedy = Start(Periodic(2, 14, 20));
+  waker.NapFor(kNap);
+  const uint64_t before = rung() + Statistic("timers");
+  Measure({&waker, &greedy}, 400);
+  ASSERT_GE(waker.Result().naps, 480);
+  EXPECT_LT(rung() + Statistic("timers") - before, waker.Result().naps / 4);
 }
 
 TEST_F(WakeupTest, AThreadThatAskedForSlotsWaitsForThem) {

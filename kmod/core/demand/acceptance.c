@@ -7,8 +7,8 @@
  *	laxity(d) = (d - now) - the demand that is due by d.
  *
  * It has two parts. P(d) is the laxity that the tasks, the table, the breathers and the costs
- *leave, and A(d) is the aperiodic demand that is due by d, so laxity(d) = P(d) - A(d). The core is
- *steady once all that was admitted has started and a new hyperperiod H has begun. From then on
+ * leave, and A(d) is the aperiodic demand that is due by d, so laxity(d) = P(d) - A(d). The core
+ * is steady once all that was admitted has started and a new hyperperiod H has begun. From then on
  *
  *	P(d + H) = P(d) + gain,		gain = H x (1 - their share).
  *
@@ -26,8 +26,7 @@
  *
  *  1. A rises only at aperiodic deadlines. Call D and each of those after it a checkpoint. Then
  *
- *	the least laxity from D on = the least, over checkpoints a, of (least P from a on) - A(a).
- *(2)
+ *	least laxity from D on = the least over checkpoints a of (least P from a on) - A(a).  (2)
  *
  *  2. A checkpoint far ahead is moved back by k hyperperiods into the first steady one:
  *
@@ -41,9 +40,7 @@
 #include "../state/costs.h"
 #include "demand.h"
 
-/*
- * A checkpoint is a heap item: a moved deadline a, and as its tie A(a) above the number of moves.
- */
+/* A checkpoint is a heap item: a moved deadline a, with the tie A(a) above the number of moves. */
 #define MOVES_BITS 32
 
 static uint64_t gain_per_hyperperiod(const struct ss_demand *scan)
@@ -139,9 +136,7 @@ static void add_checkpoints(const struct ss_demand *scan, uint64_t backlog, uint
 	add_checkpoint(scan, deadline, by_deadline);
 }
 
-/*
- * Adds the demand due by "end" to *demand, and returns the least P on the way, "end" included.
- */
+/* Adds the demand due by "end" to *demand, and returns the least P up to and at "end". */
 static int64_t scan_to(struct ss_demand *scan, uint64_t end, uint64_t *demand)
 {
 	int64_t least = (int64_t)SS_LAST_TICK;

@@ -1,7 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* Inside the core: every job still to be served, in the order of deadlines. */
-#ifndef SLOTSHIFT_CORE_DEMAND_DEMAND_H
-#define SLOTSHIFT_CORE_DEMAND_DEMAND_H
+#pragma once
 
 #include "../state/state.h"
 
@@ -37,5 +36,3 @@ void ss_demand_add_aperiodic(struct ss_demand *scan);
 
 /* Takes the next job, unless that is due after a time. */
 bool ss_demand_next(struct ss_demand *scan, uint64_t up_to, struct ss_due *due);
-
-#endif

@@ -1,13 +1,10 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* Letting time pass. */
-#ifndef SLOTSHIFT_CORE_EDF_ADVANCE_H
-#define SLOTSHIFT_CORE_EDF_ADVANCE_H
+#pragma once
 
 #include "../state/state.h"
 
-#ifdef __cplusplus
-extern "C" {
-#endif
+SS_BEGIN_C
 
 /*
  * Moves on to a time, charging the running job at the least speed that was really in force.
@@ -20,8 +17,4 @@ bool ss_advance(struct ss_core *core, uint64_t now, uint32_t speed);
 /* Drops what is overdue and releases what is due at core->now. */
 void ss_release_due(struct ss_core *core);
 
-#ifdef __cplusplus
-}
-#endif
-
-#endif
+SS_END_C

@@ -1,7 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* Inside the core: when a breather is taken, and how idle time pays it off. */
-#ifndef SLOTSHIFT_CORE_EDF_BREATHING_H
-#define SLOTSHIFT_CORE_EDF_BREATHING_H
+#pragma once
 
 #include "serving.h"
 
@@ -32,5 +31,3 @@ struct ss_leeway ss_leeway_of(struct ss_core *core, const struct ss_turn *turn);
  */
 void ss_leave_windows(struct ss_core *core, uint64_t from, uint64_t until);
 void ss_pay_breather(struct ss_core *core, uint64_t from, uint64_t until);
-
-#endif

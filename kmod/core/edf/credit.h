@@ -8,19 +8,15 @@
  * in, and before that only so far that it still does. A task has its next period too to be repaid
  * in, and what is still owed after that is reported as unpaid.
  */
-#ifndef SLOTSHIFT_CORE_EDF_CREDIT_H
-#define SLOTSHIFT_CORE_EDF_CREDIT_H
+#pragma once
 
 #include "../state/state.h"
 
-#ifdef __cplusplus
-extern "C" {
-#endif
+SS_BEGIN_C
 
 /* In ticks at full speed. */
 struct ss_losses {
-	/* On the way into its turns, whoever is fined for that. Its budget includes some of that:
-	 * see state/costs.h. */
+	/* On the way into its turns, whoever is fined. Its budget includes some: state/costs.h. */
 	uint32_t switching;
 	/* To anything else. */
 	uint32_t taken;
@@ -65,8 +61,4 @@ static inline uint64_t ss_collect(struct ss_core *core, struct ss_job *job, uint
 	return ticks;
 }
 
-#ifdef __cplusplus
-}
-#endif
-
-#endif
+SS_END_C

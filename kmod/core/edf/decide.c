@@ -101,8 +101,7 @@ static void decide_to_run(struct ss_core *core, const struct ss_turn *turn, bool
 	uint64_t yields_before = job->deadline;
 
 	if (job->waived) {
-		/* With nobody else ready it goes on into what it has waived, and yields to anyone.
-		 */
+		/* Alone, it goes on into what it has waived, and yields to anyone. */
 		if (core->ready.count == !!job->demand) {
 			pace.ticks = job->demand + job->waived;
 			yields_before = SS_NEVER;

@@ -1,13 +1,10 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* Deciding who runs, how fast and until when. */
-#ifndef SLOTSHIFT_CORE_EDF_DECIDE_H
-#define SLOTSHIFT_CORE_EDF_DECIDE_H
+#pragma once
 
 #include "../state/state.h"
 
-#ifdef __cplusplus
-extern "C" {
-#endif
+SS_BEGIN_C
 
 /* Returns the standing decision, or makes one. No slack is spent while best-effort work waits. */
 const struct ss_decision *ss_decide(struct ss_core *core, bool best_effort_waiting);
@@ -18,8 +15,4 @@ const struct ss_decision *ss_decide(struct ss_core *core, bool best_effort_waiti
  */
 void ss_make_way(struct ss_core *core);
 
-#ifdef __cplusplus
-}
-#endif
-
-#endif
+SS_END_C

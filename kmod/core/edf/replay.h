@@ -1,13 +1,10 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* Playing the scheduler with no clock. */
-#ifndef SLOTSHIFT_CORE_EDF_REPLAY_H
-#define SLOTSHIFT_CORE_EDF_REPLAY_H
+#pragma once
 
 #include "../state/state.h"
 
-#ifdef __cplusplus
-extern "C" {
-#endif
+SS_BEGIN_C
 
 /*
  * Decides and advances, on time and at the speeds decided, up to a time. For copies and models.
@@ -15,8 +12,4 @@ extern "C" {
  */
 void ss_run_until(struct ss_core *core, uint64_t now);
 
-#ifdef __cplusplus
-}
-#endif
-
-#endif
+SS_END_C

@@ -23,9 +23,7 @@
 /* That moment, in multiples of the cost of an interruption. */
 #define GRACE_SWITCHES 6
 
-/*
- * Books as much of a waking job's budget as fits, at the expense of guests that are still halted.
- */
+/* Books as much of a waking job's budget as fits, at the expense of guests that are halted. */
 static void take_back(struct ss_core *core, struct ss_job *job)
 {
 	const uint32_t waived = job->waived;

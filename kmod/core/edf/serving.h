@@ -1,7 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* Inside the core: which of the guests that have woken runs next. */
-#ifndef SLOTSHIFT_CORE_EDF_SERVING_H
-#define SLOTSHIFT_CORE_EDF_SERVING_H
+#pragma once
 
 #include "../state/state.h"
 
@@ -17,5 +16,3 @@ struct ss_turn {
 
 /* Its job is NULL if none may run, and EDF decides. */
 struct ss_turn ss_serve_woken(struct ss_core *core);
-
-#endif

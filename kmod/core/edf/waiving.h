@@ -6,8 +6,7 @@
  *
  * Only the demand is owed, and counted in the spare capacities.
  */
-#ifndef SLOTSHIFT_CORE_EDF_WAIVING_H
-#define SLOTSHIFT_CORE_EDF_WAIVING_H
+#pragma once
 
 #include "books.h"
 
@@ -52,5 +51,3 @@ void ss_waive_overruns(struct ss_core *core);
 void ss_waive_kept(struct ss_core *core);
 /* Books again what halted guests have waived, whether it fits or not. False if some is left. */
 bool ss_book_kept(struct ss_core *core);
-
-#endif

@@ -5,14 +5,11 @@
  * ss_spare_until() gives for the first deadline that it delays. It is asked only while that is
  * known.
  */
-#ifndef SLOTSHIFT_CORE_POLICY_KIND_H
-#define SLOTSHIFT_CORE_POLICY_KIND_H
+#pragma once
 
 #include "../state/state.h"
 
-#ifdef __cplusplus
-extern "C" {
-#endif
+SS_BEGIN_C
 
 struct ss_policy_kind {
 	/* As users write it. */
@@ -37,8 +34,4 @@ struct ss_policy_kind {
 #define SS_DECLARE_POLICY(constant, name) extern const struct ss_policy_kind ss_##name;
 SS_POLICIES(SS_DECLARE_POLICY)
 
-#ifdef __cplusplus
-}
-#endif
-
-#endif
+SS_END_C

@@ -1,13 +1,10 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* Looking an energy policy up, and carrying out what it asks for. */
-#ifndef SLOTSHIFT_CORE_POLICY_POLICIES_H
-#define SLOTSHIFT_CORE_POLICY_POLICIES_H
+#pragma once
 
 #include "kind.h"
 
-#ifdef __cplusplus
-extern "C" {
-#endif
+SS_BEGIN_C
 
 /* The policy is below SS_POLICY_COUNT. */
 const struct ss_policy_kind *ss_policy_of(enum ss_policy policy);
@@ -29,8 +26,4 @@ uint32_t ss_policy_woken_speed(const struct ss_core *core);
 /* Improves on a decision to idle at full speed until the next release. */
 void ss_policy_rest(const struct ss_core *core, struct ss_decision *decision);
 
-#ifdef __cplusplus
-}
-#endif
-
-#endif
+SS_END_C

@@ -67,9 +67,7 @@ static void catch_up_on_breather(struct ss_spare *spare, const struct ss_core *c
 		credit_breather(spare, deadline, paid_off ? budget : budget - next->demand);
 }
 
-/*
- * Tells a new index of the work that was done before it came, some jobs at a time. True once done.
- */
+/* Tells a new index of the work that was done before, some jobs at a time. True once done. */
 static bool catch_up(struct ss_spare *spare, const struct ss_core *core)
 {
 	for (uint32_t credits = 0; spare->known_places < core->places_used; spare->known_places++) {

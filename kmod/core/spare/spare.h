@@ -7,14 +7,11 @@
  * NULL), so build a new one from a snapshot, outside the lock, and install
  * it. The caller owns the memory, and may free it when core->spare no longer points there.
  */
-#ifndef SLOTSHIFT_CORE_SPARE_SPARE_H
-#define SLOTSHIFT_CORE_SPARE_SPARE_H
+#pragma once
 
 #include "../state/state.h"
 
-#ifdef __cplusplus
-extern "C" {
-#endif
+SS_BEGIN_C
 
 /* Bytes of memory, aligned to 8, for the index of this core as it is now. */
 size_t ss_spare_size(const struct ss_core *core);
@@ -74,8 +71,4 @@ uint64_t ss_first_deadline_with_work(const struct ss_core *core);
 /* The start, now or later, of the interval that a job's deadline ends. Needs ss_spare_known(). */
 uint64_t ss_interval_start(const struct ss_core *core, uint64_t deadline);
 
-#ifdef __cplusplus
-}
-#endif
-
-#endif
+SS_END_C

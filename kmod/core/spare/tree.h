@@ -16,8 +16,7 @@
  * ever cleared. The walks do not branch on the side that they come from, which is as good as
  * random. Its "slots" are the steps of the index; laxity and credits are in ticks.
  */
-#ifndef SLOTSHIFT_CORE_SPARE_TREE_H
-#define SLOTSHIFT_CORE_SPARE_TREE_H
+#pragma once
 
 #include "../state/arithmetic.h"
 
@@ -205,5 +204,3 @@ static inline int64_t ss_tree_laxity(const struct ss_tree *tree, uint32_t slot, 
 	}
 	return tree->least[ss_tree_blocks_ahead(tree, slot)] + excess;
 }
-
-#endif

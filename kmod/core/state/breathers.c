@@ -25,8 +25,7 @@ struct ss_breather_terms ss_breathers_beside_fair_server(uint64_t slot_ns)
 	return (struct ss_breather_terms){ (uint32_t)budget, (uint32_t)window };
 }
 
-/* Equal windows repeat sooner, which keeps the spare index small, so they may be a tenth shorter.
- */
+/* Equal windows repeat sooner, which keeps the spare index small. They may be a tenth short. */
 struct ss_windows ss_windows_for(uint32_t cycle, uint32_t longest)
 {
 	if (cycle <= longest)

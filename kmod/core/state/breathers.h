@@ -9,14 +9,11 @@
  * Tasks and tables come first. Where they leave no room for a breather in every window, the windows
  * are made longer, and a core that they fill has none. Aperiodic jobs always have to leave room.
  */
-#ifndef SLOTSHIFT_CORE_STATE_BREATHERS_H
-#define SLOTSHIFT_CORE_STATE_BREATHERS_H
+#pragma once
 
 #include "arithmetic.h"
 
-#ifdef __cplusplus
-extern "C" {
-#endif
+SS_BEGIN_C
 
 /* In slots. */
 struct ss_breather_terms {
@@ -90,8 +87,4 @@ struct ss_breather ss_breather_at(struct ss_windows windows, uint32_t budget, ui
 struct ss_breather ss_breather_after(const struct ss_breathers *breathers, uint32_t slot_bits,
 				     uint64_t time);
 
-#ifdef __cplusplus
-}
-#endif
-
-#endif
+SS_END_C

@@ -10,14 +10,11 @@
  *
  * Admission and every spender of slack keep to that, and edf/credit.h repays from the rest.
  */
-#ifndef SLOTSHIFT_CORE_STATE_COSTS_H
-#define SLOTSHIFT_CORE_STATE_COSTS_H
+#pragma once
 
 #include "jobs.h"
 
-#ifdef __cplusplus
-extern "C" {
-#endif
+SS_BEGIN_C
 
 /* The overhead is a fraction with so many bits. */
 #define SS_OVERHEAD_BITS 20
@@ -78,8 +75,4 @@ void ss_reckon_overhead(struct ss_core *core);
 /* True if the lasting tasks keep their deadlines on the supply. It takes a time. */
 bool ss_costs_fit(const struct ss_core *core);
 
-#ifdef __cplusplus
-}
-#endif
-
-#endif
+SS_END_C

@@ -1,7 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* A binary min-heap in the caller's memory. The caller sees to it that there is room. */
-#ifndef SLOTSHIFT_CORE_STATE_HEAP_H
-#define SLOTSHIFT_CORE_STATE_HEAP_H
+#pragma once
 
 #include "types.h"
 
@@ -68,5 +67,3 @@ static inline uint64_t ss_heap_first_time(const struct ss_heap *heap)
 {
 	return heap->count ? heap->items[0].time : SS_NEVER;
 }
-
-#endif

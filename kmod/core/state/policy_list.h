@@ -3,8 +3,7 @@
  * Every energy policy. To add one, write policy/NAME.c, which defines ss_NAME, and add its line at
  * the end: a policy's number is part of the module's requests.
  */
-#ifndef SLOTSHIFT_CORE_STATE_POLICY_LIST_H
-#define SLOTSHIFT_CORE_STATE_POLICY_LIST_H
+#pragma once
 
 /* clang-format off */
 #define SS_POLICIES(POLICY) \
@@ -21,5 +20,3 @@ enum ss_policy {
 	SS_POLICY_COUNT
 };
 /* clang-format on */
-
-#endif

@@ -1,7 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* What one core's scheduler holds. core.h explains the terms. */
-#ifndef SLOTSHIFT_CORE_STATE_STATE_H
-#define SLOTSHIFT_CORE_STATE_STATE_H
+#pragma once
 
 #include "arithmetic.h"
 #include "breathers.h"
@@ -88,8 +87,7 @@ struct ss_decision {
 	/* The first tick at which the decision can differ, or SS_NEVER. */
 	uint64_t until;
 	enum ss_action action;
-	/* The speed that is counted on, and the one to ask for: higher while a raise is under way.
-	 */
+	/* The speed to count on, and the one to ask for: higher while a raise is under way. */
 	uint32_t speed;
 	uint32_t asks;
 	/* For SS_RUN only. */
@@ -153,8 +151,7 @@ struct ss_job {
 	uint32_t order;
 	/* The ticks of its WCET that are there for the switch to it. */
 	uint32_t surplus;
-	/* See edf/credit.h. Of the debt: what core->owed counts, and what is from the last period.
-	 */
+	/* See edf/credit.h. The last three are parts of the debt: due, old and not yet lost. */
 	uint32_t fine;
 	uint32_t debt;
 	uint32_t owed;
@@ -276,5 +273,3 @@ static inline void ss_cut(struct ss_core *core, uint64_t at)
 {
 	core->decision.until = ss_min(core->decision.until, ss_max(at, core->now));
 }
-
-#endif

@@ -1,13 +1,10 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* An offline table: the jobs that one core repeats every cycle. */
-#ifndef SLOTSHIFT_CORE_STATE_TABLE_H
-#define SLOTSHIFT_CORE_STATE_TABLE_H
+#pragma once
 
 #include "types.h"
 
-#ifdef __cplusplus
-extern "C" {
-#endif
+SS_BEGIN_C
 
 /* One job, in slots from the start of the cycle: release < deadline <= cycle, wcet >= 1. */
 struct ss_table_entry {
@@ -51,8 +48,4 @@ enum ss_verdict ss_table_init(struct ss_table *table, uint32_t cycle,
 			      const struct ss_table_entry *entries, uint32_t count,
 			      struct ss_table_fault *fault);
 
-#ifdef __cplusplus
-}
-#endif
-
-#endif
+SS_END_C

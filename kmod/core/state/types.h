@@ -1,7 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* The little that the core needs from its surroundings, in the kernel and outside it. */
-#ifndef SLOTSHIFT_CORE_STATE_TYPES_H
-#define SLOTSHIFT_CORE_STATE_TYPES_H
+#pragma once
 
 #ifdef __KERNEL__
 #include <linux/stddef.h>
@@ -12,6 +11,14 @@
 #include <stddef.h>
 #include <stdint.h>
 #include <string.h>
+#endif
+
+#ifdef __cplusplus
+#define SS_BEGIN_C extern "C" {
+#define SS_END_C }
+#else
+#define SS_BEGIN_C
+#define SS_END_C
 #endif
 
 /* Later than any time. */
@@ -50,5 +57,3 @@ enum ss_verdict {
 	/* The core has changed since the test. Test again. */
 	SS_STALE,
 };
-
-#endif
