@@ -65,8 +65,8 @@ void ss_schedule_start(struct ss_schedule *schedule)
 	schedule->span_vcpu = ss_schedule_describe(schedule, schedule->core, &schedule->span);
 }
 
-/* Takes the whole ticks out of a time. */
-static u32 take_ticks(u64 *time_ns)
+/* Takes the whole ticks out of a time, and returns their worth at a speed. */
+static u32 take_work(const struct ss_core *core, u64 *time_ns, u32 speed)
 {
 	u64 ticks;
 
@@ -74,18 +74,17 @@ static u32 take_ticks(u64 *time_ns)
 		return 0;
 	ticks = ss_ticks_within(*time_ns);
 	*time_ns -= min(*time_ns, ss_duration_ns(ticks));
-	return min(ticks, ss_tick_of(SS_MAX_CYCLE));
+	return DIV_ROUND_UP_ULL(min(ticks, ss_tick_of(SS_MAX_CYCLE)) * speed, core->full_speed);
 }
 
-/* As a turn ends. What others took is owed as if at full speed, which is never too little. */
+/* Hands what the ledger has booked for a vCPU to the scheduler, as its turn ends. */
 static void credit_turn(struct ss_core *core, struct ss_vcpu *vcpu, u32 speed, u32 too_slow)
 {
 	struct ss_account *account = &vcpu->account;
 	const struct ss_losses losses = {
-		.switching =
-			div_u64((u64)take_ticks(&account->switching_ns) * speed, core->full_speed),
-		.taken = take_ticks(&account->taken_ns) + too_slow,
-		.caused = take_ticks(&account->caused_ns),
+		.switching = take_work(core, &account->switching_ns, speed),
+		.taken = take_work(core, &account->taken_ns, speed) + too_slow,
+		.caused = take_work(core, &account->caused_ns, core->full_speed),
 	};
 
 	account->tally.included += ss_credit(core, losses);

@@ -145,6 +145,7 @@ TEST_F(ExactTermsTest, NoCpuComesOrGoesWhileAVcpuIsSplit) {
   }
   guest.SetMode(Guest::Mode::kHalt);
   const uint64_t period = split.terms.period_ticks / kTicksInSlot;
+  SleepUntil(Now() + 100);
   Measure({&guest}, 10 * period, period);
   EXPECT_GE(guest.Result().share, demand.utilization_ppm / 1e6 * (1 - kSwitchingCost));
   EXPECT_LE(guest.Result().longest_gap, demand.latency);

@@ -201,17 +201,20 @@ std::vector<double> ModuleTest::SlotsInEachPeriod(VcpuId id, uint64_t from, uint
   return slots;
 }
 
-// It has more than its budget only by what it was repaid.
+// It has more than its budget only by what it was repaid, and less only by what it was fined.
 void ModuleTest::ExpectEveryBudget(VcpuId id, uint64_t from, uint64_t to) {
+  SCOPED_TRACE(absl::StrCat("vCPU ", id, " from slot ", from));
   const uint32_t budget = Held(id)->spec.terms.budget_ticks / kTicksInSlot;
   const std::vector<double> granted = SlotsInEachPeriod(id, from, to);
-  EXPECT_THAT(granted,
-              testing::AllOf(testing::Not(testing::IsEmpty()), testing::Each(testing::Ge(budget))))
-      << "vCPU " << id << " from slot " << from;
+  EXPECT_FALSE(granted.empty());
   double beyond = 0;
-  for (const double slots : granted) beyond += slots - budget;
-  EXPECT_LE(absl::Floor(beyond * options_.slot, absl::Nanoseconds(1)), Refunded(id))
-      << "vCPU " << id << " from slot " << from;
+  double lacking = 0;
+  for (const double slots : granted) {
+    beyond += slots - budget;
+    lacking += std::max(0.0, budget - slots);
+  }
+  EXPECT_LE(absl::Floor(beyond * options_.slot, absl::Nanoseconds(1)), Refunded(id));
+  EXPECT_LE(absl::Floor(lacking * options_.slot, absl::Nanoseconds(1)), TimeOf(id, "fined_ns="));
 }
 
 void ModuleTest::ExpectPromiseKept(VcpuId id, const Guest& guest) {
@@ -228,9 +231,8 @@ void ModuleTest::ExpectWaitWithinBound(VcpuId id, const Guest& guest) {
       << "vCPU " << id;
 }
 
-absl::Duration ModuleTest::Refunded(VcpuId id) {
+absl::Duration ModuleTest::TimeOf(VcpuId id, const std::string& key) {
   const std::string text = ReadFile("/sys/kernel/debug/slotshift/vcpus");
-  const std::string key = "refunded_ns=";
   const size_t line = text.find(absl::StrCat("vcpu=", id, " "));
   return absl::Nanoseconds(std::stoll(text.substr(text.find(key, line) + key.size())));
 }

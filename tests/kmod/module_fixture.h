@@ -77,7 +77,9 @@ class ModuleTest : public testing::Test {
   // By its own clock in the last window, it got its share and never waited too long.
   void ExpectPromiseKept(VcpuId id, const Guest& guest);
   void ExpectWaitWithinBound(VcpuId id, const Guest& guest);
-  static absl::Duration Refunded(VcpuId id);
+  // From its line in debugfs.
+  static absl::Duration TimeOf(VcpuId id, const std::string& key);
+  static absl::Duration Refunded(VcpuId id) { return TimeOf(id, "refunded_ns="); }
   uint64_t Statistic(const std::string& name, int core = kCore);
 
   EngineOptions options_{.cores = {kCore, kOtherCore}};

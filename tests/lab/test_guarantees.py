@@ -9,14 +9,13 @@ from pathlib import Path
 import pytest
 
 from deploy.lab.trial import mix
-from deploy.lab.trial.verdict import TOLERANCE, broken
+from deploy.lab.trial.verdict import broken
 from support import lab
 
 pytestmark = pytest.mark.lab
 
 TOP_MHZ = 2300
 SLACK_PPM = 1_000_000 - sum(promise.utilization_ppm for promise in mix.PROMISES)
-LEAST_SLACK_PPM = SLACK_PPM * (1 - TOLERANCE)
 SLOT_NS = 1_000_000
 TICKS_IN_SLOT = 1024
 # What a job gets back each time that a waking guest interrupts it.
@@ -46,6 +45,15 @@ def trial(request, tmp_path_factory):
             "fast": "hardware" not in request.param}
 
 
+def least_slack_ppm(trial):
+    """What the node's measured costs leave: its own share, and a switch to each job and back."""
+    costs = trial["churn"]["last"]["engine"]["costs"]
+    vcpus = [vm["vcpus"][0] for vm in trial["churn"]["with_visitor"]["vms"]]
+    switching = sum(2 * costs["switch_ns"] / (vcpu["period_slots"] * SLOT_NS)
+                    for vcpu in vcpus if vcpu.get("period_slots"))
+    return SLACK_PPM - costs["host_ppm"] - switching * 1_000_000
+
+
 def slowed_mhz(trial):
     """Where a thread switches frequency, jobs run one step faster to pay for its time."""
     return 1600 if trial["fast"] else 1700
@@ -57,7 +65,7 @@ def test_each_vm_gets_its_share_and_latency_while_all_are_greedy(trial):
 
 def test_a_best_effort_vm_gets_the_slack_and_no_more(trial):
     work_ppm = trial["greedy"]["reports"][mix.GREEDY]["work_ppm"]
-    assert LEAST_SLACK_PPM <= work_ppm <= SLACK_PPM + 10_000
+    assert least_slack_ppm(trial) <= work_ppm <= SLACK_PPM + 10_000
 
 
 def test_a_halting_vm_never_wakes_later_than_its_latency(trial):
@@ -119,7 +127,7 @@ def test_the_module_finds_no_shortfall_through_churn_and_every_policy(trial):
 def test_extra_takes_the_slots_that_nobody_was_promised(trial):
     reports = trial["extra"]["reports"]
     assert broken([*mix.PROMISES, mix.VISITOR], reports) == []
-    assert reports[mix.VISITOR.domain]["work_ppm"] >= LEAST_SLACK_PPM
+    assert reports[mix.VISITOR.domain]["work_ppm"] >= least_slack_ppm(trial)
 
 
 def test_extra_shares_the_slack_with_best_effort_vms(trial):
@@ -143,7 +151,7 @@ def test_work_and_latency_are_kept_under_each_energy_policy(trial, policy):
 def test_no_policy_stretches_jobs_while_best_effort_work_waits(trial, policy):
     greedy = trial[f"{policy}, greedy"]
     assert greedy["running_mhz"] >= TOP_MHZ * 0.99
-    assert greedy["reports"][mix.GREEDY]["work_ppm"] >= LEAST_SLACK_PPM
+    assert greedy["reports"][mix.GREEDY]["work_ppm"] >= least_slack_ppm(trial)
 
 
 @pytest.mark.parametrize("policy", ["dvfs", "combined"])
