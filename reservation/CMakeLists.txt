@@ -38,5 +38,8 @@ slotshift_library(slotshift_power_model SOURCES energy/power_model.cc)
 
 slotshift_library(slotshift_core_speed SOURCES energy/core_speed.cc LINK slotshift_units)
 
+slotshift_library(slotshift_fitness SOURCES host/cpusets.cc host/fitness.cc host/host_files.cc
+  LINK slotshift_core_speed)
+
 slotshift_library(slotshift_policies SOURCES energy/policies.cc
   LINK slotshift_core slotshift_proto slotshift_units)

@@ -250,6 +250,11 @@ const std::vector<Setting>& Settings() {
          config.cap_was_given = true;
          return Set(config.node.engine.cap_ppm, ParseUtilization(given.value));
        }},
+      {"allow-unfit-host", "", "For trials: make promises also on cores that cannot keep them",
+       kNode,
+       [](Given given, Config& config) {
+         return Set(config.node.allows_unfit_host, ParseBool(given.value));
+       }},
       {"placement", "WAY",
        "New vCPUs go to the emptiest core (spread, default) or the fullest (pack)", kNode,
        [](Given given, Config& config) {

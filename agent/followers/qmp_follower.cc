@@ -127,7 +127,7 @@ absl::StatusOr<v1::AttachResponse> QmpFollower::ReserveAndBind(const v1::AttachR
     *response.mutable_refusal() = reserved.refusal();
     return response;
   }
-  const auto bound = node_.BindVerified(name, state->threads);
+  const auto bound = node_.BindAndAwait(name, state->threads);
   if (!bound.ok()) {
     const std::optional<HeldVm> held = node_.FindVm(name);
     if (held && held->threads.empty()) {

@@ -5,8 +5,10 @@
 #include <deque>
 #include <map>
 #include <string>
+#include <vector>
 
 #include "absl/time/time.h"
+#include "reservation/host/fitness.h"
 #include "slotshift/v1/job.pb.h"
 
 namespace slotshift::agent {
@@ -53,6 +55,10 @@ struct Notes {
   std::map<uint64_t, ShortfallNotes> shortfalls;
   // How many missed jobs have been accounted for, by engine id. Absent if none.
   std::map<uint64_t, uint64_t> known_misses;
+  // As the host was last seen.
+  std::vector<Flaw> flaws;
+  // When the table that was last loaded begins, by core.
+  std::map<int, uint64_t> table_start_slots;
   // Anything else that needs an operator, by its source.
   std::map<std::string, std::string> problems;
 };

@@ -27,6 +27,8 @@ struct NodeOptions {
   // Whether running vCPUs may be moved to make room, and new ones split, if the engine can.
   bool moves = true;
   bool splits = true;
+  // Promises are made also on cores that have a flaw.
+  bool allows_unfit_host = false;
   // By CPU. If this is empty, the host is asked.
   std::map<int, int> numa_nodes;
   // The id of each CPU's cache, by level and then by CPU. The node fills it in as it starts.

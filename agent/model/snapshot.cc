@@ -53,6 +53,11 @@ bool Snapshot::MayPlace(const v1::VcpuRequest& vcpu, int core) const {
          (IsNearItsMemory(*this, vcpu, core) || IsPinnedFromItsMemory(vcpu));
 }
 
+bool Snapshot::IsUnfit(int core) const {
+  return std::ranges::any_of(
+      notes.flaws, [&](const Flaw& flaw) { return std::ranges::binary_search(flaw.cores, core); });
+}
+
 bool Snapshot::IsPinnedFromItsMemory(const v1::VcpuRequest& vcpu) const {
   return (vcpu.has_core() || !vcpu.allowed_cores().empty()) &&
          std::ranges::none_of(options.engine.cores, [&](int core) {

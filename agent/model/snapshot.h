@@ -26,6 +26,9 @@ struct Snapshot {
   absl::Status CheckManaged(uint32_t core) const;
   // Whether its `core`, pins, partition, NUMA nodes and caches let the vCPU be placed on this core.
   bool MayPlace(const v1::VcpuRequest& vcpu, int core) const;
+  bool IsUnfit(int core) const;
+  // Whether a new promise may be made on this core.
+  bool MayPromise(int core) const { return options.allows_unfit_host || !IsUnfit(core); }
   // Whether `core` or its pins keep it from all of its NUMA nodes, which then do not count.
   bool IsPinnedFromItsMemory(const v1::VcpuRequest& vcpu) const;
   // Whether it is best-effort and pinned to CPUs of which none is managed.

@@ -3,4 +3,4 @@ slotshift_joined_library(slotshift_node
           jobs.cc node.cc placing.cc readings.cc rebalance.cc recovery.cc reservations.cc
           shortfalls.cc tables.cc upkeep.cc
   LINK slotshift_book slotshift_energy slotshift_partitions slotshift_plan slotshift_view
-       absl::cleanup Threads::Threads)
+       slotshift_host_watch absl::cleanup Threads::Threads)

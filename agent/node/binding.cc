@@ -8,12 +8,14 @@
 #include "agent/host/affinity.h"
 #include "agent/host/proc.h"
 #include "agent/host/vcpu_thread.h"
+#include "agent/model/limits.h"
 #include "agent/model/vm_records.h"
 #include "agent/plan/request_checks.h"
 #include "agent/view/vms.h"
 #include "reservation/errors/status_macros.h"
 #include "reservation/libvirt/dedicated_settings.h"
 #include "reservation/text/cpu_list.h"
+#include "reservation/text/units.h"
 #include "reservation/text/words.h"
 
 namespace slotshift::agent {
@@ -62,6 +64,15 @@ absl::Status MoveOtherThreadsAway(const NodeState& state, const VmRecord& vm, pi
     if (vcpu.has_thread() && !vcpu.outside()) vcpu_threads.push_back(vcpu.thread().thread());
   }
   return KeepOffManagedCores(process, vcpu_threads, state.options.engine.cores).status();
+}
+
+// 0 for a vCPU that has no promise to wait for.
+uint64_t StartSlotOf(const NodeState& state, const VcpuRecord& vcpu) {
+  const HeldVcpu* held = state.holdings().Find(vcpu.engine_id());
+  if (held == nullptr || !IsReserved(vcpu.request())) return 0;
+  if (IsPeriodic(vcpu.request())) return held->start_slot;
+  const auto table = state.notes.table_start_slots.find(vcpu.core());
+  return table == state.notes.table_start_slots.end() ? 0 : table->second;
 }
 
 }  // namespace
@@ -131,13 +142,28 @@ absl::StatusOr<v1::BindResponse> BindThreads(NodeState& state, const std::string
   return response;
 }
 
-absl::Duration TimeUntilStart(const SlotGrid& grid, const v1::Vm& vm) {
+absl::StatusOr<absl::Duration> StartToAwait(const NodeState& state, const std::string& name) {
   const absl::Duration now = ReadClock(CLOCK_MONOTONIC);
-  absl::Duration start = now;
-  for (const v1::Vcpu& vcpu : vm.vcpus()) {
-    if (vcpu.period_slots() != 0) start = std::max(start, grid.StartOf(vcpu.start_slot()));
+  absl::Duration latest = now;
+  const VmRecord* vm = state.records().FindVm(name);
+  if (vm == nullptr) return latest;
+  for (const VcpuRecord& vcpu : vm->vcpus()) {
+    const absl::Duration start = state.grid().StartOf(StartSlotOf(state, vcpu));
+    if (start - now <= kLongestStartWait) {
+      latest = std::max(latest, start);
+      continue;
+    }
+    // One that runs has its earlier terms until then.
+    if (vcpu.has_thread()) continue;
+    return absl::FailedPreconditionError(absl::StrCat(
+        "the promise to ", VcpuName(name, vcpu.request().id()), " begins only in ",
+        FormatTimeSpan(absl::Ceil(start - now, absl::Seconds(1))), ", and a start waits at most ",
+        FormatTimeSpan(kLongestStartWait), "; ",
+        IsPeriodic(vcpu.request())
+            ? "ask for a shorter latency, or reserve ahead with `slotctl admit` and start it later"
+            : "start it once its core's table has begun"));
   }
-  return start - now;
+  return latest;
 }
 
 }  // namespace slotshift::agent

@@ -16,7 +16,8 @@ absl::StatusOr<VcpuThreads> VerifyThreads(const NodeState& state, const v1::Bind
 absl::StatusOr<v1::BindResponse> BindThreads(NodeState& state, const std::string& name,
                                              const VcpuThreads& threads);
 
-// Until the promise of every periodic vCPU of the VM has begun.
-absl::Duration TimeUntilStart(const SlotGrid& grid, const v1::Vm& vm);
+// When the promise of every vCPU of the VM will have begun, on CLOCK_MONOTONIC. FailedPrecondition
+// if that is too long to wait.
+absl::StatusOr<absl::Duration> StartToAwait(const NodeState& state, const std::string& name);
 
 }  // namespace slotshift::agent

@@ -8,6 +8,7 @@
 #include "agent/book/job_changes.h"
 #include "agent/negotiation/negotiation.h"
 #include "agent/plan/job_checks.h"
+#include "agent/plan/vcpu_refusal.h"
 #include "reservation/errors/status_macros.h"
 #include "reservation/text/words.h"
 
@@ -77,6 +78,15 @@ absl::StatusOr<v1::SubmitJobResponse> AcceptJob(NodeState& state,
   }
   SS_RETURN_IF_ERROR(state.engine_trouble);
   SS_ASSIGN_OR_RETURN(const VcpuRecord* vcpu, AperiodicVcpu(state.snapshot(), request));
+  if (const Snapshot node = state.snapshot(); !node.MayPromise(vcpu->core())) {
+    Obstacles obstacles;
+    obstacles.unfit = {vcpu->core()};
+    *response.mutable_refusal() = RefuseVcpu(node, request.vm(), vcpu->request(), obstacles);
+    if (!request.dry_run()) {
+      state.events.PublishRefusal(Subject::kJob, request.vm(), response.refusal());
+    }
+    return response;
+  }
   spec.id = state.records().next_id();
   // Also if it is not kept: the engine may raise an event for it before it is taken back.
   state.ledger.SkipIdsUpTo(spec.id);

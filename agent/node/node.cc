@@ -7,8 +7,8 @@
 #include "agent/book/core_changes.h"
 #include "agent/book/job_changes.h"
 #include "agent/book/vm_changes.h"
+#include "agent/host/host_watch.h"
 #include "agent/host/numa.h"
-#include "agent/model/limits.h"
 #include "agent/model/vm_records.h"
 #include "agent/node/binding.h"
 #include "agent/node/configuration.h"
@@ -22,11 +22,9 @@
 #include "agent/node/tables.h"
 #include "agent/node/upkeep.h"
 #include "agent/plan/request_checks.h"
-#include "agent/view/shortfalls.h"
 #include "agent/view/status.h"
 #include "agent/view/vms.h"
 #include "reservation/errors/status_macros.h"
-#include "reservation/text/units.h"
 #include "reservation/text/words.h"
 
 namespace slotshift::agent {
@@ -36,6 +34,8 @@ namespace {
 constexpr absl::Duration kCallerCheckPeriod = absl::Milliseconds(200);
 // A window's counters are read this often, so that none wraps twice unseen.
 constexpr absl::Duration kWindowSamplePeriod = absl::Seconds(2);
+// A job cannot wait for a look at the host. Upkeep and polls take one if the last is this old.
+constexpr absl::Duration kHostLookPeriod = absl::Seconds(2);
 
 HeldVm AsHeld(const NodeState& state, const VmRecord& vm) {
   HeldVm held = {.vm = DescribeVm(state.snapshot(), vm),
@@ -73,13 +73,17 @@ absl::StatusOr<std::unique_ptr<Node>> Node::Start(const NodeOptions& options,
   SS_RETURN_IF_ERROR(Reconcile(*state));
   SS_RETURN_IF_ERROR(ApplyConfiguration(*state));
   SS_ASSIGN_OR_RETURN(Bell bell, Bell::Create());
-  return std::unique_ptr<Node>(new Node(std::move(state), std::move(bell)));
+  std::unique_ptr<Node> node(new Node(std::move(state), std::move(bell)));
+  node->LookAtHost();
+  return node;
 }
 
 Node::Node(std::unique_ptr<NodeState> state, Bell bell)
     : state_(std::move(state)),
+      host_watch_(std::make_unique<HostWatch>(managed_cores())),
       housekeeper_(
           std::make_unique<Housekeeper>(std::move(bell), state_->engine->EventFd(), [this] {
+            LookAtHost(kHostLookPeriod);
             const std::lock_guard lock(mutex_);
             CatchUp(*state_);
             return DoUpkeep(*state_);
@@ -95,8 +99,18 @@ auto Node::Locked(const Change& change) {
   return change(*state_);
 }
 
+CoreSpeeds Node::LookAtHost(absl::Duration age) {
+  std::optional<HostWatch::Sight> sight = enforces() ? host_watch_->LookAfter(age) : std::nullopt;
+  if (!sight) return {};
+  const std::lock_guard lock(mutex_);
+  // Under stock Linux the governor is the measurement's, and gives way to any promise.
+  if (!state_->window || state_->window->policy) state_->notes.flaws = std::move(sight->flaws);
+  return std::move(sight->speeds);
+}
+
 absl::StatusOr<v1::ReserveResponse> Node::Reserve(const v1::ReserveRequest& request,
                                                   const FollowerTerms& terms) {
+  LookAtHost();
   std::unique_lock turn(reserving_mutex_, std::defer_lock);
   if (!request.dry_run()) turn.lock();
   const absl::Cleanup wake = [this] { housekeeper_->Wake(); };
@@ -107,22 +121,24 @@ absl::StatusOr<v1::ReserveResponse> Node::Reserve(const v1::ReserveRequest& requ
 }
 
 absl::StatusOr<v1::BindResponse> Node::Bind(const v1::BindRequest& request) {
-  absl::Duration wait;
+  SS_ASSIGN_OR_RETURN(const VcpuThreads threads,
+                      Locked([&](NodeState& state) { return VerifyThreads(state, request); }));
+  return BindAndAwait(request.name(), threads);
+}
+
+absl::StatusOr<v1::BindResponse> Node::BindAndAwait(const std::string& name,
+                                                    const VcpuThreads& threads) {
+  absl::Duration start;
   const auto bind = [&](NodeState& state) -> absl::StatusOr<v1::BindResponse> {
     InterruptStockLinux(state, "the start of a VM");
-    SS_ASSIGN_OR_RETURN(const VcpuThreads threads, VerifyThreads(state, request));
-    SS_ASSIGN_OR_RETURN(v1::BindResponse response, BindThreads(state, request.name(), threads));
-    if (enforces()) wait = TimeUntilStart(state.grid(), response.vm());
-    return response;
+    if (enforces()) {
+      SS_ASSIGN_OR_RETURN(start, StartToAwait(state, name));
+    }
+    return BindThreads(state, name, threads);
   };
   SS_ASSIGN_OR_RETURN(v1::BindResponse response, Locked(bind));
-  // libvirt lets the guest run when the hook returns, and by then the promise must hold.
-  absl::SleepFor(std::min(wait, kLongestStartWait));
-  if (wait > kLongestStartWait) {
-    response.add_warnings(
-        absl::StrCat("the promise begins only in ",
-                     FormatTimeSpan(absl::Ceil(wait - kLongestStartWait, absl::Milliseconds(1)))));
-  }
+  // The caller lets the guest run when this returns, and by then the promise must hold.
+  absl::SleepFor(start - ReadClock(CLOCK_MONOTONIC));
   return response;
 }
 
@@ -208,13 +224,14 @@ absl::StatusOr<v1::GetScheduleResponse> Node::GetSchedule(const v1::GetScheduleR
 }
 
 absl::StatusOr<v1::GetStatusResponse> Node::GetStatus() {
+  const CoreSpeeds speeds = LookAtHost();
   SS_ASSIGN_OR_RETURN(v1::GetStatusResponse status, Locked(ReadStatus));
-  // Outside the lock, as this reads several files for each core.
-  if (enforces()) AddSpeeds(ReadCoreSpeeds(managed_cores()), status);
+  AddSpeeds(speeds, status);
   return status;
 }
 
 v1::GetCapacityResponse Node::GetCapacity() {
+  LookAtHost(kHostLookPeriod);
   return Locked([](const NodeState& state) { return DescribeCapacity(state.snapshot()); });
 }
 

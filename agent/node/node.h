@@ -13,7 +13,9 @@
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "absl/time/time.h"
 #include "agent/node/follower_terms.h"
+#include "reservation/energy/core_speed.h"
 #include "slotshift/v1/event.pb.h"
 #include "slotshift/v1/job.pb.h"
 #include "slotshift/v1/reservation.pb.h"
@@ -25,6 +27,7 @@ namespace slotshift::agent {
 class Bell;
 class Engine;
 class EventLog;
+class HostWatch;
 class Housekeeper;
 class Store;
 struct NodeOptions;
@@ -67,7 +70,10 @@ class Node {
   // False if the engine never touches a thread.
   bool enforces() const;
 
-  // Bind for threads that the caller has verified. It does not wait for the promise to begin.
+  // Bind for threads that the caller has verified.
+  absl::StatusOr<v1::BindResponse> BindAndAwait(const std::string& name,
+                                                const VcpuThreads& threads);
+  // The same for a guest that cannot be held back, so it does not wait for the promise to begin.
   // Repeating it restores their affinity and priority, and raises no event.
   absl::StatusOr<v1::BindResponse> BindVerified(const std::string& name,
                                                 const VcpuThreads& threads);
@@ -90,10 +96,14 @@ class Node {
   template <typename Change>
   auto Locked(const Change& change);
 
+  // Notes the host's flaws, unless they were seen within `age`. Call it without the lock.
+  CoreSpeeds LookAtHost(absl::Duration age = absl::ZeroDuration());
+
   // Taken first, so that reservations do not outdate each other's plans.
   std::mutex reserving_mutex_;
   std::mutex mutex_;
   std::unique_ptr<NodeState> state_;
+  std::unique_ptr<HostWatch> host_watch_;
   std::unique_ptr<Housekeeper> housekeeper_;
 };
 

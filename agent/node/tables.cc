@@ -39,7 +39,10 @@ absl::StatusOr<v1::LoadTableResponse> TryTable(NodeState& state, v1::Table table
   SS_ASSIGN_OR_RETURN(Offer offer, state.engine->LoadTable(wanted->spec, Mode::kAsk));
   if (offer.verdict == SS_OK && mode == Mode::kCommit) {
     SS_ASSIGN_OR_RETURN(offer, CommitTable(state, std::move(table), wanted));
-    if (offer.verdict == SS_OK) AnnounceTable(state, wanted, offer.start_slot);
+    if (offer.verdict == SS_OK) {
+      state.notes.table_start_slots[wanted->spec.core] = offer.start_slot;
+      AnnounceTable(state, wanted, offer.start_slot);
+    }
   }
   if (offer.verdict == SS_OK) {
     response.mutable_loaded()->set_start_slot(offer.start_slot);
@@ -109,6 +112,7 @@ absl::Status RestoreTable(NodeState& state, int core, const CoreReport& report) 
       return absl::FailedPreconditionError(
           RefuseTable(state.snapshot(), *stored, offer.verdict).message());
     }
+    state.notes.table_start_slots[core] = offer.start_slot;
   }
   state.enforcer.NoteTable(core, std::move(stored));
   return absl::OkStatus();

@@ -23,6 +23,8 @@ struct Seeker {
   const HeldVcpu* held = nullptr;
   std::optional<int> home;
   std::vector<int> candidates;
+  // The cores that would be candidates, if they could keep a promise.
+  std::vector<int> unfit;
   // It runs, so it has to keep its place in the engine or its promise would have a gap.
   bool runs = false;
   // By cycle length: nothing if the latency cannot be met at all.
@@ -95,11 +97,26 @@ class Attempt {
                                : may_leave && MayPlace(request, core);
       const bool has_entries =
           request.vcpu_class() != v1::VCPU_CLASS_TABLE || load.table().slots_by_key.contains(key);
-      if (load.online() && allowed && has_entries) seeker.candidates.push_back(core);
+      if (!load.online() || !allowed || !has_entries) continue;
+      const bool barred = !node_.MayPromise(core) && IsNewPromise(request, core);
+      (barred ? seeker.unfit : seeker.candidates).push_back(core);
     }
     if (std::ranges::count(seeker.candidates, seeker.home) == 0) seeker.home.reset();
     draft_.Spend(node_.holdings.loads().size() * kEffortOfACore);
     return seeker;
+  }
+
+  // What was promised stays so on its cores, and is restored wherever there is room.
+  bool IsNewPromise(const v1::VcpuRequest& request, int core) const {
+    if (request.vcpu_class() == v1::VCPU_CLASS_BEST_EFFORT) return false;
+    const VcpuRecord* old = FindVcpu(held_, request.id());
+    if (old == nullptr || request.vcpu_class() != old->request().vcpu_class() ||
+        !AskForTheSame(request, old->request())) {
+      return true;
+    }
+    const std::optional<Split> split = TermsOf(*old).split;
+    const bool is_its_own = core == old->core() || (split && core == split->second_core);
+    return !is_its_own && !Same(request, old->request());
   }
 
   bool MayPlace(const v1::VcpuRequest& request, int core) const {
@@ -179,15 +196,16 @@ class Attempt {
   std::optional<int64_t> Score(Seeker& seeker, int core) const {
     const CoreLoad& load = draft_.Load(core);
     const auto siblings = siblings_.find(core);
-    // One sibling outweighs any difference in load.
-    const int64_t crowding =
-        !approach_.tight && siblings != siblings_.end() ? siblings->second << 32 : 0;
-    if (!IsPeriodic(seeker.record.request())) return int64_t{load.SlackEachPpm(1)} - crowding;
+    // One sibling outweighs any difference in load, and a flaw outweighs all siblings.
+    const int64_t drawbacks =
+        (!approach_.tight && siblings != siblings_.end() ? siblings->second << 32 : 0) +
+        (node_.IsUnfit(core) ? int64_t{1} << 48 : 0);
+    if (!IsPeriodic(seeker.record.request())) return int64_t{load.SlackEachPpm(1)} - drawbacks;
     const std::optional<Terms> terms = TermsOn(seeker, load);
     if (!terms || !load.StaysUnderCap(PartsOf(core, *terms).front())) return std::nullopt;
     const bool pack = approach_.tight || node_.options.placement == Placement::kPack;
     const int64_t free_ppm = load.FreePpm();
-    return (pack ? -free_ppm : free_ppm) - terms->SharePpm() - crowding;
+    return (pack ? -free_ppm : free_ppm) - terms->SharePpm() - drawbacks;
   }
 
   static bool ChangesInPlace(const Seeker& seeker, const VcpuSpec& spec) {
@@ -322,6 +340,7 @@ class Attempt {
     if (!error.ok() && !absl::IsUnimplemented(error)) return error;
     Obstacles obstacles;
     obstacles.verdicts = failure.verdicts;
+    obstacles.unfit = seeker.unfit;
     obstacles.unsupported = std::string(error.message());
     if (seeker.runs) obstacles.rooted_on = seeker.record.core();
     obstacles.is_split = seeker.runs && seeker.held->spec.terms.split;

@@ -39,7 +39,9 @@ std::vector<int> CoresForJob(const Snapshot& node, const VcpuRecord& vcpu) {
   // A thread is never live on two cores, so jobs that it has tie it to their core.
   if (!node.records.HasJobs(vcpu.engine_id())) {
     for (const auto& [core, load] : node.holdings.loads()) {
-      if (load.online() && node.MayPlace(vcpu.request(), core)) candidates.push_back(core);
+      if (load.online() && node.MayPromise(core) && node.MayPlace(vcpu.request(), core)) {
+        candidates.push_back(core);
+      }
     }
   }
   return candidates;

@@ -97,6 +97,7 @@ class RoomSearch {
     for (const Core& core : cores_) {
       const bool allowed =
           core.number != tenant.spec.core && node.MayPlace(tenant.request, core.number) &&
+          node.MayPromise(core.number) &&
           node.NumaNodeOf(core.number) == node.NumaNodeOf(tenant.spec.core) &&
           draft_.Load(core.number).cycle_ticks() % tenant.spec.terms.period_ticks == 0;
       mover.welcome.push_back(allowed ? Welcome::kAlone : Welcome::kNone);

@@ -5,12 +5,32 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "agent/model/vm_records.h"
+#include "reservation/mapping/whole_core.h"
 #include "reservation/text/cpu_list.h"
 #include "reservation/text/units.h"
 #include "reservation/text/words.h"
 
 namespace slotshift::agent {
 namespace {
+
+// Each cause with its fix.
+std::string FlawsOf(const Snapshot& node, const std::vector<int>& cores) {
+  std::vector<std::string> texts;
+  for (const Flaw& flaw : node.notes.flaws) {
+    if (std::ranges::find_first_of(flaw.cores, cores) == flaw.cores.end()) continue;
+    texts.push_back(absl::StrCat(flaw.cause, " (", flaw.fix, ")"));
+  }
+  return absl::StrJoin(texts, ", and ");
+}
+
+v1::Refusal WithoutFitCores(const Snapshot& node, const std::vector<int>& cores) {
+  v1::Refusal refusal =
+      MakeRefusal(v1::Refusal::REASON_UNFIT_HOST,
+                  absl::StrCat("can be promised nothing, because ", FlawsOf(node, cores),
+                               ". For a trial, set `allow-unfit-host = on` in slotshiftd.conf"));
+  refusal.set_core(cores.front());
+  return refusal;
+}
 
 v1::Refusal WithoutCandidates(const Snapshot& node, const v1::VcpuRequest& vcpu,
                               const Obstacles& obstacles) {
@@ -101,9 +121,14 @@ v1::Refusal WithoutCapacity(const Snapshot& node, const v1::VcpuRequest& vcpu,
     why = absl::StrCat("which takes ", FormatUtilization(terms->SharePpm()), " of a core, but ",
                        where, " has ", FormatUtilization(load->FreePpm()), " free");
   }
-  const std::optional<std::string> advice = RoundingAdvice(demand, timing);
-  refusal.set_message(
-      absl::StrCat("asks for ", InWords(demand), ", ", why, advice ? ". " + *advice : ""));
+  if (const auto advice = RoundingAdvice(demand, timing)) absl::StrAppend(&why, ". ", *advice);
+  // Under the cap, the measured costs can still keep it off an empty core.
+  if (load->ReservedPpm() == 0 || FitsOnlyAWholeCore(demand, timing, node.options.engine.cap_ppm)) {
+    absl::StrAppend(&why, ". ", kWholeCoreAdvice);
+  } else if (!obstacles.unfit.empty()) {
+    absl::StrAppend(&why, ". It could use more cores, but ", FlawsOf(node, obstacles.unfit));
+  }
+  refusal.set_message(absl::StrCat("asks for ", InWords(demand), ", ", why));
   return refusal;
 }
 
@@ -112,7 +137,10 @@ v1::Refusal Explain(const Snapshot& node, const v1::VcpuRequest& vcpu, const Obs
     return MakeRefusal(v1::Refusal::REASON_NOT_SUPPORTED,
                        "cannot be admitted: " + obstacles.unsupported);
   }
-  if (obstacles.candidates.empty()) return WithoutCandidates(node, vcpu, obstacles);
+  if (obstacles.candidates.empty()) {
+    return obstacles.unfit.empty() ? WithoutCandidates(node, vcpu, obstacles)
+                                   : WithoutFitCores(node, obstacles.unfit);
+  }
   if (obstacles.is_split) {
     return MakeRefusal(v1::Refusal::REASON_NEEDS_RESTART,
                        "runs split over two cores, and cannot take other terms or cores without a "

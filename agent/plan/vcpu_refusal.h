@@ -15,6 +15,8 @@ namespace slotshift::agent {
 struct Obstacles {
   // The cores that it could have used, loaded with the VM's vCPUs that were placed before it.
   std::vector<std::pair<int, const CoreLoad*>> candidates;
+  // Those that it could have used too, but for their flaws.
+  std::vector<int> unfit;
   // The answers of those that were tested.
   std::map<int, ss_verdict> verdicts;
   // The engine's words, if it does not offer what was asked for.

@@ -4,13 +4,13 @@
 
 #include <algorithm>
 #include <array>
-#include <map>
 #include <vector>
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_join.h"
 #include "agent/events/timestamps.h"
+#include "reservation/host/fitness.h"
 #include "reservation/text/cpu_list.h"
 #include "reservation/text/units.h"
 #include "reservation/text/words.h"
@@ -51,13 +51,6 @@ std::string ThreadFix(const Snapshot& node, const HostThread& thread, const std:
   }
   return "keep that VM's other threads off the managed cores, with <emulatorpin> and "
          "<iothreadpin>";
-}
-
-std::string CapText(const CoreSpeed& speed) {
-  return absl::StrCat("capped at ", speed.allowed_khz / 1000, " of ", speed.full_khz / 1000,
-                      " MHz by ",
-                      speed.governor.empty() ? "scaling_max_freq"
-                                             : absl::StrCat("the ", speed.governor, " governor"));
 }
 
 constexpr char kCapFix[] = "`slotctl doctor` gives the command that lifts the cap";
@@ -176,24 +169,6 @@ std::string IntruderProblem(const Snapshot& node, const Intruder& intruder, cons
   return absl::StrCat("core ", intruder.thread.core, " has a real-time thread that was not ",
                       "admitted, ", ThreadText(intruder.thread, vm), ": ",
                       ReachText(intruder.reach), "; ", ThreadFix(node, intruder.thread, vm));
-}
-
-void AddSpeeds(const CoreSpeeds& speeds, v1::GetStatusResponse& status) {
-  std::map<std::string, std::vector<int>> cores_by_cap;
-  for (v1::CoreStatus& core : *status.mutable_cores()) {
-    const auto found = speeds.find(static_cast<int>(core.capacity().core()));
-    if (found == speeds.end()) continue;
-    const auto& [number, speed] = *found;
-    core.set_full_speed_khz(speed.full_khz);
-    core.set_allowed_khz(speed.allowed_khz);
-    if (speed.capped()) cores_by_cap[CapText(speed)].push_back(number);
-  }
-  for (const auto& [cap, cores] : cores_by_cap) {
-    const bool one = cores.size() == 1;
-    status.add_problems(absl::StrCat(one ? "core " : "cores ", FormatCpuList(cores),
-                                     one ? " is " : " are ", cap,
-                                     ", but shares are promised at full speed; ", kCapFix));
-  }
 }
 
 }  // namespace slotshift::agent

@@ -1,4 +1,4 @@
-// Shortfalls, intruders and capped cores as callers see them, each with its cause and its fix.
+// Shortfalls and intruders as callers see them, each with its cause and its fix.
 #pragma once
 
 #include <string>
@@ -21,8 +21,5 @@ v1::Shortfall DescribeShortfall(const Snapshot& node, const Shortfall& shortfall
 // `who` is a VcpuName().
 std::string ShortfallProblem(const std::string& who, int core, const v1::Shortfall& shortfall);
 std::string IntruderProblem(const Snapshot& node, const Intruder& intruder, const std::string& vm);
-
-// Gives each core its speed, and lists those that are capped as problems.
-void AddSpeeds(const CoreSpeeds& speeds, v1::GetStatusResponse& status);
 
 }  // namespace slotshift::agent

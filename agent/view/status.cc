@@ -18,6 +18,10 @@ v1::EngineInfo DescribeEngine(const Snapshot& node) {
   engine.set_name(info.name);
   engine.set_enforces(info.enforces);
   engine.mutable_notes()->Assign(info.notes.begin(), info.notes.end());
+  if (info.enforces && node.options.allows_unfit_host) {
+    engine.set_allows_unfit_host(true);
+    engine.add_notes("allow-unfit-host is on, for a trial: it admits what this host may not keep.");
+  }
   engine.set_slot_us(absl::ToInt64Microseconds(info.grid.slot));
   engine.set_margin_us(absl::ToInt64Microseconds(node.margin()));
   engine.set_cap_ppm(node.options.engine.cap_ppm);
@@ -37,7 +41,8 @@ std::map<int, v1::CoreCapacity> CapacityByCore(const Snapshot& node) {
     capacity.set_online(load.online());
     capacity.set_cycle_slots(load.cycle_slots());
     capacity.set_reserved_ppm(load.ReservedPpm());
-    capacity.set_free_ppm(load.FreePpm());
+    capacity.set_free_ppm(node.MayPromise(core) ? load.FreePpm() : 0);
+    capacity.set_unfit(node.IsUnfit(core));
     capacity.set_table_ppm(SharePpm(load.table().slots, load.cycle_slots()));
     capacity.set_reserved_vcpus(load.reserved_vcpus());
     capacity.set_best_effort_vcpus(load.best_effort_vcpus());
@@ -99,6 +104,13 @@ v1::CoreStatus DescribeCore(const v1::CoreCapacity& capacity, const CoreReport& 
 }
 
 void AddProblems(const Snapshot& node, v1::GetStatusResponse& status) {
+  for (const Flaw& flaw : node.notes.flaws) {
+    status.add_problems(absl::StrCat(flaw.cause,
+                                     node.options.allows_unfit_host
+                                         ? ", so what allow-unfit-host admits there may not hold; "
+                                         : ", so no new promise is made there; ",
+                                     flaw.fix));
+  }
   for (const v1::CoreStatus& core : status.cores()) {
     const std::string name = absl::StrCat("core ", core.capacity().core());
     if (!core.capacity().online()) {
@@ -159,6 +171,15 @@ v1::GetStatusResponse DescribeStatus(const Snapshot& node, const CoreReports& re
   AddProblems(node, status);
   for (const std::string& risk : RisksAtPresentCosts(node)) status.add_problems(risk);
   return status;
+}
+
+void AddSpeeds(const CoreSpeeds& speeds, v1::GetStatusResponse& status) {
+  for (v1::CoreStatus& core : *status.mutable_cores()) {
+    const auto speed = speeds.find(static_cast<int>(core.capacity().core()));
+    if (speed == speeds.end()) continue;
+    core.set_full_speed_khz(speed->second.full_khz);
+    core.set_allowed_khz(speed->second.allowed_khz);
+  }
 }
 
 v1::SetPolicyResponse DescribeCores(const Snapshot& node, const CoreReports& reports) {

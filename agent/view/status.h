@@ -4,6 +4,7 @@
 #include <map>
 
 #include "agent/model/snapshot.h"
+#include "reservation/energy/core_speed.h"
 
 namespace slotshift::agent {
 
@@ -13,6 +14,7 @@ v1::GetCapacityResponse DescribeCapacity(const Snapshot& node);
 // From a report of every managed core. Without the start time and the energy.
 v1::GetStatusResponse DescribeStatus(const Snapshot& node, const CoreReports& reports);
 // Those that have a report.
+void AddSpeeds(const CoreSpeeds& speeds, v1::GetStatusResponse& status);
 v1::SetPolicyResponse DescribeCores(const Snapshot& node, const CoreReports& reports);
 
 }  // namespace slotshift::agent

@@ -4,7 +4,7 @@
 #include <string>
 
 #include "orchestrator-client/doctor/finding.h"
-#include "orchestrator-client/doctor/host_files.h"
+#include "reservation/host/host_files.h"
 
 namespace slotshift::doctor {
 

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "orchestrator-client/doctor/finding.h"
-#include "orchestrator-client/doctor/host_files.h"
+#include "reservation/host/host_files.h"
 
 namespace slotshift::doctor {
 

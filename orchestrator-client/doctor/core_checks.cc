@@ -1,8 +1,9 @@
 // Whether the managed cores are well chosen.
 #include "absl/strings/str_cat.h"
 #include "orchestrator-client/doctor/checks.h"
-#include "orchestrator-client/doctor/cpusets.h"
 #include "orchestrator-client/doctor/layout.h"
+#include "reservation/host/cpusets.h"
+#include "reservation/host/fitness.h"
 #include "reservation/text/cpu_list.h"
 
 namespace slotshift::doctor {
@@ -57,8 +58,11 @@ Finding CheckSmt(const HostFiles& host, const Intent& intent) {
   const Layout layout = PlanLayout(host, intent);
   const std::vector<int> managed = Common(intent.cores, layout.online);
   std::vector<int> sharing;
+  std::vector<int> siblings;
   for (const int core : managed) {
-    if (ThreadsOf(host, core).size() > 1) sharing.push_back(core);
+    const std::vector<int> others = Without(SmtThreadsOf(host, core), {core});
+    if (!others.empty()) sharing.push_back(core);
+    siblings = Either(siblings, others);
   }
   if (sharing.empty()) return {Verdict::kOk, "no managed core has an SMT sibling online"};
   // Not nosmt, which may take the very threads that are managed, or those of other work.
@@ -67,7 +71,9 @@ Finding CheckSmt(const HostFiles& host, const Intent& intent) {
     absl::StrAppend(&fix, fix.empty() ? "" : "; then ", "chcpu --disable ",
                     FormatCpuList(layout.siblings), " now and at every boot");
   }
-  return {Verdict::kWarning,
+  // The agent lets a sibling be that is isolated, not managed and, as long as that lasts, idle.
+  const bool parked = Without(siblings, Without(layout.isolated, managed)).empty();
+  return {parked ? Verdict::kWarning : Verdict::kFailure,
           absl::StrCat("CPU ", FormatCpuList(sharing),
                        " shares its capacity and frequency with an SMT sibling"),
           fix};

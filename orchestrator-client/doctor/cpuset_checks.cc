@@ -4,8 +4,8 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "orchestrator-client/doctor/checks.h"
-#include "orchestrator-client/doctor/cpusets.h"
 #include "orchestrator-client/doctor/layout.h"
+#include "reservation/host/cpusets.h"
 #include "reservation/text/cpu_list.h"
 
 namespace slotshift::doctor {

@@ -85,7 +85,8 @@ Finding CheckFrequencyOf(const HostFiles& host, const Layout& layout, int core, 
   const std::string driver = host.Text(CpuFile(core, "cpufreq/scaling_driver"));
   const std::string governor = host.Text(CpuFile(core, "cpufreq/scaling_governor"));
   if (governor != "performance" && governor != "slotshift") {
-    return {Verdict::kWarning,
+    const bool holds_down = ReadCoreSpeeds({core}, HintsOf(host)).at(core).capped();
+    return {holds_down ? Verdict::kFailure : Verdict::kWarning,
             absl::StrCat("the ", governor, " governor may run CPU ", core, " below full speed"),
             UsePerformance(layout)};
   }
@@ -95,7 +96,7 @@ Finding CheckFrequencyOf(const HostFiles& host, const Layout& layout, int core, 
   const int64_t full_khz = std::min(highest_khz, FullSpeedKhz(HintsOf(host), core, rated_khz));
   // Drivers round a frequency to their own steps.
   if (cap_khz < full_khz - full_khz / 100) {
-    return {Verdict::kWarning,
+    return {Verdict::kFailure,
             absl::StrCat("CPU ", core, " is capped at ", cap_khz / kKhzPerMhz, " of ",
                          full_khz / kKhzPerMhz, " MHz, so VMs there get less than their share"),
             LiftCap(host, layout, core, full_khz)};

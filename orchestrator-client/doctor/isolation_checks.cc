@@ -165,7 +165,7 @@ Finding CheckIsolcpus(const HostFiles& host, const Intent& intent) {
   const Layout layout = PlanLayout(host, intent);
   const std::vector<int> shared = Without(layout.cores, layout.isolated);
   if (shared.empty()) return {Verdict::kOk, "the managed cores are isolated"};
-  return {Verdict::kWarning, absl::StrCat("Linux puts other work on CPU ", FormatCpuList(shared)),
+  return {Verdict::kFailure, absl::StrCat("Linux puts other work on CPU ", FormatCpuList(shared)),
           IsolateAtBoot(host, layout)};
 }
 

@@ -7,6 +7,7 @@
 #include "absl/strings/str_split.h"
 #include "orchestrator-client/doctor/boot_line.h"
 #include "orchestrator-client/doctor/checks.h"
+#include "reservation/host/fitness.h"
 #include "reservation/text/cpu_list.h"
 
 namespace slotshift::doctor {
@@ -60,10 +61,7 @@ std::string BootRtKernel(const HostFiles& host) {
 
 Finding CheckPreemptRt(const HostFiles& host, const Intent& /*intent*/) {
   const std::string kernel = "Linux " + KernelRelease(host);
-  if ((host.Exists("/sys/kernel/realtime") && host.Number("/sys/kernel/realtime") == 1) ||
-      absl::StrContains(host.Text("/proc/sys/kernel/version"), "PREEMPT_RT")) {
-    return {Verdict::kOk, kernel + " is PREEMPT_RT"};
-  }
+  if (IsPreemptRt(host)) return {Verdict::kOk, kernel + " is PREEMPT_RT"};
   return {Verdict::kFailure, kernel + " is not PREEMPT_RT, so its delays have no bound",
           BootRtKernel(host)};
 }

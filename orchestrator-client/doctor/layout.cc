@@ -1,7 +1,8 @@
 #include "orchestrator-client/doctor/layout.h"
 
 #include "absl/strings/str_cat.h"
-#include "orchestrator-client/doctor/cpusets.h"
+#include "reservation/host/cpusets.h"
+#include "reservation/host/fitness.h"
 #include "reservation/text/cpu_list.h"
 
 namespace slotshift::doctor {
@@ -26,7 +27,7 @@ Layout PlanLayout(const HostFiles& host, const Intent& intent) {
   Layout layout;
   layout.online = host.CpuList(CpuFile("online"));
   if (layout.online.empty()) return layout;
-  layout.boot_core = ThreadsOf(host, layout.online.front());
+  layout.boot_core = SmtThreadsOf(host, layout.online.front());
   layout.dormant = Revivable(host, Without(intent.cores, layout.online));
   const std::vector<int> eligible = Without(layout.online, layout.boot_core);
   std::vector<int> wanted = Common(intent.cores, eligible);
@@ -34,7 +35,7 @@ Layout PlanLayout(const HostFiles& host, const Intent& intent) {
   for (const int core : wanted) {
     if (!Common({core}, layout.siblings).empty()) continue;
     layout.cores.push_back(core);
-    layout.siblings = Either(layout.siblings, Without(ThreadsOf(host, core), {core}));
+    layout.siblings = Either(layout.siblings, Without(SmtThreadsOf(host, core), {core}));
   }
   layout.isolated = IsolatedCpus(host);
   layout.tickless = TicklessCpus(host);
@@ -42,10 +43,6 @@ Layout PlanLayout(const HostFiles& host, const Intent& intent) {
                                 Either(layout.isolated, layout.tickless));
   if (layout.housekeeping.empty()) layout.housekeeping = {layout.online.front()};
   return layout;
-}
-
-std::vector<int> ThreadsOf(const HostFiles& host, int cpu) {
-  return Either({cpu}, host.CpuList(CpuFile(cpu, "topology/thread_siblings_list")));
 }
 
 std::string Manage(const std::vector<int>& cores) {

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "orchestrator-client/doctor/finding.h"
-#include "orchestrator-client/doctor/host_files.h"
+#include "reservation/host/host_files.h"
 
 namespace slotshift::doctor {
 
@@ -28,9 +28,6 @@ struct Layout {
 };
 
 Layout PlanLayout(const HostFiles& host, const Intent& intent);
-
-// This CPU and its SMT siblings that are online.
-std::vector<int> ThreadsOf(const HostFiles& host, int cpu);
 
 // The fix that makes these the managed cores.
 std::string Manage(const std::vector<int>& cores);

@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "orchestrator-client/doctor/host_files.h"
+#include "reservation/host/host_files.h"
 
 namespace slotshift::doctor {
 

@@ -20,14 +20,7 @@ std::vector<Option> Joined(const std::vector<std::vector<Option>>& groups) {
   return options;
 }
 
-std::vector<Option> TimingOptions() {
-  return {{"--slot", "DURATION", "The node's slot length (default 1ms)"},
-          {"--margin", "DURATION", "The node's latency margin (default 100us)"},
-          {"--cycle", "SLOTS", "The cycle of the core's table (default 5040)"}};
-}
-
-absl::StatusOr<CoreTiming> TimingFrom(const Invocation& call) {
-  CoreTiming timing;
+absl::StatusOr<CoreTiming> TimingFrom(const Invocation& call, CoreTiming timing) {
   SS_ASSIGN_OR_RETURN(timing.slot,
                       call.Duration("--slot", timing.slot, {kShortestSlot, kLongestSlot}));
   SS_ASSIGN_OR_RETURN(timing.margin,

@@ -16,9 +16,8 @@ namespace slotshift::client {
 
 std::vector<Option> Joined(const std::vector<std::vector<Option>>& groups);
 
-// --slot, --margin and --cycle, for commands that ask no agent.
-std::vector<Option> TimingOptions();
-absl::StatusOr<CoreTiming> TimingFrom(const Invocation& call);
+// `timing`, with what --slot, --margin and --cycle change in it.
+absl::StatusOr<CoreTiming> TimingFrom(const Invocation& call, CoreTiming timing = {});
 
 // --core as a CPU list. Empty if it was not given.
 Option CoresOption();

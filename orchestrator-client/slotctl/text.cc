@@ -40,6 +40,10 @@ void TextTable::Print() const {
 
 void Say(absl::string_view line) { std::cout << report::Contained(Printable(line)) << "\n"; }
 
+void Note(absl::string_view note) {
+  std::cerr << "slotctl: note: " << report::Contained(Printable(note)) << "\n";
+}
+
 void Warn(absl::string_view warning) {
   std::cerr << "slotctl: warning: " << report::Contained(Printable(warning)) << "\n";
 }

@@ -27,7 +27,8 @@ class TextTable {
 // One printable line on standard output.
 void Say(absl::string_view line);
 
-// "slotctl: warning: ..." on standard error.
+// "slotctl: note: ..." and "slotctl: warning: ..." on standard error.
+void Note(absl::string_view note);
 void Warn(absl::string_view warning);
 template <typename Range>
 void WarnOfAll(const Range& warnings) {

@@ -3,6 +3,7 @@
 #include <set>
 
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_replace.h"
 #include "kmod/core/state/types.h"
 #include "reservation/errors/status_macros.h"
 #include "reservation/mapping/mapping.h"
@@ -31,7 +32,10 @@ absl::StatusOr<TableTimes> TableTimes::Of(const TableOptions& options, TableLayo
   SS_RETURN_IF_ERROR(apply(layout.settings(), Field::kCycle, &TableTimes::SetCycle));
   SS_RETURN_IF_ERROR(apply(layout.entries(), Field::kCycle, &TableTimes::SetCycle));
   SS_RETURN_IF_ERROR(times.CheckBareTimes());
-  if (times.cycle_slots_) return times;
+  if (times.cycle_slots_) {
+    SS_RETURN_IF_ERROR(times.CheckPoints());
+    return times;
+  }
   return layout.Error(0,
                       "the table does not say how long its cycle is; add \"cycle\": SLOTS to JSON, "
                       "the line cycle,SLOTS above a CSV header, or a major frame to XML");
@@ -67,6 +71,33 @@ absl::Status TableTimes::CheckBareTimes() const {
       bare->line,
       absl::StrCat(Quoted(bare->title.text), " has no unit, though ", Quoted(timed->title.text),
                    " has one; put it in the title or the value, as in wcet_ms, 4ms or 4 slots"));
+}
+
+// 1.200ms is 1200ms in some locales. One time whose point cannot group thousands speaks for all.
+absl::Status TableTimes::CheckPoints() const {
+  const absl::Duration cycle = *cycle_slots_ * slot_.value_or(CoreTiming().slot);
+  absl::Status doubt;
+  for (const TableRow& row : layout_->entries()) {
+    for (const auto& [field, value] : row.values) {
+      if (field < Field::kRelease || field > Field::kPeriod) continue;
+      if (value.text.find('.') == std::string::npos) continue;
+      SS_ASSIGN_OR_RETURN(const auto quantity, WithUnit(row, value));
+      const std::string time = quantity.first + quantity.second;
+      if (!ParseDuration(time).ok()) continue;
+      // With a comma, only a number that may be grouped is refused.
+      const bool may_group = !ParseDuration(absl::StrReplaceAll(time, {{".", ","}})).ok();
+      const std::string grouped = absl::StrReplaceAll(time, {{".", ""}});
+      if (!may_group || ParseDuration(grouped).value_or(absl::InfiniteDuration()) > cycle) {
+        return absl::OkStatus();
+      }
+      doubt.Update(Bad(value, absl::StrCat(Quoted(time),
+                                           " is ambiguous, since its point may group thousands; "
+                                           "write ",
+                                           grouped, ", or ", Trimmed(quantity.first), "0",
+                                           quantity.second, " if it is a decimal point")));
+    }
+  }
+  return doubt;
 }
 
 // A slot length is the same in every row, and has a unit.

@@ -39,6 +39,7 @@ class TableTimes {
   absl::StatusOr<std::pair<std::string, std::string>> WithUnit(const TableRow& row,
                                                                const TableValue& value) const;
   absl::Status CheckBareTimes() const;
+  absl::Status CheckPoints() const;
   bool SlotColumnNumbersRows() const;
   absl::Duration UseSlot();
 

@@ -63,6 +63,18 @@ absl::string_view TakeDigits(absl::string_view& rest) {
   return digits;
 }
 
+// Spaces may group its thousands, as in "12 500".
+std::string TakeWholePart(absl::string_view& rest) {
+  std::string whole(TakeDigits(rest));
+  if (whole.empty() || whole.size() > 3) return whole;
+  for (absl::string_view after = rest; absl::ConsumePrefix(&after, " "); rest = after) {
+    const absl::string_view group = TakeDigits(after);
+    if (group.size() != 3) break;
+    absl::StrAppend(&whole, group);
+  }
+  return whole;
+}
+
 // The power of ten in "e-3", as programs and spreadsheets print it.
 std::optional<int> TakeExponent(absl::string_view& rest) {
   absl::string_view after = rest;
@@ -79,7 +91,7 @@ absl::StatusOr<Quantity> ParseQuantity(absl::string_view text, absl::string_view
   absl::string_view rest = folded;
   if (absl::StartsWith(rest, "-")) return BadValue(text, absl::StrCat("is negative; ", fix));
   absl::ConsumePrefix(&rest, "+");
-  const absl::string_view whole = TakeDigits(rest);
+  const std::string whole = TakeWholePart(rest);
   const bool comma = absl::ConsumePrefix(&rest, ",");
   const absl::string_view fraction =
       comma || absl::ConsumePrefix(&rest, ".") ? TakeDigits(rest) : "";

@@ -96,6 +96,8 @@ ELSEWHERE = {
     ("Reserve", "OWNER_LIBVIRT over TCP"): "test_some_calls_are_for_the_node_alone",
     ("Reserve", "a running VM holds the UUID"): "test_a_copied_uuid_leaves_a_running_vm_alone",
     ("Bind", "another live thread runs the vCPU"): "test_a_second_qemu_cannot_take_a_bound_vcpu",
+    **{(rpc, "a promise begins in over 10 s"):
+       "test_a_start_fails_if_its_promise_would_not_have_begun" for rpc in ("Bind", "Attach")},
     ("Attach", "called over TCP"): "test_some_calls_are_for_the_node_alone",
     ("LoadTable", "the engine has no tables"): "test_the_deadline_engine_says_what_it_lacks",
     ("SetPolicy",

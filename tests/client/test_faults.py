@@ -46,6 +46,18 @@ def test_a_table_means_what_its_file_says(name, flags, cycle, expected):
     assert (loaded["cycle_slots"], jobs(loaded)) == (cycle, expected)
 
 
+@pytest.mark.parametrize("cycle, release, wcet, slots", [
+    (2000, 0, "1\u00a0200", 1200), (2000, 0, "1.200", None), (2000, 0, "1.2000", 2),
+    (2000, "0.000", "1.200", 2), (1000, 0, "1.200", 2)])
+def test_grouped_thousands_are_read_or_refused_but_never_guessed(cycle, release, wcet, slots):
+    text = f"cycle;{cycle}ms\nvm;release_ms;deadline_ms;wcet_ms\na;{release};{cycle};{wcet}\n"
+    if slots:
+        assert jobs(slotctl_json("table", "--check", "-", stdin=text)) == [("a", 0, cycle, slots)]
+    else:
+        said = slotctl("table", "--check", "-", stdin=text, status=2).stderr
+        assert "write 1200ms, or 1.2000ms if it is a decimal point" in said
+
+
 @pytest.mark.parametrize("name, flags, status, words", [
     ("two-processors.csv", [], 2, '"processor" divides this file into 2 tables'),
     ("major-frame.json", ["--cycle", 100], 2, "50ms (50 slots) contradicts the cycle of 100 slots"),

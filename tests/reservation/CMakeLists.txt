@@ -3,6 +3,7 @@ slotshift_test(reservation_test
           text_file_test.cc units_test.cc
   LINK slotshift_domain slotshift_policies slotshift_table_file)
 set_target_properties(reservation_test PROPERTIES UNITY_BUILD ON)
+slotshift_test(fitness_test SOURCES fitness_test.cc LINK slotshift_fitness)
 
 # The parsers are compiled again with the sanitizers, as one file because that is quickest.
 add_executable(fuzz_parsers fuzz_parsers.cc ${PROJECT_SOURCE_DIR}/libvirt-hooks/mention.cc)

@@ -1,9 +1,8 @@
 // slotctl check: what a domain's metadata asks for.
-#include <algorithm>
-
 #include "absl/strings/str_cat.h"
 #include "orchestrator-client/slotctl/answers.h"
 #include "orchestrator-client/slotctl/json.h"
+#include "orchestrator-client/slotctl/node_timing.h"
 #include "orchestrator-client/slotctl/requests.h"
 #include "orchestrator-client/slotctl/text.h"
 #include "reservation/domain.h"
@@ -17,22 +16,19 @@ namespace slotshift::client {
 namespace {
 
 // Adds the advice to the domain's warnings.
-absl::StatusOr<std::vector<v1::Vcpu>> MapDomain(Domain& domain, const CoreTiming& timing) {
+absl::StatusOr<std::vector<v1::Vcpu>> MapDomain(Domain& domain, const NodeTiming& node) {
   std::vector<v1::Vcpu> vcpus;
   for (const v1::VcpuRequest& request : domain.vm.vcpus()) {
-    const absl::StatusOr<v1::Vcpu> vcpu = MapVcpu(request, timing);
+    const absl::StatusOr<v1::Vcpu> vcpu = MapWithAdvice(request, node, domain.warnings);
     SS_RETURN_IF_ERROR(WithContext(
         absl::StrCat("domain ", Quoted(domain.vm.name()), ": vCPU ", request.id()), vcpu.status()));
     vcpus.push_back(*vcpu);
-    const auto advice = RoundingAdvice(DemandOf(vcpu->request()), timing);
-    if (advice && std::count(domain.warnings.begin(), domain.warnings.end(), *advice) == 0) {
-      domain.warnings.push_back(*advice);
-    }
   }
   return vcpus;
 }
 
-void PrintDomainJson(const Domain& domain, const std::vector<v1::Vcpu>& mapped) {
+void PrintDomainJson(const Domain& domain, const std::vector<v1::Vcpu>& mapped,
+                     const NodeTiming& node) {
   Json vcpus = Json::Array();
   for (const v1::Vcpu& vcpu : mapped) {
     Json json = Json::From(vcpu.request());
@@ -42,6 +38,7 @@ void PrintDomainJson(const Domain& domain, const std::vector<v1::Vcpu>& mapped) 
       .Set("domain", domain.vm.name())
       .Set("vcpus", vcpus)
       .Set("warnings", Json::ArrayOf(domain.AllWarnings()))
+      .Set("assumed", Json::ArrayOf(node.assumed))
       .Print();
 }
 
@@ -71,16 +68,16 @@ void PrintDomain(const Domain& domain, const std::vector<v1::Vcpu>& mapped,
 }
 
 absl::Status RunCheck(const Invocation& call) {
-  SS_ASSIGN_OR_RETURN(const CoreTiming timing, TimingFrom(call));
   SS_ASSIGN_OR_RETURN(Domain domain,
                       ReadDomainFile(call.Text("DOMAIN.xml"), call.Text("--encoding")));
   // Without a pin, no node would start it.
   SS_RETURN_IF_ERROR(CheckAsTheHook(domain, {}));
-  SS_ASSIGN_OR_RETURN(const std::vector<v1::Vcpu> mapped, MapDomain(domain, timing));
+  SS_ASSIGN_OR_RETURN(const NodeTiming node, AskForTiming(call));
+  SS_ASSIGN_OR_RETURN(const std::vector<v1::Vcpu> mapped, MapDomain(domain, node));
   if (call.json()) {
-    PrintDomainJson(domain, mapped);
+    PrintDomainJson(domain, mapped, node);
   } else if (domain.HasReservation()) {
-    PrintDomain(domain, mapped, timing);
+    PrintDomain(domain, mapped, node.timing);
   } else {
     Say(domain.vm.name() +
         ": no reservation, so slotshift leaves it alone; `slotctl annotate` adds one");

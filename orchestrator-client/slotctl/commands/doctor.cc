@@ -9,12 +9,12 @@
 #include "absl/strings/str_format.h"
 #include "orchestrator-client/client.h"
 #include "orchestrator-client/doctor/checkup.h"
-#include "orchestrator-client/doctor/cpusets.h"
 #include "orchestrator-client/doctor/timer_latency.h"
 #include "orchestrator-client/slotctl/command.h"
 #include "orchestrator-client/slotctl/json.h"
 #include "orchestrator-client/slotctl/text.h"
 #include "reservation/errors/status_macros.h"
+#include "reservation/host/cpusets.h"
 #include "reservation/text/cpu_list.h"
 #include "reservation/text/host_cpu_list.h"
 #include "reservation/text/words.h"
@@ -38,7 +38,7 @@ bool IsClosedToUs(const std::string& unix_address) {
 }
 
 // The cores are those on the command line, or else the agent's, or else the isolated ones.
-absl::StatusOr<doctor::Intent> FindIntent(const Invocation& call, const doctor::HostFiles& host,
+absl::StatusOr<doctor::Intent> FindIntent(const Invocation& call, const HostFiles& host,
                                           const v1::GetCapacityResponse& agent) {
   doctor::Intent intent;
   if (agent.has_engine()) {
@@ -52,7 +52,7 @@ absl::StatusOr<doctor::Intent> FindIntent(const Invocation& call, const doctor::
     if (cores->empty()) return absl::InvalidArgumentError("--cores is empty; write it like 1-3");
     intent.cores = *cores;
   }
-  if (intent.cores.empty()) intent.cores = doctor::IsolatedCpus(host);
+  if (intent.cores.empty()) intent.cores = IsolatedCpus(host);
   return intent;
 }
 
@@ -113,7 +113,7 @@ void PrintCheckup(const Checkup& checkup) {
 
 absl::Status RunDoctor(const Invocation& call) {
   SS_RETURN_IF_ERROR(call.AtMostOneOf({"--root", "--measure"}));
-  const doctor::HostFiles host(call.Text("--root"));
+  const HostFiles host(call.Text("--root"));
   if (call.Has("--root") && !host.Exists("/sys")) {
     return absl::InvalidArgumentError("--root " + Quoted(call.Text("--root")) + " holds no sys/");
   }

@@ -2,6 +2,7 @@
 #include "absl/strings/str_cat.h"
 #include "orchestrator-client/slotctl/answers.h"
 #include "orchestrator-client/slotctl/json.h"
+#include "orchestrator-client/slotctl/node_timing.h"
 #include "orchestrator-client/slotctl/requests.h"
 #include "orchestrator-client/slotctl/text.h"
 #include "reservation/errors/status_macros.h"
@@ -25,14 +26,16 @@ std::string BudgetText(const v1::Vcpu& vcpu, const CoreTiming& timing) {
 
 absl::Status RunMap(const Invocation& call) {
   SS_ASSIGN_OR_RETURN(const v1::VcpuRequest asked, VcpuFrom(call));
-  SS_ASSIGN_OR_RETURN(const CoreTiming timing, TimingFrom(call));
-  SS_ASSIGN_OR_RETURN(const v1::Vcpu vcpu, MapVcpu(asked, timing));
+  SS_ASSIGN_OR_RETURN(const NodeTiming node, AskForTiming(call));
+  std::vector<std::string> warnings;
+  SS_ASSIGN_OR_RETURN(const v1::Vcpu vcpu, MapWithAdvice(asked, node, warnings));
   const Demand demand = DemandOf(vcpu.request());
   if (call.json()) {
     Json json = Json::Object();
     SetTerms(vcpu, json)
         .Set("utilization_ppm", demand.utilization_ppm)
         .Set("latency_us", vcpu.request().latency_us())
+        .Set("assumed", Json::ArrayOf(node.assumed))
         .Print();
   } else {
     if (asked.period_us() != 0) {
@@ -40,11 +43,11 @@ absl::Status RunMap(const Invocation& call) {
                        FormatUtilization(demand.utilization_ppm), " and a latency of ",
                        FormatTimeSpan(demand.latency), "."));
     }
-    Say(absl::StrCat(BudgetText(vcpu, timing), ": ", RoughShare(vcpu.reserved_ppm()),
+    Say(absl::StrCat(BudgetText(vcpu, node.timing), ": ", RoughShare(vcpu.reserved_ppm()),
                      " of a core, and no wait longer than ",
                      FormatTimeSpan(absl::Microseconds(vcpu.longest_wait_us()))));
   }
-  if (const auto advice = RoundingAdvice(demand, timing)) Warn(*advice);
+  WarnOfAll(warnings);
   return absl::OkStatus();
 }
 

@@ -9,6 +9,7 @@
 #include "orchestrator-client/client.h"
 #include "orchestrator-client/slotctl/answers.h"
 #include "orchestrator-client/slotctl/command.h"
+#include "orchestrator-client/slotctl/node_timing.h"
 #include "orchestrator-client/slotctl/sizing.h"
 #include "reservation/errors/status_macros.h"
 #include "reservation/libvirt/attributes.h"
@@ -106,13 +107,8 @@ v1::CoreStatus CoreOf(const v1::GetStatusResponse& node, const v1::Vcpu& vcpu) {
 
 absl::StatusOr<v1::Vcpu> Size(const MeasuredUse& use, const SizingOptions& options,
                               const v1::GetStatusResponse& node) {
-  CoreTiming timing = {.slot = absl::Microseconds(node.engine().slot_us()),
-                       .margin = absl::Microseconds(node.engine().margin_us()),
-                       .cycle_slots = CoreOf(node, use.vcpu()).capacity().cycle_slots(),
-                       .whole_slots = !node.engine().exact_terms()};
-  if (node.engine().has_costs()) {
-    timing.switch_time = absl::Nanoseconds(node.engine().costs().switch_ns());
-  }
+  CoreTiming timing = TimingOf(node.engine());
+  timing.cycle_slots = CoreOf(node, use.vcpu()).capacity().cycle_slots();
   const uint64_t peak_ppm = use.peak_ppm();
   const uint64_t need_ppm = peak_ppm + peak_ppm * options.headroom_ppm / kWholeCorePpm;
   const v1::VcpuRequest& asked = use.vcpu().request();

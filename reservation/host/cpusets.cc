@@ -1,8 +1,8 @@
-#include "orchestrator-client/doctor/cpusets.h"
+#include "reservation/host/cpusets.h"
 
 #include "absl/strings/str_cat.h"
 
-namespace slotshift::doctor {
+namespace slotshift {
 namespace {
 
 // `parent` is null for the root.
@@ -52,4 +52,4 @@ std::vector<int> IsolatedCpus(const HostFiles& host) {
   return cpus;
 }
 
-}  // namespace slotshift::doctor
+}  // namespace slotshift

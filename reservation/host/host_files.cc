@@ -1,4 +1,4 @@
-#include "orchestrator-client/doctor/host_files.h"
+#include "reservation/host/host_files.h"
 
 #include <algorithm>
 #include <array>
@@ -13,7 +13,7 @@
 #include "absl/strings/str_split.h"
 #include "reservation/text/cpu_list.h"
 
-namespace slotshift::doctor {
+namespace slotshift {
 
 namespace fs = std::filesystem;
 
@@ -145,4 +145,4 @@ std::vector<int> Either(const std::vector<int>& cpus, const std::vector<int>& ot
   return all;
 }
 
-}  // namespace slotshift::doctor
+}  // namespace slotshift

@@ -4,9 +4,9 @@
 #include <string>
 #include <vector>
 
-#include "orchestrator-client/doctor/host_files.h"
+#include "reservation/host/host_files.h"
 
-namespace slotshift::doctor {
+namespace slotshift {
 
 struct Cpuset {
   std::string folder;
@@ -27,4 +27,4 @@ std::vector<Cpuset> ReadCpusets(const HostFiles& host);
 // By isolcpus, or by a cpuset partition.
 std::vector<int> IsolatedCpus(const HostFiles& host);
 
-}  // namespace slotshift::doctor
+}  // namespace slotshift

@@ -8,7 +8,7 @@
 #include <utility>
 #include <vector>
 
-namespace slotshift::doctor {
+namespace slotshift {
 
 struct Unread {
   std::string path;
@@ -71,4 +71,4 @@ std::vector<int> Without(const std::vector<int>& cpus, const std::vector<int>& o
 std::vector<int> Common(const std::vector<int>& cpus, const std::vector<int>& others);
 std::vector<int> Either(const std::vector<int>& cpus, const std::vector<int>& others);
 
-}  // namespace slotshift::doctor
+}  // namespace slotshift

@@ -1,0 +1,34 @@
+// Whether this host's managed cores are fit to hold a promise. That can change at any time.
+#pragma once
+
+#include <mutex>
+#include <optional>
+#include <utility>
+#include <vector>
+
+#include "absl/time/time.h"
+#include "reservation/host/fitness.h"
+
+namespace slotshift::agent {
+
+// Thread-safe. A look reads several files for each core, so hold no other lock.
+class HostWatch {
+ public:
+  struct Sight {
+    CoreSpeeds speeds;
+    std::vector<Flaw> flaws;
+  };
+
+  explicit HostWatch(std::vector<int> cores) : cores_(std::move(cores)) {}
+
+  // Nothing if the last look is not yet that old.
+  std::optional<Sight> LookAfter(absl::Duration age);
+
+ private:
+  const std::vector<int> cores_;
+  std::mutex mutex_;
+  FlawFinder finder_;
+  absl::Duration looked_monotonic_ = -absl::InfiniteDuration();
+};
+
+}  // namespace slotshift::agent
