@@ -117,6 +117,7 @@ absl::StatusOr<v1::AttachResponse> QmpFollower::ReserveAndBind(const v1::AttachR
   const std::string& name = request.vm().name();
   SS_RETURN_IF_ERROR(CheckUnclaimed(node_, name, state->threads.begin()->second.process));
 
+  const bool is_resize = HasLiveThread(node_.FindVm(name).value_or(HeldVm()));
   const v1::AttachRequest pinned = WithPins(node_, request, *state);
   v1::ReserveRequest reserve;
   *reserve.mutable_vm() = DescribeAttached(pinned, *state).request;
@@ -127,7 +128,9 @@ absl::StatusOr<v1::AttachResponse> QmpFollower::ReserveAndBind(const v1::AttachR
     *response.mutable_refusal() = reserved.refusal();
     return response;
   }
-  const auto bound = node_.BindAndAwait(name, state->threads);
+  // A resize has no gap to wait out.
+  const auto bound = is_resize ? node_.BindVerified(name, state->threads)
+                               : node_.BindAndAwait(name, state->threads);
   if (!bound.ok()) {
     const std::optional<HeldVm> held = node_.FindVm(name);
     if (held && held->threads.empty()) {

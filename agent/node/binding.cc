@@ -149,12 +149,9 @@ absl::StatusOr<absl::Duration> StartToAwait(const NodeState& state, const std::s
   if (vm == nullptr) return latest;
   for (const VcpuRecord& vcpu : vm->vcpus()) {
     const absl::Duration start = state.grid().StartOf(StartSlotOf(state, vcpu));
-    if (start - now <= kLongestStartWait) {
-      latest = std::max(latest, start);
-      continue;
-    }
-    // One that runs has its earlier terms until then.
-    if (vcpu.has_thread()) continue;
+    latest = std::max(latest, start);
+    // Also if it has its thread: the follower of libvirt may have come before the hook.
+    if (start - now <= kLongestStartWait) continue;
     return absl::FailedPreconditionError(absl::StrCat(
         "the promise to ", VcpuName(name, vcpu.request().id()), " begins only in ",
         FormatTimeSpan(absl::Ceil(start - now, absl::Seconds(1))), ", and a start waits at most ",

@@ -5,17 +5,13 @@ import json
 import os
 import re
 import subprocess
-import time
 import traceback
 from pathlib import Path
 
-import grpc
 import pytest
 
-from host.lab_node import kvm_domain
 from support import wait
-from support.agent import Agent, Client, of_class, pb, periodic, table
-from support.libvirtd import reservation
+from support.agent import Agent, of_class, pb, periodic
 from support.qemu import Qemu
 from support.slotctl import slotctl
 
@@ -113,43 +109,9 @@ def capped_core():
         assert agent.call("SubmitJob", **JOB).HasField("job")
 
 
-def late_promise():
-    service("start", "agent", "--cores=2", "--slot=10ms")
-    service("start", "libvirt")
-    agent = Client("unix:/run/slotshift/agent.sock")
-    slow = dict(budget_us=1_000_000, period_us=50_400_000)
-
-    def await_a_new_period():
-        def left_s():
-            vcpu, = agent.admit("probe", slow, dry_run=True).vcpus
-            return vcpu.start_time.ToSeconds() - time.time()
-        wait.until(lambda: left_s() > 30, "a period to begin")
-
-    def failed_start(attributes):
-        Path("/tmp/late.xml").write_text(kvm_domain("late", reservation(attributes)))
-        done = subprocess.run(["virsh", "create", "/tmp/late.xml"], capture_output=True, text=True)
-        assert done.returncode != 0 and 'vCPU 0 of "late" begins only in' in done.stderr, done
-        assert "late" not in agent.vms()
-        return done.stderr
-
-    # So that libvirt's first start, which is slow, does not use the period up.
-    Path("/tmp/plain.xml").write_text(kvm_domain("plain", ""))
-    subprocess.run(["virsh", "create /tmp/plain.xml; destroy plain"], check=True)
-    await_a_new_period()
-    assert "shorter latency" in failed_start('budget="1s" period="50.4s"')
-    with Qemu("late") as qemu:
-        await_a_new_period()
-        with pytest.raises(grpc.RpcError, match="(?s)FAILED_PRECONDITION.*begins only in"):
-            agent.call("Attach", qmp_socket=str(qemu.qmp_socket), vm=dict(name="late"),
-                       every_vcpu=slow)
-    assert agent.load_table(2, table(100_000, ("late", 0, 10, 1))).HasField("loaded")
-    assert "table has begun" in failed_start('class="table"')
-    service("stop", "agent")
-
-
 def main():
     failures = {}
-    for scenario in (kernel_without_preempt_rt, smt_siblings, capped_core, late_promise,
+    for scenario in (kernel_without_preempt_rt, smt_siblings, capped_core,
                      core_that_is_not_isolated):
         try:
             scenario()

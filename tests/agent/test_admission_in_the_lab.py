@@ -1,4 +1,4 @@
-"""What is admitted will hold. The steps are in admission_trial.py."""
+"""What is admitted will hold. The steps are in admission_trial.py and late_start_trial.py."""
 
 from pathlib import Path
 
@@ -32,5 +32,7 @@ def test_a_capped_core_keeps_its_vms_and_takes_no_new_promise(failures):
     assert not failures["capped_core"]
 
 
-def test_a_start_fails_if_its_promise_would_not_have_begun(failures):
-    assert not failures["late_promise"]
+def test_a_start_fails_if_its_promise_would_not_have_begun(tmp_path):
+    done = lab.run_python(Path(__file__).with_name("late_start_trial.py"), tmp_path, check=False,
+                          exact=True, agent_flag="--slot=10ms")
+    assert done.status == 0, done.stderr
