@@ -78,7 +78,7 @@ absl::Status Explained(const grpc::Status& status, const ClientOptions& options)
   if (code == absl::StatusCode::kDeadlineExceeded) {
     return {code, absl::StrCat(agent, " did not answer within ", FormatTimeSpan(options.timeout))};
   }
-  // gRPC gives no message for a request that it cannot parse, such as one with broken UTF-8.
+  // gRPC gives no message with some of its own errors.
   return {code, message.empty() ? absl::StrCat(agent, " answered ", absl::StatusCodeToString(code))
                                 : message};
 }
@@ -121,6 +121,12 @@ absl::StatusOr<Client> Client::Create(const ClientOptions& options) {
   arguments.SetInt(GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1);
   arguments.SetInt(GRPC_ARG_INITIAL_RECONNECT_BACKOFF_MS, 100);
   arguments.SetInt(GRPC_ARG_MAX_RECONNECT_BACKOFF_MS, 500);
+  // A node that loses power closes no connection, and Watch has no time-out.
+  if (!absl::StartsWith(checked.address, kUnixScheme)) {
+    arguments.SetInt(GRPC_ARG_KEEPALIVE_TIME_MS, 10'000);
+    arguments.SetInt(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, 10'000);
+    arguments.SetInt(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
+  }
   if (!checked.tls.server_name.empty()) arguments.SetSslTargetNameOverride(checked.tls.server_name);
   auto connection = std::make_shared<Connection>(
       Connection{Stub(grpc::CreateCustomChannel(checked.address, credentials, arguments))});

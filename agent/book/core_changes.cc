@@ -12,9 +12,7 @@ namespace slotshift::agent {
 namespace {
 
 void RecordPolicy(Book& book, int core, const v1::EnergyPolicy& policy) {
-  CoreRecord record = book.records().Core(core);
-  *record.mutable_policy() = policy;
-  book.ledger.PutCore(core, std::move(record));
+  *book.ledger.ChangeCore(core).mutable_policy() = policy;
 }
 
 }  // namespace
@@ -22,10 +20,8 @@ void RecordPolicy(Book& book, int core, const v1::EnergyPolicy& policy) {
 absl::StatusOr<Offer> CommitTable(Book& book, v1::Table table,
                                   const std::shared_ptr<const CoreTable>& loaded) {
   const int core = loaded->spec.core;
-  const CoreRecord before = book.records().Core(core);
-  CoreRecord after = before;
-  *after.mutable_table() = std::move(table);
-  book.ledger.PutCore(core, std::move(after));
+  std::unique_ptr<v1::Table> before(book.ledger.ChangeCore(core).release_table());
+  *book.ledger.ChangeCore(core).mutable_table() = std::move(table);
   const absl::Status saved = book.ledger.Save();
   absl::StatusOr<Offer> offer =
       saved.ok() ? book.engine->LoadTable(loaded->spec, Mode::kCommit) : saved;
@@ -33,7 +29,7 @@ absl::StatusOr<Offer> CommitTable(Book& book, v1::Table table,
     book.enforcer.NoteTable(core, loaded);
     book.needs_rebalancing = true;
   } else {
-    book.ledger.PutCore(core, before);
+    book.ledger.ChangeCore(core).set_allocated_table(before.release());
     book.ledger.Save().IgnoreError();
   }
   return offer;

@@ -36,8 +36,8 @@ absl::Status Ledger::Take(const Store::Row& row) {
   } else if (row.kind == kJobKind) {
     PutJob(parsed(JobRecord()));
   } else if (row.kind == kCoreKind) {
-    const CoreRecord record = parsed(CoreRecord());
-    PutCore(record.core(), record);
+    CoreRecord record = parsed(CoreRecord());
+    ChangeCore(record.core()).Swap(&record);
   }
   return readable ? absl::OkStatus() : store_->Damaged("a record cannot be read");
 }
@@ -46,12 +46,14 @@ absl::Status Ledger::Save() {
   if (saved()) return absl::OkStatus();
   NodeRecord node;
   node.set_next_id(records_.next_id());
-  std::vector<Store::Row> rows = {{kNodeKind, "", node.SerializeAsString()}};
-  for (const auto& [place, record] : unsaved_) {
-    rows.push_back({place.first, place.second, std::nullopt});
-    if (record != nullptr) rows.back().body = record->SerializeAsString();
-  }
-  SS_RETURN_IF_ERROR(store_->Write(rows));
+  SS_RETURN_IF_ERROR(store_->Write([&](Store::RowWriter write) {
+    for (const auto& [place, record] : unsaved_) {
+      Store::Row row = {place.first, place.second, std::nullopt};
+      if (record != nullptr) row.body = record->SerializeAsString();
+      SS_RETURN_IF_ERROR(write(row));
+    }
+    return write({kNodeKind, "", node.SerializeAsString()});
+  }));
   unsaved_.clear();
   return absl::OkStatus();
 }
@@ -77,8 +79,10 @@ void Ledger::EraseJob(uint64_t id) {
   if (records_.EraseJob(id)) unsaved_[{kJobKind, absl::StrCat(id)}] = nullptr;
 }
 
-void Ledger::PutCore(int core, CoreRecord record) {
-  unsaved_[{kCoreKind, absl::StrCat(core)}] = &records_.PutCore(core, std::move(record));
+CoreRecord& Ledger::ChangeCore(int core) {
+  CoreRecord& record = records_.ChangeCore(core);
+  unsaved_[{kCoreKind, absl::StrCat(core)}] = &record;
+  return record;
 }
 
 }  // namespace slotshift::agent

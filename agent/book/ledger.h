@@ -28,7 +28,8 @@ class Ledger {
   void EraseVm(const std::string& name);
   void PutJob(JobRecord job);
   void EraseJob(uint64_t id);
-  void PutCore(int core, CoreRecord record);
+  // To be changed at once.
+  CoreRecord& ChangeCore(int core);
 
  private:
   absl::Status Take(const Store::Row& row);

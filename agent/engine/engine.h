@@ -34,8 +34,8 @@ class Engine {
   virtual absl::Status MeasureCosts() { return absl::OkStatus(); }
   // From now on it admits by what the cores have lately cost, which Info() then gives.
   virtual absl::Status FollowCosts() { return absl::OkStatus(); }
-  // Until the next FollowCosts(), the costs refuse no vCPU.
-  virtual absl::Status WaiveCosts() { return absl::OkStatus(); }
+  // Until the next FollowCosts(), the costs refuse no vCPU and no table on this core.
+  virtual absl::Status WaiveCosts(int /*core*/) { return absl::OkStatus(); }
 
   // Adds a vCPU. Only a periodic one can be refused for lack of time. The id of a vCPU that is
   // held changes it within its class: flags and label at once, and new terms from

@@ -81,8 +81,7 @@ class KernelEngine final : public Engine {
     if (unmeasured.empty()) return absl::OkStatus();
     SS_RETURN_IF_ERROR(WithContext("measuring the cores", Rehearse(*this, options_, unmeasured)));
     for (const int core : unmeasured) {
-      slotshift_adopt_costs request = {static_cast<uint16_t>(core), 1, 0, 0, {}};
-      SS_RETURN_IF_ERROR(link_->Call(SLOTSHIFT_ADOPT_COSTS, &request));
+      SS_RETURN_IF_ERROR(AdoptCosts(core, Adoption::kRehearsed).status());
     }
     // So that the counters and the log hold nothing of the rehearsal. The samples stay.
     if (held.empty()) {
@@ -95,10 +94,8 @@ class KernelEngine final : public Engine {
   absl::Status FollowCosts() override {
     std::map<int, Costs> by_core;
     for (const int core : options_.cores) {
-      slotshift_adopt_costs request{};
-      request.cpu = core;
-      SS_RETURN_IF_ERROR(link_->Call(SLOTSHIFT_ADOPT_COSTS, &request));
-      if (request.costs.switch_ns != 0) by_core[core] = FromModule(request);
+      SS_ASSIGN_OR_RETURN(const Costs costs, AdoptCosts(core, Adoption::kPlain));
+      if (costs.switch_time != absl::ZeroDuration()) by_core[core] = costs;
     }
     info_.costs = Highest(by_core);
     info_.needed_margin = info_.costs ? MarginFor(*info_.costs) : absl::ZeroDuration();
@@ -107,12 +104,8 @@ class KernelEngine final : public Engine {
     return link_->Call(SLOTSHIFT_SET_MARGIN, &margin_ns);
   }
 
-  absl::Status WaiveCosts() override {
-    for (const int core : options_.cores) {
-      slotshift_adopt_costs request = {static_cast<uint16_t>(core), 0, 1, 0, {}};
-      SS_RETURN_IF_ERROR(link_->Call(SLOTSHIFT_ADOPT_COSTS, &request));
-    }
-    return absl::OkStatus();
+  absl::Status WaiveCosts(int core) override {
+    return AdoptCosts(core, Adoption::kWaived).status();
   }
 
   absl::StatusOr<Offer> AddVcpu(const VcpuSpec& vcpu, Mode mode) override {
@@ -237,6 +230,17 @@ class KernelEngine final : public Engine {
   }
 
  private:
+  enum class Adoption { kPlain, kRehearsed, kWaived };
+
+  absl::StatusOr<Costs> AdoptCosts(int core, Adoption how) {
+    slotshift_adopt_costs request{};
+    request.cpu = core;
+    request.rehearsed = how == Adoption::kRehearsed ? 1 : 0;
+    request.waived = how == Adoption::kWaived ? 1 : 0;
+    SS_RETURN_IF_ERROR(link_->Call(SLOTSHIFT_ADOPT_COSTS, &request));
+    return FromModule(request);
+  }
+
   template <typename Request>
   absl::StatusOr<Offer> Propose(uint64_t command, Request request, Mode mode) {
     request.offer.ask = mode == Mode::kAsk ? 1 : 0;

@@ -8,6 +8,7 @@
 #include <mutex>
 #include <optional>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "agent/engine/requests.h"
@@ -28,6 +29,8 @@ class CoreTable {
   // Slots per cycle, in all and by TableSpec::Entry::key.
   uint64_t slots = 0;
   std::map<uint64_t, uint32_t> slots_by_key;
+  // Each key's VM and vCPU.
+  std::map<uint64_t, std::pair<std::string, uint32_t>> names_by_key;
 
  private:
   void Prepare() const;
@@ -41,6 +44,8 @@ class CoreTable {
 class CoreLoad {
  public:
   CoreLoad(int core, uint32_t cap_ppm) : core_(core), cap_ppm_(cap_ppm) {}
+
+  bool operator==(const CoreLoad&) const = default;
 
   // Counts what the vCPU has on this core.
   void Add(const VcpuSpec& vcpu) { Count(vcpu, 1); }

@@ -1,5 +1,7 @@
 #include "agent/model/excerpt.h"
 
+#include <algorithm>
+
 #include "agent/model/vm_records.h"
 
 namespace slotshift::agent {
@@ -35,8 +37,13 @@ Excerpt::Excerpt(const Snapshot& node, const VmRecord& held, bool with_tenants)
 }
 
 bool Excerpt::IsCurrent(const Snapshot& node) const {
+  // A job ties its vCPU to a core.
+  const auto is_new_tie = [&](const auto& job) {
+    const VcpuId vcpu = job.second.vcpu_engine_id();
+    return holdings_.Find(vcpu) != nullptr && !records_.HasJobs(vcpu);
+  };
   return node.holdings.version() == holdings_.version() &&
-         node.records.next_id() == records_.next_id();
+         std::ranges::none_of(node.records.jobs(), is_new_tie);
 }
 
 }  // namespace slotshift::agent

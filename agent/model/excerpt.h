@@ -25,7 +25,7 @@ class Excerpt {
 
   const Snapshot& node() const { return node_; }
   const std::optional<std::vector<Tenant>>& tenants() const { return tenants_; }
-  // Whether a plan that was made on it can be committed to the node as it is now.
+  // Whether the node still has the room that a plan on it counts on.
   bool IsCurrent(const Snapshot& node) const;
 
  private:

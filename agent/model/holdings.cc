@@ -38,7 +38,8 @@ bool Holdings::InForce(const std::string& vm, const VcpuRecord& vcpu) const {
 }
 
 bool Holdings::IsOnline(const VcpuSpec& vcpu) const {
-  return std::ranges::all_of(CoresOf(vcpu), [&](int core) { return load(core).online(); });
+  return Manages(vcpu) &&
+         std::ranges::all_of(CoresOf(vcpu), [&](int core) { return load(core).online(); });
 }
 
 bool Holdings::Manages(const VcpuSpec& vcpu) const {
@@ -59,7 +60,7 @@ Holdings Holdings::WithVcpusOf(const VmRecord& vm) const {
 void Holdings::Put(HeldVcpu vcpu) {
   const VcpuId id = vcpu.spec.id;
   Erase(id);
-  ++version_;
+  if (vcpu.spec.vcpu_class == VcpuClass::kPeriodic) ++version_;
   for (const int core : CoresOf(vcpu.spec)) loads_.at(core).Add(vcpu.spec);
   vcpus_.emplace(id, std::move(vcpu));
 }
@@ -67,15 +68,11 @@ void Holdings::Put(HeldVcpu vcpu) {
 void Holdings::Erase(VcpuId id) {
   const auto found = vcpus_.find(id);
   if (found == vcpus_.end()) return;
-  ++version_;
   for (const int core : CoresOf(found->second.spec)) loads_.at(core).Remove(found->second.spec);
   vcpus_.erase(found);
 }
 
-void Holdings::SetThread(VcpuId id, pid_t thread) {
-  ++version_;
-  vcpus_.at(id).thread = thread;
-}
+void Holdings::SetThread(VcpuId id, pid_t thread) { vcpus_.at(id).thread = thread; }
 
 void Holdings::SetOnline(int core, bool online) {
   ++version_;

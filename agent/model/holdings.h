@@ -26,10 +26,10 @@ class Holdings {
   // budget that meets its latency under the configured margin. One that was measured since is a
   // risk to tell of, and no reason to take a reservation away.
   bool InForce(const std::string& vm, const VcpuRecord& vcpu) const;
-  // Whether all of its cores are.
+  // Whether all of its cores are managed and online.
   bool IsOnline(const VcpuSpec& vcpu) const;
   bool Manages(const VcpuSpec& vcpu) const;
-  // It rises with every change.
+  // It rises with every change by which a core may have lost room.
   uint64_t version() const { return version_; }
   // With every core's whole load, but only this VM among its vCPUs.
   Holdings WithVcpusOf(const VmRecord& vm) const;

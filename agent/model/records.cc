@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "agent/model/table_records.h"
+
 namespace slotshift::agent {
 
 void Records::SkipIdsUpTo(uint64_t id) { next_id_ = std::max(next_id_, id + 1); }
@@ -64,9 +66,16 @@ const CoreRecord& Records::Core(int core) const {
   return found == cores_.end() ? CoreRecord::default_instance() : found->second;
 }
 
-const CoreRecord& Records::PutCore(int core, CoreRecord record) {
-  record.set_core(core);
-  return cores_[core] = std::move(record);
+CoreRecord& Records::ChangeCore(int core) {
+  table_marks_.erase(core);
+  cores_[core].set_core(core);
+  return cores_[core];
+}
+
+uint64_t Records::TableMark(int core) const {
+  const auto [mark, is_new] = table_marks_.try_emplace(core);
+  if (is_new) mark->second = MarkOf(Core(core).table());
+  return mark->second;
 }
 
 }  // namespace slotshift::agent

@@ -43,13 +43,17 @@ class Records {
   const std::map<int, CoreRecord>& cores() const { return cores_; }
   // Blank for a core that has none.
   const CoreRecord& Core(int core) const;
-  const CoreRecord& PutCore(int core, CoreRecord record);
+  // In place, since its table may be long.
+  CoreRecord& ChangeCore(int core);
+  // MarkOf() its table.
+  uint64_t TableMark(int core) const;
 
  private:
   uint64_t next_id_ = 1;
   std::map<std::string, VmRecord> vms_;
   std::map<uint64_t, JobRecord> jobs_;
   std::map<int, CoreRecord> cores_;
+  mutable std::map<int, uint64_t> table_marks_;
 
   std::unordered_map<std::string, const VmRecord*> by_uuid_;
   std::unordered_map<uint64_t, std::pair<const VmRecord*, const VcpuRecord*>> by_engine_id_;

@@ -2,6 +2,7 @@
 
 #include <map>
 #include <utility>
+#include <vector>
 
 #include "agent/book/core_changes.h"
 #include "agent/model/limits.h"
@@ -26,9 +27,7 @@ Value ConfiguredFor(const std::map<int, Value>& by_core, int core) {
 // Stored at once, because a later step may yet fail the start.
 template <typename Change>
 void NoteApplied(NodeState& state, int core, const Change& change) {
-  CoreRecord record = state.records().Core(core);
-  change(record);
-  state.ledger.PutCore(core, std::move(record));
+  change(state.ledger.ChangeCore(core));
   // Upkeep tries again, and reports it.
   state.ledger.Save().IgnoreError();
 }
@@ -51,16 +50,17 @@ bool HasItsConfiguredTable(const CoreRecord& record) {
   return MarkOf(record.table()) == record.configured_table_mark();
 }
 
-// By core, the tables to load. A blank one removes the core's table.
-absl::StatusOr<std::map<int, v1::Table>> ChangedTables(NodeState& state) {
-  std::map<int, v1::Table> changed;
+// The tables to load. A blank one removes the core's table.
+absl::StatusOr<std::vector<PreparedTable>> ChangedTables(NodeState& state) {
+  std::vector<PreparedTable> changed;
   for (const int core : state.options.engine.cores) {
-    auto table = CanonicalTable(state.snapshot(), ConfiguredFor(state.options.tables, core));
+    auto table = PrepareTable(state.snapshot(), core, ConfiguredFor(state.options.tables, core));
     SS_RETURN_IF_ERROR(WithContext(ConfiguredTableName(core), table.status()));
     const CoreRecord& stored = state.records().Core(core);
-    if (MarkOf(*table) == stored.configured_table_mark()) continue;
-    if (MarkOf(*table) != 0 || HasItsConfiguredTable(stored)) {
-      changed[core] = *std::move(table);
+    const uint64_t mark = MarkOf(table->table);
+    if (mark == stored.configured_table_mark()) continue;
+    if (mark != 0 || HasItsConfiguredTable(stored)) {
+      changed.push_back(*std::move(table));
     } else {
       NoteApplied(state, core, [](CoreRecord& record) { record.clear_configured_table_mark(); });
     }
@@ -69,9 +69,9 @@ absl::StatusOr<std::map<int, v1::Table>> ChangedTables(NodeState& state) {
 }
 
 // The table that recovery has just restored may still be waiting for its first slot.
-absl::Status OfferTable(NodeState& state, int core, const v1::Table& table, Mode mode) {
+absl::Status OfferTable(NodeState& state, const PreparedTable& table, Mode mode) {
   for (absl::Duration waited;; waited += kTableRetryPause) {
-    SS_ASSIGN_OR_RETURN(const v1::LoadTableResponse answer, ReplaceTable(state, core, table, mode));
+    SS_ASSIGN_OR_RETURN(const v1::LoadTableResponse answer, ReplaceTable(state, table, mode));
     if (!answer.has_refusal()) return absl::OkStatus();
     if (answer.refusal().reason() != v1::Refusal::REASON_BUSY || waited >= kLongestStartWait) {
       return absl::FailedPreconditionError(answer.refusal().message());
@@ -86,9 +86,9 @@ absl::Status ApplyConfiguredTables(NodeState& state) {
   SS_RETURN_IF_ERROR(
       WithContext("the configured tables", CheckOneCoreEach(state.snapshot(), changed)));
   for (const Mode mode : {Mode::kAsk, Mode::kCommit}) {
-    for (const auto& [core, table] : changed) {
-      SS_RETURN_IF_ERROR(
-          WithContext(ConfiguredTableName(core), OfferTable(state, core, table, mode)));
+    for (const PreparedTable& table : changed) {
+      const int core = table.core;
+      SS_RETURN_IF_ERROR(WithContext(ConfiguredTableName(core), OfferTable(state, table, mode)));
       if (mode == Mode::kAsk) continue;
       NoteApplied(state, core, [](CoreRecord& record) {
         record.set_configured_table_mark(MarkOf(record.table()));

@@ -7,6 +7,7 @@
 
 namespace slotshift::agent {
 
+// Unless the vCPU's own core takes the job, it may give way to other callers.
 absl::StatusOr<v1::SubmitJobResponse> AcceptJob(NodeState& state,
                                                 const v1::SubmitJobRequest& request,
                                                 const Arrival& arrival);

@@ -1,19 +1,21 @@
 #include "agent/node/node.h"
 
 #include <algorithm>
+#include <mutex>
 #include <utility>
 
 #include "absl/cleanup/cleanup.h"
 #include "agent/book/core_changes.h"
 #include "agent/book/job_changes.h"
 #include "agent/book/vm_changes.h"
+#include "agent/host/housekeeper.h"
 #include "agent/host/numa.h"
 #include "agent/model/limits.h"
 #include "agent/model/vm_records.h"
 #include "agent/node/binding.h"
 #include "agent/node/configuration.h"
 #include "agent/node/energy_window.h"
-#include "agent/node/housekeeper.h"
+#include "agent/node/homeless.h"
 #include "agent/node/jobs.h"
 #include "agent/node/readings.h"
 #include "agent/node/recovery.h"
@@ -22,6 +24,7 @@
 #include "agent/node/tables.h"
 #include "agent/node/upkeep.h"
 #include "agent/plan/request_checks.h"
+#include "agent/view/schedule.h"
 #include "agent/view/shortfalls.h"
 #include "agent/view/status.h"
 #include "agent/view/vms.h"
@@ -48,6 +51,20 @@ HeldVm AsHeld(const NodeState& state, const VmRecord& vm) {
   return held;
 }
 
+absl::Status Recover(NodeState& state) {
+  const std::lock_guard lock(state.lock);
+  SS_RETURN_IF_ERROR(state.ledger.Load());
+  SampleEnergy(state);
+  // The status tells of a failure.
+  RestoreGovernors(state).IgnoreError();
+  // The events that the engine has kept tell how jobs ended, which its state no longer does.
+  SS_RETURN_IF_ERROR(state.enforcer.Refresh());
+  TakeEngineEvents(state);
+  SS_RETURN_IF_ERROR(Reconcile(state));
+  while (!state.retries.queue.empty()) Rehome(state);
+  return ApplyConfiguration(state);
+}
+
 }  // namespace
 
 absl::StatusOr<std::unique_ptr<Node>> Node::Start(const NodeOptions& options,
@@ -63,47 +80,57 @@ absl::StatusOr<std::unique_ptr<Node>> Node::Start(const NodeOptions& options,
   }
   auto state =
       std::make_unique<NodeState>(std::move(on_this_host), std::move(engine), std::move(store));
-  SS_RETURN_IF_ERROR(state->ledger.Load());
-  SampleEnergy(*state);
-  // The status tells of a failure.
-  RestoreGovernors(*state).IgnoreError();
-  // The events that the engine has kept tell how jobs ended, which its state no longer does.
-  SS_RETURN_IF_ERROR(state->enforcer.Refresh());
-  TakeEngineEvents(*state);
-  SS_RETURN_IF_ERROR(Reconcile(*state));
-  SS_RETURN_IF_ERROR(ApplyConfiguration(*state));
-  SS_ASSIGN_OR_RETURN(Bell bell, Bell::Create());
-  return std::unique_ptr<Node>(new Node(std::move(state), std::move(bell)));
+  SS_RETURN_IF_ERROR(Recover(*state));
+  SS_ASSIGN_OR_RETURN(Bell rehoming_bell, Bell::Create());
+  SS_ASSIGN_OR_RETURN(Bell upkeep_bell, Bell::Create());
+  return std::unique_ptr<Node>(
+      new Node(std::move(state), std::move(rehoming_bell), std::move(upkeep_bell)));
 }
 
-Node::Node(std::unique_ptr<NodeState> state, Bell bell)
-    : state_(std::move(state)),
-      housekeeper_(
-          std::make_unique<Housekeeper>(std::move(bell), state_->engine->EventFd(), [this] {
-            const std::lock_guard lock(mutex_);
-            CatchUp(*state_);
-            return DoUpkeep(*state_);
-          })) {}
+Node::Node(std::unique_ptr<NodeState> state, Bell rehoming_bell, Bell upkeep_bell)
+    : state_(std::move(state)) {
+  // Each wakes the other, so neither may run until both are there.
+  const std::lock_guard starting(state_->lock);
+  rehomer_ = std::make_unique<Housekeeper>(std::move(rehoming_bell), -1, [this] {
+    const std::lock_guard turn(state_->turn);
+    const std::lock_guard lock(state_->lock);
+    Rehome(*state_);
+    housekeeper_->Wake();
+    return absl::InfiniteDuration();
+  });
+  housekeeper_ =
+      std::make_unique<Housekeeper>(std::move(upkeep_bell), state_->engine->EventFd(), [this] {
+        const std::lock_guard lock(state_->lock);
+        CatchUp(*state_);
+        const absl::Duration wait = DoUpkeep(*state_);
+        if (!state_->retries.queue.empty()) rehomer_->Wake();
+        return wait;
+      });
+}
 
-Node::~Node() = default;
+Node::~Node() { rehomer_->Stop(); }
 
 template <typename Change>
 auto Node::Locked(const Change& change) {
   const absl::Cleanup wake = [this] { housekeeper_->Wake(); };
-  const std::lock_guard lock(mutex_);
+  const std::lock_guard lock(state_->lock);
   CatchUp(*state_);
   return change(*state_);
 }
 
 absl::StatusOr<v1::ReserveResponse> Node::Reserve(const v1::ReserveRequest& request,
                                                   const FollowerTerms& terms) {
-  std::unique_lock turn(reserving_mutex_, std::defer_lock);
+  std::unique_lock turn(state_->turn, std::defer_lock);
   if (!request.dry_run()) turn.lock();
-  const absl::Cleanup wake = [this] { housekeeper_->Wake(); };
-  std::unique_lock lock(mutex_);
-  CatchUp(*state_);
-  if (!request.dry_run()) InterruptStockLinux(*state_, "a reservation");
-  return ReserveVm(*state_, request, terms, lock);
+  return Locked([&](NodeState& state) {
+    if (!request.dry_run()) {
+      InterruptStockLinux(state, "a reservation");
+      // Room that was freed goes first to those who were promised it.
+      if (HasUnrestored(state)) QueueHomelessIfWorthwhile(state);
+      Rehome(state);
+    }
+    return ReserveVm(state, request, terms);
+  });
 }
 
 absl::StatusOr<v1::BindResponse> Node::Bind(const v1::BindRequest& request) {
@@ -148,10 +175,12 @@ absl::StatusOr<v1::EndJobResponse> Node::CompleteJob(const v1::EndJobRequest& re
       [&](NodeState& state) { return EndJob(state, request, v1::Event::KIND_JOB_COMPLETED); });
 }
 
-absl::StatusOr<v1::LoadTableResponse> Node::LoadTable(const v1::LoadTableRequest& request) {
+absl::StatusOr<v1::LoadTableResponse> Node::LoadTable(v1::LoadTableRequest request) {
+  std::unique_lock turn(state_->turn, std::defer_lock);
+  if (!request.dry_run()) turn.lock();
   return Locked([&](NodeState& state) {
     if (!request.dry_run()) InterruptStockLinux(state, "a table");
-    return LoadCoreTable(state, request);
+    return LoadCoreTable(state, std::move(request));
   });
 }
 
@@ -183,7 +212,7 @@ absl::StatusOr<v1::MeasureEnergyResponse> Node::MeasureEnergy(
       if (now - sampled >= kWindowSamplePeriod) {
         sampled = now;
         window->meter.Sample();
-        const std::lock_guard lock(mutex_);
+        const std::lock_guard lock(state_->lock);
         SS_RETURN_IF_ERROR(window->interruption);
       }
       absl::SleepFor(std::min(end - now, kCallerCheckPeriod));
@@ -204,7 +233,9 @@ absl::StatusOr<v1::ListResponse> Node::List(const v1::ListRequest& request) {
 }
 
 absl::StatusOr<v1::GetScheduleResponse> Node::GetSchedule(const v1::GetScheduleRequest& request) {
-  return Locked([&](NodeState& state) { return ReadSchedule(state, request); });
+  SS_ASSIGN_OR_RETURN(const Schedule schedule,
+                      Locked([&](NodeState& state) { return ReadSchedule(state, request); }));
+  return DescribeSchedule(schedule, request);
 }
 
 absl::StatusOr<v1::GetStatusResponse> Node::GetStatus() {
@@ -284,7 +315,7 @@ void Node::SetPaused(const std::string& name, bool paused) {
 }
 
 void Node::SetProblem(const std::string& source, const std::string& message) {
-  const std::lock_guard lock(mutex_);
+  const std::lock_guard lock(state_->lock);
   state_->notes.SetProblem(source, message);
 }
 

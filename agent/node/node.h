@@ -6,7 +6,6 @@
 #include <cstdint>
 #include <functional>
 #include <memory>
-#include <mutex>
 #include <optional>
 #include <string>
 #include <vector>
@@ -46,7 +45,7 @@ class Node {
   absl::StatusOr<v1::SubmitJobResponse> SubmitJob(const v1::SubmitJobRequest& request);
   absl::StatusOr<v1::EndJobResponse> CancelJob(const v1::EndJobRequest& request);
   absl::StatusOr<v1::EndJobResponse> CompleteJob(const v1::EndJobRequest& request);
-  absl::StatusOr<v1::LoadTableResponse> LoadTable(const v1::LoadTableRequest& request);
+  absl::StatusOr<v1::LoadTableResponse> LoadTable(v1::LoadTableRequest request);
   absl::StatusOr<v1::SetPolicyResponse> SetPolicy(const v1::SetPolicyRequest& request);
   // Takes as long as the window, and ends it early once `cancelled` says so.
   absl::StatusOr<v1::MeasureEnergyResponse> MeasureEnergy(const v1::MeasureEnergyRequest& request,
@@ -84,16 +83,15 @@ class Node {
   void SetProblem(const std::string& source, const std::string& message);
 
  private:
-  Node(std::unique_ptr<NodeState> state, Bell bell);
+  Node(std::unique_ptr<NodeState> state, Bell rehoming_bell, Bell upkeep_bell);
 
   // Runs `change` under the lock, on a state that has caught up with the engine and the clock.
   template <typename Change>
   auto Locked(const Change& change);
 
-  // Taken first, so that reservations do not outdate each other's plans.
-  std::mutex reserving_mutex_;
-  std::mutex mutex_;
   std::unique_ptr<NodeState> state_;
+  // Apart from the housekeeper, since it waits for reservations to be planned.
+  std::unique_ptr<Housekeeper> rehomer_;
   std::unique_ptr<Housekeeper> housekeeper_;
 };
 

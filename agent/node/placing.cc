@@ -1,12 +1,14 @@
 #include "agent/node/placing.h"
 
-#include <sched.h>
-
+#include <algorithm>
+#include <map>
+#include <optional>
 #include <set>
 #include <string>
+#include <utility>
 
 #include "agent/book/moves.h"
-#include "agent/plan/placement.h"
+#include "agent/model/vm_records.h"
 #include "reservation/errors/status_macros.h"
 #include "reservation/text/words.h"
 
@@ -24,39 +26,61 @@ std::set<std::string> PartitionsOf(const NodeState& state, const v1::VmRequest& 
   return partitions;
 }
 
-template <typename Work>
-auto Unlocked(std::unique_lock<std::mutex>* lock, const Work& work) {
-  if (lock != nullptr) lock->unlock();
-  auto result = work();
-  if (lock != nullptr) lock->lock();
-  return result;
+// Jobs may have taken the ids from `first` on, which the plan gave to its new vCPUs.
+void Renumber(uint64_t first, uint64_t first_free, VmPlan& plan) {
+  const auto renumbered = [&](VcpuId id) { return id < first ? id : id - first + first_free; };
+  for (VcpuRecord& vcpu : plan.vcpus) vcpu.set_engine_id(renumbered(vcpu.engine_id()));
+  for (const auto& [id, slot] : std::exchange(plan.start_slots, {})) {
+    plan.start_slots[renumbered(id)] = slot;
+  }
+}
+
+bool IsStale(const NodeState& state, const Excerpt& excerpt, const VmRecord& held,
+             const VmPlan& plan) {
+  const VmRecord* now = state.records().FindVm(held.name());
+  return !Same(now != nullptr ? *now : VmRecord::default_instance(), held) ||
+         !excerpt.IsCurrent(state.snapshot()) ||
+         std::ranges::any_of(plan.moves, [&](const PlannedMove& move) {
+           return state.holdings().Find(move.tenant.spec.id) == nullptr;
+         });
+}
+
+bool MetABusyCore(const Findings& findings, const VmPlan& plan) {
+  return (plan.refusal && plan.refusal->reason() == v1::Refusal::REASON_BUSY) ||
+         std::ranges::any_of(findings.answers, [](const auto& answer) {
+           return answer.second.ok() && answer.second->verdict == SS_BUSY;
+         });
 }
 
 }  // namespace
 
 // No question comes twice, and there are only so many cores and vCPUs, so this ends.
 absl::StatusOr<Placing> PlaceVm(NodeState& state, const v1::VmRequest& request,
-                                const VmRecord& held, std::unique_lock<std::mutex>* lock) {
+                                const VmRecord& held, Search search, Locking locking) {
   std::optional<Excerpt> excerpt;
   Findings findings;
   const auto look = [&](bool with_tenants) {
     if (excerpt && !excerpt->IsCurrent(state.snapshot())) findings = {};
     excerpt.emplace(state.snapshot(PartitionsOf(state, request, with_tenants)), held, with_tenants);
   };
+  const auto make_plan = [&] { return PlanVm(*excerpt, request, held, findings, search); };
   for (look(/*with_tenants=*/false);;) {
     SS_ASSIGN_OR_RETURN(VmPlan plan,
-                        Unlocked(lock, [&] { return PlanVm(*excerpt, request, held, findings); }));
+                        locking == Locking::kLetGo ? state.lock.Without(make_plan) : make_plan());
+    const uint64_t new_id = excerpt->node().records.next_id();
     if (plan.needs_tenants) {
       look(/*with_tenants=*/true);
     } else if (plan.questions.empty()) {
-      return Placing{std::move(plan), !excerpt->IsCurrent(state.snapshot())};
+      Renumber(new_id, state.records().next_id(), plan);
+      const bool is_stale = IsStale(state, *excerpt, held, plan);
+      const bool met_a_busy_core = MetABusyCore(findings, plan);
+      return Placing{std::move(plan), is_stale, met_a_busy_core};
     }
     for (const Question& question : plan.questions) {
-      findings.answers.emplace(question, state.engine->AddVcpu(question, Mode::kAsk));
-      // Beside a long table each answer takes a while, so others get a turn in between.
-      if (!state.holdings().load(question.core).table().spec.entries.empty()) {
-        Unlocked(lock, sched_yield);
-      }
+      Question asked = question;
+      if (asked.id == new_id) asked.id = state.records().next_id();
+      findings.answers.emplace(question, state.engine->AddVcpu(asked, Mode::kAsk));
+      if (locking == Locking::kLetGo) state.lock.GiveWay();
     }
   }
 }

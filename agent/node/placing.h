@@ -1,12 +1,11 @@
 // Plans a VM's place with the engine's answers, and makes the room that the plan needs.
 #pragma once
 
-#include <mutex>
-#include <optional>
+#include <string>
 
 #include "absl/status/statusor.h"
 #include "agent/node/state.h"
-#include "agent/plan/attempt.h"
+#include "agent/plan/placement.h"
 
 namespace slotshift::agent {
 
@@ -15,11 +14,16 @@ struct Placing {
   VmPlan plan;
   // The node has changed meanwhile. The plan is a true answer, but is not to be committed.
   bool is_stale = false;
+  // A refusal may pass with time alone.
+  bool met_a_busy_core = false;
 };
 
-// As PlanVm(), and it changes nothing. Given the node's lock, it lets go of it while it plans.
+// Whether others get the node's lock meanwhile.
+enum class Locking { kHold, kLetGo };
+
+// As PlanVm(), and it changes nothing.
 absl::StatusOr<Placing> PlaceVm(NodeState& state, const v1::VmRequest& request,
-                                const VmRecord& held, std::unique_lock<std::mutex>* lock = nullptr);
+                                const VmRecord& held, Search search, Locking locking);
 
 // Makes a plan's moves. Each leaves every promise in force, so those before a failure stay.
 // Aborted if a core refuses.

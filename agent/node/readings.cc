@@ -1,11 +1,11 @@
 #include "agent/node/readings.h"
 
 #include <string>
+#include <utility>
 
 #include "agent/events/timestamps.h"
 #include "agent/node/intruders.h"
 #include "agent/node/shortfalls.h"
-#include "agent/view/schedule.h"
 #include "agent/view/vms.h"
 #include "reservation/errors/status_macros.h"
 
@@ -71,8 +71,7 @@ absl::StatusOr<v1::ListResponse> ReadVms(NodeState& state, const v1::ListRequest
   return DescribeVms(state.snapshot(), request, counted);
 }
 
-absl::StatusOr<v1::GetScheduleResponse> ReadSchedule(NodeState& state,
-                                                     const v1::GetScheduleRequest& request) {
+absl::StatusOr<Schedule> ReadSchedule(NodeState& state, const v1::GetScheduleRequest& request) {
   // Before the forecast, which must not begin earlier than the answer's now_slot.
   const Snapshot node = state.snapshot();
   SS_RETURN_IF_ERROR(node.CheckManaged(request.core()));
@@ -82,9 +81,9 @@ absl::StatusOr<v1::GetScheduleResponse> ReadSchedule(NodeState& state,
   const auto core = static_cast<int>(request.core());
   const uint32_t slots =
       request.forecast_slots() != 0 ? request.forecast_slots() : kDefaultForecastSlots;
-  SS_ASSIGN_OR_RETURN(const Plan plan, state.engine->Forecast(core, slots));
-  SS_ASSIGN_OR_RETURN(const std::vector<Span> history, state.engine->History(core));
-  return DescribeSchedule(node, request, plan, history);
+  SS_ASSIGN_OR_RETURN(Plan plan, state.engine->Forecast(core, slots));
+  SS_ASSIGN_OR_RETURN(std::vector<Span> history, state.engine->History(core));
+  return GatherSchedule(node, core, std::move(plan), std::move(history));
 }
 
 }  // namespace slotshift::agent

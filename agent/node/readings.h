@@ -5,6 +5,7 @@
 
 #include "absl/status/statusor.h"
 #include "agent/node/state.h"
+#include "agent/view/schedule.h"
 #include "agent/view/status.h"
 
 namespace slotshift::agent {
@@ -14,7 +15,6 @@ absl::StatusOr<CoreReports> ReadCores(NodeState& state, const std::vector<int>& 
 void SampleEnergy(NodeState& state);
 absl::StatusOr<v1::GetStatusResponse> ReadStatus(NodeState& state);
 absl::StatusOr<v1::ListResponse> ReadVms(NodeState& state, const v1::ListRequest& request);
-absl::StatusOr<v1::GetScheduleResponse> ReadSchedule(NodeState& state,
-                                                     const v1::GetScheduleRequest& request);
+absl::StatusOr<Schedule> ReadSchedule(NodeState& state, const v1::GetScheduleRequest& request);
 
 }  // namespace slotshift::agent

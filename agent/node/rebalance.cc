@@ -9,6 +9,7 @@ namespace slotshift::agent {
 
 void Rebalance(NodeState& state) {
   for (const VcpuId id : CrowdedVcpus(state.snapshot())) {
+    state.lock.GiveWay();
     const auto [vm, vcpu] = state.records().FindByEngineId(id);
     if (vm == nullptr) continue;
     const std::optional<int> core = BetterCore(state.snapshot({vcpu->request().partition()}), id);

@@ -12,12 +12,10 @@
 #include "agent/book/vm_changes.h"
 #include "agent/model/vm_records.h"
 #include "agent/node/adoption.h"
-#include "agent/node/placing.h"
+#include "agent/node/homeless.h"
 #include "agent/node/reservations.h"
 #include "agent/node/tables.h"
-#include "agent/view/vms.h"
 #include "reservation/errors/status_macros.h"
-#include "reservation/text/words.h"
 
 namespace slotshift::agent {
 namespace {
@@ -38,15 +36,41 @@ void NoteOutcome(NodeState& state, const std::string& what, const absl::Status& 
       status.ok() ? "" : absl::StrCat(what, " is not as stored: ", status.message()));
 }
 
+bool IsUnrestored(const NodeState& state, const std::string& what) {
+  return state.notes.problems.contains(kUnrestored + what);
+}
+
+std::string TableName(int core) { return absl::StrCat("the table of core ", core); }
+std::string PolicyName(int core) { return absl::StrCat("the policy of core ", core); }
+
 absl::Status RestoreCores(NodeState& state) {
   for (const int core : state.options.engine.cores) {
     SS_ASSIGN_OR_RETURN(const CoreReport report, state.engine->Report(core));
     state.enforcer.NoteOnline(core, report.online);
-    NoteOutcome(state, absl::StrCat("the table of core ", core), RestoreTable(state, core, report));
-    NoteOutcome(state, absl::StrCat("the policy of core ", core),
-                RestorePolicy(state, core, report));
+    if (report.table_mark != state.records().TableMark(core)) {
+      SS_RETURN_IF_ERROR(state.engine->WaiveCosts(core));
+    }
+    NoteOutcome(state, TableName(core), RestoreTable(state, core, report));
+    NoteOutcome(state, PolicyName(core), RestorePolicy(state, core, report));
   }
   return absl::OkStatus();
+}
+
+// Nothing tells when the platform can carry a policy again, but asking costs nothing.
+void RetryCores(NodeState& state) {
+  const bool tables_are_due = std::exchange(state.retries.tables_are_due, false);
+  for (const int core : state.options.engine.cores) {
+    const bool table = tables_are_due && IsUnrestored(state, TableName(core));
+    if (!table && !IsUnrestored(state, PolicyName(core))) continue;
+    const absl::StatusOr<CoreReport> report = state.engine->Report(core);
+    if (!report.ok()) return;
+    NoteOutcome(state, PolicyName(core), RestorePolicy(state, core, *report));
+    if (!table) continue;
+    const absl::Status restored = RestoreTable(state, core, *report);
+    NoteOutcome(state, TableName(core), restored);
+    if (absl::IsUnavailable(restored)) state.retries.tables_are_due = true;
+    state.lock.GiveWay();
+  }
 }
 
 absl::Status DropStoppedVms(NodeState& state) {
@@ -76,102 +100,54 @@ absl::Status RemoveStrayVcpus(NodeState& state) {
   return absl::OkStatus();
 }
 
-// A vCPU that the engine keeps for a core that is offline.
-bool IsStranded(NodeState& state, const VcpuRecord& vcpu) {
-  const HeldVcpu* held = state.holdings().Find(vcpu.engine_id());
-  return held != nullptr && !state.holdings().IsOnline(held->spec);
-}
-
-// A stranded vCPU that finds no other core waits for its own, and does not hold back its siblings.
-absl::Status PlaceAgain(NodeState& state, const VmRecord& before) {
-  v1::VmRequest request = RequestOf(before);
-  absl::Status left_behind;
-  SS_ASSIGN_OR_RETURN(Placing placing, PlaceVm(state, request, before));
-  const VmPlan& plan = placing.plan;
-  while (plan.refusal) {
-    const uint32_t refused = plan.refusal->vcpu();
-    left_behind.Update(absl::FailedPreconditionError(plan.refusal->message()));
-    if (!IsStranded(state, *FindVcpu(before, refused))) return left_behind;
-    auto& vcpus = *request.mutable_vcpus();
-    vcpus.erase(std::find_if(vcpus.begin(), vcpus.end(),
-                             [&](const v1::VcpuRequest& vcpu) { return vcpu.id() == refused; }));
-    SS_ASSIGN_OR_RETURN(placing, PlaceVm(state, request, before));
-  }
-  VmRecord after = before;
-  for (const VcpuRecord& vcpu : plan.vcpus) *FindVcpu(after, vcpu.request().id()) = vcpu;
-  if (!left_behind.ok() && Same(before, after)) return left_behind;
-  SS_RETURN_IF_ERROR(MakeMoves(state, plan, before.name()));
-  SS_RETURN_IF_ERROR(ReplaceVm(state, before.name(), after, Saving::kLater));
-  for (int i = 0; i < after.vcpus_size(); ++i) {
-    const VcpuRecord& vcpu = after.vcpus(i);
-    if (vcpu.core() == before.vcpus(i).core()) continue;
-    state.events.Publish({.kind = v1::Event::KIND_MOVED,
-                          .vm = after.name(),
-                          .vcpu = vcpu.request().id(),
-                          .core = vcpu.core(),
-                          .message = absl::StrCat(VcpuName(after.name(), vcpu.request().id()),
-                                                  " moved to core ", vcpu.core(), ", because core ",
-                                                  before.vcpus(i).core(), " cannot hold it")});
-  }
-  return left_behind;
-}
-
-// The first vCPU whose promise is not in force, or null.
-const VcpuRecord* LackingVcpu(const NodeState& state, const VmRecord& vm) {
-  const auto found = std::ranges::find_if(vm.vcpus(), [&](const VcpuRecord& vcpu) {
-    return !state.holdings().InForce(vm.name(), vcpu);
+// Every VM gets its own place back before any is given another's.
+void PutBack(NodeState& state, const VmRecord& vm) {
+  const bool has_its_cores = std::ranges::all_of(vm.vcpus(), [&](const VcpuRecord& vcpu) {
+    return vcpu.outside() || state.holdings().IsOnline(SpecOf(vm.name(), vcpu));
   });
-  return found == vm.vcpus().end() ? nullptr : &*found;
+  // Whatever fails here is tried again anywhere, and then reported.
+  if (has_its_cores) PlaceAgain(state, vm, Search::kAtHome, Locking::kHold).IgnoreError();
 }
 
-// A VM that ran here before the agent started keeps its place though the costs have grown. The
-// status then says that its core is at risk.
+// A VM that runs keeps its place though the costs have grown, as it would have if the engine had
+// not lost it. The status then says that its core is at risk.
 absl::Status TakeBack(NodeState& state, const VmRecord& vm) {
-  SS_RETURN_IF_ERROR(state.engine->WaiveCosts());
-  absl::Status placed = PlaceAgain(state, vm);
-  placed.Update(state.engine->FollowCosts());
-  return placed;
+  for (const VcpuRecord& vcpu : vm.vcpus()) {
+    for (const int core : CoresOf(SpecOf(vm.name(), vcpu))) {
+      if (state.holdings().loads().contains(core))
+        SS_RETURN_IF_ERROR(state.engine->WaiveCosts(core));
+    }
+  }
+  PutBack(state, vm);
+  return absl::OkStatus();
 }
 
-bool HasItsCores(const NodeState& state, const VmRecord& vm) {
-  return std::ranges::all_of(vm.vcpus(), [&](const VcpuRecord& vcpu) {
-    const auto load = state.holdings().loads().find(vcpu.core());
-    return load != state.holdings().loads().end() && load->second.online();
-  });
+absl::Status RestoreVms(NodeState& state) {
+  std::vector<std::string> others;
+  for (const std::string& name : VmNames(state.records())) {
+    if (state.notes.RevisionOf(name) == 0) state.notes.Revise(name);
+    const VmRecord& vm = *state.records().FindVm(name);
+    if (IsInForce(state, vm)) continue;
+    if (IsBound(vm) && !IsHomeless(state, name)) {
+      SS_RETURN_IF_ERROR(TakeBack(state, VmRecord(vm)));
+    } else {
+      others.push_back(name);
+    }
+  }
+  SS_RETURN_IF_ERROR(state.engine->FollowCosts());
+  for (const std::string& name : others) PutBack(state, VmRecord(*state.records().FindVm(name)));
+  return absl::OkStatus();
 }
 
-void RestoreVm(NodeState& state, const std::string& name) {
-  const bool is_first_sight = state.notes.RevisionOf(name) == 0;
-  if (is_first_sight) state.notes.Revise(name);
-  const VmRecord vm = *state.records().FindVm(name);
-  const bool was_unmet = state.notes.unmet.contains(name);
-  absl::Status status =
-      LackingVcpu(state, vm) == nullptr ? absl::OkStatus() : PlaceAgain(state, vm);
-  if (!status.ok() && is_first_sight && IsBound(vm) && HasItsCores(state, vm)) {
-    status = TakeBack(state, vm);
+// A job's time is running, so its VM cannot wait for Rehome().
+void PlaceVmsOf(NodeState& state, const std::vector<JobRecord>& jobs) {
+  std::set<std::string> names;
+  for (const JobRecord& record : jobs) names.insert(record.job().vm());
+  for (const std::string& name : names) {
+    const VmRecord* vm = state.records().FindVm(name);
+    if (vm == nullptr || IsInForce(state, *vm)) continue;
+    PlaceAgain(state, VmRecord(*vm), Search::kAnywhere, Locking::kHold).IgnoreError();
   }
-  const VcpuRecord* lacking = LackingVcpu(state, *state.records().FindVm(name));
-  if (lacking == nullptr) {
-    state.notes.unmet.erase(name);
-    if (!was_unmet) return;
-    state.events.Publish(
-        {.kind = v1::Event::KIND_CHANGED,
-         .vm = name,
-         .message = absl::StrCat("the promise to ", Quoted(name),
-                                 " is in force again: ", Summary(*state.records().FindVm(name)))});
-    return;
-  }
-  const auto load = state.holdings().loads().find(lacking->core());
-  const bool offline = load != state.holdings().loads().end() && !load->second.online();
-  state.notes.unmet[name] = absl::StrCat(
-      "the promise to ", Quoted(name), " is not in force: ",
-      offline ? absl::StrCat("core ", lacking->core(), " is offline, and ") : "", status.message());
-  if (was_unmet) return;
-  state.events.Publish({.kind = v1::Event::KIND_PROMISE_BROKEN,
-                        .vm = name,
-                        .vcpu = lacking->request().id(),
-                        .core = lacking->core(),
-                        .message = state.notes.unmet[name]});
 }
 
 // The engine counts a vCPU's misses, but does not say whose they were.
@@ -248,16 +224,22 @@ absl::Status Reconcile(NodeState& state) {
   SS_RETURN_IF_ERROR(RemoveStrayVcpus(state));
   SS_RETURN_IF_ERROR(RestoreCores(state));
   SS_ASSIGN_OR_RETURN(const std::vector<JobRecord> lost, MatchJobs(state));
-
-  // If the node has shrunk, VMs that run come before those that may never start.
-  std::vector<std::string> names = VmNames(state.records());
-  std::stable_partition(names.begin(), names.end(), [&](const std::string& name) {
-    return IsBound(*state.records().FindVm(name));
-  });
-  for (const std::string& name : names) RestoreVm(state, name);
+  SS_RETURN_IF_ERROR(RestoreVms(state));
+  PlaceVmsOf(state, lost);
   ResubmitJobs(state, lost);
+  for (const auto& [name, vm] : state.records().vms()) NoteStanding(state, name);
+  QueueHomeless(state);
   state.needs_rebalancing = true;
   return absl::OkStatus();
+}
+
+void RetryUnrestored(NodeState& state) {
+  if (!HasUnrestored(state) || !state.engine_trouble.ok()) return;
+  QueueHomelessIfWorthwhile(state);
+  const absl::Duration now = ReadClock(CLOCK_MONOTONIC);
+  if (now < state.next_check_monotonic) return;
+  state.next_check_monotonic = now + kRetryPeriod;
+  RetryCores(state);
 }
 
 bool HasUnrestored(const NodeState& state) {

@@ -17,7 +17,7 @@
 namespace slotshift::agent {
 namespace {
 
-// On a node that keeps changing under the plans, the last one is made under the lock.
+// Only reconciling, or a change to the VM itself, outdates a plan.
 constexpr int kMostPlans = 4;
 
 // A VM that was stopped and started again must not inherit its dead threads.
@@ -81,8 +81,7 @@ struct Planned {
 
 absl::StatusOr<Planned> PlanReservation(NodeState& state, const v1::VmRequest& vm, v1::Owner owner,
                                         const FollowerTerms& terms,
-                                        const v1::ReserveRequest& request,
-                                        std::unique_lock<std::mutex>& lock) {
+                                        const v1::ReserveRequest& request) {
   for (int plans = 1;; ++plans) {
     SS_RETURN_IF_ERROR(state.engine_trouble);
     ForgetEarlierRun(state, vm);
@@ -105,10 +104,17 @@ absl::StatusOr<Planned> PlanReservation(NodeState& state, const v1::VmRequest& v
                                                kMostVcpusPerNode, " vCPUs; release a VM"))}};
     }
     SS_ASSIGN_OR_RETURN(Placing placing,
-                        PlaceVm(state, vm, before, plans < kMostPlans ? &lock : nullptr));
+                        PlaceVm(state, vm, before, Search::kWithOffers, Locking::kLetGo));
     const absl::StatusOr<VmRecord> now = RecordToChange(state.snapshot(), vm, owner);
     if (request.dry_run() || (!placing.is_stale && now.ok() && Same(*now, before))) {
       return Planned{before, std::move(placing.plan)};
+    }
+    if (plans == kMostPlans) {
+      return Planned{
+          before,
+          {.refusal = MakeRefusal(v1::Refusal::REASON_BUSY,
+                                  absl::StrCat("the node kept changing while ", Quoted(vm.name()),
+                                               " was planned; try again"))}};
     }
   }
 }
@@ -133,12 +139,10 @@ v1::Move Described(const PlannedMove& planned) {
 }  // namespace
 
 absl::StatusOr<v1::ReserveResponse> ReserveVm(NodeState& state, const v1::ReserveRequest& request,
-                                              const FollowerTerms& terms,
-                                              std::unique_lock<std::mutex>& lock) {
+                                              const FollowerTerms& terms) {
   SS_ASSIGN_OR_RETURN(const v1::VmRequest vm, CanonicalVm(request.vm(), state.snapshot().margin()));
   SS_ASSIGN_OR_RETURN(const v1::Owner owner, OwnerOf(request, terms));
-  SS_ASSIGN_OR_RETURN(const Planned planned,
-                      PlanReservation(state, vm, owner, terms, request, lock));
+  SS_ASSIGN_OR_RETURN(const Planned planned, PlanReservation(state, vm, owner, terms, request));
   const auto& [before, plan] = planned;
   if (plan.refusal) return Refused(state, request, *plan.refusal);
 

@@ -1,8 +1,6 @@
 // Reserve, Release and expiry.
 #pragma once
 
-#include <mutex>
-
 #include "absl/status/statusor.h"
 #include "agent/node/follower_terms.h"
 #include "agent/node/state.h"
@@ -11,8 +9,7 @@ namespace slotshift::agent {
 
 // It lets go of the node's lock while it plans.
 absl::StatusOr<v1::ReserveResponse> ReserveVm(NodeState& state, const v1::ReserveRequest& request,
-                                              const FollowerTerms& terms,
-                                              std::unique_lock<std::mutex>& lock);
+                                              const FollowerTerms& terms);
 absl::StatusOr<v1::ReleaseResponse> ReleaseVm(NodeState& state, const v1::ReleaseRequest& request);
 
 // Releases what nobody claimed in time, and returns the time until the next is due.

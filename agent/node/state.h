@@ -3,6 +3,7 @@
 #pragma once
 
 #include <cstdint>
+#include <deque>
 #include <map>
 #include <memory>
 #include <set>
@@ -14,12 +15,29 @@
 #include "agent/book/book.h"
 #include "agent/energy/modelled_energy.h"
 #include "agent/energy/rapl_meter.h"
+#include "agent/host/fair_mutex.h"
 #include "agent/host/partitions.h"
+#include "agent/model/prospects.h"
 #include "agent/model/snapshot.h"
 
 namespace slotshift::agent {
 
 struct EnergyWindow;
+
+// How often what has failed is looked at again.
+inline constexpr absl::Duration kRetryPeriod = absl::Seconds(2);
+
+// The latest round of attempts at what could not be restored.
+struct Retries {
+  // The node as the round found it.
+  Prospects prospects = {};
+  // VMs that have yet to be tried, and those that only have to wait.
+  std::deque<std::string> queue = {};
+  std::deque<std::string> hindered = {};
+  bool tables_are_due = false;
+  absl::Duration cpu_time = {};
+  absl::Duration next_look_monotonic = {};
+};
 
 struct NodeState : Book {
   NodeState(NodeOptions node_options, std::unique_ptr<Engine> opened, std::unique_ptr<Store> store)
@@ -33,6 +51,12 @@ struct NodeState : Book {
             grid().Now(), ReadCpusets(partitions)};
   }
 
+  // The node's lock. Long work lets go of it, or gives way between its steps.
+  FairMutex lock;
+  // Taken before it by whoever takes room on a core, so that they do not outdate each other's
+  // plans.
+  FairMutex turn;
+
   const NodeOptions options;
   const bool enforces = engine->Info().enforces;
 
@@ -44,6 +68,7 @@ struct NodeState : Book {
   // Why the last attempt at reconciling failed. Nothing is promised meanwhile.
   absl::Status engine_trouble;
   absl::Duration next_check_monotonic;
+  Retries retries;
 
   const absl::Time start_time = absl::Now();
   const absl::Duration start_monotonic = ReadClock(CLOCK_MONOTONIC);

@@ -6,20 +6,19 @@
 
 #include "agent/book/core_changes.h"
 #include "agent/events/timestamps.h"
+#include "agent/model/excerpt.h"
 #include "agent/model/table_records.h"
-#include "agent/plan/table_checks.h"
 #include "reservation/errors/status_macros.h"
 #include "reservation/text/words.h"
 
 namespace slotshift::agent {
 namespace {
 
-void AnnounceTable(NodeState& state, const std::shared_ptr<const CoreTable>& loaded,
-                   uint64_t start_slot) {
-  const TableSpec& table = loaded->spec;
+void AnnounceTable(NodeState& state, const PreparedTable& loaded, uint64_t start_slot) {
+  const TableSpec& table = loaded.for_engine->spec;
   // A table from the configuration has no caller to warn, but the event is logged.
   std::string warnings;
-  for (const std::string& warning : TableWarnings(state.snapshot(), loaded)) {
+  for (const std::string& warning : loaded.warnings) {
     absl::StrAppend(&warnings, "; ", warning);
   }
   state.events.Publish(
@@ -31,15 +30,15 @@ void AnnounceTable(NodeState& state, const std::shared_ptr<const CoreTable>& loa
 }
 
 // Its outcome is a refusal, or the start slot.
-absl::StatusOr<v1::LoadTableResponse> TryTable(NodeState& state, v1::Table table,
-                                               const std::shared_ptr<const CoreTable>& wanted,
-                                               Mode mode) {
-  SS_ASSIGN_OR_RETURN(v1::LoadTableResponse response, CheckTable(state.snapshot(), *wanted));
+absl::StatusOr<v1::LoadTableResponse> TryTable(NodeState& state, PreparedTable& table, Mode mode) {
+  const std::shared_ptr<const CoreTable>& wanted = table.for_engine;
+  SS_ASSIGN_OR_RETURN(v1::LoadTableResponse response, CheckTable(state.snapshot(), table));
   if (response.has_refusal()) return response;
   SS_ASSIGN_OR_RETURN(Offer offer, state.engine->LoadTable(wanted->spec, Mode::kAsk));
   if (offer.verdict == SS_OK && mode == Mode::kCommit) {
-    SS_ASSIGN_OR_RETURN(offer, CommitTable(state, std::move(table), wanted));
-    if (offer.verdict == SS_OK) AnnounceTable(state, wanted, offer.start_slot);
+    state.lock.GiveWay();
+    SS_ASSIGN_OR_RETURN(offer, CommitTable(state, std::move(table.table), wanted));
+    if (offer.verdict == SS_OK) AnnounceTable(state, table, offer.start_slot);
   }
   if (offer.verdict == SS_OK) {
     response.mutable_loaded()->set_start_slot(offer.start_slot);
@@ -52,26 +51,30 @@ absl::StatusOr<v1::LoadTableResponse> TryTable(NodeState& state, v1::Table table
 }  // namespace
 
 absl::StatusOr<v1::LoadTableResponse> LoadCoreTable(NodeState& state,
-                                                    const v1::LoadTableRequest& request) {
+                                                    v1::LoadTableRequest request) {
   SS_RETURN_IF_ERROR(state.snapshot().CheckManaged(request.core()));
   if (!request.has_table()) return absl::InvalidArgumentError("table is missing");
+  const Excerpt excerpt(state.snapshot(), {}, /*with_tenants=*/false);
+  SS_ASSIGN_OR_RETURN(PreparedTable table, state.lock.Without([&] {
+    return PrepareTable(excerpt.node(), static_cast<int>(request.core()),
+                        std::move(*request.mutable_table()));
+  }));
   SS_RETURN_IF_ERROR(state.engine_trouble);
-  const auto core = static_cast<int>(request.core());
-  SS_ASSIGN_OR_RETURN(v1::Table table, CanonicalTable(state.snapshot(), request.table()));
-  SS_RETURN_IF_ERROR(CheckOneCoreEach(state.snapshot(), {{core, table}}));
-  return ReplaceTable(state, core, std::move(table),
-                      request.dry_run() ? Mode::kAsk : Mode::kCommit);
+  SS_RETURN_IF_ERROR(CheckOneCoreEach(state.snapshot(), {&table, 1}));
+  return ReplaceTable(state, std::move(table), request.dry_run() ? Mode::kAsk : Mode::kCommit);
 }
 
-absl::StatusOr<v1::LoadTableResponse> ReplaceTable(NodeState& state, int core, v1::Table table,
+absl::StatusOr<v1::LoadTableResponse> ReplaceTable(NodeState& state, PreparedTable table,
                                                    Mode mode) {
-  const std::shared_ptr<const CoreTable> wanted = CoreTableOf(core, table);
+  const int core = table.core;
+  const std::shared_ptr<const CoreTable>& wanted = table.for_engine;
 
   v1::LoadTableResponse response;
-  const bool loaded_already = wanted->spec.mark == state.holdings().load(core).table().spec.mark &&
-                              wanted->spec.mark == MarkOf(state.records().Core(core).table());
+  const bool loaded_already = wanted != nullptr &&
+                              wanted->spec.mark == state.holdings().load(core).table().spec.mark &&
+                              wanted->spec.mark == state.records().TableMark(core);
   if (!loaded_already) {
-    SS_ASSIGN_OR_RETURN(response, TryTable(state, std::move(table), wanted, mode));
+    SS_ASSIGN_OR_RETURN(response, TryTable(state, table, mode));
   }
   if (response.has_refusal()) {
     v1::Refusal& refusal = *response.mutable_refusal();
@@ -85,9 +88,7 @@ absl::StatusOr<v1::LoadTableResponse> ReplaceTable(NodeState& state, int core, v
   if (!loaded_already) {
     *loaded.mutable_start_time() = ToTimestamp(state.grid().WallTimeOf(loaded.start_slot()));
   }
-  for (std::string& warning : TableWarnings(state.snapshot(), wanted)) {
-    response.add_warnings(std::move(warning));
-  }
+  response.mutable_warnings()->Add(table.warnings.begin(), table.warnings.end());
   return response;
 }
 
@@ -100,14 +101,19 @@ absl::Status RestoreTable(NodeState& state, int core, const CoreReport& report) 
     state.enforcer.NoteTable(core, std::move(unknown));
     return absl::DataLossError("the engine runs one that the store does not know; load it again");
   }
+  if (report.table_mark == state.records().TableMark(core) &&
+      report.table_mark == state.holdings().load(core).table().spec.mark) {
+    return absl::OkStatus();
+  }
   SS_ASSIGN_OR_RETURN(const v1::Table table,
                       CanonicalTable(state.snapshot(), state.records().Core(core).table()));
   std::shared_ptr<const CoreTable> stored = CoreTableOf(core, table);
   if (report.table_mark != stored->spec.mark) {
     SS_ASSIGN_OR_RETURN(const Offer offer, state.engine->LoadTable(stored->spec, Mode::kCommit));
     if (offer.verdict != SS_OK) {
-      return absl::FailedPreconditionError(
-          RefuseTable(state.snapshot(), *stored, offer.verdict).message());
+      return {offer.verdict == SS_BUSY ? absl::StatusCode::kUnavailable
+                                       : absl::StatusCode::kFailedPrecondition,
+              RefuseTable(state.snapshot(), *stored, offer.verdict).message()};
     }
   }
   state.enforcer.NoteTable(core, std::move(stored));

@@ -19,33 +19,20 @@
 namespace slotshift::agent {
 namespace {
 
-// How often what has failed is tried again.
-constexpr absl::Duration kCheckPeriod = absl::Seconds(2);
 // Reading the news lists every vCPU, and each may bring some.
 constexpr absl::Duration kNewsPeriod = absl::Milliseconds(250);
 
-void NoteUnenforced(NodeState& state, const EngineEvent& event) {
+// `what` ends a sentence about the event's vCPU.
+void NoteOfVcpu(NodeState& state, const EngineEvent& event, v1::Event::Kind kind,
+                const std::string& what) {
   const auto [vm, vcpu] = state.records().FindByEngineId(event.vcpu);
   if (vm == nullptr) return;
   state.events.Publish(
-      {.kind = v1::Event::KIND_PROMISE_BROKEN,
+      {.kind = kind,
        .vm = vm->name(),
        .vcpu = vcpu->request().id(),
        .core = event.core,
-       .message = absl::StrCat(VcpuName(vm->name(), vcpu->request().id()),
-                               " could not be put under its reservation on core ", event.core)});
-}
-
-void NoteStray(NodeState& state, const EngineEvent& event) {
-  const auto [vm, vcpu] = state.records().FindByEngineId(event.vcpu);
-  if (vm == nullptr) return;
-  state.events.Publish(
-      {.kind = v1::Event::KIND_DRIFT,
-       .vm = vm->name(),
-       .vcpu = vcpu->request().id(),
-       .core = event.core,
-       .message = absl::StrCat(VcpuName(vm->name(), vcpu->request().id()), " was moved off core ",
-                               event.core, ", and has been put back")});
+       .message = absl::StrCat(VcpuName(vm->name(), vcpu->request().id()), " ", what)});
 }
 
 void NoteJobEnd(NodeState& state, const EngineEvent& event, v1::Event::Kind kind,
@@ -81,14 +68,17 @@ void Note(NodeState& state, const EngineEvent& event) {
     case EngineEvent::Kind::kThreadExited:
       return DropExitedVcpu(state, event.vcpu);
     case EngineEvent::Kind::kThreadStrayed:
-      return NoteStray(state, event);
+      return NoteOfVcpu(state, event, v1::Event::KIND_DRIFT,
+                        absl::StrCat("was moved off core ", event.core, ", and has been put back"));
     case EngineEvent::Kind::kJobFinished:
       return NoteJobEnd(state, event, v1::Event::KIND_JOB_FINISHED, "finished");
     case EngineEvent::Kind::kJobMissed:
       return NoteJobEnd(state, event, v1::Event::KIND_JOB_MISSED,
                         "missed its deadline by " + Counted(event.lost_slots, "slot"));
     case EngineEvent::Kind::kUnenforced:
-      return NoteUnenforced(state, event);
+      return NoteOfVcpu(
+          state, event, v1::Event::KIND_PROMISE_BROKEN,
+          absl::StrCat("could not be put under its reservation on core ", event.core));
     case EngineEvent::Kind::kShortfall:
     case EngineEvent::Kind::kIntruder:
       state.has_news = true;
@@ -155,12 +145,9 @@ void CatchUp(NodeState& state) {
 }
 
 absl::Duration DoUpkeep(NodeState& state) {
-  const absl::Duration now = ReadClock(CLOCK_MONOTONIC);
-  if (now >= state.next_check_monotonic) {
-    state.next_check_monotonic = now + kCheckPeriod;
-    if (HasUnrestored(state)) ReconcileNow(state);
-  }
+  RetryUnrestored(state);
   if (std::exchange(state.needs_rebalancing, false)) Rebalance(state);
+  const absl::Duration now = ReadClock(CLOCK_MONOTONIC);
   if (now >= state.next_sample_monotonic) {
     state.next_sample_monotonic = now + RaplMeter::kSamplePeriod;
     SampleEnergy(state);
@@ -177,13 +164,13 @@ absl::Duration DoUpkeep(NodeState& state) {
   };
   // Expiry goes by the wall clock, which may be stepped.
   within(wait != absl::InfiniteDuration(), absl::Minutes(1));
-  within(HasUnrestored(state) || !state.engine_trouble.ok() || !state.ledger.saved(),
-         state.next_check_monotonic - now);
+  within(HasUnrestored(state) || !state.engine_trouble.ok() || !state.ledger.saved() ||
+             state.needs_reconciling,
+         kRetryPeriod);
   within(!state.rapl.packages().empty() || state.engine->Info().counts_slots,
          state.next_sample_monotonic - now);
   within(state.has_news, state.next_news_monotonic - now);
   within(state.needs_rebalancing, absl::Milliseconds(100));
-  within(state.needs_reconciling, kCheckPeriod);
   return std::min(wait, EndShortfalls(state));
 }
 

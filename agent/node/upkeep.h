@@ -12,6 +12,7 @@ void TakeEngineEvents(NodeState& state);
 void CatchUp(NodeState& state);
 
 // Does whatever else is due, and returns the time until more is. On a quiet node that is never.
+// It may give way to other callers.
 absl::Duration DoUpkeep(NodeState& state);
 
 }  // namespace slotshift::agent

@@ -145,7 +145,9 @@ class Attempt {
       if (!allowed) return false;
     }
     if (node_.holdings.InForce(held_.name(), granted)) return true;
-    const CoreTiming timing = node_.TimingOf(draft_.Load(granted.core()));
+    CoreTiming timing = node_.TimingOf(draft_.Load(granted.core()));
+    // One that runs is put back as if the engine had never lost it.
+    if (approach_.at_home && granted.has_thread()) timing.margin = node_.options.engine.margin;
     return terms.period_ticks != 0 && absl::Microseconds(granted.slot_us()) == timing.slot &&
            timing.cycle_ticks() % terms.period_ticks == 0 &&
            (terms.InWholeSlots() || !timing.whole_slots) &&
@@ -234,6 +236,9 @@ class Attempt {
       return verdict.ok() && *verdict == SS_OK;
     };
     const auto takes_whole = [&](int core) { return takes(core, Propose(seeker, core)); };
+    if (approach_.at_home) {
+      return seeker.home && takes_whole(*seeker.home) ? std::nullopt : std::optional(failure);
+    }
     const Bidders bidders = {.ask = [&](int core) { return Score(seeker, core); },
                              .commit = takes_whole};
     if (Negotiate(seeker.home, seeker.candidates, bidders)) return std::nullopt;

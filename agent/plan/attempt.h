@@ -30,6 +30,8 @@ struct VmPlan {
 };
 
 struct Approach {
+  // Each vCPU on the core that it has, or not at all.
+  bool at_home = false;
   // Each vCPU on the fullest core that takes it, which finds room where there are only small gaps.
   // Otherwise on different cores, so that they can run at the same time.
   bool tight = false;

@@ -60,6 +60,14 @@ class Planner {
     return std::nullopt;
   }
 
+  bool HasEnoughInAll() const {
+    int64_t spare_ppm = 0;
+    for (const auto& [core, load] : node_.holdings.loads()) spare_ppm += load.FreePpm() + 1;
+    for (const auto& [id, vcpu] : node_.holdings.vcpus()) spare_ppm += vcpu.spec.terms.SharePpm();
+    for (const v1::VcpuRequest& vcpu : request_.vcpus()) spare_ppm -= vcpu.utilization_ppm();
+    return spare_ppm >= 0;
+  }
+
  private:
   absl::StatusOr<VmPlan> Try(Approach approach) {
     SS_ASSIGN_OR_RETURN(VmPlan apart, AttemptVm(node_, request_, held_, approach, findings_));
@@ -94,14 +102,6 @@ class Planner {
     if (!present.empty()) choices.insert(choices.begin(), present);
     choices.emplace_back();
     return choices;
-  }
-
-  bool HasEnoughInAll() const {
-    int64_t spare_ppm = 0;
-    for (const auto& [core, load] : node_.holdings.loads()) spare_ppm += load.FreePpm() + 1;
-    for (const auto& [id, vcpu] : node_.holdings.vcpus()) spare_ppm += vcpu.spec.terms.SharePpm();
-    for (const v1::VcpuRequest& vcpu : request_.vcpus()) spare_ppm -= vcpu.utilization_ppm();
-    return spare_ppm >= 0;
   }
 
   const Snapshot& node_;
@@ -152,20 +152,25 @@ void WarnOfCrowdedCores(const Snapshot& node, const VmRecord& held, Findings& fi
 }  // namespace
 
 absl::StatusOr<VmPlan> PlanVm(const Excerpt& excerpt, const v1::VmRequest& request,
-                              const VmRecord& held, Findings& findings) {
+                              const VmRecord& held, Findings& findings, Search search) {
   Planner planner(excerpt, request, held, findings);
-  SS_ASSIGN_OR_RETURN(VmPlan plan, planner.AsTheCoresAre());
-  if (plan.refusal && plan.questions.empty() && IsForLackOfRoom(*plan.refusal)) {
+  const bool at_home = search == Search::kAtHome;
+  const bool with_offers = search == Search::kWithOffers;
+  SS_ASSIGN_OR_RETURN(
+      VmPlan plan, at_home ? AttemptVm(excerpt.node(), request, held, {.at_home = true}, findings)
+                           : planner.AsTheCoresAre());
+  if (!at_home && plan.refusal && plan.questions.empty() && IsForLackOfRoom(*plan.refusal) &&
+      (with_offers || planner.HasEnoughInAll())) {
     if (excerpt.node().MovesVcpus() && !excerpt.tenants()) return VmPlan{.needs_tenants = true};
     SS_ASSIGN_OR_RETURN(std::optional<VmPlan> bolder, planner.WithMovesOrSplits(true));
     if (bolder) {
       plan = *std::move(bolder);
-    } else {
+    } else if (with_offers) {
       AddOffers(excerpt, request, held, findings, *plan.refusal);
     }
   }
   if (!plan.questions.empty()) return VmPlan{.questions = std::move(plan.questions)};
-  if (!plan.refusal) WarnOfCrowdedCores(excerpt.node(), held, findings, plan);
+  if (!plan.refusal && with_offers) WarnOfCrowdedCores(excerpt.node(), held, findings, plan);
   return plan;
 }
 

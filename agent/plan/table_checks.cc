@@ -2,13 +2,16 @@
 
 #include <algorithm>
 #include <optional>
+#include <set>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "agent/model/table_records.h"
 #include "agent/model/vm_records.h"
 #include "agent/plan/request_checks.h"
 #include "agent/plan/vcpu_refusal.h"
 #include "reservation/errors/status_macros.h"
+#include "reservation/tables/table_file.h"
 #include "reservation/text/units.h"
 
 namespace slotshift::agent {
@@ -38,6 +41,22 @@ std::optional<v1::Refusal> FindConflict(const Snapshot& node, const CoreTable& t
     }
   }
   return std::nullopt;
+}
+
+bool NamesTooManyVcpus(const v1::Table& table) {
+  std::set<std::pair<absl::string_view, uint32_t>> vcpus;
+  return std::ranges::any_of(table.entries(), [&](const v1::TableEntry& entry) {
+    vcpus.emplace(entry.domain(), entry.vcpu());
+    return vcpus.size() > kMostTableVcpus;
+  });
+}
+
+std::vector<std::string> TableWarnings(const Snapshot& node,
+                                       const std::shared_ptr<const CoreTable>& table) {
+  CoreLoad load = node.holdings.load(table->spec.core);
+  load.set_table(table);
+  const std::optional<std::string> advice = load.BreathingAdvice(node.grid().slot);
+  return advice ? std::vector{*advice} : std::vector<std::string>();
 }
 
 }  // namespace
@@ -71,19 +90,30 @@ absl::StatusOr<v1::Table> CanonicalTable(const Snapshot& node, v1::Table table) 
   return table;
 }
 
-absl::Status CheckOneCoreEach(const Snapshot& node, const std::map<int, v1::Table>& replacements) {
+absl::StatusOr<PreparedTable> PrepareTable(const Snapshot& node, int core, v1::Table table) {
+  PreparedTable prepared = {.core = core};
+  SS_ASSIGN_OR_RETURN(prepared.table, CanonicalTable(node, std::move(table)));
+  if (NamesTooManyVcpus(prepared.table)) return prepared;
+  prepared.for_engine = CoreTableOf(core, prepared.table);
+  if (ss_table_fault fault = {}; prepared.for_engine->Test(fault) == SS_OK) {
+    prepared.warnings = TableWarnings(node, prepared.for_engine);
+  }
+  return prepared;
+}
+
+absl::Status CheckOneCoreEach(const Snapshot& node, std::span<const PreparedTable> replacements) {
   std::map<uint64_t, int> core_by_key;
   for (const auto& [core, load] : node.holdings.loads()) {
-    if (replacements.contains(core)) continue;
+    if (std::ranges::count(replacements, core, &PreparedTable::core) != 0) continue;
     for (const auto& [key, slots] : load.table().slots_by_key) core_by_key[key] = core;
   }
-  for (const auto& [core, table] : replacements) {
-    for (const v1::TableEntry& entry : table.entries()) {
-      const int first =
-          core_by_key.try_emplace(TableKey(entry.domain(), entry.vcpu()), core).first->second;
-      if (first == core) continue;
+  for (const PreparedTable& table : replacements) {
+    if (table.for_engine == nullptr) continue;
+    for (const auto& [key, name] : table.for_engine->names_by_key) {
+      const int first = core_by_key.try_emplace(key, table.core).first->second;
+      if (first == table.core) continue;
       return absl::InvalidArgumentError(
-          absl::StrCat(VcpuName(entry.domain(), entry.vcpu()), " has entries on core ", first,
+          absl::StrCat(VcpuName(name.first, name.second), " has entries on core ", first,
                        " too; a vCPU may have them on one core only"));
     }
   }
@@ -99,7 +129,9 @@ v1::Refusal RefuseTable(const Snapshot& node, const CoreTable& table, ss_verdict
   if (verdict == SS_FULL) {
     return MakeRefusal(
         v1::Refusal::REASON_LIMIT_REACHED,
-        absl::StrCat("more than ", kCoreLimits.windows, " of its windows are open at one time"));
+        absl::StrCat("more than ", kCoreLimits.windows,
+                     " of its windows are open at one time, or the core would have more than ",
+                     kMostTableVcpus, " vCPUs in all"));
   }
   if (share_ppm > node.options.engine.cap_ppm) {
     return MakeRefusal(
@@ -114,16 +146,16 @@ v1::Refusal RefuseTable(const Snapshot& node, const CoreTable& table, ss_verdict
                      "release some, or leave them more room");
 }
 
-std::vector<std::string> TableWarnings(const Snapshot& node,
-                                       const std::shared_ptr<const CoreTable>& table) {
-  CoreLoad load = node.holdings.load(table->spec.core);
-  load.set_table(table);
-  const std::optional<std::string> advice = load.BreathingAdvice(node.grid().slot);
-  return advice ? std::vector{*advice} : std::vector<std::string>();
-}
-
-absl::StatusOr<v1::LoadTableResponse> CheckTable(const Snapshot& node, const CoreTable& table) {
+absl::StatusOr<v1::LoadTableResponse> CheckTable(const Snapshot& node,
+                                                 const PreparedTable& prepared) {
   v1::LoadTableResponse response;
+  if (prepared.for_engine == nullptr) {
+    *response.mutable_refusal() = MakeRefusal(
+        v1::Refusal::REASON_LIMIT_REACHED,
+        absl::StrCat("it names more than ", kMostTableVcpus, " vCPUs; move some to another core"));
+    return response;
+  }
+  const CoreTable& table = *prepared.for_engine;
   ss_table_fault fault = {};
   if (table.Test(fault) != SS_OK) {
     if (fault.end == 0)

@@ -1,8 +1,8 @@
 // Whether a core can take a table, and why not.
 #pragma once
 
-#include <map>
 #include <memory>
+#include <span>
 #include <string>
 #include <vector>
 
@@ -14,18 +14,26 @@ namespace slotshift::agent {
 // With the cycle and slot filled in, or blank for "no table".
 absl::StatusOr<v1::Table> CanonicalTable(const Snapshot& node, v1::Table table);
 
-// Fails if a vCPU would have entries on two cores once these cores have these tables.
-absl::Status CheckOneCoreEach(const Snapshot& node, const std::map<int, v1::Table>& replacements);
+// All that takes long to find out about a table, and needs no engine.
+struct PreparedTable {
+  int core = 0;
+  v1::Table table = {};
+  // Null if it names more vCPUs than a core takes.
+  std::shared_ptr<const CoreTable> for_engine = {};
+  std::vector<std::string> warnings = {};
+};
 
-// A refusal if the table is infeasible or rules out an admitted vCPU. Otherwise the response is
-// blank, and only the engine can tell whether the table fits beside what runs.
-absl::StatusOr<v1::LoadTableResponse> CheckTable(const Snapshot& node, const CoreTable& table);
+absl::StatusOr<PreparedTable> PrepareTable(const Snapshot& node, int core, v1::Table table);
+
+// Fails if a vCPU would have entries on two cores once these cores have these tables.
+absl::Status CheckOneCoreEach(const Snapshot& node, std::span<const PreparedTable> replacements);
+
+// A refusal if the table is too large or infeasible, or rules out an admitted vCPU. Otherwise the
+// response is blank, and only the engine can tell whether the table fits beside what runs.
+absl::StatusOr<v1::LoadTableResponse> CheckTable(const Snapshot& node,
+                                                 const PreparedTable& prepared);
 
 // Puts an engine's verdict into words.
 v1::Refusal RefuseTable(const Snapshot& node, const CoreTable& table, ss_verdict verdict);
-
-// For a table that its core can take: a costly cycle, and too little room for breathers.
-std::vector<std::string> TableWarnings(const Snapshot& node,
-                                       const std::shared_ptr<const CoreTable>& table);
 
 }  // namespace slotshift::agent

@@ -1,8 +1,10 @@
 find_library(GRPC_REFLECTION grpc++_reflection REQUIRED)
+slotshift_library(slotshift_request_weight
+  SOURCES request_weight.cc LINK absl::statusor absl::strings protobuf::libprotobuf)
 slotshift_joined_library(slotshift_service
-  SOURCES listener.cc server.cc service.cc
-  LINK slotshift_awaited_address slotshift_grpc slotshift_node slotshift_tls_files
-       absl::synchronization ${GRPC_REFLECTION})
+  SOURCES intake.cc lane.cc listener.cc server.cc service.cc
+  LINK slotshift_awaited_address slotshift_grpc slotshift_node slotshift_request_weight
+       slotshift_tls_files absl::synchronization ${GRPC_REFLECTION})
 # These files only forward calls, and gRPC's headers are slow to optimise.
 target_compile_options(slotshift_service PRIVATE -O0)
 

@@ -26,6 +26,32 @@ constexpr int kLargestRequestBytes = 16 << 20;
 // Each call in progress has a thread. Subscribers can take only part of them.
 constexpr int kMostThreads = 4 * kMostSubscribers;
 constexpr std::chrono::seconds kShutdownGrace(2);
+// gRPC takes in a request of any size before it compares that with the limit. Past this much in
+// its buffers, it ends calls.
+constexpr size_t kMostBufferedBytes = 80 << 20;
+// What a caller may send of a request that waits to be read.
+constexpr int kLookaheadBytes = 16 << 10;
+
+void BoundMemory(grpc::ServerBuilder& builder) {
+  builder.SetMaxReceiveMessageSize(kLargestRequestBytes);
+  builder.SetResourceQuota(
+      grpc::ResourceQuota().SetMaxThreads(kMostThreads).Resize(kMostBufferedBytes));
+  builder.AddChannelArgument(GRPC_ARG_HTTP2_BDP_PROBE, 0);
+  builder.AddChannelArgument(GRPC_ARG_HTTP2_STREAM_LOOKAHEAD_BYTES, kLookaheadBytes);
+  // It would unpack a request to any size.
+  builder.SetCompressionAlgorithmSupportStatus(GRPC_COMPRESS_DEFLATE, false);
+  builder.SetCompressionAlgorithmSupportStatus(GRPC_COMPRESS_GZIP, false);
+}
+
+// A subscriber that lost power would keep its place for as long as the node is quiet.
+void KeepAlive(grpc::ServerBuilder& builder) {
+  builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_TIME_MS, 10'000);
+  builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, 20'000);
+  builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_PERMIT_WITHOUT_CALLS, 1);
+  builder.AddChannelArgument(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
+  // Clients may ask as often as they like. By default they are dropped for that.
+  builder.AddChannelArgument(GRPC_ARG_HTTP2_MAX_PING_STRIKES, 0);
+}
 
 absl::StatusOr<std::shared_ptr<grpc::ServerCredentials>> MutualTls(const ServerOptions& options) {
   SS_ASSIGN_OR_RETURN(
@@ -85,8 +111,8 @@ absl::StatusOr<std::unique_ptr<Server>> Server::Start(const ServerOptions& optio
 
   grpc::ServerBuilder builder;
   builder.RegisterService(server->service_.get());
-  builder.SetMaxReceiveMessageSize(kLargestRequestBytes);
-  builder.SetResourceQuota(grpc::ResourceQuota().SetMaxThreads(kMostThreads));
+  BoundMemory(builder);
+  KeepAlive(builder);
   std::shared_ptr<grpc::experimental::ExternalConnectionAcceptor> with_tls;
   if (!options.tcp_addresses.empty()) {
     SS_ASSIGN_OR_RETURN(const auto credentials, MutualTls(options));

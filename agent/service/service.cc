@@ -8,8 +8,8 @@
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
 #include "agent/events/event_log.h"
+#include "agent/service/intake.h"
 #include "grpc/grpc_security_constants.h"
-#include "slotshift/v1/agent.grpc.pb.h"
 
 namespace slotshift::agent {
 namespace {
@@ -20,7 +20,7 @@ constexpr absl::Duration kSubscriberCheckPeriod = absl::Seconds(1);
 // Each includes those before it.
 enum class Role { kReader, kAdmitter, kLocal };
 
-class AgentService final : public v1::Agent::Service {
+class AgentService final : public Intake {
  public:
   AgentService(Node& node, AttachHandler attach, std::set<std::string> admitters)
       : node_(node), attach_(std::move(attach)), admitters_(std::move(admitters)) {}
@@ -70,8 +70,10 @@ class AgentService final : public v1::Agent::Service {
 
   grpc::Status LoadTable(Context* context, const v1::LoadTableRequest* request,
                          v1::LoadTableResponse* response) override {
+    // A copy of the longest table would take 50 MiB.
+    auto& ours = const_cast<v1::LoadTableRequest&>(*request);
     return Answer(*context, ToChange(*request), *response,
-                  [&] { return node_.LoadTable(*request); });
+                  [&] { return node_.LoadTable(std::move(ours)); });
   }
 
   grpc::Status SubmitJob(Context* context, const v1::SubmitJobRequest* request,
@@ -103,8 +105,8 @@ class AgentService final : public v1::Agent::Service {
     });
   }
 
-  grpc::Status Watch(Context* context, const v1::WatchRequest* request,
-                     grpc::ServerWriter<v1::Event>* writer) override {
+  grpc::Status WatchEvents(Context* context, const v1::WatchRequest* request,
+                           EventWriter* writer) override {
     const Role role = RoleOf(*context);
     if (grpc::Status joined = Subscribe(role); !joined.ok()) return joined;
     const absl::Cleanup leave = [&] {
@@ -127,6 +129,10 @@ class AgentService final : public v1::Agent::Service {
   }
 
  private:
+  bool MayOnlyRead(const Context& context) const override {
+    return RoleOf(context) == Role::kReader;
+  }
+
   // Each role leaves places free for those above it.
   grpc::Status Subscribe(Role role) {
     const std::lock_guard lock(mutex_);

@@ -146,10 +146,10 @@ absl::StatusOr<std::vector<Store::Row>> Store::ReadAll() {
   return rows;
 }
 
-absl::Status Store::Write(const std::vector<Row>& rows) {
+absl::Status Store::Write(absl::FunctionRef<absl::Status(RowWriter)> rows) {
   const auto transact = [&] {
     SS_RETURN_IF_ERROR(Execute("BEGIN"));
-    for (const Row& row : rows) SS_RETURN_IF_ERROR(WriteRow(row));
+    SS_RETURN_IF_ERROR(rows([&](const Row& row) { return WriteRow(row); }));
     SS_RETURN_IF_ERROR(WriteRow({kCommitsKind, "", absl::StrCat(commits_ + 1)}));
     return Execute("COMMIT");
   };

@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
 #include "agent/host/descriptor.h"
 #include "agent/store/high_water_mark.h"
@@ -34,8 +35,9 @@ class Store {
 
   // Comes before any Write. DataLoss if a commit that was acknowledged is missing.
   absl::StatusOr<std::vector<Row>> ReadAll();
-  // All rows or none, and on disk when it returns.
-  absl::Status Write(const std::vector<Row>& rows);
+  // `rows` writes them one by one. All or none are kept, and on disk when it returns.
+  using RowWriter = absl::FunctionRef<absl::Status(const Row&)>;
+  absl::Status Write(absl::FunctionRef<absl::Status(RowWriter)> rows);
   absl::Status Damaged(absl::string_view how) const;
 
  private:

@@ -6,12 +6,13 @@
 
 #include "absl/strings/str_cat.h"
 #include "agent/events/timestamps.h"
-#include "agent/model/table_records.h"
-#include "agent/model/vm_records.h"
 #include "reservation/text/units.h"
 
 namespace slotshift::agent {
 namespace {
+
+// Each span of a forecast repeats its VM's name. With this many bytes of those, it is cut short.
+constexpr size_t kMostNameBytes = 12 << 20;
 
 v1::Span::Action ActionOf(ss_action action) {
   switch (action) {
@@ -25,9 +26,7 @@ v1::Span::Action ActionOf(ss_action action) {
   return v1::Span::ACTION_UNSPECIFIED;
 }
 
-v1::Span DescribeSpan(const Records& records,
-                      const std::map<uint64_t, const v1::TableEntry*>& entries_by_key,
-                      const Span& span) {
+v1::Span DescribeSpan(const Schedule& schedule, const Span& span) {
   v1::Span result;
   result.set_start_slot(span.start_slot);
   result.set_end_slot(span.end_slot);
@@ -36,59 +35,78 @@ v1::Span DescribeSpan(const Records& records,
   if (span.action != SS_RUN) return result;
   result.set_job_id(span.job);
   result.set_absent(span.table_key != 0 && span.vcpu == 0);
-  if (const auto [vm, vcpu] = records.FindByEngineId(span.vcpu); vm != nullptr) {
-    result.set_vm(vm->name());
-    result.set_vcpu(vcpu->request().id());
-  } else if (const auto entry = entries_by_key.find(span.table_key);
-             entry != entries_by_key.end()) {
-    result.set_vm(entry->second->domain());
-    result.set_vcpu(entry->second->vcpu());
-  }
+  const auto name_from = [&](const auto& names, uint64_t id) {
+    const auto name = names.find(id);
+    if (name == names.end()) return false;
+    result.set_vm(name->second.first);
+    result.set_vcpu(name->second.second);
+    return true;
+  };
+  if (!name_from(schedule.names, span.vcpu))
+    name_from(schedule.load.table().names_by_key, span.table_key);
   return result;
 }
 
-// The stored table, if it is the one that the engine runs.
-const v1::Table& TableInForce(const Snapshot& node, int core, v1::GetScheduleResponse& response) {
-  const v1::Table& stored = node.records.Core(core).table();
-  if (MarkOf(stored) == node.holdings.load(core).table().spec.mark) return stored;
-  response.set_table_problem(
-      stored.slot_us() != 0 && stored.slot_us() != response.slot_us()
-          ? absl::StrCat("the table that was loaded is not in force, because it is for slots of ",
-                         FormatTimeSpan(absl::Microseconds(stored.slot_us())), "; load it again")
-          : "the table that was loaded last is not in force; the node's status says why");
-  return v1::Table::default_instance();
+// Empty if the stored table is the one that the engine runs.
+std::string TableProblem(const Snapshot& node, int core) {
+  if (node.records.TableMark(core) == node.holdings.load(core).table().spec.mark) return "";
+  const absl::Duration slot = absl::Microseconds(node.records.Core(core).table().slot_us());
+  return slot != absl::ZeroDuration() && slot != node.grid().slot
+             ? absl::StrCat(
+                   "the table that was loaded is not in force, because it is for slots of ",
+                   FormatTimeSpan(slot), "; load it again")
+             : "the table that was loaded last is not in force; the node's status says why";
 }
 
 }  // namespace
 
-v1::GetScheduleResponse DescribeSchedule(const Snapshot& node,
-                                         const v1::GetScheduleRequest& request, const Plan& plan,
-                                         const std::vector<Span>& history) {
-  const auto core = static_cast<int>(request.core());
-  v1::GetScheduleResponse response;
+Schedule GatherSchedule(const Snapshot& node, int core, Plan plan, std::vector<Span> history) {
+  Schedule schedule = {{}, node.holdings.load(core), std::move(plan), std::move(history)};
+  v1::GetScheduleResponse& response = schedule.response;
   response.set_core(core);
   response.set_slot_us(absl::ToInt64Microseconds(node.grid().slot));
   response.set_now_slot(node.now_slot);
   *response.mutable_now_time() = ToTimestamp(node.grid().WallTimeOf(response.now_slot()));
+  response.set_table_problem(TableProblem(node, core));
+  for (const std::vector<Span>* spans : {&schedule.plan.spans, &schedule.history}) {
+    for (const Span& span : *spans) {
+      const auto [vm, vcpu] = node.records.FindByEngineId(span.vcpu);
+      if (vm != nullptr) schedule.names.try_emplace(span.vcpu, vm->name(), vcpu->request().id());
+    }
+  }
+  return schedule;
+}
+
+v1::GetScheduleResponse DescribeSchedule(const Schedule& schedule,
+                                         const v1::GetScheduleRequest& request) {
+  v1::GetScheduleResponse response = schedule.response;
   const auto page_of = [&](size_t items) {
     if (request.page_size() == 0 || items <= request.page_size()) return items;
     response.set_truncated(true);
     return size_t{request.page_size()};
   };
 
-  const v1::Table& table = TableInForce(node, core, response);
-  response.set_entry_count(table.entries_size());
-  response.mutable_table()->set_cycle_slots(node.holdings.load(core).table().spec.cycle_slots);
-  response.mutable_table()->set_slot_us(table.slot_us());
-  const auto first =
-      table.entries().begin() + std::min(request.first_entry(), response.entry_count());
-  response.mutable_table()->mutable_entries()->Add(first,
-                                                   first + page_of(table.entries().end() - first));
-
-  std::map<uint64_t, const v1::TableEntry*> entries_by_key;
-  for (const v1::TableEntry& entry : table.entries()) {
-    entries_by_key.emplace(TableKey(entry.domain(), entry.vcpu()), &entry);
+  const CoreTable& table = schedule.load.table();
+  response.mutable_table()->set_cycle_slots(table.spec.cycle_slots);
+  std::span<const TableSpec::Entry> entries;
+  if (response.table_problem().empty() && table.spec.mark != 0) {
+    entries = table.spec.entries;
+    response.mutable_table()->set_slot_us(response.slot_us());
   }
+  response.set_entry_count(entries.size());
+  entries = entries.subspan(std::min(request.first_entry(), response.entry_count()));
+  size_t name_bytes = 0;
+  for (const TableSpec::Entry& entry : entries.first(page_of(entries.size()))) {
+    v1::TableEntry& added = *response.mutable_table()->add_entries();
+    const auto& [vm, vcpu] = table.names_by_key.at(entry.key);
+    added.set_domain(vm);
+    added.set_vcpu(vcpu);
+    added.set_release_slot(entry.release_slot);
+    added.set_deadline_slot(entry.deadline_slot);
+    added.set_wcet_slots(entry.wcet_slots);
+  }
+
+  const Plan& plan = schedule.plan;
   for (const ss_interval& interval :
        std::span(plan.intervals).first(page_of(plan.intervals.size()))) {
     v1::Interval& added = *response.add_intervals();
@@ -97,10 +115,14 @@ v1::GetScheduleResponse DescribeSchedule(const Snapshot& node,
     added.set_spare_slots(interval.spare);
   }
   for (const Span& span : std::span(plan.spans).first(page_of(plan.spans.size()))) {
-    *response.add_forecast() = DescribeSpan(node.records, entries_by_key, span);
+    if (name_bytes > kMostNameBytes) {
+      response.set_truncated(true);
+      break;
+    }
+    name_bytes += (*response.add_forecast() = DescribeSpan(schedule, span)).vm().size();
   }
-  for (const Span& span : std::span(history).last(page_of(history.size()))) {
-    *response.add_history() = DescribeSpan(node.records, entries_by_key, span);
+  for (const Span& span : std::span(schedule.history).last(page_of(schedule.history.size()))) {
+    *response.add_history() = DescribeSpan(schedule, span);
   }
   return response;
 }

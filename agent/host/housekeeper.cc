@@ -1,4 +1,4 @@
-#include "agent/node/housekeeper.h"
+#include "agent/host/housekeeper.h"
 
 #include <algorithm>
 #include <utility>
@@ -13,10 +13,10 @@ Housekeeper::Housekeeper(Bell bell, int fd, std::function<absl::Duration()> work
         }
       }) {}
 
-Housekeeper::~Housekeeper() {
+void Housekeeper::Stop() {
   stopping_ = true;
   Wake();
-  thread_.join();
+  if (thread_.joinable()) thread_.join();
 }
 
 }  // namespace slotshift::agent

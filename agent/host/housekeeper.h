@@ -15,8 +15,10 @@ class Housekeeper {
   // Calls `work` at once, whenever `fd` is readable or Wake() was called, and after the time that
   // `work` last returned.
   Housekeeper(Bell bell, int fd, std::function<absl::Duration()> work);
-  ~Housekeeper();
+  ~Housekeeper() { Stop(); }
 
+  // Returns once `work` is over for good.
+  void Stop();
   void Wake() const { bell_.Ring(); }
 
  private:
