@@ -95,6 +95,17 @@ def test_a_job_follows_its_vcpu_from_a_lost_core():
         assert (restored.id, restored.core) == (job.id, 1)
 
 
+def test_a_homeless_vm_is_tried_again_when_a_job_is_no_longer_in_its_way():
+    with Agent(prefix=CAPPED, cores="1-2") as agent:
+        agent.admit("jobs", of_class("aperiodic", core=1))
+        job = agent.call("SubmitJob", vm="jobs", wcet_us=90_000, release_us=600_000_000,
+                         deadline_us=600_100_000).job
+        assert agent.admit("a", periodic(600_000)).vcpus[0].core == 2
+        assert homeless(agent.restart(cores="1")) == {"a"}
+        agent.call("CancelJob", job_id=job.id)
+        assert "in force again" in agent.await_event("CHANGED", vm="a").message
+
+
 def test_urgent_jobs_are_accepted_while_an_offer_is_worked_out():
     with Agent(prefix=CAPPED, cores="1-2") as agent:
         agent.load_table(1, longest_table("x"))
