@@ -105,7 +105,7 @@ uint64_t CoreLoad::JobsToTest(const Part& part) const {
   return jobs;
 }
 
-bool CoreLoad::Fits(const Part& part) const {
+bool CoreLoad::Fits(const Part& part, absl::Duration slot) const {
   if (!StaysUnderCap(part)) return false;
   if (JobsToTest(part) == 0) return true;
 
@@ -116,11 +116,12 @@ bool CoreLoad::Fits(const Part& part) const {
   std::vector<uint64_t> memory(ss_core_size(&limits) / sizeof(uint64_t) + 1);
   auto* empty = reinterpret_cast<ss_core*>(memory.data());
   ss_core_init(empty, &limits, {SS_MAX_SLOT_BITS, 0}, cycle_ticks(), cap_ppm_, 0);
+  if (table.count != 0) ss_take_breathers(empty, ss_breathers_for(absl::ToInt64Nanoseconds(slot)));
   return ss_fit_together(empty, &table, tasks.data(), tasks.size());
 }
 
 // The advice counts in slots, so a finer task hands on from job to job what is less than one.
-std::optional<std::string> CoreLoad::BreathingAdvice(absl::Duration slot) const {
+std::optional<std::string> CoreLoad::LackOfBreathingRoom(absl::Duration slot) const {
   // Tasks alone leave room under the usual cap.
   if (table_->spec.entries.empty() && ReservedPpm() <= EngineOptions().cap_ppm) return std::nullopt;
   std::vector<ss_table_entry> jobs = CoreEntries(table_->spec.entries);
@@ -134,7 +135,7 @@ std::optional<std::string> CoreLoad::BreathingAdvice(absl::Duration slot) const 
       ticks %= kTicksInSlot;
     }
   }
-  return WarnOfNoBreathingRoom(cycle_slots(), std::move(jobs), slot);
+  return FindLackOfBreathingRoom(cycle_slots(), std::move(jobs), slot);
 }
 
 }  // namespace slotshift::agent

@@ -8,6 +8,7 @@
 #include <mutex>
 #include <optional>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "agent/engine/requests.h"
@@ -28,6 +29,8 @@ class CoreTable {
   // Slots per cycle, in all and by TableSpec::Entry::key.
   uint64_t slots = 0;
   std::map<uint64_t, uint32_t> slots_by_key;
+  // Each key's VM and vCPU.
+  std::map<uint64_t, std::pair<std::string, uint32_t>> names_by_key;
 
  private:
   void Prepare() const;
@@ -41,6 +44,8 @@ class CoreTable {
 class CoreLoad {
  public:
   CoreLoad(int core, uint32_t cap_ppm) : core_(core), cap_ppm_(cap_ppm) {}
+
+  bool operator==(const CoreLoad&) const = default;
 
   // Counts what the vCPU has on this core.
   void Add(const VcpuSpec& vcpu) { Count(vcpu, 1); }
@@ -69,11 +74,12 @@ class CoreLoad {
   // Quick, and as exact as Fits() if JobsToTest() is 0.
   bool StaysUnderCap(const Part& part) const;
   // Whether one more task would meet all its deadlines here, and leave all others theirs.
-  bool Fits(const Part& part) const;
+  // Beside a table it also has to leave room for the breathers.
+  bool Fits(const Part& part, absl::Duration slot) const;
   // About how many jobs that has to play through.
   uint64_t JobsToTest(const Part& part) const;
   // If the table and the periodic vCPUs together leave too little room for the core's breathers.
-  std::optional<std::string> BreathingAdvice(absl::Duration slot) const;
+  std::optional<std::string> LackOfBreathingRoom(absl::Duration slot) const;
 
  private:
   void Count(const VcpuSpec& vcpu, int change);

@@ -31,6 +31,12 @@ bool IsUnderItsCaches(const Snapshot& node, const v1::VcpuRequest& vcpu, int cor
 
 absl::Duration Snapshot::margin() const { return MarginInForce(options.engine, engine); }
 
+bool Snapshot::SplitsVcpus() const {
+  return engine.exact_terms && options.splits &&
+         std::ranges::all_of(holdings.loads(),
+                             [](const auto& core) { return core.second.online(); });
+}
+
 CoreTiming Snapshot::TimingOf(const CoreLoad& load) const {
   CoreTiming timing = {.slot = grid().slot,
                        .margin = margin(),

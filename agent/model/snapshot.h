@@ -35,7 +35,8 @@ struct Snapshot {
   bool IsOutside(const v1::VcpuRequest& vcpu) const;
   std::optional<int> NumaNodeOf(int core) const;
   bool MovesVcpus() const { return engine.exact_terms && options.moves; }
-  bool SplitsVcpus() const { return engine.exact_terms && options.splits; }
+  // No CPU can come online while a vCPU is split, so none is split while a core is away.
+  bool SplitsVcpus() const;
 
   const NodeOptions& options;
   const EngineInfo& engine;

@@ -6,7 +6,6 @@
 #include <cstdint>
 #include <functional>
 #include <memory>
-#include <mutex>
 #include <optional>
 #include <string>
 #include <vector>
@@ -49,7 +48,7 @@ class Node {
   absl::StatusOr<v1::SubmitJobResponse> SubmitJob(const v1::SubmitJobRequest& request);
   absl::StatusOr<v1::EndJobResponse> CancelJob(const v1::EndJobRequest& request);
   absl::StatusOr<v1::EndJobResponse> CompleteJob(const v1::EndJobRequest& request);
-  absl::StatusOr<v1::LoadTableResponse> LoadTable(const v1::LoadTableRequest& request);
+  absl::StatusOr<v1::LoadTableResponse> LoadTable(v1::LoadTableRequest request);
   absl::StatusOr<v1::SetPolicyResponse> SetPolicy(const v1::SetPolicyRequest& request);
   // Takes as long as the window, and ends it early once `cancelled` says so.
   absl::StatusOr<v1::MeasureEnergyResponse> MeasureEnergy(const v1::MeasureEnergyRequest& request,
@@ -90,7 +89,7 @@ class Node {
   void SetProblem(const std::string& source, const std::string& message);
 
  private:
-  Node(std::unique_ptr<NodeState> state, Bell bell);
+  Node(std::unique_ptr<NodeState> state, Bell rehoming_bell, Bell upkeep_bell);
 
   // Runs `change` under the lock, on a state that has caught up with the engine and the clock.
   template <typename Change>
@@ -99,11 +98,10 @@ class Node {
   // Notes the host's flaws, unless they were seen within `age`. Call it without the lock.
   CoreSpeeds LookAtHost(absl::Duration age = absl::ZeroDuration());
 
-  // Taken first, so that reservations do not outdate each other's plans.
-  std::mutex reserving_mutex_;
-  std::mutex mutex_;
   std::unique_ptr<NodeState> state_;
   std::unique_ptr<HostWatch> host_watch_;
+  // Apart from the housekeeper, since it waits for reservations to be planned.
+  std::unique_ptr<Housekeeper> rehomer_;
   std::unique_ptr<Housekeeper> housekeeper_;
 };
 

@@ -40,7 +40,7 @@ bool Draft::Fits(const Part& part) const {
   std::vector<Part> tasks = load.tasks();
   tasks.push_back(part);
   const auto [test, is_new] = findings_->tests.try_emplace(std::move(tasks));
-  if (is_new) test->second = load.Fits(part);
+  if (is_new) test->second = load.Fits(part, node_->grid().slot);
   return test->second;
 }
 

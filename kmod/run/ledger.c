@@ -90,7 +90,9 @@ static void take_from_turn(struct ss_ledger *ledger, u64 taken_ns)
 		vcpu->account.taken_ns += taken_ns;
 	if (entry->payer)
 		entry->payer->account.caused_ns += taken_ns;
-	else if (entry->cause != SLOTSHIFT_BY_SWITCHES)
+	/* A user's thread is a thief, and no cost of the machine. */
+	else if (entry->cause == SLOTSHIFT_BY_INTERRUPTS ||
+		 (entry->cause == SLOTSHIFT_BY_THREAD && current->flags & PF_KTHREAD))
 		ledger->host_ns += taken_ns;
 }
 

@@ -6,9 +6,9 @@
 
 namespace slotshift {
 
-std::optional<std::string> WarnOfNoBreathingRoom(uint32_t cycle_slots,
-                                                 std::vector<ss_table_entry> jobs,
-                                                 absl::Duration slot) {
+std::optional<std::string> FindLackOfBreathingRoom(uint32_t cycle_slots,
+                                                   std::vector<ss_table_entry> jobs,
+                                                   absl::Duration slot) {
   const ss_breather_terms terms = ss_breathers_for(absl::ToInt64Nanoseconds(slot));
   const ss_windows windows = ss_windows_for(cycle_slots, terms.window);
   ss_table_fault fault = {};
@@ -28,12 +28,11 @@ std::optional<std::string> WarnOfNoBreathingRoom(uint32_t cycle_slots,
       return std::nullopt;
     }
   }
-  return absl::StrCat("the slots [", fault.start, ", ", fault.end == 0 ? cycle_slots : fault.end,
-                      ") are too full to leave the core's kernel threads ",
-                      FormatTimeSpan(terms.budget * slot), " in every ",
-                      FormatTimeSpan(ss_longest_window(windows) * slot),
-                      ", so those will wait longer, and can hold up the whole host; reserve less "
-                      "there, or widen a window");
+  return absl::StrCat(
+      "the slots [", fault.start, ", ", fault.end == 0 ? cycle_slots : fault.end,
+      ") are too full to leave the core's kernel threads ", FormatTimeSpan(terms.budget * slot),
+      " in every ", FormatTimeSpan(ss_longest_window(windows) * slot),
+      ", which could hold up the whole host; reserve less there, or widen a window");
 }
 
 }  // namespace slotshift

@@ -11,10 +11,10 @@
 
 namespace slotshift {
 
-// The jobs repeat every cycle, and are feasible by themselves. The warning says where they are too
+// The jobs repeat every cycle, and are feasible by themselves. The answer says where they are too
 // dense, and what that costs.
-std::optional<std::string> WarnOfNoBreathingRoom(uint32_t cycle_slots,
-                                                 std::vector<ss_table_entry> jobs,
-                                                 absl::Duration slot);
+std::optional<std::string> FindLackOfBreathingRoom(uint32_t cycle_slots,
+                                                   std::vector<ss_table_entry> jobs,
+                                                   absl::Duration slot);
 
 }  // namespace slotshift

@@ -25,7 +25,7 @@ uint64_t ShortenToFit(v1::Table& table, uint32_t cap_ppm, absl::Duration slot) {
       slots += jobs.back().wcet;
     }
     return slots * kWholeCorePpm <= uint64_t{cap_ppm} * table.cycle_slots() &&
-           !WarnOfNoBreathingRoom(table.cycle_slots(), std::move(jobs), slot);
+           !FindLackOfBreathingRoom(table.cycle_slots(), std::move(jobs), slot);
   };
   if (fits(kWholeCorePpm) || !fits(0)) return 0;
   uint32_t fitting_ppm = 0;

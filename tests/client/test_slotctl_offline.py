@@ -141,10 +141,11 @@ def test_check_finds_what_libvirt_would_drop_without_a_word(libvirtd):
     (1000, "1ms", "100,200,100", "[100, 200)"), (1000, "1ms", "100,201,100", None),
     (1009, "1ms", "0,500,499", "[0, 500)"), (1000, "100us", "100,900,800", None),
     (20, "1ms", "0,20,19", None), (20, "1ms", "0,20,20", "[0, 20)")])
-def test_table_check_warns_of_a_table_that_leaves_kernel_threads_no_room(
+def test_table_check_refuses_a_table_that_leaves_kernel_threads_no_room(
         cycle, slot, entry, too_full):
     done = slotctl("table", "--check", "-", "--cycle", cycle, "--slot", slot, "--cap", "100%",
-                   stdin=f"domain,vcpu,release,deadline,wcet\na,0,{entry}\n")
+                   stdin=f"domain,vcpu,release,deadline,wcet\na,0,{entry}\n",
+                   status=1 if too_full else 0)
     assert f"the slots {too_full} are too full" in done.stderr if too_full else not done.stderr
 
 

@@ -82,12 +82,12 @@ absl::Status CheckCap(const Invocation& call, const v1::Table& table, uint32_t c
       ", or give --cap if the agent's cap is higher"));
 }
 
-std::optional<std::string> BreathingAdvice(const v1::Table& table, absl::Duration usual_slot) {
+std::optional<std::string> LackOfBreathingRoom(const v1::Table& table, absl::Duration usual_slot) {
   std::vector<ss_table_entry> jobs;
   for (const v1::TableEntry& entry : table.entries()) {
     jobs.push_back({entry.release_slot(), entry.deadline_slot(), entry.wcet_slots(), 0});
   }
-  return WarnOfNoBreathingRoom(
+  return FindLackOfBreathingRoom(
       table.cycle_slots(), std::move(jobs),
       table.slot_us() == 0 ? usual_slot : absl::Microseconds(table.slot_us()));
 }
@@ -101,15 +101,16 @@ absl::Status CheckTable(const Invocation& call) {
   SS_ASSIGN_OR_RETURN(const v1::Table table,
                       TableFrom(call, "--check", std::nullopt, core, *cap_ppm));
   SS_RETURN_IF_ERROR(CheckCap(call, table, *cap_ppm));
+  SS_ASSIGN_OR_RETURN(const CoreTiming timing, TimingFrom(call));
+  if (const auto lack = LackOfBreathingRoom(table, timing.slot)) {
+    return absl::FailedPreconditionError(*lack + "; " + kShortenAdvice);
+  }
   if (call.json()) {
     Json::From(table).Print();
   } else {
     Say("The table is feasible: " + TableSummary(table) + ".");
     PrintEntries(table);
   }
-  SS_ASSIGN_OR_RETURN(const CoreTiming timing, TimingFrom(call));
-  if (const auto advice = BreathingAdvice(table, timing.slot))
-    Warn(*advice + "; " + kShortenAdvice);
   return absl::OkStatus();
 }
 
