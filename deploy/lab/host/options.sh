@@ -15,6 +15,8 @@ Boots the lab node, runs COMMAND in the checkout, and returns its output and sta
   --out DIR             writable inside, as $LAB_OUT; also receives the node's logs
   --start LIST          any of module,agent,libvirt, or none (default: all three)
   --systemd             boot systemd and start nothing of ours, to test packages
+  --root DIR            the node's files (default /). It needs busybox, and at their own paths
+                        the checkout's deploy/lab and the kernel's folder in the lab's cache
   --engine NAME         the agent's engine (default kernel)
   --agent-flag FLAG     one more argument for slotshiftd *
   --module-param K=V    a parameter of slotshift.ko *
@@ -44,7 +46,7 @@ in_range() {
 
 parse_options() {
   version=${SLOTSHIFT_KERNEL:-6.12} cpus=2 exact='' out='' start=module,agent,libvirt systemd=''
-  engine=kernel memory_mib=2048 timeout_s=3600 build=1 instruction_ns=2
+  engine=kernel memory_mib=2048 timeout_s=3600 build=1 instruction_ns=2 root=/
   agent_flags=() module_params=() hardware=() append=() qemu_args=()
   while (($#)) && [[ $1 == -* ]]; do
     [[ $1 != --*=* ]] || set -- "${1%%=*}" "${1#*=}" "${@:2}"
@@ -59,6 +61,7 @@ parse_options() {
       --cpus) cpus=${2-} ;;
       --instruction-ns) instruction_ns=${2-} ;;
       --out) out=${2-} ;;
+      --root) root=${2-} ;;
       --start) start=${2-} ;;
       --engine) engine=${2-} ;;
       --memory) memory_mib=${2-} ;;
@@ -80,6 +83,7 @@ parse_options() {
   [[ $start == none || $start, =~ ^((module|agent|libvirt),)+$ ]] ||
     bad_usage "--start takes any of module,agent,libvirt, or none; not '$start'"
   [[ $instruction_ns == [124] ]] || bad_usage "--instruction-ns is 1, 2 or 4, not '$instruction_ns'"
+  [[ -d $root ]] || bad_usage "--root takes a folder, not '$root'"
   in_range --cpus "$cpus" 2 64
   in_range --memory "$memory_mib" 512 1048576
   in_range --timeout "$timeout_s" 1 604800
