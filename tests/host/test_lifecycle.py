@@ -84,8 +84,8 @@ def test_plugged_vcpus_are_bound_and_unplugged_ones_freed(node):
         node.virsh("qemu-monitor-command", "a", "--hmp", command)
     node.await_vm("a", lambda vm: list(bound_threads(vm)) == [0])
     # Under TCG libvirt never hears of the ejection, and goes on listing the vCPU.
-    node.virsh("resume", "a")
-    assert list(bound_threads(node.await_vm("a", lambda vm: not vm["paused"]))) == [0]
+    set_metadata(node, "a", "25%")
+    assert list(bound_threads(node.await_vm("a", lambda vm: (1, 4) in shares(vm)))) == [0]
 
 
 def test_a_plugged_vcpu_that_does_not_fit_is_reported_and_admitted_when_it_does(node):

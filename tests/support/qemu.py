@@ -13,6 +13,8 @@ POWER_OFF = "o /h 0x604 0x2000"
 
 
 def eject_vcpu(vcpu):
+    """Under TCG the guest must not run afterwards. QEMU keeps the vCPU's memory listener, which
+    writes to its freed jump cache at each change of the memory map, as the firmware makes."""
     return ["o /w 0xaf00 0", f"o /w 0xaf00 {vcpu}", "o /b 0xaf04 8"]
 
 
