@@ -99,7 +99,8 @@ kernel_compiler() {
   sed -n 's/^CONFIG_GCC_VERSION=\([0-9]*\)....$/gcc-\1/p' "$1/headers/include/config/auto.conf"
 }
 
-# Builds in a fixed place, because the path is part of what ccache remembers.
+# Builds in a fixed place, because the path is part of what ccache remembers. Only here are
+# warnings errors: on a user's host, a later kernel's new warning must not cost them the module.
 build_module() {
   local kernel=$1 source=$2 work=$1/work/${2##*/} compiler
   shift 2
@@ -113,7 +114,7 @@ build_module() {
   cp -r "$source" "$work"
   CCACHE_SLOPPINESS=include_file_mtime,include_file_ctime MAKEFLAGS='' \
     make -s -j"$(nproc)" -C "$(readlink -f "$kernel/headers")" M="$work" CC="$compiler" \
-    CONFIG_DEBUG_INFO_BTF_MODULES= "$@" modules
+    CONFIG_DEBUG_INFO_BTF_MODULES= KCFLAGS=-Werror "$@" modules
   cp "$work"/*.ko .
   strip --strip-debug ./*.ko
 }
