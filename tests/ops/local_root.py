@@ -25,6 +25,7 @@ mount -t proc -o ro proc "$root/proc"
 mount -t sysfs -o ro sysfs "$root/sys"
 echo 0-1 >"$STATE/cpus"
 mount --bind "$STATE/cpus" "$root/sys/devices/system/cpu/present"
+mount --bind "$HOME/cpuinfo" "$root/proc/cpuinfo"
 mount -t tmpfs run "$root/run"
 mount -t tmpfs dev "$root/dev"
 mkdir "$root/dev/shm"
@@ -46,8 +47,13 @@ class LocalRoot:
         self._state, self.home = folder / "state", folder / "home"
         self._state.mkdir()
         self.home.mkdir()
+        self.set_processor("AuthenticAMD", "svm")
         self._kernel = lab.kernel_headers().parents[2]
         self.release = (self._kernel / "release").read_text().strip()
+
+    def set_processor(self, maker, flags):
+        """At first it is like the lab's."""
+        (self.home / "cpuinfo").write_text(f"vendor_id\t: {maker}\nflags\t\t: fpu {flags}\n" * 2)
 
     def run(self, script, check=True):
         environment = {

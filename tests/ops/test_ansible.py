@@ -75,8 +75,15 @@ def test_the_first_run_sets_the_host_up_and_asks_for_a_reboot(host):
     assert "Reboot the host into its real-time kernel" in printed, printed
     assert "x86_64: installed" in host.run("dkms status slotshift").stdout
     (documented,) = manual.sections("host-setup.md", "text").values()
-    assert set(boot_words(host)) == {"consoleblank=0", "amd_pstate=passive",
+    assert set(boot_words(host)) == {"consoleblank=0", "amd_pstate=disable",
                                      *documented.replace("2-7", "1").replace("0-1", "0").split()}
+
+
+def test_amd_pstate_is_used_only_with_cppc(host):
+    for flags, mode in ("svm cppc", "passive"), ("svm", "disable"):
+        host.set_processor("AuthenticAMD", flags)
+        play(host)
+        assert [word for word in boot_words(host) if "amd_" in word] == [f"amd_pstate={mode}"]
 
 
 def test_a_setting_that_the_agent_rejects_is_not_written(host):

@@ -5,6 +5,12 @@
   changed_when: false
   check_mode: false
 
+- name: Read the processor's maker and flags
+  ansible.builtin.command: grep -Em2 '^(vendor_id|flags)' /proc/cpuinfo
+  register: slotshift_processor
+  changed_when: false
+  check_mode: false
+
 - name: Check the variables
   ansible.builtin.assert:
     that: slotshift_cores is defined and slotshift_packages is defined and slotshift_cpus.managed

@@ -3,12 +3,15 @@ slotshift_grub_file: /etc/default/grub.d/slotshift.cfg
 slotshift_package_cache: /var/cache/slotshift
 slotshift_pattern: "{{ slotshift_packages }}/slotshift-{{ item }}_*.deb"
 slotshift_cpus: "{{ slotshift_cores | slotshift_split_cpus(slotshift_host.stdout_lines[0]) }}"
+# There amd-pstate would wait for the firmware at each change of frequency.
+slotshift_amd_without_cppc: >-
+  {{ 'AuthenticAMD' in slotshift_processor.stdout and 'cppc' not in slotshift_processor.stdout.split() }}
 slotshift_boot_words:
   - isolcpus=managed_irq,domain,{{ slotshift_cpus.managed }}
   - nohz_full={{ slotshift_cpus.managed }}
   - irqaffinity={{ slotshift_cpus.others }}
   - intel_pstate=passive
-  - amd_pstate=passive
+  - amd_pstate={{ 'disable' if slotshift_amd_without_cppc | bool else 'passive' }}
   - cpufreq.default_governor=performance
   - kvm.halt_poll_ns=0
 slotshift_needs_reboot: >-
