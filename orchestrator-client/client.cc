@@ -13,6 +13,7 @@
 #include "absl/strings/strip.h"
 #include "absl/time/clock.h"
 #include "reservation/errors/status_macros.h"
+#include "reservation/reader_socket.h"
 #include "reservation/text/tls_files.h"
 #include "reservation/text/units.h"
 #include "reservation/text/words.h"
@@ -49,6 +50,15 @@ absl::StatusOr<std::shared_ptr<grpc::ChannelCredentials>> CredentialsFor(
   return grpc::SslCredentials({pems.authority, pems.key, pems.certificate});
 }
 
+// A user who may not use the agent's socket may still be let into the readers'.
+std::string OpenToThisUser(const std::string& address) {
+  if (!absl::StartsWith(address, kUnixScheme)) return address;
+  const std::string path = address.substr(kUnixScheme.size());
+  const std::string readers = ReaderSocketBeside(path);
+  const bool only_reads = access(path.c_str(), W_OK) != 0 && access(readers.c_str(), W_OK) == 0;
+  return only_reads ? absl::StrCat(kUnixScheme, readers) : address;
+}
+
 // gRPC says only that it failed to connect, so look at the socket.
 std::string WhyUnreachable(absl::string_view address, const std::string& grpc_message) {
   if (!absl::ConsumePrefix(&address, kUnixScheme)) {
@@ -57,7 +67,8 @@ std::string WhyUnreachable(absl::string_view address, const std::string& grpc_me
   if (access(std::string(address).c_str(), W_OK) == 0) {
     return "nothing answers there; is slotshiftd running?";
   }
-  return errno == EACCES ? "permission denied; run as root, or join the socket's group, slotshift"
+  return errno == EACCES ? "permission denied; run as root, or join the socket's group, slotshift, "
+                           "or slotshift-read to only read"
                          : "there is no such socket; is slotshiftd running?";
 }
 
@@ -113,6 +124,7 @@ absl::StatusOr<Client> Client::Create(const ClientOptions& options) {
   if (absl::StartsWith(checked.address, "/") || absl::StartsWith(checked.address, ".")) {
     checked.address = absl::StrCat(kUnixScheme, checked.address);
   }
+  checked.address = OpenToThisUser(checked.address);
   SS_ASSIGN_OR_RETURN(const auto credentials, CredentialsFor(checked));
   grpc::ChannelArguments arguments;
   arguments.SetMaxReceiveMessageSize(kMostResponseBytes);

@@ -297,6 +297,10 @@ const std::vector<Setting>& Settings() {
        [](Given given, Config& config) {
          return Set(config.server.socket_group, PlainText(given.value));
        }},
+      {"reader-group", "GROUP", "Who may only read on this host (default slotshift-read)", kNode,
+       [](Given given, Config& config) {
+         return Set(config.server.reader_group, PlainText(given.value));
+       }},
       {"tls-cert", "FILE", "The agent's certificate chain, in PEM", kNode,
        SetTlsFile<&ServerOptions::certificate_file>},
       {"tls-key", "FILE", "Its private key", kNode, SetTlsFile<&ServerOptions::key_file>},

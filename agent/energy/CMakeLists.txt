@@ -1,4 +1,4 @@
 slotshift_library(slotshift_energy
-  SOURCES modelled_energy.cc rapl_meter.cc stock_linux.cc
-  LINK slotshift_power_model slotshift_threads slotshift_units absl::statusor absl::strings
-       absl::time)
+  SOURCES coarse_energy.cc modelled_energy.cc rapl_meter.cc stock_linux.cc
+  LINK slotshift_power_model slotshift_proto slotshift_threads slotshift_units absl::statusor
+       absl::strings absl::time)

@@ -205,7 +205,7 @@ void AddVm(const v1::Vm& vm, const v1::EngineInfo& engine, Families& out) {
 
 std::vector<prometheus::MetricFamily> MetricsOf(Node& node) {
   Families out;
-  const absl::StatusOr<v1::GetStatusResponse> status = node.GetStatus();
+  const absl::StatusOr<v1::GetStatusResponse> status = node.GetCoarseStatus();
   const absl::StatusOr<v1::ListResponse> list = node.List({});
   const bool answers = status.ok() && list.ok();
   AddTally(node.events().tally(), out);

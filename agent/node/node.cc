@@ -214,6 +214,12 @@ absl::StatusOr<v1::GetStatusResponse> Node::GetStatus() {
   return status;
 }
 
+absl::StatusOr<v1::GetStatusResponse> Node::GetCoarseStatus() {
+  SS_ASSIGN_OR_RETURN(v1::GetStatusResponse status, GetStatus());
+  state_->coarse_energy.Blur(status);
+  return status;
+}
+
 v1::GetCapacityResponse Node::GetCapacity() {
   return Locked([](const NodeState& state) { return DescribeCapacity(state.snapshot()); });
 }

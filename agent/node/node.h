@@ -55,6 +55,8 @@ class Node {
   absl::StatusOr<v1::ListResponse> List(const v1::ListRequest& request);
   absl::StatusOr<v1::GetScheduleResponse> GetSchedule(const v1::GetScheduleRequest& request);
   absl::StatusOr<v1::GetStatusResponse> GetStatus();
+  // The same for those who may only read, with its measured energy blurred.
+  absl::StatusOr<v1::GetStatusResponse> GetCoarseStatus();
   v1::GetCapacityResponse GetCapacity();
   EventLog& events();
 

@@ -12,6 +12,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/time/clock.h"
 #include "agent/book/book.h"
+#include "agent/energy/coarse_energy.h"
 #include "agent/energy/modelled_energy.h"
 #include "agent/energy/rapl_meter.h"
 #include "agent/host/partitions.h"
@@ -49,6 +50,7 @@ struct NodeState : Book {
   const absl::Duration start_monotonic = ReadClock(CLOCK_MONOTONIC);
   ModelledMeter modelled;
   RaplMeter rapl;
+  CoarseEnergy coarse_energy;
   absl::Duration next_sample_monotonic;
   // The one that is open, if any.
   std::shared_ptr<EnergyWindow> window;

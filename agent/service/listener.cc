@@ -75,6 +75,9 @@ absl::StatusOr<std::vector<Descriptor>> ListenOnPort(const std::string& address)
 }
 
 absl::Status CheckSocketPath(const std::string& path) {
+  if (path.size() >= sizeof(sockaddr_un::sun_path)) {
+    return absl::InvalidArgumentError("cannot listen on " + path + ": choose a shorter path");
+  }
   struct stat old = {};
   if (lstat(path.c_str(), &old) != 0 || S_ISSOCK(old.st_mode)) return absl::OkStatus();
   return absl::AlreadyExistsError("cannot listen on " + path + ": it is not a socket");

@@ -15,7 +15,7 @@
 
 namespace slotshift::agent {
 
-// Fails if something other than a socket lies at the path.
+// Fails if the path is too long, or something other than a socket lies there.
 absl::Status CheckSocketPath(const std::string& path);
 
 // Replaces a socket that was left at the path. Only the owner and `group` may connect.

@@ -16,6 +16,7 @@
 #include "grpcpp/server_builder.h"
 #include "grpcpp/server_posix.h"
 #include "reservation/errors/status_macros.h"
+#include "reservation/reader_socket.h"
 #include "reservation/text/tls_files.h"
 #include "reservation/text/words.h"
 
@@ -37,29 +38,62 @@ absl::StatusOr<std::shared_ptr<grpc::ServerCredentials>> MutualTls(const ServerO
   return grpc::SslServerCredentials(tls);
 }
 
-absl::StatusOr<gid_t> SocketGroup(const ServerOptions& options) {
-  if (const group* entry = getgrnam(options.socket_group.value_or("slotshift").c_str())) {
+// None if `given` is empty and the usual group does not serve.
+absl::StatusOr<std::optional<gid_t>> FindGroup(const std::string& setting,
+                                               const std::optional<std::string>& given,
+                                               const char* usual) {
+  if (const group* entry = getgrnam(given.value_or(usual).c_str())) {
     // An agent that is not root may not be able to give its socket away, and need not.
-    if (options.socket_group || geteuid() == 0) return entry->gr_gid;
-  } else if (options.socket_group) {
-    return absl::InvalidArgumentError("socket-group: this host has no group " +
-                                      Quoted(*options.socket_group));
+    if (given || geteuid() == 0) return entry->gr_gid;
+  } else if (given) {
+    return absl::InvalidArgumentError(setting + ": this host has no group " + Quoted(*given));
   }
-  return getegid();
+  return std::nullopt;
 }
 
-absl::StatusOr<std::shared_ptr<void>> ServeTls(
-    const std::string& address,
-    const std::shared_ptr<grpc::experimental::ExternalConnectionAcceptor>& with_tls) {
+struct UnixSocket {
+  std::string path;
+  gid_t group;
+  bool for_readers;
+};
+
+absl::StatusOr<std::vector<UnixSocket>> UnixSockets(const ServerOptions& options) {
+  SS_ASSIGN_OR_RETURN(const auto admitters,
+                      FindGroup("socket-group", options.socket_group, "slotshift"));
+  SS_ASSIGN_OR_RETURN(const auto readers,
+                      FindGroup("reader-group", options.reader_group, "slotshift-read"));
+  std::vector<UnixSocket> sockets;
+  for (const std::string& path : options.socket_paths) {
+    sockets.push_back({path, admitters.value_or(getegid()), false});
+    if (readers) sockets.push_back({ReaderSocketBeside(path), *readers, true});
+  }
+  return sockets;
+}
+
+using Acceptor = std::shared_ptr<grpc::experimental::ExternalConnectionAcceptor>;
+
+Acceptor AddAcceptor(grpc::ServerBuilder& builder,
+                     std::shared_ptr<grpc::ServerCredentials> credentials) {
+  return builder.experimental().AddExternalConnectionAcceptor(
+      grpc::ServerBuilder::experimental_type::ExternalConnectionType::FROM_FD,
+      std::move(credentials));
+}
+
+Listener::Handler HandTo(const Acceptor& acceptor, const Descriptor& socket) {
+  return [acceptor, listening = socket.get()](int connection) {
+    grpc::experimental::ExternalConnectionAcceptor::NewConnectionParameters accepted;
+    accepted.listener_fd = listening;
+    accepted.fd = connection;
+    acceptor->HandleNewConnection(&accepted);
+  };
+}
+
+absl::StatusOr<std::shared_ptr<void>> ServeTls(const std::string& address,
+                                               const Acceptor& with_tls) {
   SS_ASSIGN_OR_RETURN(std::vector<Descriptor> sockets, ListenOnPort(address));
   auto listeners = std::make_shared<std::vector<std::unique_ptr<Listener>>>();
   for (Descriptor& socket : sockets) {
-    const auto shake_hands = [with_tls, listening = socket.get()](int connection) {
-      grpc::experimental::ExternalConnectionAcceptor::NewConnectionParameters accepted;
-      accepted.listener_fd = listening;
-      accepted.fd = connection;
-      with_tls->HandleNewConnection(&accepted);
-    };
+    const Listener::Handler shake_hands = HandTo(with_tls, socket);
     SS_ASSIGN_OR_RETURN(listeners->emplace_back(), Listener::Start(std::move(socket), shake_hands));
   }
   return listeners;
@@ -68,14 +102,14 @@ absl::StatusOr<std::shared_ptr<void>> ServeTls(
 }  // namespace
 
 absl::Status CheckServerOptions(const ServerOptions& options) {
-  SS_RETURN_IF_ERROR(SocketGroup(options).status());
-  for (const std::string& path : options.socket_paths) SS_RETURN_IF_ERROR(CheckSocketPath(path));
+  SS_ASSIGN_OR_RETURN(const std::vector<UnixSocket> sockets, UnixSockets(options));
+  for (const UnixSocket& socket : sockets) SS_RETURN_IF_ERROR(CheckSocketPath(socket.path));
   return options.tcp_addresses.empty() ? absl::OkStatus() : MutualTls(options).status();
 }
 
 absl::StatusOr<std::unique_ptr<Server>> Server::Start(const ServerOptions& options, Node& node,
                                                       AttachHandler attach) {
-  SS_ASSIGN_OR_RETURN(const gid_t group, SocketGroup(options));
+  SS_ASSIGN_OR_RETURN(const std::vector<UnixSocket> unix_sockets, UnixSockets(options));
   std::unique_ptr<Server> server(new Server(node));
   server->service_ = MakeService(node, std::move(attach), options.admitters);
   // Debian's Abseil comes with its lock-order checker on, which gRPC's every lock then pays for.
@@ -87,11 +121,11 @@ absl::StatusOr<std::unique_ptr<Server>> Server::Start(const ServerOptions& optio
   builder.RegisterService(server->service_.get());
   builder.SetMaxReceiveMessageSize(kLargestRequestBytes);
   builder.SetResourceQuota(grpc::ResourceQuota().SetMaxThreads(kMostThreads));
-  std::shared_ptr<grpc::experimental::ExternalConnectionAcceptor> with_tls;
+  const Acceptor of_readers = AddAcceptor(builder, grpc::InsecureServerCredentials());
+  Acceptor with_tls;
   if (!options.tcp_addresses.empty()) {
     SS_ASSIGN_OR_RETURN(const auto credentials, MutualTls(options));
-    with_tls = builder.experimental().AddExternalConnectionAcceptor(
-        grpc::ServerBuilder::experimental_type::ExternalConnectionType::FROM_FD, credentials);
+    with_tls = AddAcceptor(builder, credentials);
   }
   server->server_ = builder.BuildAndStart();
   if (server->server_ == nullptr) {
@@ -106,11 +140,12 @@ absl::StatusOr<std::unique_ptr<Server>> Server::Start(const ServerOptions& optio
                           return ServeTls(address, with_tls);
                         }));
   }
-  for (const std::string& path : options.socket_paths) {
+  for (const auto& [path, group, for_readers] : unix_sockets) {
     SS_ASSIGN_OR_RETURN(Descriptor socket, ListenOnPath(path, group));
     server->socket_paths_.push_back(path);
+    const Listener::Handler handler = for_readers ? HandTo(of_readers, socket) : serve;
     SS_ASSIGN_OR_RETURN(server->listeners_.emplace_back(),
-                        Listener::Start(std::move(socket), serve));
+                        Listener::Start(std::move(socket), handler));
   }
   return server;
 }

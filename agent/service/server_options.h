@@ -13,6 +13,8 @@ struct ServerOptions {
   std::set<std::string> socket_paths;
   // Default: the group "slotshift" if the host has it, and else the agent's own.
   std::optional<std::string> socket_group;
+  // Those who may only read. Default: the group "slotshift-read" if the host has it, and else none.
+  std::optional<std::string> reader_group;
 
   // HOST:PORT, always with mutual TLS.
   std::set<std::string> tcp_addresses;

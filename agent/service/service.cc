@@ -60,7 +60,9 @@ class AgentService final : public v1::Agent::Service {
 
   grpc::Status GetStatus(Context* context, const v1::GetStatusRequest* /*request*/,
                          v1::GetStatusResponse* response) override {
-    return Answer(*context, Role::kReader, *response, [&] { return node_.GetStatus(); });
+    return Answer(*context, Role::kReader, *response, [&] {
+      return RoleOf(*context) == Role::kReader ? node_.GetCoarseStatus() : node_.GetStatus();
+    });
   }
 
   grpc::Status GetSchedule(Context* context, const v1::GetScheduleRequest* request,
@@ -148,10 +150,24 @@ class AgentService final : public v1::Agent::Service {
     return request.dry_run() ? Role::kReader : Role::kAdmitter;
   }
 
+  // Of the Unix sockets, only the readers' goes through an acceptor, which names the peer's
+  // address.
+  static bool IsLocalReader(const Context& context) { return context.peer().starts_with("unix"); }
+
+  static const char* WhyDenied(const Context& context, Role needed) {
+    if (IsLocalReader(context)) {
+      return "this user may only read; run as root, or join the socket's group, slotshift";
+    }
+    return needed == Role::kLocal
+               ? "this call is taken only on the node's own socket"
+               : "this certificate may only read; name it in the agent's tls-admit";
+  }
+
   // The socket's mode has vetted a local caller, and the TLS handshake any other.
   Role RoleOf(const Context& context) const {
     // gRPC gives this name to a connection that a Unix socket's Listener has handed it.
     if (context.peer().starts_with("fd:")) return Role::kLocal;
+    if (IsLocalReader(context)) return Role::kReader;
     const auto identity = context.auth_context();
     for (const char* property : {GRPC_X509_CN_PROPERTY_NAME, GRPC_PEER_DNS_PROPERTY_NAME}) {
       for (const grpc::string_ref& name : identity->FindPropertyValues(property)) {
@@ -163,12 +179,7 @@ class AgentService final : public v1::Agent::Service {
 
   template <typename Response, typename Call>
   grpc::Status Answer(const Context& context, Role needed, Response& response, const Call& call) {
-    if (RoleOf(context) < needed) {
-      return {grpc::PERMISSION_DENIED,
-              needed == Role::kLocal
-                  ? "this call is taken only on the node's own socket"
-                  : "this certificate may only read; name it in the agent's tls-admit"};
-    }
+    if (RoleOf(context) < needed) return {grpc::PERMISSION_DENIED, WhyDenied(context, needed)};
     absl::StatusOr<Response> result = call();
     if (!result.ok()) {
       // Abseil's codes are gRPC's.

@@ -1,11 +1,13 @@
-"""Who may call: the socket's group, and mutual TLS with its two roles."""
+"""Who may call: the sockets' groups, and mutual TLS with its two roles."""
 
 import contextlib
 import grp
 import os
+import shutil
 import socket
 import stat
 import subprocess
+import tempfile
 
 import grpc
 import pytest
@@ -25,7 +27,8 @@ def certificates(tmp_path_factory):
 @pytest.fixture(scope="module")
 def address(certificates):
     tcp = f"127.0.0.1:{free_port()}"
-    with Agent(listen=[f"unix:{certificates.folder}/agent.sock", tcp], **certificates.flags()):
+    with Agent(listen=[f"unix:{certificates.folder}/agent.sock", tcp], reader_group="users",
+               **certificates.flags()):
         yield tcp
 
 
@@ -36,9 +39,34 @@ def test_the_socket_is_for_its_owner_and_one_group_and_the_store_for_its_owner()
         assert stat.S_IMODE(agent.flags["state_dir"].stat().st_mode) == 0o700
 
 
-def test_an_unknown_group_is_an_error():
-    with pytest.raises(StartFailed, match='no group "no-such-group"'):
-        Agent(socket_group="no-such-group").start()
+@pytest.mark.parametrize("setting", ["socket-group", "reader-group"])
+def test_an_unknown_group_is_an_error(setting):
+    with pytest.raises(StartFailed, match=f'{setting}: this host has no group "no-such-group"'):
+        Agent(**{setting: "no-such-group"}).start()
+
+
+def test_slotctl_finds_the_role_that_the_users_group_has():
+    with Agent(socket_group="daemon", reader_group="users") as agent:
+        def as_member(group, *command):
+            return subprocess.run(
+                ["setpriv", "--reuid=nobody", f"--regid={group}", "--clear-groups", program,
+                 *command, "--agent", agent.address], capture_output=True, text=True)
+
+        agent.folder.chmod(0o755)
+        program = shutil.copy(paths.SLOTCTL, agent.folder)
+        agent.admit("relay", SHARE)
+        assert "slotshift-read" in as_member("nogroup", "list").stderr
+        assert "relay" in as_member("users", "list").stdout
+        assert "this user may only read" in as_member("users", "release", "relay").stderr
+        assert list(agent.vms()) == ["relay"]
+        as_member("daemon", "release", "relay").check_returncode()
+        assert not agent.vms()
+
+
+def test_a_path_that_leaves_no_room_for_the_readers_socket_is_named():
+    with pytest.raises(StartFailed, match=r"s\.read: choose a shorter path"), \
+            tempfile.TemporaryDirectory() as folder:
+        Agent(listen="unix:" + f"{folder}/".ljust(105, "s"), reader_group="users").start()
 
 
 @pytest.mark.parametrize("name", ["orchestrator", "by-dns-name"])
@@ -48,8 +76,10 @@ def test_an_admitter_may_change_the_node(certificates, address, name):
     assert client.call("Release", name=name).released
 
 
-def test_a_reader_cannot_change_the_node(certificates, address):
-    reader = Client(address, certificates.credentials("dashboard"))
+@pytest.mark.parametrize("local", [False, True])
+def test_a_reader_cannot_change_the_node(certificates, address, local):
+    reader = (Client(f"unix:{certificates.folder}/agent.sock.read") if local
+              else Client(address, certificates.credentials("dashboard")))
     reader.admit("a", SHARE, dry_run=True)
     assert reader.call("GetStatus").engine.name == "sim"
     reader.watch().cancel()

@@ -130,8 +130,8 @@ def test_the_shipped_file_and_the_manual_have_every_setting(tmp_path):
     assert all(f"`{setting}`" in manual for setting in settings)
 
     defaults = re.sub(r"^#([a-z])", r"\1", SHIPPED.read_text(), flags=re.MULTILINE)
-    # The package makes the group, and a cap that is given is never lowered.
-    shipped = check_file(tmp_path, defaults, "--socket-group", "daemon")
+    # The package makes the groups, and a cap that is given is never lowered.
+    shipped = check_file(tmp_path, defaults, "--socket-group", "daemon", "--reader-group", "daemon")
     assert shipped.stdout.startswith(check("--cores", "2-7", "--engine", "sim").stdout)
     assert "cores 2-7" in shipped.stdout
 

@@ -8,7 +8,7 @@ import grpc
 import pytest
 
 from support import paths, wait
-from support.agent import TIMEOUT_S, Agent, pb, periodic
+from support.agent import TIMEOUT_S, Agent, Client, free_port, pb, periodic, scrape
 from support.slotctl import slotctl
 
 AN_HOUR_OF_DPM = dict(policy=dict(policy=pb.POLICY_DPM), duration_ms=3_600_000)
@@ -66,6 +66,28 @@ def test_rapl_packages_are_read_across_a_wrap(tmp_path):
             energy, = agent.call("GetStatus").energy
             assert (energy.source, energy.zone, energy.joules) == (
                 pb.Energy.SOURCE_RAPL, "package-0", joules)
+
+
+def test_readers_and_metrics_get_rapl_in_whole_joules_and_once_in_ten_seconds(tmp_path):
+    make_zone(tmp_path / "intel-rapl:0", "package-0")
+    counter, metrics = tmp_path / "intel-rapl:0/energy_uj", f"127.0.0.1:{free_port()}"
+    with Agent(powercap_dir=tmp_path, reader_group="users", metrics_listen=metrics) as agent:
+        reader = Client(agent.address + ".read")
+
+        def joules(client):
+            return client.call("GetStatus").energy[0].joules
+
+        def scraped():
+            return scrape(metrics)['slotshift_energy_joules_total{source="rapl",zone="package-0"}']
+
+        counter.write_text("8250000\n")
+        first, = reader.call("GetStatus").energy
+        assert (first.joules, scraped(), joules(agent)) == (0, 0, 0.25)
+        counter.write_text("9750000\n")
+        assert joules(agent) == 1.75
+        wait.until(scraped, "the next reading")
+        second, = reader.call("GetStatus").energy
+        assert second.joules == scraped() == 1 and second.seconds >= first.seconds + 10
 
 
 def test_a_measurement_needs_every_package(tmp_path):
