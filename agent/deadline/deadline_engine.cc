@@ -18,6 +18,7 @@
 #include "agent/deadline/charge_rate.h"
 #include "agent/engine/local_engine.h"
 #include "agent/host/affinity.h"
+#include "agent/host/kernel_settings.h"
 #include "agent/kernel/rt_limits.h"
 #include "reservation/errors/status_macros.h"
 #include "reservation/text/units.h"
@@ -63,11 +64,7 @@ absl::Status NotOffered(absl::string_view what) {
 
 // Without it budgets are enforced only at the tick, and waits are several times their bound.
 absl::Status EnablePreciseBudgets() {
-  std::ofstream(kFeaturesFile) << "HRTICK_DL";
-  std::ifstream features(kFeaturesFile);
-  for (std::string feature; features >> feature;) {
-    if (feature == "HRTICK_DL") return absl::OkStatus();
-  }
+  if (ChangeKernelSetting(kFeaturesFile, "HRTICK_DL")) return absl::OkStatus();
   return absl::FailedPreconditionError(absl::StrCat(
       "SCHED_DEADLINE keeps no latency promise without the feature HRTICK_DL, and the agent cannot "
       "write it to ",
@@ -88,7 +85,7 @@ absl::Status KeepIdleShallow(int cpu, absl::Duration margin) {
   const std::string path = CpuFile(cpu, "power/pm_qos_resume_latency_us");
   const int64_t latency_us = absl::ToInt64Microseconds(margin / 2);
   // In this file 0 means any latency, and "n/a" none.
-  if (std::ofstream(path) << (latency_us > 0 ? absl::StrCat(latency_us) : "n/a") << std::flush) {
+  if (ChangeKernelSetting(path, latency_us > 0 ? absl::StrCat(latency_us) : "n/a")) {
     return absl::OkStatus();
   }
   return absl::FailedPreconditionError(
@@ -100,7 +97,7 @@ void AllowPeriodsUpTo(absl::Duration longest) {
   int64_t allowed_us = 0;
   std::ifstream(kLongestPeriodFile) >> allowed_us;
   if (absl::Microseconds(allowed_us) < longest) {
-    std::ofstream(kLongestPeriodFile) << absl::ToInt64Microseconds(longest);
+    ChangeKernelSetting(kLongestPeriodFile, absl::StrCat(absl::ToInt64Microseconds(longest)));
   }
 }
 

@@ -5,3 +5,4 @@ slotshift_library(slotshift_threads
 slotshift_library(slotshift_partitions SOURCES numa.cc partitions.cc LINK slotshift_units)
 slotshift_library(slotshift_awaited_address
   SOURCES awaited_address.cc LINK slotshift_threads slotshift_units)
+slotshift_library(slotshift_kernel_settings SOURCES kernel_settings.cc)

@@ -1,5 +1,5 @@
 slotshift_library(slotshift_rt_limits SOURCES rt_limits.cc
-  LINK absl::statusor absl::strings Threads::Threads)
+  LINK slotshift_kernel_settings absl::statusor absl::strings Threads::Threads)
 
 slotshift_library(slotshift_kernel_engine
   SOURCES conversions.cc kernel_engine.cc module_link.cc rehearsal.cc stand_in.cc

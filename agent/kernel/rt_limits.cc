@@ -3,13 +3,13 @@
 #include <sched.h>
 #include <sys/utsname.h>
 
-#include <fstream>
 #include <thread>
 #include <utility>
 
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_split.h"
+#include "agent/host/kernel_settings.h"
 #include "reservation/errors/status_macros.h"
 
 namespace slotshift::agent {
@@ -22,15 +22,8 @@ std::string FairServerFile(int core) {
   return absl::StrCat("/sys/kernel/debug/sched/fair_server/cpu", core, "/runtime");
 }
 
-std::string FirstWordOf(const std::string& path) {
-  std::string word;
-  std::ifstream(path) >> word;
-  return word;
-}
-
 absl::Status SwitchOff(absl::string_view harm, const std::string& path, const std::string& off) {
-  if (FirstWordOf(path) != off) std::ofstream(path) << off;
-  if (FirstWordOf(path) == off) return absl::OkStatus();
+  if (ChangeKernelSetting(path, off)) return absl::OkStatus();
   return absl::FailedPreconditionError(absl::StrCat(
       harm, ", and the agent cannot switch it off: run `echo ", off, " > ", path, "` as root"));
 }
@@ -62,12 +55,14 @@ bool KernelHasFairServer() {
 
 }  // namespace
 
-bool FairServerStaysOn() { return KernelHasFairServer() && FirstWordOf(FairServerFile(0)).empty(); }
+bool FairServerStaysOn() {
+  return KernelHasFairServer() && ReadKernelSetting(FairServerFile(0)).empty();
+}
 
 absl::StatusOr<std::vector<std::string>> LiftRealTimeLimits(const std::vector<int>& cores) {
   SS_RETURN_IF_ERROR(SwitchOff("RT throttling would stall a busy core", kThrottlingFile, "-1"));
   // Under nohz_full KVM's timers would move to a housekeeping CPU, whose sleep nobody limits.
-  if (!FirstWordOf(kTimerMigrationFile).empty()) {
+  if (!ReadKernelSetting(kTimerMigrationFile).empty()) {
     SS_RETURN_IF_ERROR(
         SwitchOff("Timer migration would delay guests' timers", kTimerMigrationFile, "0"));
   }
@@ -75,8 +70,8 @@ absl::StatusOr<std::vector<std::string>> LiftRealTimeLimits(const std::vector<in
   if (!KernelHasFairServer() || FairServerStaysOn()) return still_on;
   for (const int core : cores) {
     const std::string path = FairServerFile(core);
-    if (FirstWordOf(path) == "0") continue;
-    if (FirstWordOf(absl::StrCat("/sys/devices/system/cpu/cpu", core, "/online")) == "0") {
+    if (ReadKernelSetting(path) == "0") continue;
+    if (ReadKernelSetting(absl::StrCat("/sys/devices/system/cpu/cpu", core, "/online")) == "0") {
       still_on.push_back(absl::StrCat("The fair server of core ", core,
                                       " is still on: restart the agent once the core is online."));
     } else {

@@ -45,6 +45,12 @@ END
   virsh start plain --paused
 }
 
+settings() {
+  cat /proc/sys/kernel/{sched_rt_runtime_us,timer_migration,sched_deadline_period_max_us} \
+    /sys/kernel/debug/sched/{fair_server/cpu1/runtime,features} \
+    /sys/devices/system/cpu/cpu1/{power/pm_qos_resume_latency_us,cpufreq/scaling_governor}
+}
+
 snapshot() {
   record "$1.list" slotctl list --json
   record "$1.qemu" cat /run/libvirt/qemu/witness.pid
@@ -63,6 +69,7 @@ witness_threads() {
 
 install_and_use() {
   cd "$LAB_OUT/first"
+  record stock.settings settings
   step Install
   record installed.dkms dkms status slotshift
   step Configure
@@ -74,6 +81,9 @@ install_and_use() {
     /sys/kernel/debug/sched/fair_server/cpu1/runtime
   record refused virsh create "$LAB_OUT/greedy.xml"
   record member setpriv --reuid nobody --regid nogroup --groups slotshift slotctl list
+  local reader=(setpriv --reuid nobody --regid nogroup --groups slotshift-read)
+  record reader.list "${reader[@]}" slotctl list
+  record reader.release "${reader[@]}" slotctl release witness --force
   record stranger setpriv --reuid nobody --regid nogroup --clear-groups slotctl list
 
   say "Attach to another user's QEMU"
@@ -133,20 +143,28 @@ move_the_hook() {
 }
 
 remove() {
-  step Remove
+  record used.settings settings
+  step Remove 2>&1 | tee "$LAB_OUT/removed.said"
+  record removed.settings settings
   record removed.dkms dkms status slotshift
   record removed.module cat /sys/kernel/debug/slotshift/vcpus
   record removed.agent systemctl is-active slotshiftd
   record removed.witness virsh domstate witness
   record removed.start virsh start plain
   record removed.destroy virsh destroy witness
+  for _ in {1..60}; do
+    systemctl --quiet is-active slotshift-leave-host || break
+    sleep 1
+  done
+  record left.settings settings
+  record left.files ls -d /sys/module/slotshift /run/slotshift
   record removed.files ls /var/lib/slotshift /etc/slotshift
   dpkg --purge slotshift-agent
   record purged.files find /etc/{slotshift,libvirt,systemd} /var/lib/{slotshift,dkms} /usr/src \
     /usr/{sbin,libexec} /lib/modules/ -ignore_readdir_race -maxdepth 4 -name '*slotshift*'
 }
 
-trap 'record journal journalctl --unit slotshiftd --unit libvirtd' EXIT
+trap 'record journal journalctl --unit "slotshift*" --unit libvirtd' EXIT
 cd /
 prepare
 install_and_use

@@ -98,6 +98,10 @@ def test_the_socket_is_for_root_and_the_group(seen):
     assert "witness" not in seen("stranger") and seen("stranger").endswith("status 1")
 
 
+def test_the_readers_group_may_only_read(seen):
+    assert "witness" in seen("reader.list") and "may only read" in seen("reader.release")
+
+
 def test_apparmor_needs_no_change(seen):
     assert re.search(r"^libvirtd \(enforce\)", seen("confinement"), re.MULTILINE)
     assert re.search(r"^libvirt-[-0-9a-f]+ \(enforce\)", seen("confinement"), re.MULTILINE)
@@ -143,6 +147,17 @@ def test_removal_leaves_libvirt_working(seen):
     assert seen("removed.witness") == "running" and "witness" in seen("removed.module")
     assert seen("removed.start") == "Domain 'plain' started"
     assert seen("removed.destroy") == "Domain 'witness' destroyed"
+
+
+def test_removal_names_the_domains_that_will_start_without_their_reservation(seen):
+    assert re.search(r"will now start without one:\s+witness\s+slotshift: running VMs keep",
+                     seen("removed.said"))
+
+
+def test_removal_gives_the_kernel_its_settings_back_after_the_last_vm(seen):
+    assert seen("stock.settings") != seen("used.settings") == seen("removed.settings")
+    assert seen("left.settings") == seen("stock.settings")
+    assert seen("left.files").count("No such file") == 2
 
 
 def test_only_a_purge_deletes_the_configuration_and_the_store(seen):

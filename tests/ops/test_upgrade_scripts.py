@@ -1,4 +1,4 @@
-"""Whether the agent's package restarts the agent, and whether its unit starts one, beside a module.
+"""What the agent's package does at an upgrade and a removal, and its unit beside a module.
 
 The real scripts run in a mount namespace, with a made-up /sys/kernel and no systemd.
 """
@@ -9,6 +9,7 @@ import subprocess
 import pytest
 
 from support import manual, paths
+from support.libvirtd import domain_xml, nova_instance, reservation
 
 ABI = int(re.search(r"#define SLOTSHIFT_ABI (\d+)",
                     (paths.ROOT / "kmod/uapi/slotshift.h").read_text())[1])
@@ -20,9 +21,10 @@ HOST = r"""
 mount -t overlay -o lowerdir=/etc,upperdir=etc,workdir=work etc /etc
 for folder in /run /sys/kernel /usr/libexec /usr/sbin; do mount -t tmpfs none $folder; done
 mkdir -p /run/systemd/system /etc/slotshift
+install -D "$BUILD/../deploy/leave-host" /usr/libexec/slotshift/leave-host
 install -D "$BUILD/deploy/check-module" /usr/libexec/slotshift/check-module
 ln -s "$BUILD/bin/slotshiftd" /usr/sbin
-for program in systemctl deb-systemd-invoke; do
+for program in systemctl deb-systemd-invoke systemd-run rmmod; do
   printf '#!/bin/sh\necho %s "$@"\n' $program >/usr/sbin/$program
   chmod +x /usr/sbin/$program
 done
@@ -79,6 +81,31 @@ def test_the_outgoing_package_does_not_stop_the_agent(on_host):
     prerm = ("sh", DEBIAN / "slotshift-agent.prerm")
     assert on_host(*prerm, "upgrade", "1", abi=ABI).stdout == ""
     assert "stop slotshiftd" in on_host(*prerm, "remove", abi=ABI).stdout
+
+
+def remove(on_host, before, after=""):
+    script = f"{before}\nsh {DEBIAN}/slotshift-agent.prerm remove\n{after}"
+    done = on_host("sh", "-euc", script, abi=ABI)
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+def test_removal_puts_back_each_setting_that_is_still_ours(on_host, tmp_path):
+    for name, text in {"twice": "25", "theirs": "500", "features": "A HRTICK_DL NO_B", "note": (
+            "twice 50 0\ntheirs -1 950000\nfeatures HRTICK_DL NO_HRTICK_DL\ntwice 25 50")}.items():
+        (tmp_path / name).write_text(text + "\n")
+    done = remove(on_host, "install -D note /run/slotshift/former-settings",
+                  "cat twice theirs features")
+    assert done.stdout.splitlines()[1:] == ["rmmod slotshift", "0", "500", "NO_HRTICK_DL"]
+
+
+def test_removal_names_the_domains_that_ask_for_a_reservation(on_host, tmp_path):
+    (tmp_path / "qemu").mkdir()
+    for name, metadata in {"plc 1": reservation(), "slotshift": "", "web": nova_instance({}),
+                           "nova": nova_instance({"slotshift:latency": "10ms"})}.items():
+        (tmp_path / f"qemu/{name}.xml").write_text(domain_xml(name, metadata))
+    done = remove(on_host, "mkdir -p /etc/libvirt/qemu; mount --bind qemu /etc/libvirt/qemu")
+    assert done.stderr.endswith("will now start without one:\n  nova\n  plc 1\n")
 
 
 def test_beside_another_module_the_unit_fails_once(on_host):

@@ -42,6 +42,7 @@ in_root() {
     mount -t tmpfs run "$0/run"
     cd "$0"
     pivot_root . mnt
+    cd /
     hash -r
     umount --lazy /mnt
     exec "$@"' "$@"
