@@ -55,7 +55,7 @@ def least_slack_ppm(trial):
 
 
 def slowed_mhz(trial):
-    """Where a thread switches frequency, jobs run one step faster to pay for its time."""
+    """Where a thread switches frequency, the jobs have to make up for its time."""
     return 1600 if trial["fast"] else 1700
 
 
