@@ -177,10 +177,11 @@ static void show_report(struct seq_file *file, const struct slotshift_report *re
 
 static void show_costs(struct seq_file *file, const struct ss_cpu *cpu)
 {
-	static const char *const names[SS_COSTS] = { "way_in_ns",	   "way_back_ns",
-						     "entry_ns",	   "way_in_from_thread_ns",
-						     "entry_to_thread_ns", "handover_ns",
-						     "waking_handler_ns",  "host_ppm" };
+	static const char *const names[SS_COSTS] = {
+		"way_in_ns",   "way_back_ns",		"entry_ns",
+		"exit_ns",     "way_in_from_thread_ns", "entry_to_thread_ns",
+		"handover_ns", "waking_handler_ns",	"host_ppm"
+	};
 
 	for (int cost = 0; cost < SS_COSTS; cost++)
 		seq_printf(file, "%s=%u\n", names[cost], cpu->ledger.costs.known[cost]);

@@ -1,8 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 #include "platform/kvm.h"
 
+#include <asm/syscall.h>
+#include <linux/kvm.h>
 #include <linux/preempt.h>
 #include <linux/sched/clock.h>
+#include <linux/sched/task_stack.h>
 
 #if IS_ENABLED(CONFIG_KVM)
 #include <linux/kvm_host.h>
@@ -31,6 +34,17 @@ bool ss_guest_halts(void)
 	return false;
 }
 #endif
+
+bool ss_guest_remaps(void)
+{
+	unsigned long arguments[6];
+
+	if (ss_in_kvm())
+		return false;
+	syscall_get_arguments(current, task_pt_regs(current), arguments);
+	return syscall_get_nr(current, task_pt_regs(current)) == __NR_ioctl &&
+	       _IOC_TYPE(arguments[1]) == KVMIO;
+}
 
 /*
  * KVM tells a guest that one of its vCPUs is preempted, so that the others do not spin for it, only

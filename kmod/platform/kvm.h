@@ -4,12 +4,14 @@
 
 #include <linux/sched.h>
 
-/* These two for the calling thread. */
+/* These three for the calling thread. */
 
 /* True while it is in KVM, to run its guest. */
 bool ss_in_kvm(void);
 /* True if it is going to sleep because its guest has halted. */
 bool ss_guest_halts(void);
+/* True while it has KVM change its VM, as when its guest maps a device. */
+bool ss_guest_remaps(void);
 
 struct ss_absence {
 	struct hlist_head notifiers;

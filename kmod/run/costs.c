@@ -54,8 +54,8 @@ struct slotshift_costs ss_costs_estimate(struct ss_costs_here *costs, raw_spinlo
 		known[cost] = estimate(costs, cost, lock);
 	/* Until a guest has shown them, they are taken to be a thread's. */
 	known[SS_WAY_IN] = known[SS_WAY_IN] ?: known[SS_WAY_IN_FROM_THREAD];
-	known[SS_ENTRY] = known[SS_ENTRY] ?: known[SS_ENTRY_TO_THREAD];
-	known[SS_WAY_BACK] = known[SS_WAY_BACK] ?: known[SS_WAY_IN];
+	known[SS_ENTRY] = (known[SS_ENTRY] ?: known[SS_ENTRY_TO_THREAD]) + known[SS_EXIT];
+	known[SS_WAY_BACK] = (known[SS_WAY_BACK] ?: known[SS_WAY_IN]) + known[SS_EXIT];
 	/* A thread has no guest to leave first. */
 	known[SS_WAY_IN_FROM_THREAD] = min(known[SS_WAY_IN_FROM_THREAD], known[SS_WAY_IN]);
 	raw_spin_lock_irq(lock);

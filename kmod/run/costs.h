@@ -15,7 +15,10 @@ enum ss_cost {
 	SS_WAY_BACK,
 	/* Nor this, from Linux's switch to a thread to its guest. */
 	SS_ENTRY,
-	/* The same for a thread outside a guest. Its entry ends where it leaves its gate. */
+	/* Both end where KVM starts to enter. The rest is taken to be like an exit from the guest.
+	 */
+	SS_EXIT,
+	/* For a thread outside a guest. Its entry ends where it leaves its gate. */
 	SS_WAY_IN_FROM_THREAD,
 	SS_ENTRY_TO_THREAD,
 	/* From the timer's handler to Linux's switch. */

@@ -170,6 +170,8 @@ void ss_ledger_own_timer(struct ss_ledger *ledger, u64 due_ns, u64 now_ns)
 		ss_costs_sample(&ledger->costs, in_guest() ? SS_WAY_IN : SS_WAY_IN_FROM_THREAD,
 				stalled_ns);
 		ledger->handover_began_ns = now_ns;
+		if (ledger->exit_ns > due_ns && ledger->exit_ns < now_ns)
+			ss_costs_sample(&ledger->costs, SS_EXIT, ledger->exit_ns - due_ns);
 	}
 }
 
@@ -303,6 +305,7 @@ void ss_ledger_end_sample(struct ss_ledger *ledger, raw_spinlock_t *lock)
 		ss_costs_sample(&ledger->costs, ledger->sampling,
 				now_ns - min(now_ns, ledger->sampling_since_ns));
 	ledger->sampling = SS_COSTS;
+	ledger->exit_ns = U64_MAX;
 	raw_spin_unlock_irqrestore(lock, flags);
 }
 

@@ -50,6 +50,8 @@ struct ss_ledger {
 	enum ss_cost sampling;
 	u64 sampling_since_ns;
 	u32 occasions;
+	/* When the guest was left after that sample, or U64_MAX until then. With interrupts off. */
+	u64 exit_ns;
 	/* When the timer began to take the CPU from one thread for another, undisturbed. */
 	u64 handover_began_ns;
 	/* Towards the next sample of the host's share. */

@@ -54,16 +54,21 @@ struct ss_thread *ss_thread_of(const struct task_struct *task)
 
 /*
  * A thread that has never been seen in KVM has no guest, and any sleep of its choice is a halt. So
- * is any sleep of a guest that is booting: firmware maps its devices, and waits for KVM each time.
+ * is any sleep of a guest that is booting, and the wait for KVM that mapping a device brings.
  */
 enum ss_thread_state ss_thread_kind_of_sleep(struct ss_thread *thread)
 {
+	bool halts;
+
+	if (ss_guest_remaps())
+		return SS_THREAD_HALTED;
 	if (!thread->runs_guest && !ss_in_kvm())
 		return READ_ONCE(current->__state) & TASK_INTERRUPTIBLE ? SS_THREAD_HALTED
 									: SS_THREAD_BLOCKED;
-	thread->has_booted |= ss_guest_halts();
+	halts = ss_guest_halts();
+	thread->has_booted |= halts;
 	thread->slept_lately = true;
-	return ss_guest_halts() || !thread->has_booted ? SS_THREAD_HALTED : SS_THREAD_BLOCKED;
+	return halts || !thread->has_booted ? SS_THREAD_HALTED : SS_THREAD_BLOCKED;
 }
 
 void ss_thread_note_audit(struct ss_thread *thread)

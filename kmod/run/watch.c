@@ -90,13 +90,19 @@ static void __maybe_unused after_vector(void *unused, int vector)
 	after_timer(NULL, NULL);
 }
 
-/* Its other arguments differ between kernels. Interrupts are off. */
+/* The other arguments of these two differ between kernels. */
 static void on_guest_entry(void *unused)
 {
 	struct ss_cpu *cpu = this_cpu_ptr(ss_cpus);
 
 	if (unlikely(READ_ONCE(cpu->ledger.sampling) != SS_COSTS))
 		ss_ledger_end_sample(&cpu->ledger, &cpu->lock);
+}
+
+static void on_guest_exit(void *unused)
+{
+	if (unlikely(this_cpu_read(ss_cpus->ledger.exit_ns) == U64_MAX))
+		this_cpu_write(ss_cpus->ledger.exit_ns, ktime_get_ns());
 }
 
 static void on_leaving_gate(void)
@@ -115,6 +121,7 @@ static struct ss_probe watched[] = {
 	{ "hrtimer_expire_entry", on_timer },
 	{ "hrtimer_expire_exit", after_timer },
 	{ "kvm_entry", on_guest_entry, .optional = true },
+	{ "kvm_exit", on_guest_exit, .optional = true },
 	{ "irq_handler_entry", on_interrupt },
 	{ "irq_handler_exit", after_interrupt },
 #ifdef CONFIG_X86_LOCAL_APIC

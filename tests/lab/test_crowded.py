@@ -38,7 +38,9 @@ def among(promises, reports):
 
 def test_a_vm_that_vms_of_1_ms_keep_preempting_gets_its_share(trial):
     admitted = among(mix.QUICK, trial["switches"])
-    assert mix.QUICK[-1] in admitted and len(admitted) >= 3
+    # A processor of half the speed has room for fewer.
+    fewest = 3 if trial.get("instruction_ns") == 4 else len(mix.QUICK) - 1
+    assert mix.QUICK[-1] in admitted and len(admitted) >= fewest
     assert broken(admitted, trial["switches"]) == []
 
 

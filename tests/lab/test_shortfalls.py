@@ -87,9 +87,7 @@ def test_each_fault_raises_one_event_and_its_end_another(steps: Any) -> None:
     told = [event["shortfall"]["cause"] if "shortfall" in event else event["kind"]
             for event in steps["left"]["events"]
             if "shortfall" in event or event["kind"] in ("intruder", "recovered")]
-    # The witness may wait for QEMU at its serial port, which is reported too.
-    assert [what for what in told if what != "blocked"] == [
-        "frequency", "recovered", "intruder", "thread", "recovered"]
+    assert told == ["frequency", "recovered", "intruder", "thread", "recovered"]
 
 
 def test_a_quiet_healthy_node_raises_no_problem(tmp_path: Path) -> None:
