@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* The guarantee algorithm on a live core: snapshot, test without the lock, commit. */
-#pragma once
+#ifndef SLOTSHIFT_CONTROL_ADMISSION_H
+#define SLOTSHIFT_CONTROL_ADMISSION_H
 
 #include "core/guarantee.h"
 #include "run/cpu.h"
@@ -30,3 +31,5 @@ void ss_refresh_spare(struct ss_cpu *cpu);
 /* For a CPU that is no longer managed. */
 void ss_free_spare(const struct ss_cpu *cpu);
 size_t ss_spare_bytes(const struct ss_cpu *cpu);
+
+#endif

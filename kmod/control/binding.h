@@ -3,7 +3,8 @@
  * Gives a vCPU its thread, and takes it away. Every caller holds ss_node_mutex and, if the
  * vCPU has one, its relay.
  */
-#pragma once
+#ifndef SLOTSHIFT_CONTROL_BINDING_H
+#define SLOTSHIFT_CONTROL_BINDING_H
 
 #include "run/cpu.h"
 
@@ -22,3 +23,5 @@ void ss_thread_restate(struct ss_thread *thread, u64 from_ns);
 void ss_thread_refresh(struct ss_vcpu *vcpu);
 /* Takes it to its vCPU's other seat, held back on the way. The caller holds just the relay. */
 void ss_thread_carry(struct ss_thread *thread, struct ss_vcpu *to);
+
+#endif

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* The life of a managed CPU: taken over, offline, online again, and given back. */
-#pragma once
+#ifndef SLOTSHIFT_CONTROL_CPUS_H
+#define SLOTSHIFT_CONTROL_CPUS_H
 
 #include "run/cpu.h"
 
@@ -12,3 +13,5 @@ int ss_cpu_start(struct ss_cpu *cpu, u32 cap_ppm, struct ss_breather_terms breat
 void ss_cpu_stop(struct ss_cpu *cpu);
 /* Keeps the thread of a managed CPU's soft timers above its vCPUs. */
 void ss_cpu_raise_soft_timers(const struct ss_cpu *cpu);
+
+#endif

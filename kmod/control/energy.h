@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* A core's energy policy, fitted to its platform. Every caller holds ss_node_mutex. */
-#pragma once
+#ifndef SLOTSHIFT_CONTROL_ENERGY_H
+#define SLOTSHIFT_CONTROL_ENERGY_H
 
 #include "run/cpu.h"
 
@@ -18,3 +19,5 @@ void ss_energy_stop(struct ss_cpu *cpu);
 /* The operator's time for a raise of frequency on every core, or 0 to have it measured. */
 void ss_energy_set_raise(u64 raise_ns);
 struct slotshift_raise ss_energy_raise(const struct ss_cpu *cpu);
+
+#endif

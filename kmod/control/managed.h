@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* The CPUs and vCPUs that the module holds, and the lock of everything that may sleep. */
-#pragma once
+#ifndef SLOTSHIFT_CONTROL_MANAGED_H
+#define SLOTSHIFT_CONTROL_MANAGED_H
 
 #include <linux/cpumask.h>
 #include <linux/mutex.h>
@@ -24,3 +25,5 @@ static inline bool ss_id_is_valid(u64 id)
 
 /* The managed CPU with this number, or ERR_PTR(-ENODEV). */
 struct ss_cpu *ss_node_cpu(u64 id);
+
+#endif

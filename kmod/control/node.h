@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* The node's configuration. */
-#pragma once
+#ifndef SLOTSHIFT_CONTROL_NODE_H
+#define SLOTSHIFT_CONTROL_NODE_H
 
 #include "control/managed.h"
 
@@ -13,3 +14,5 @@ void ss_node_get_config(struct slotshift_config *config);
 /* Gives back every thread, CPU and governor, and forgets the configuration. */
 void ss_node_reset(void);
 s64 ss_node_clock_step_ns(void);
+
+#endif

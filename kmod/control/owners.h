@@ -3,7 +3,8 @@
  * The tables that a core holds, and the owner tags that tie their keys, and its vCPUs, to its
  * scheduler. All of it is under ss_node_mutex.
  */
-#pragma once
+#ifndef SLOTSHIFT_CONTROL_OWNERS_H
+#define SLOTSHIFT_CONTROL_OWNERS_H
 
 #include "run/cpu.h"
 
@@ -31,3 +32,5 @@ size_t ss_tables_bytes(const struct ss_cpu *cpu);
 int ss_owner_for(const struct ss_cpu *cpu, u64 table_key);
 /* True if the table that is or will be in force has entries for this tag. */
 bool ss_owner_in_newest_table(const struct ss_cpu *cpu, u32 owner);
+
+#endif

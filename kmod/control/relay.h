@@ -6,7 +6,8 @@
  * Each seat that the thread leaves has a courier, a kernel thread on that core which does nothing
  * else. The callers hold ss_node_mutex, and the couriers never take it.
  */
-#pragma once
+#ifndef SLOTSHIFT_CONTROL_RELAY_H
+#define SLOTSHIFT_CONTROL_RELAY_H
 
 #include "run/cpu.h"
 
@@ -23,3 +24,5 @@ bool ss_relay_is_over(const struct ss_relay *relay);
 /* Returns the seat that the thread, if there is one, is at. It stays there until it is let go. */
 struct ss_vcpu *ss_relay_hold(struct ss_vcpu *vcpu);
 void ss_relay_let_go(struct ss_vcpu *vcpu);
+
+#endif

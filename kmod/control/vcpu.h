@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* The vCPUs that the module holds, and their seats on cores. Every caller holds ss_node_mutex. */
-#pragma once
+#ifndef SLOTSHIFT_CONTROL_VCPU_H
+#define SLOTSHIFT_CONTROL_VCPU_H
 
 #include "control/managed.h"
 
@@ -19,3 +20,5 @@ int ss_vcpu_move(struct ss_vcpu *vcpu, struct ss_cpu *cpu);
 void ss_vcpu_finish_move(struct ss_vcpu *vcpu);
 
 void ss_vcpu_describe(struct ss_vcpu *vcpu, struct slotshift_held_vcpu *held);
+
+#endif

@@ -18,7 +18,8 @@
  * guests that halt, edf/credit.h for turns that lose time, and spare/spare.h for what they and the
  * energy policies need. The caller serialises all calls on one core.
  */
-#pragma once
+#ifndef SLOTSHIFT_CORE_CORE_H
+#define SLOTSHIFT_CORE_CORE_H
 
 #include "edf/advance.h"
 #include "edf/credit.h"
@@ -75,3 +76,5 @@ bool ss_complete(struct ss_core *core, const struct ss_identity *job, uint64_t d
 bool ss_uses_table(const struct ss_core *core, const struct ss_table *table);
 
 SS_END_C
+
+#endif

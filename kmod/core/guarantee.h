@@ -14,7 +14,8 @@
  * re-checks that nothing else has happened and answers SS_STALE otherwise. To only ask, skip the
  * hold and the commit: the core is left as it is, asleep or awake.
  */
-#pragma once
+#ifndef SLOTSHIFT_CORE_GUARANTEE_H
+#define SLOTSHIFT_CORE_GUARANTEE_H
 
 #include "core.h"
 
@@ -95,3 +96,5 @@ enum ss_verdict ss_commit(struct ss_core *core, const struct ss_request *request
 			  const struct ss_offer *offer);
 
 SS_END_C
+
+#endif

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* A core's intervals and their spare capacities, written out for people and tests. */
-#pragma once
+#ifndef SLOTSHIFT_CORE_INTERVALS_H
+#define SLOTSHIFT_CORE_INTERVALS_H
 
 #include "core.h"
 
@@ -27,3 +28,5 @@ uint32_t ss_intervals_in_slots(const struct ss_core *core, struct ss_interval *i
 			       uint32_t count);
 
 SS_END_C
+
+#endif

@@ -15,7 +15,8 @@
  * A core that never calls these serves every job in the slots that EDF picks. Going ahead, and
  * keeping more of a budget than the line above demands, need a spare index.
  */
-#pragma once
+#ifndef SLOTSHIFT_CORE_WAKEUPS_H
+#define SLOTSHIFT_CORE_WAKEUPS_H
 
 #include "core.h"
 
@@ -46,3 +47,5 @@ void ss_settle(struct ss_core *core);
 void ss_assume_greedy(struct ss_core *copy);
 
 SS_END_C
+
+#endif

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* What a core has done and will do. Every caller holds ss_node_mutex. */
-#pragma once
+#ifndef SLOTSHIFT_INTERFACE_REPORT_H
+#define SLOTSHIFT_INTERFACE_REPORT_H
 
 #include "run/cpu.h"
 
@@ -9,3 +10,5 @@ int ss_report_forecast(struct ss_cpu *cpu, struct slotshift_forecast *forecast);
 /* As ss_log_read(). */
 bool ss_report_log(struct ss_cpu *cpu, u64 *sequence, struct slotshift_span *span);
 int ss_report_history(struct ss_cpu *cpu, struct slotshift_list *spans);
+
+#endif

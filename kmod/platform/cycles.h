@@ -3,7 +3,8 @@
  * A CPU's own count of the work that it has done: APERF and MPERF on x86. They see what no driver
  * reports, such as a slow change of frequency or a thermal cap. Both stop while the CPU is idle.
  */
-#pragma once
+#ifndef SLOTSHIFT_PLATFORM_CYCLES_H
+#define SLOTSHIFT_PLATFORM_CYCLES_H
 
 #include <linux/types.h>
 
@@ -28,3 +29,5 @@ static inline bool ss_cycles_reach(u32 counted_khz, u32 listed_khz)
 {
 	return counted_khz >= listed_khz - listed_khz / 128;
 }
+
+#endif

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* Setting the frequency of a domain, and knowing what work it has really done. */
-#pragma once
+#ifndef SLOTSHIFT_PLATFORM_FREQUENCY_H
+#define SLOTSHIFT_PLATFORM_FREQUENCY_H
 
 #include <linux/cpufreq.h>
 #include <linux/rtmutex.h>
@@ -82,3 +83,5 @@ u64 ss_frequency_begin(unsigned int cpu, u32 khz, bool for_job, u64 now_ns);
 u32 ss_frequency_delivered(unsigned int cpu, u32 decided_khz, u64 now_ns);
 /* Before the CPU wakes from a planned sleep, so that the sleep is not counted as time awake. */
 void ss_frequency_count(unsigned int cpu, u64 now_ns);
+
+#endif

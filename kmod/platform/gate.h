@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* How a thread is held back while it is not its turn. A gate's state is one atomic word. */
-#pragma once
+#ifndef SLOTSHIFT_PLATFORM_GATE_H
+#define SLOTSHIFT_PLATFORM_GATE_H
 
 #include <linux/sched.h>
 
@@ -33,3 +34,5 @@ bool ss_gate_reached(const struct ss_gate *gate);
 
 /* On the thread's CPU with interrupts off. True if closing the gate might not stop it at once. */
 bool ss_gate_may_linger(const struct ss_gate *gate);
+
+#endif

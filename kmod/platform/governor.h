@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* The cpufreq governor "slotshift": taking a CPU's frequency domain over, and giving it back. */
-#pragma once
+#ifndef SLOTSHIFT_PLATFORM_GOVERNOR_H
+#define SLOTSHIFT_PLATFORM_GOVERNOR_H
 
 #include "platform/frequency.h"
 
@@ -17,3 +18,5 @@ struct ss_domain *ss_governor_claim(unsigned int cpu);
 void ss_governor_release(struct ss_domain *domain);
 /* Releases the domains that were offline when their last CPU let go. */
 void ss_governor_tidy(void);
+
+#endif

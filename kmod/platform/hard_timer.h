@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* A timer that fires in the interrupt itself, on PREEMPT_RT too. */
-#pragma once
+#ifndef SLOTSHIFT_PLATFORM_HARD_TIMER_H
+#define SLOTSHIFT_PLATFORM_HARD_TIMER_H
 
 #include <linux/hrtimer.h>
 #include <linux/version.h>
@@ -15,3 +16,5 @@ static inline void ss_hard_timer_init(struct hrtimer *timer,
 	timer->function = function;
 #endif
 }
+
+#endif

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* Has a CPU call a function from an interrupt, for what its caller may not do where it stands. */
-#pragma once
+#ifndef SLOTSHIFT_PLATFORM_KICK_H
+#define SLOTSHIFT_PLATFORM_KICK_H
 
 #include <linux/irq_work.h>
 #include <linux/smp.h>
@@ -22,3 +23,5 @@ void ss_kick_init(struct ss_kick *kick, unsigned int cpu, void (*function)(void)
 void ss_kick(struct ss_kick *kick);
 /* Once nothing kicks any more: waits for a call that is on its way. It may sleep. */
 void ss_kick_sync(struct ss_kick *kick);
+
+#endif

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* What the module learns from KVM about a vCPU's thread, and what it tells KVM. */
-#pragma once
+#ifndef SLOTSHIFT_PLATFORM_KVM_H
+#define SLOTSHIFT_PLATFORM_KVM_H
 
 #include <linux/sched.h>
 
@@ -22,3 +23,5 @@ struct ss_absence {
 /* A thread calls these before and after a sleep, which then looks like a preemption to KVM. */
 void ss_absence_begin(struct ss_absence *absence);
 void ss_absence_end(struct ss_absence *absence);
+
+#endif

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* Changing a thread's scheduling policy. All calls may sleep. */
-#pragma once
+#ifndef SLOTSHIFT_PLATFORM_PRIORITY_H
+#define SLOTSHIFT_PLATFORM_PRIORITY_H
 
 #include <linux/sched.h>
 
@@ -9,3 +10,5 @@ void ss_priority_set(struct task_struct *task, int policy, unsigned int priority
 void ss_priority_lend(struct task_struct *task, int policy, unsigned int priority);
 /* Makes an ordinary thread of it. */
 void ss_priority_drop(struct task_struct *task);
+
+#endif

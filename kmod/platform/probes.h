@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* Attaching to the kernel's tracepoints, which are not exported by name. Both calls may sleep. */
-#pragma once
+#ifndef SLOTSHIFT_PLATFORM_PROBES_H
+#define SLOTSHIFT_PLATFORM_PROBES_H
 
 #include <linux/tracepoint.h>
 
@@ -16,3 +17,5 @@ struct ss_probe {
 int ss_probes_attach(struct ss_probe *probes);
 /* Returns once none of them runs. */
 void ss_probes_detach(void);
+
+#endif

@@ -3,7 +3,8 @@
  * How long a raise of frequency takes to arrive. A driver declares the time of the switch itself,
  * but the hardware may look at a request only once a millisecond. So it is measured, or set.
  */
-#pragma once
+#ifndef SLOTSHIFT_PLATFORM_RAISE_H
+#define SLOTSHIFT_PLATFORM_RAISE_H
 
 #include "platform/frequency.h"
 
@@ -34,3 +35,5 @@ void ss_raise_measure(unsigned int cpu);
 void ss_raise_await(unsigned int cpu);
 /* Before the CPU leaves its domain. */
 void ss_raise_stop(unsigned int cpu);
+
+#endif

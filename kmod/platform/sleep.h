@@ -4,7 +4,8 @@
  * limit of ours: shallow as a rule, and deep in a planned sleep. From that the timer wakes the core
  * early. A halted guest's interrupt does not, so its promise limits the depth.
  */
-#pragma once
+#ifndef SLOTSHIFT_PLATFORM_SLEEP_H
+#define SLOTSHIFT_PLATFORM_SLEEP_H
 
 #include <linux/types.h>
 
@@ -34,3 +35,5 @@ struct ss_sleep_totals ss_sleep_totals(unsigned int cpu, u64 now_ns);
 bool ss_sleep_in_force(unsigned int cpu);
 /* How long before it is needed a sleeping core is woken. */
 u64 ss_sleep_lead_ns(unsigned int cpu);
+
+#endif

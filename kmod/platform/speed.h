@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* How fast a CPU can run and really runs, whichever governor it has. */
-#pragma once
+#ifndef SLOTSHIFT_PLATFORM_SPEED_H
+#define SLOTSHIFT_PLATFORM_SPEED_H
 
 #include <linux/cpufreq.h>
 
@@ -14,3 +15,5 @@ u32 ss_list_frequencies(const struct cpufreq_policy *policy, u32 *khz);
  * more than that. Where they tell nothing, the limit that cpufreq has now. It may sleep.
  */
 u32 ss_speed_ppm(unsigned int cpu, struct ss_cycles counted);
+
+#endif

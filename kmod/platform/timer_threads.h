@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* The kernel threads that deliver a guest's soft timers. Every caller holds ss_node_mutex. */
-#pragma once
+#ifndef SLOTSHIFT_PLATFORM_TIMER_THREADS_H
+#define SLOTSHIFT_PLATFORM_TIMER_THREADS_H
 
 #include <linux/sched.h>
 
@@ -17,3 +18,5 @@ struct ss_timer_thread *ss_timer_thread_of_vm(struct task_struct *vcpu_task);
 void ss_timer_thread_raise(struct ss_timer_thread *thread);
 /* The last holder gives it back its priority. */
 void ss_timer_thread_put(struct ss_timer_thread *thread);
+
+#endif

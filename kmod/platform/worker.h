@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* Each CPU's top-priority thread, for what the timer wants done but may not do: it could sleep. */
-#pragma once
+#ifndef SLOTSHIFT_PLATFORM_WORKER_H
+#define SLOTSHIFT_PLATFORM_WORKER_H
 
 #include <linux/sched.h>
 
@@ -21,3 +22,5 @@ void ss_workers_exit(void);
 void ss_worker_ask(unsigned int cpu, enum ss_errand errand);
 /* With preemption off: true for this CPU's worker. */
 bool ss_is_worker(const struct task_struct *task);
+
+#endif

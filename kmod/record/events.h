@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* The queue of events for the agent. It outlives the agent, and says so when it has overflowed. */
-#pragma once
+#ifndef SLOTSHIFT_RECORD_EVENTS_H
+#define SLOTSHIFT_RECORD_EVENTS_H
 
 #include "uapi/slotshift.h"
 
@@ -13,3 +14,5 @@ bool ss_event_take(struct slotshift_event *event);
 int ss_events_listen(s64 descriptor);
 /* Once nothing posts any more. Wakes the listener a last time. */
 void ss_events_exit(void);
+
+#endif

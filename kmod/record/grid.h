@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* The slot grid that all cores share. It lies on CLOCK_MONOTONIC, which no clock step moves. */
-#pragma once
+#ifndef SLOTSHIFT_RECORD_GRID_H
+#define SLOTSHIFT_RECORD_GRID_H
 
 #include <linux/cache.h>
 #include <linux/math64.h>
@@ -81,3 +82,5 @@ static inline u64 ss_slot_of(u64 tick)
 {
 	return tick == SS_NEVER ? SS_NEVER : (tick + SS_SLOT / 2) >> SS_SLOT_BITS;
 }
+
+#endif

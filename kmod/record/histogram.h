@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* Histograms of durations. */
-#pragma once
+#ifndef SLOTSHIFT_RECORD_HISTOGRAM_H
+#define SLOTSHIFT_RECORD_HISTOGRAM_H
 
 #include <linux/bitops.h>
 
@@ -14,3 +15,5 @@ static inline void ss_histogram_add(struct slotshift_histogram *histogram, u64 d
 	histogram->total_ns += duration_ns;
 	histogram->longest_ns = max(histogram->longest_ns, duration_ns);
 }
+
+#endif

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* A core's most recent decisions. It has no lock of its own: its CPU's guards it. */
-#pragma once
+#ifndef SLOTSHIFT_RECORD_LOG_H
+#define SLOTSHIFT_RECORD_LOG_H
 
 #include <linux/types.h>
 
@@ -17,3 +18,5 @@ size_t ss_log_bytes(void);
 void ss_log_append(struct ss_log *log, unsigned int cpu, const struct slotshift_span *span);
 /* Reads the first entry from a sequence number on, and sets that to the entry's. False if none. */
 bool ss_log_read(const struct ss_log *log, u64 *sequence, struct slotshift_span *span);
+
+#endif

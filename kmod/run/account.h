@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* A vCPU, and the account of what it got, what it lost and how long it waited. */
-#pragma once
+#ifndef SLOTSHIFT_RUN_ACCOUNT_H
+#define SLOTSHIFT_RUN_ACCOUNT_H
 
 #include <linux/list.h>
 
@@ -116,3 +117,5 @@ void ss_account_unblock(struct ss_account *account, u64 now_ns);
 
 /* For any thread of the host, from any context. */
 void ss_task_describe(const struct task_struct *task, struct slotshift_task *description);
+
+#endif

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* What switches and interrupts cost on a CPU, from the latest times that they took there. */
-#pragma once
+#ifndef SLOTSHIFT_RUN_COSTS_H
+#define SLOTSHIFT_RUN_COSTS_H
 
 #include "platform/chores.h"
 #include "uapi/slotshift.h"
@@ -66,3 +67,5 @@ static inline void ss_costs_sample(struct ss_costs_here *costs, enum ss_cost cos
 void ss_costs_distrust(struct ss_costs_here *costs);
 /* Brings "known" up to date and sums it up. It takes the CPU's lock. */
 struct slotshift_costs ss_costs_estimate(struct ss_costs_here *costs, raw_spinlock_t *lock);
+
+#endif

@@ -3,7 +3,8 @@
  * A CPU that is or can be managed. docs/locks.md gives the order of the locks, and what runs in
  * which context.
  */
-#pragma once
+#ifndef SLOTSHIFT_RUN_CPU_H
+#define SLOTSHIFT_RUN_CPU_H
 
 #include <linux/percpu.h>
 
@@ -65,3 +66,5 @@ int ss_cpu_init_all(void);
 void ss_cpu_free_all(void);
 /* Gives its threads the policies that they should have. It may sleep. */
 void ss_cpu_apply_policies(unsigned int id);
+
+#endif

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* decide=module-core: a housekeeping CPU decides for all cores, just before each slot. */
-#pragma once
+#ifndef SLOTSHIFT_RUN_DECIDER_H
+#define SLOTSHIFT_RUN_DECIDER_H
 
 #include <linux/cpumask.h>
 
@@ -10,3 +11,5 @@
 int ss_decider_start(const struct cpumask *managed);
 void ss_decider_stop(void);
 bool ss_decider_runs(void);
+
+#endif

@@ -3,7 +3,8 @@
  * Gives a core to one thread at a time. In its turn a thread is SCHED_FIFO. Otherwise it either
  * shares the slack as an ordinary thread or is held back. Nothing here wakes a thread.
  */
-#pragma once
+#ifndef SLOTSHIFT_RUN_DISPATCH_H
+#define SLOTSHIFT_RUN_DISPATCH_H
 
 #include <linux/rtmutex.h>
 
@@ -67,3 +68,5 @@ struct ss_thread *ss_dispatch_owner_of(const struct ss_dispatch *dispatch, const
 
 /* On that CPU. */
 void ss_dispatch_switch(struct ss_dispatch *dispatch, const struct ss_handover *handover);
+
+#endif

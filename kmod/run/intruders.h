@@ -4,7 +4,8 @@
  * vCPU of ours. It is kept an ordinary thread while it is there, and gets its policy back
  * afterwards.
  */
-#pragma once
+#ifndef SLOTSHIFT_RUN_INTRUDERS_H
+#define SLOTSHIFT_RUN_INTRUDERS_H
 
 #include <linux/sched.h>
 
@@ -30,3 +31,5 @@ void ss_intruders_review(void);
 void ss_intruders_forget(const struct task_struct *task);
 /* False if there are no more than that. */
 bool ss_intruders_describe(u32 index, struct slotshift_intruder *intruder);
+
+#endif

@@ -9,7 +9,8 @@
  *
  * Every caller holds the CPU's lock and, unless noted, runs on that CPU.
  */
-#pragma once
+#ifndef SLOTSHIFT_RUN_LEDGER_H
+#define SLOTSHIFT_RUN_LEDGER_H
 
 #include "run/costs.h"
 #include "run/thread.h"
@@ -87,3 +88,5 @@ const struct ss_culprit *ss_ledger_culprit(const struct ss_ledger *ledger, u64 s
 void ss_ledger_join(struct ss_ledger *ledger, struct ss_thread *thread, u64 now_ns);
 /* A thread is detached. */
 void ss_ledger_forget(struct ss_ledger *ledger, const struct ss_thread *thread);
+
+#endif

@@ -3,7 +3,8 @@
  * Whether threads that are not ours want a core. Most are kernel threads with a moment's work, and
  * need only a free slot. One that is still there afterwards is best-effort work.
  */
-#pragma once
+#ifndef SLOTSHIFT_RUN_OTHERS_H
+#define SLOTSHIFT_RUN_OTHERS_H
 
 #include <linux/types.h>
 
@@ -18,3 +19,5 @@ struct ss_others {
 /* In a step: learns from what has had the CPU. */
 void ss_others_observe(struct ss_others *others, u64 now_ns);
 bool ss_others_are_kept_waiting(const struct ss_others *others, u64 now_ns);
+
+#endif

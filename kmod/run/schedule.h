@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* Drives a CPU's scheduler from one decision to the next, and keeps each vCPU's account. */
-#pragma once
+#ifndef SLOTSHIFT_RUN_SCHEDULE_H
+#define SLOTSHIFT_RUN_SCHEDULE_H
 
 #include "core/core.h"
 #include "record/log.h"
@@ -52,3 +53,5 @@ void ss_schedule_catch_up(struct ss_schedule *schedule);
 /* Writes out the standing decision of a CPU's core, or of a copy. Returns the vCPU that runs. */
 struct ss_vcpu *ss_schedule_describe(const struct ss_schedule *schedule, const struct ss_core *core,
 				     struct slotshift_span *span);
+
+#endif

@@ -3,7 +3,8 @@
  * Carries a CPU's decisions out, each at its time. Every caller holds the CPU's lock. A step wakes
  * nobody, so that lock may be taken under the run queue's.
  */
-#pragma once
+#ifndef SLOTSHIFT_RUN_STEP_H
+#define SLOTSHIFT_RUN_STEP_H
 
 #include "run/cpu.h"
 
@@ -38,3 +39,5 @@ void ss_end_sleep(struct ss_cpu *cpu, u64 now_ns);
 bool ss_has_turn(const struct ss_cpu *cpu, const struct ss_vcpu *vcpu);
 /* The start of the first slot for which a change that is made after this delay comes in time. */
 u64 ss_first_open_tick(const struct ss_cpu *cpu, u64 delay_ns);
+
+#endif

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* A thread that is bound to a vCPU. */
-#pragma once
+#ifndef SLOTSHIFT_RUN_THREAD_H
+#define SLOTSHIFT_RUN_THREAD_H
 
 #include <linux/cpumask.h>
 #include <linux/sched.h>
@@ -108,3 +109,5 @@ static inline bool ss_wants_to_run(const struct ss_thread *thread)
 {
 	return thread && READ_ONCE(thread->state) == SS_THREAD_RUNNABLE && !thread->strayed;
 }
+
+#endif

@@ -3,7 +3,8 @@
  * What makes a CPU take a step: its hard timer, which fires only when a decision runs out, and a
  * thread that sleeps or wakes. That is decided where it is seen, with no interrupt of its own.
  */
-#pragma once
+#ifndef SLOTSHIFT_RUN_TRIGGERS_H
+#define SLOTSHIFT_RUN_TRIGGERS_H
 
 #include <linux/hrtimer.h>
 
@@ -35,3 +36,5 @@ void ss_on_switch(struct ss_cpu *cpu, bool sleeps, struct task_struct *to);
 /* The timer may be NULL. */
 void ss_on_interrupt(struct ss_cpu *cpu, const struct hrtimer *timer);
 void ss_after_interrupt(struct ss_cpu *cpu);
+
+#endif

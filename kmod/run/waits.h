@@ -3,7 +3,8 @@
  * A wait is the time for which a vCPU wants to run and does not, whatever the reason. Each is
  * judged against its promise. Every caller holds the thread's CPU's lock.
  */
-#pragma once
+#ifndef SLOTSHIFT_RUN_WAITS_H
+#define SLOTSHIFT_RUN_WAITS_H
 
 #include "run/ledger.h"
 
@@ -19,3 +20,5 @@ void ss_wait_unblock(struct ss_thread *thread, u64 now_ns);
 /* Judges it as far as it has come. */
 void ss_wait_judge(struct ss_thread *thread, const struct ss_ledger *ledger, u64 now_ns);
 void ss_wait_end(struct ss_thread *thread, const struct ss_ledger *ledger, u64 now_ns);
+
+#endif

@@ -3,7 +3,10 @@
  * Learns from the kernel's tracepoints that a bound thread sleeps, wakes, exits or strays, and what
  * else runs on its core.
  */
-#pragma once
+#ifndef SLOTSHIFT_RUN_WATCH_H
+#define SLOTSHIFT_RUN_WATCH_H
 
 int ss_watch_init(void);
 void ss_watch_exit(void);
+
+#endif

@@ -3,7 +3,8 @@
  * The requests of /dev/slotshift. Times are slot numbers unless they end in _ns. Verdicts, actions,
  * kinds and policies are the enums of kmod/core. docs/module.md lists the errors.
  */
-#pragma once
+#ifndef SLOTSHIFT_UAPI_SLOTSHIFT_H
+#define SLOTSHIFT_UAPI_SLOTSHIFT_H
 
 #include <linux/ioctl.h>
 #include <linux/types.h>
@@ -458,3 +459,5 @@ struct slotshift_event {
 #define SLOTSHIFT_ADOPT_COSTS _IOWR(SLOTSHIFT_IOCTL, 0x54, struct slotshift_adopt_costs)
 /* In nanoseconds. */
 #define SLOTSHIFT_SET_MARGIN _IOW(SLOTSHIFT_IOCTL, 0x55, __u64)
+
+#endif

@@ -3,7 +3,8 @@
  * Inside the core: the acceptance test for one job, released at core->now. Both calls use the
  * core up, so give them a copy.
  */
-#pragma once
+#ifndef SLOTSHIFT_CORE_DEMAND_ACCEPTANCE_H
+#define SLOTSHIFT_CORE_DEMAND_ACCEPTANCE_H
 
 #include "../state/state.h"
 
@@ -19,3 +20,5 @@ struct ss_room ss_room_for(struct ss_core *core, uint64_t deadline, uint64_t wce
 
 /* The earliest deadline by which the repeating work leaves so many ticks, or SS_NEVER. */
 uint64_t ss_earliest_deadline(struct ss_core *core, uint64_t ticks);
+
+#endif

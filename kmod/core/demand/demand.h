@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* Inside the core: every job still to be served, in the order of deadlines. */
-#pragma once
+#ifndef SLOTSHIFT_CORE_DEMAND_DEMAND_H
+#define SLOTSHIFT_CORE_DEMAND_DEMAND_H
 
 #include "../state/state.h"
 
@@ -36,3 +37,5 @@ void ss_demand_add_aperiodic(struct ss_demand *scan);
 
 /* Takes the next job, unless that is due after a time. */
 bool ss_demand_next(struct ss_demand *scan, uint64_t up_to, struct ss_due *due);
+
+#endif

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* Letting time pass. */
-#pragma once
+#ifndef SLOTSHIFT_CORE_EDF_ADVANCE_H
+#define SLOTSHIFT_CORE_EDF_ADVANCE_H
 
 #include "../state/state.h"
 
@@ -18,3 +19,5 @@ bool ss_advance(struct ss_core *core, uint64_t now, uint32_t speed);
 void ss_release_due(struct ss_core *core);
 
 SS_END_C
+
+#endif

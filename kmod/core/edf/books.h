@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* Inside the core: changing what a job is owed, so that the spare index learns of it. */
-#pragma once
+#ifndef SLOTSHIFT_CORE_EDF_BOOKS_H
+#define SLOTSHIFT_CORE_EDF_BOOKS_H
 
 #include "../spare/spare.h"
 #include "../state/jobs.h"
@@ -35,3 +36,5 @@ static inline void ss_finish_job(struct ss_core *core, uint32_t place)
 	else
 		ss_heap_push(&core->waiting, job->deadline, place);
 }
+
+#endif

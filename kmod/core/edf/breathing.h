@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* Inside the core: when a breather is taken, and how idle time pays it off. */
-#pragma once
+#ifndef SLOTSHIFT_CORE_EDF_BREATHING_H
+#define SLOTSHIFT_CORE_EDF_BREATHING_H
 
 #include "serving.h"
 
@@ -31,3 +32,5 @@ struct ss_leeway ss_leeway_of(struct ss_core *core, const struct ss_turn *turn);
  */
 void ss_leave_windows(struct ss_core *core, uint64_t from, uint64_t until);
 void ss_pay_breather(struct ss_core *core, uint64_t from, uint64_t until);
+
+#endif

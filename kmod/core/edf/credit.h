@@ -8,7 +8,8 @@
  * in, and before that only so far that it still does. A task has its next period too to be repaid
  * in, and what is still owed after that is reported as unpaid.
  */
-#pragma once
+#ifndef SLOTSHIFT_CORE_EDF_CREDIT_H
+#define SLOTSHIFT_CORE_EDF_CREDIT_H
 
 #include "../state/state.h"
 
@@ -62,3 +63,5 @@ static inline uint64_t ss_collect(struct ss_core *core, struct ss_job *job, uint
 }
 
 SS_END_C
+
+#endif

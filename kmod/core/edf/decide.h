@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* Deciding who runs, how fast and until when. */
-#pragma once
+#ifndef SLOTSHIFT_CORE_EDF_DECIDE_H
+#define SLOTSHIFT_CORE_EDF_DECIDE_H
 
 #include "../state/state.h"
 
@@ -16,3 +17,5 @@ const struct ss_decision *ss_decide(struct ss_core *core, bool best_effort_waiti
 void ss_make_way(struct ss_core *core);
 
 SS_END_C
+
+#endif

@@ -7,7 +7,8 @@
  *
  * and until a raise has arrived, jobs are counted at the speed before it.
  */
-#pragma once
+#ifndef SLOTSHIFT_CORE_EDF_RAISING_H
+#define SLOTSHIFT_CORE_EDF_RAISING_H
 
 #include "../spare/spare.h"
 
@@ -45,3 +46,5 @@ void ss_plan_raise(struct ss_core *core);
 
 /* Has a copy of a slow core stay slow up to a time. The real core must ask in time for that. */
 void ss_assume_slow_until(struct ss_core *copy, uint64_t time);
+
+#endif

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* Playing the scheduler with no clock. */
-#pragma once
+#ifndef SLOTSHIFT_CORE_EDF_REPLAY_H
+#define SLOTSHIFT_CORE_EDF_REPLAY_H
 
 #include "../state/state.h"
 
@@ -13,3 +14,5 @@ SS_BEGIN_C
 void ss_run_until(struct ss_core *core, uint64_t now);
 
 SS_END_C
+
+#endif

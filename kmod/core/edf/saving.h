@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* Inside the core: applying the energy policy to a decision. Both need ss_may_spend(). */
-#pragma once
+#ifndef SLOTSHIFT_CORE_EDF_SAVING_H
+#define SLOTSHIFT_CORE_EDF_SAVING_H
 
 #include "../policy/policies.h"
 #include "serving.h"
@@ -10,3 +11,5 @@ struct ss_pace ss_slow_down(struct ss_core *core, const struct ss_turn *turn, st
 
 /* Improves on a decision to idle at full speed until the next release. */
 void ss_rest(struct ss_core *core, struct ss_decision *decision);
+
+#endif

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* Inside the core: which of the guests that have woken runs next. */
-#pragma once
+#ifndef SLOTSHIFT_CORE_EDF_SERVING_H
+#define SLOTSHIFT_CORE_EDF_SERVING_H
 
 #include "../state/state.h"
 
@@ -16,3 +17,5 @@ struct ss_turn {
 
 /* Its job is NULL if none may run, and EDF decides. */
 struct ss_turn ss_serve_woken(struct ss_core *core);
+
+#endif

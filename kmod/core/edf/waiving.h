@@ -6,7 +6,8 @@
  *
  * Only the demand is owed, and counted in the spare capacities.
  */
-#pragma once
+#ifndef SLOTSHIFT_CORE_EDF_WAIVING_H
+#define SLOTSHIFT_CORE_EDF_WAIVING_H
 
 #include "books.h"
 
@@ -51,3 +52,5 @@ void ss_waive_overruns(struct ss_core *core);
 void ss_waive_kept(struct ss_core *core);
 /* Books again what halted guests have waived, whether it fits or not. False if some is left. */
 bool ss_book_kept(struct ss_core *core);
+
+#endif

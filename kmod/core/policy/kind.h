@@ -5,7 +5,8 @@
  * ss_spare_until() gives for the first deadline that it delays. It is asked only while that is
  * known.
  */
-#pragma once
+#ifndef SLOTSHIFT_CORE_POLICY_KIND_H
+#define SLOTSHIFT_CORE_POLICY_KIND_H
 
 #include "../state/state.h"
 
@@ -35,3 +36,5 @@ struct ss_policy_kind {
 SS_POLICIES(SS_DECLARE_POLICY)
 
 SS_END_C
+
+#endif

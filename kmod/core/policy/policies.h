@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* Looking an energy policy up, and carrying out what it asks for. */
-#pragma once
+#ifndef SLOTSHIFT_CORE_POLICY_POLICIES_H
+#define SLOTSHIFT_CORE_POLICY_POLICIES_H
 
 #include "kind.h"
 
@@ -27,3 +28,5 @@ uint32_t ss_policy_woken_speed(const struct ss_core *core);
 void ss_policy_rest(const struct ss_core *core, struct ss_decision *decision);
 
 SS_END_C
+
+#endif

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* Inside the core: what a spare index holds. plan.c builds it, spare.c keeps it current. */
-#pragma once
+#ifndef SLOTSHIFT_CORE_SPARE_INDEX_H
+#define SLOTSHIFT_CORE_SPARE_INDEX_H
 
 #include "../state/costs.h"
 #include "tree.h"
@@ -73,3 +74,5 @@ static inline uint64_t ss_ticks_in(const struct ss_spare *spare, uint64_t steps)
 {
 	return steps << spare->step_bits;
 }
+
+#endif

@@ -7,7 +7,8 @@
  * NULL), so build a new one from a snapshot, outside the lock, and install
  * it. The caller owns the memory, and may free it when core->spare no longer points there.
  */
-#pragma once
+#ifndef SLOTSHIFT_CORE_SPARE_SPARE_H
+#define SLOTSHIFT_CORE_SPARE_SPARE_H
 
 #include "../state/state.h"
 
@@ -72,3 +73,5 @@ uint64_t ss_first_deadline_with_work(const struct ss_core *core);
 uint64_t ss_interval_start(const struct ss_core *core, uint64_t deadline);
 
 SS_END_C
+
+#endif

@@ -16,7 +16,8 @@
  * ever cleared. The walks do not branch on the side that they come from, which is as good as
  * random. Its "slots" are the steps of the index; laxity and credits are in ticks.
  */
-#pragma once
+#ifndef SLOTSHIFT_CORE_SPARE_TREE_H
+#define SLOTSHIFT_CORE_SPARE_TREE_H
 
 #include "../state/arithmetic.h"
 
@@ -204,3 +205,5 @@ static inline int64_t ss_tree_laxity(const struct ss_tree *tree, uint32_t slot, 
 	}
 	return tree->least[ss_tree_blocks_ahead(tree, slot)] + excess;
 }
+
+#endif

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* Integer helpers that mean the same in the kernel and outside it. */
-#pragma once
+#ifndef SLOTSHIFT_CORE_STATE_ARITHMETIC_H
+#define SLOTSHIFT_CORE_STATE_ARITHMETIC_H
 
 #include "types.h"
 
@@ -53,3 +54,5 @@ static inline uint64_t ss_common_multiple(uint64_t a, uint64_t b)
 	}
 	return a / divisor * b;
 }
+
+#endif

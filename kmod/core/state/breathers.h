@@ -9,7 +9,8 @@
  * Tasks and tables come first. Where they leave no room for a breather in every window, the windows
  * are made longer, and a core that they fill has none. Aperiodic jobs always have to leave room.
  */
-#pragma once
+#ifndef SLOTSHIFT_CORE_STATE_BREATHERS_H
+#define SLOTSHIFT_CORE_STATE_BREATHERS_H
 
 #include "arithmetic.h"
 
@@ -88,3 +89,5 @@ struct ss_breather ss_breather_after(const struct ss_breathers *breathers, uint3
 				     uint64_t time);
 
 SS_END_C
+
+#endif

@@ -10,7 +10,8 @@
  *
  * Admission and every spender of slack keep to that, and edf/credit.h repays from the rest.
  */
-#pragma once
+#ifndef SLOTSHIFT_CORE_STATE_COSTS_H
+#define SLOTSHIFT_CORE_STATE_COSTS_H
 
 #include "jobs.h"
 
@@ -76,3 +77,5 @@ void ss_reckon_overhead(struct ss_core *core);
 bool ss_costs_fit(const struct ss_core *core);
 
 SS_END_C
+
+#endif

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* A binary min-heap in the caller's memory. The caller sees to it that there is room. */
-#pragma once
+#ifndef SLOTSHIFT_CORE_STATE_HEAP_H
+#define SLOTSHIFT_CORE_STATE_HEAP_H
 
 #include "types.h"
 
@@ -67,3 +68,5 @@ static inline uint64_t ss_heap_first_time(const struct ss_heap *heap)
 {
 	return heap->count ? heap->items[0].time : SS_NEVER;
 }
+
+#endif

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* Inside the core: where jobs are kept. Each is in exactly one of the two queues. */
-#pragma once
+#ifndef SLOTSHIFT_CORE_STATE_JOBS_H
+#define SLOTSHIFT_CORE_STATE_JOBS_H
 
 #include "arithmetic.h"
 #include "state.h"
@@ -215,3 +216,5 @@ uint32_t ss_hyperperiod(const struct ss_core *core);
 
 /* The first multiple of the hyperperiod by which all that is not steady is over. */
 uint64_t ss_steady_from(const struct ss_core *core, uint32_t hyperperiod);
+
+#endif

@@ -3,7 +3,8 @@
  * Every energy policy. To add one, write policy/NAME.c, which defines ss_NAME, and add its line at
  * the end: a policy's number is part of the module's requests.
  */
-#pragma once
+#ifndef SLOTSHIFT_CORE_STATE_POLICY_LIST_H
+#define SLOTSHIFT_CORE_STATE_POLICY_LIST_H
 
 /* clang-format off */
 #define SS_POLICIES(POLICY) \
@@ -20,3 +21,5 @@ enum ss_policy {
 	SS_POLICY_COUNT
 };
 /* clang-format on */
+
+#endif

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* What one core's scheduler holds. core.h explains the terms. */
-#pragma once
+#ifndef SLOTSHIFT_CORE_STATE_STATE_H
+#define SLOTSHIFT_CORE_STATE_STATE_H
 
 #include "arithmetic.h"
 #include "breathers.h"
@@ -273,3 +274,5 @@ static inline void ss_cut(struct ss_core *core, uint64_t at)
 {
 	core->decision.until = ss_min(core->decision.until, ss_max(at, core->now));
 }
+
+#endif

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* An offline table: the jobs that one core repeats every cycle. */
-#pragma once
+#ifndef SLOTSHIFT_CORE_STATE_TABLE_H
+#define SLOTSHIFT_CORE_STATE_TABLE_H
 
 #include "types.h"
 
@@ -49,3 +50,5 @@ enum ss_verdict ss_table_init(struct ss_table *table, uint32_t cycle,
 			      struct ss_table_fault *fault);
 
 SS_END_C
+
+#endif

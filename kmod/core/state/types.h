@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* The little that the core needs from its surroundings, in the kernel and outside it. */
-#pragma once
+#ifndef SLOTSHIFT_CORE_STATE_TYPES_H
+#define SLOTSHIFT_CORE_STATE_TYPES_H
 
 #ifdef __KERNEL__
 #include <linux/stddef.h>
@@ -57,3 +58,5 @@ enum ss_verdict {
 	/* The core has changed since the test. Test again. */
 	SS_STALE,
 };
+
+#endif
