@@ -4,7 +4,9 @@ It has the lab's kernel with its headers, the lab's two CPUs, and no disk, netwo
 systemd. The lab can boot it.
 """
 
+import re
 import subprocess
+from pathlib import Path
 
 from support import lab, paths
 
@@ -53,7 +55,10 @@ class LocalRoot:
 
     def set_processor(self, maker, flags):
         """At first it is like the lab's."""
-        (self.home / "cpuinfo").write_text(f"vendor_id\t: {maker}\nflags\t\t: fpu {flags}\n" * 2)
+        text = Path("/proc/cpuinfo").read_text()
+        for field, value in ("vendor_id", maker), ("flags", flags):
+            text = re.sub(rf"(?m)^({field}\s*:).*", rf"\1 {value}", text)
+        (self.home / "cpuinfo").write_text(text)
 
     def run(self, script, check=True):
         environment = {
