@@ -50,8 +50,9 @@ def seen(packages, tmp_path_factory):
     native = LocalRoot(tmp_path_factory.mktemp("dkms"))
     shutil.copy(*packages.glob("slotshift-dkms_*"), native.home)
     native.run("dpkg --install *.deb")
+    # A CPU that comes online after the boot gets no fair server.
     result = lab.run(["env", f"CCACHE_DIR={ccache_folder()}", "bash", script], out, systemd=True,
-                     kernel="6.12", timeout=3600)
+                     kernel="6.12", append="maxcpus=2", timeout=3600)
     print(result.stdout)
     return lambda name: result.text(name).strip()
 
@@ -155,6 +156,7 @@ def test_removal_names_the_domains_that_will_start_without_their_reservation(see
 
 
 def test_removal_gives_the_kernel_its_settings_back_after_the_last_vm(seen):
+    assert {"950000", "50000000"} <= set(seen("stock.settings").split())
     assert seen("stock.settings") != seen("used.settings") == seen("removed.settings")
     assert seen("left.settings") == seen("stock.settings")
     assert seen("left.files").count("No such file") == 2
