@@ -34,17 +34,20 @@ install_on_host() {
     'apt-get update; . steps/2.*; . steps/Install'
 }
 
-# The lab runs in the builder, as its drivers need the compiler of that release's kernel.
-boot() {
+add_what_the_lab_needs() {
   local modules=$host/root/.cache/slotshift/kernels/$kernel/usr/lib
   mkdir -p "$modules" "$host/slotshift/deploy"
   mv "$host/lib/modules" "$modules"
   cp -r "$builder/slotshift/deploy/lab" "$host/slotshift/deploy"
   cp /bin/busybox "$host/usr/bin"
+}
+
+# The lab runs in the builder, as its drivers need the compiler of that release's kernel.
+boot() {
   bind out "$builder/out"
   # shellcheck disable=SC2016
-  in_root "$builder" slotshift/deploy/lab/run --no-build --systemd --root /host --out /out \
-    --kernel "$kernel" -- bash -euxc '
+  in_root "$builder" slotshift/deploy/lab/run --no-build --systemd --exact --root /host \
+    --out /out --kernel "$kernel" -- bash -euxc '
     trap "journalctl --unit slotshiftd --unit libvirtd >/out/journal" EXIT
     # udev would do this.
     chown root:kvm /dev/kvm
@@ -52,10 +55,11 @@ boot() {
     . /steps/Configure
     systemctl start libvirtd
     . /steps/7.*
-    timeout 300 grep -m3 work_ppm "$(virsh ttyconsole witness)" >/out/console
+    timeout 60 grep -m2 work_ppm "$(virsh ttyconsole witness)" >/out/console
     slotctl list --json >/out/list'
 }
 
 build
 install_on_host
+add_what_the_lab_needs
 boot

@@ -1,6 +1,6 @@
 """From a Debian that holds nothing else to a running witness, so that no dependency goes unnamed.
 
-It needs Debian's archive. The node does not run in virtual time, so its lateness means nothing.
+It needs Debian's archive. CPU 0 is not hushed, so the figures are left to tests/lab.
 """
 
 import json
