@@ -161,6 +161,33 @@ TEST(CostsProperty, PromisesBreakWithoutTheLedgerOrWithoutTimeSetAside) {
   EXPECT_GT(PlayMixes(60, {.sets_costs_aside = false}).faults.size(), 10);
 }
 
+// On a host that is far too busy, the costs can be anything when they are first measured.
+TEST(CostsProperty, WhateverTheCostsAndLossesEachDecisionTakesTimeAndHasBudget) {
+  for (uint32_t seed = 1; seed <= 300; ++seed) {
+    Dice dice(seed);
+    const auto any = [&] { return dice.OneIn(2) ? 0 : dice.Between(1, kTicks); };
+    agent::LocalCore core(kRoomy, 20 * kTicks, 950'000, 0, {SS_MAX_SLOT_BITS, any()});
+    ss_core& state = core.state();
+    for (uint32_t id = 0; id < 3; ++id) {
+      ss_request task = TaskRequest(id + 1, dice.Between(20, 150), kTicks / 2);
+      task.who.owner = id;
+      ASSERT_EQ(core.Admit(task, 0).verdict, SS_OK);
+    }
+    ss_set_costs(&state, {any(), any(), any() * 100, 0});
+    core.SetEnergy(
+        EnergyOf(static_cast<ss_policy>(dice.Between(0, SS_POLICY_COUNT - 1)), {40, 60, 80, 100}));
+    while (state.now < uint64_t{40} * kTicks) {
+      const ss_decision decision = *ss_decide(&state, false);
+      ASSERT_GT(decision.until, state.now) << seed;
+      ASSERT_TRUE(decision.action != SS_RUN || state.jobs[state.running].remaining != 0) << seed;
+      ss_cut(&state, state.now + dice.Between(1, kTicks));
+      ss_credit(&state, {any(), any(), any()});
+      ss_advance(&state, state.decision.until, decision.speed);
+      if (dice.OneIn(2)) (dice.OneIn(2) ? ss_halt : ss_wake)(&state, dice.Between(0, 2));
+    }
+  }
+}
+
 TEST(CostsProperty, TheEarliestDeadlineThatIsOfferedIsAccepted) {
   for (uint32_t seed = 1; seed <= 200; ++seed) {
     Dice dice(seed);

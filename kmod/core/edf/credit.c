@@ -125,7 +125,8 @@ void ss_foresee_switch(struct ss_core *core, struct ss_job *job)
 
 void ss_collect_ahead(struct ss_core *core, struct ss_job *job)
 {
-	const uint64_t ticks = ss_collect(core, job, ss_collectable_ahead(core, job->demand));
+	const uint64_t ticks =
+		ss_collect(core, job, ss_collectable_ahead(core, job->demand - !!job->demand));
 
 	if (ticks)
 		ss_set_remaining(core, job, job->remaining - ticks * core->full_speed, 1);

@@ -155,6 +155,8 @@ static SS_OUT_OF_LINE void decide_to_idle(struct ss_core *core, bool may_save)
 
 static void conclude(struct ss_core *core)
 {
+	/* Callers decide until they reach the present, with interrupts off. */
+	core->decision.until = ss_max(core->decision.until, core->now + 1);
 	core->waivers = 0;
 	core->decision.asks = core->decision.speed;
 	if (core->energy.raise_ticks)
