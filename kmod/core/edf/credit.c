@@ -27,9 +27,8 @@ uint32_t ss_credit(struct ss_core *core, struct ss_losses losses)
 	if (core->running == SS_NO_PLACE)
 		return 0;
 	job = &core->jobs[core->running];
-	/* A core that has time to slow down has time to repay all. */
-	included = core->decision.speed < core->full_speed ? 0 : ss_included_switching(core, turn);
-	included = ss_min(included + (job->has_run ? 0 : job->surplus), losses.switching);
+	included = ss_min((job->has_run ? 0 : job->surplus) + ss_included_switching(core, turn),
+			  losses.switching);
 	/* What was foreseen is in the debt already, and any part that it did not lose goes back. */
 	foreseen = ss_min(job->foreseen, lost - included);
 	debt = job->debt + lost - included - foreseen;
