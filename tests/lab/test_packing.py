@@ -34,7 +34,8 @@ def test_a_vm_of_1_ms_gets_the_cost_of_waking_its_core_back_beside_halted_ones(t
     alone, promise = trial["beside halted ones"], mix.QUICK[0]
     assert broken([promise], alone["reports"]) == []
     assert alone["reports"][promise.domain]["work_ppm"] >= 0.99 * promise.utilization_ppm
-    assert [loss for loss in alone["delivery"]["losses"] if loss["lost_us"]] == []
+    # It does wait for QEMU whenever it uses its serial port.
+    assert {loss["cause"] for loss in alone["delivery"]["losses"] if loss["lost_us"]} <= {"blocked"}
 
 
 def test_a_vm_of_1_ms_keeps_its_promise_while_it_is_moved(trial):
