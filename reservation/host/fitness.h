@@ -7,6 +7,7 @@
 #include <string>
 #include <vector>
 
+#include "absl/time/time.h"
 #include "reservation/energy/core_speed.h"
 
 namespace slotshift {
@@ -31,8 +32,12 @@ std::string CapText(const CoreSpeed& speed);
 // Looks at one host again and again. It takes two looks to see that an isolated CPU has work.
 class FlawFinder {
  public:
+  // Between those two.
+  static constexpr absl::Duration kTimeToJudge = absl::Milliseconds(1050);
+
   // `speeds` has an entry for each managed core. One that is offline has no flaw.
   std::vector<Flaw> Look(const HostFiles& host, const CoreSpeeds& speeds);
+  bool watches_cpus() const { return !activity_.empty(); }
 
  private:
   // In the ticks of /proc/stat, when `busy` was last judged.
