@@ -12,7 +12,7 @@ static size_t places(const struct ss_limits *limits)
 
 size_t ss_core_size(const struct ss_limits *limits)
 {
-	return sizeof(struct ss_core) +
+	return sizeof(struct ss_core) + ss_line_room(limits) * sizeof(struct ss_sporadic) +
 	       places(limits) * (sizeof(struct ss_job) + 2 * sizeof(struct ss_heap_item)) +
 	       ss_round_up(limits->jobs * sizeof(uint32_t), sizeof(uint64_t));
 }
@@ -21,7 +21,8 @@ static void lay_out(struct ss_core *core)
 {
 	const size_t count = places(&core->limits);
 
-	core->jobs = (struct ss_job *)(core + 1);
+	core->line.guests = (struct ss_sporadic *)(core + 1);
+	core->jobs = (struct ss_job *)(core->line.guests + ss_line_room(&core->limits));
 	core->ready.items = (struct ss_heap_item *)(core->jobs + count);
 	core->waiting.items = core->ready.items + count;
 	core->aperiodic = (uint32_t *)(core->waiting.items + count);
@@ -66,11 +67,18 @@ void ss_core_copy(struct ss_core *copy, const struct ss_core *core)
 	*copy = *core;
 	copy->spare = NULL;
 	copy->report = NULL;
+	copy->line.respond = NULL;
 	lay_out(copy);
+	memcpy(copy->line.guests, core->line.guests, core->line.count * sizeof(*core->line.guests));
 	memcpy(copy->jobs, core->jobs, core->places_used * sizeof(*core->jobs));
 	memcpy(copy->ready.items, core->ready.items, core->ready.count * item);
 	memcpy(copy->waiting.items, core->waiting.items, core->waiting.count * item);
 	memcpy(copy->aperiodic, core->aperiodic, core->aperiodic_count * sizeof(*core->aperiodic));
+}
+
+uint64_t ss_reserved(const struct ss_core *core)
+{
+	return core->reserved + ss_sporadic_ticks(core, core->cycle, SS_NEVER);
 }
 
 bool ss_uses_table(const struct ss_core *core, const struct ss_table *table)
@@ -159,6 +167,10 @@ static void settle_sooner(struct ss_core *core)
 		if (job->who.kind == SS_TASK && job->end != SS_NEVER)
 			last = ss_max(last, ss_max(job->end, job->deadline));
 	}
+	for (uint32_t i = 0; i < core->line.count; i++) {
+		if (core->line.guests[i].changes_at != SS_NEVER)
+			last = ss_max(last, core->line.guests[i].changes_at);
+	}
 	core->settles_at = ss_min(core->settles_at, ss_max(last, core->breathers.plan.from));
 }
 
@@ -173,15 +185,27 @@ static uint32_t index_of(const struct ss_core *core, uint64_t id)
 	return SS_NO_PLACE;
 }
 
+static bool end_sporadic(struct ss_core *core, uint64_t id, uint64_t end)
+{
+	const struct ss_identity who = { id, 0, SS_SPORADIC };
+	const bool found = ss_find_sporadic(core, id);
+
+	ss_set_terms(core, &who, (struct ss_sporadic_terms){ 0 }, end);
+	return found;
+}
+
 bool ss_remove(struct ss_core *core, uint64_t id, uint64_t at)
 {
 	struct ss_job *lasting = ss_find_job(core, id);
 	uint32_t index = index_of(core, id);
-	bool task;
+	bool task = end_sporadic(core, id, 0);
 
-	if (index == SS_NO_PLACE)
+	if (index == SS_NO_PLACE && !task)
 		return false;
-	task = ss_job_at(core, index)->who.kind == SS_TASK;
+	if (ss_runs_sporadic(core) && core->decision.job.id == id)
+		core->decision.action = SS_IDLE;
+	ss_cut(core, at);
+	task = task || ss_job_at(core, index)->who.kind == SS_TASK;
 	if (task && lasting)
 		ss_end_task_at(core, lasting, at);
 	/* A task that is being resized has several places. */
@@ -200,10 +224,13 @@ void ss_end_task(struct ss_core *core, uint64_t id, uint64_t end, uint64_t at)
 {
 	struct ss_job *task = ss_find_job(core, id);
 
-	if (!task || task->who.kind != SS_TASK)
+	if (task && task->who.kind == SS_TASK) {
+		ss_end_task_at(core, task, end);
+		core->settles_at = ss_max(core->settles_at, task->deadline);
+	} else if (!end_sporadic(core, id, end)) {
 		return;
-	ss_end_task_at(core, task, end);
-	core->settles_at = ss_max(core->settles_at, ss_max(end, task->deadline));
+	}
+	core->settles_at = ss_max(core->settles_at, end);
 	core->spare = NULL;
 	core->generation++;
 	ss_cut(core, at);

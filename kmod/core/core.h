@@ -15,8 +15,9 @@
  * Nothing need happen in between, and core->now then lags behind the clock. A change from outside
  * therefore names the time "at" from which it counts, and cuts the standing decision short there:
  * read core->decision.until again after each one. See guarantee.h for adding work, wakeups.h for
- * guests that halt, edf/credit.h for turns that lose time, and spare/spare.h for what they and the
- * energy policies need. The caller serialises all calls on one core.
+ * guests that halt, sporadic/line.h for those with a deadline for each event, edf/credit.h for
+ *turns that lose time, and spare/spare.h for what they and the energy policies need. The caller
+ * serialises all calls on one core.
  */
 #ifndef SLOTSHIFT_CORE_CORE_H
 #define SLOTSHIFT_CORE_CORE_H
@@ -25,6 +26,7 @@
 #include "edf/credit.h"
 #include "edf/decide.h"
 #include "edf/replay.h"
+#include "sporadic/line.h"
 
 SS_BEGIN_C
 
@@ -57,20 +59,24 @@ enum ss_verdict ss_set_energy(struct ss_core *core, const struct ss_energy *ener
 void ss_set_costs(struct ss_core *core, struct ss_costs costs);
 
 /*
- * Removes a task or an aperiodic job (cancelled, or complete). False if there is none.
- * Removing a task drops the spare index.
+ * Removes a task, a sporadic guest or an aperiodic job (cancelled, or complete). False if there is
+ * none. All but the last drop the spare index.
  */
 bool ss_remove(struct ss_core *core, uint64_t id, uint64_t at);
 
 /*
  * A task has no job from the start of one of its periods on, where another core takes it over. Its
- * share is free for what starts then. This drops the spare index.
+ * share is free for what starts then. Likewise a sporadic guest, from any time. This drops the
+ * spare index.
  */
 void ss_end_task(struct ss_core *core, uint64_t id, uint64_t end, uint64_t at);
 
 /* Ends the released job that a decision named; its rest becomes slack. False if it is over. */
 bool ss_complete(struct ss_core *core, const struct ss_identity *job, uint64_t deadline,
 		 uint64_t at);
+
+/* The ticks of a cycle that the tasks, the table and the sporadic guests have, once settled. */
+uint64_t ss_reserved(const struct ss_core *core);
 
 /* Once this is false, and no copy is in use, the caller may free the table. */
 bool ss_uses_table(const struct ss_core *core, const struct ss_table *table);

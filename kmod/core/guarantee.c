@@ -11,7 +11,7 @@
  * demand/acceptance.c.
  *
  * The first also finds the shortest windows in which there is room for the breathers. Both leave
- * what state/costs.h sets aside.
+ * what state/costs.h sets aside. A sporadic guest is tested like a task: see state/line_terms.h.
  */
 #include "guarantee.h"
 
@@ -64,9 +64,17 @@ static uint32_t closes_at(const struct ss_request *task)
 	return task->closes ? task->closes : task->period;
 }
 
+/* Whichever kind it is, it is no longer the sporadic guest that it may have been. */
 static void start_task(struct ss_core *core, const struct ss_request *task, uint32_t budget,
 		       uint64_t start)
 {
+	const struct ss_sporadic_terms terms = { budget, task->period, (uint32_t)task->deadline,
+						 task->surplus };
+	const bool sporadic = task->who.kind == SS_SPORADIC;
+
+	ss_set_terms(core, &task->who, sporadic ? terms : (struct ss_sporadic_terms){ 0 }, start);
+	if (sporadic)
+		return;
 	ss_add_job(core, &task->who, budget, start + task->opens, start + closes_at(task),
 		   task->period)
 		->surplus = task->surplus;
@@ -79,7 +87,8 @@ static void add_task(struct ss_core *core, const struct ss_request *request, uin
 
 	if (old)
 		ss_end_task_at(core, old, start);
-	core->reserved += (uint32_t)ticks_per_cycle(core->cycle, budget, request->period);
+	if (request->who.kind == SS_TASK)
+		core->reserved += (uint32_t)ticks_per_cycle(core->cycle, budget, request->period);
 	start_task(core, request, budget, start);
 }
 
@@ -119,10 +128,10 @@ static void add(struct ss_core *core, const struct ss_request *request,
 	if (request->who.kind == SS_APERIODIC) {
 		ss_add_job(core, &request->who, request->wcet, offer->start, request->deadline, 0);
 	} else {
-		if (request->who.kind == SS_TASK)
-			add_task(core, request, request->wcet, offer->start);
-		else if (request->who.kind == SS_TABLE)
+		if (request->who.kind == SS_TABLE)
 			add_table(core, request->table, offer);
+		else if (request->who.kind != SS_BREATHERS)
+			add_task(core, request, request->wcet, offer->start);
 		if (changes_windows(core, offer))
 			change_windows(core, offer);
 		core->settles_at = ss_max(core->settles_at, offer->start);
@@ -186,10 +195,31 @@ static bool has_narrow_task(const struct trial *trial, uint32_t budget)
 	return budget && closes_at(request) - request->opens < request->period;
 }
 
+static bool has_line(const struct trial *trial)
+{
+	return trial->core->line.count || trial->request->who.kind == SS_SPORADIC;
+}
+
+/* From here on, a job of a slowed copy has to end so early that the burst would fit. */
+static void leave_room_for_burst(struct ss_core *copy)
+{
+	if (copy->slowed_by_overhead)
+		copy->to_spare = ss_window_for(copy, ss_first_costs(copy));
+}
+
 static bool plays_a_cycle(struct ss_core *clean)
 {
 	const uint64_t end = ss_hyperperiod(clean);
 
+	if (clean->line.count) {
+		ss_reckon_overhead(clean);
+		if (!ss_line_fits(clean))
+			return false;
+		if (!clean->task_count && !clean->in_force.table)
+			clean->overhead = clean->line.overhead_alone;
+		ss_assume_steady_line(clean);
+		leave_room_for_burst(clean);
+	}
 	ss_release_due(clean);
 	/* Most misses come early. */
 	for (uint64_t until = ss_ticks(clean, 1); clean->now < end && !has_missed(clean);
@@ -233,7 +263,7 @@ static bool fits_steadily(const struct trial *trial, uint32_t budget, struct ss_
 
 	if (!fits_with_costs(trial, budget))
 		return false;
-	if (!table && !has_narrow_task(trial, budget))
+	if (!table && !has_narrow_task(trial, budget) && !has_line(trial))
 		return shares_fit(trial, budget, windows);
 	ss_core_init(clean, &core->limits, core->clock, cycle_of(trial), core->cap_ppm, 0);
 	clean->in_force.table = table;
@@ -247,6 +277,11 @@ static bool fits_steadily(const struct trial *trial, uint32_t budget, struct ss_
 			ss_add_job(clean, &job->who, job->wcet, ss_opens(job),
 				   ss_opens(job) + ss_window(job), job->period);
 	}
+	if (!core->costs.waived)
+		clean->costs = core->costs;
+	clean->line.count = core->line.count;
+	memcpy(clean->line.guests, core->line.guests,
+	       core->line.count * sizeof(*core->line.guests));
 	if (budget)
 		start_task(clean, trial->request, budget, 0);
 	return plays_a_cycle(clean);
@@ -271,7 +306,8 @@ static bool find_windows(const struct trial *trial, uint32_t budget)
 			return true;
 	}
 	*windows = no_windows;
-	return true;
+	/* Nothing but their buckets would make sporadic guests leave the kernel its time. */
+	return !has_line(trial);
 }
 
 static struct ss_core *greedy_copy(const struct trial *trial)
@@ -284,12 +320,16 @@ static struct ss_core *greedy_copy(const struct trial *trial)
 
 /*
  * A copy is played with no costs. So that it is not ahead, its aperiodic jobs take on the overhead
- * of their windows, up to a time.
+ * of their windows, up to a time. Beside sporadic guests all its jobs do.
  */
 static void add_overhead_to_jobs(struct ss_core *copy, uint64_t until)
 {
 	uint64_t covered = copy->now;
 
+	if (copy->line.count) {
+		ss_assume_steady_line(copy);
+		return;
+	}
 	for (uint32_t i = 0; i < copy->aperiodic_count; i++) {
 		struct ss_job *job = &copy->jobs[copy->aperiodic[i]];
 		const uint64_t from = ss_max(covered, job->release);
@@ -327,6 +367,7 @@ static bool reaches_steady_state(const struct trial *trial)
 	ss_run_until(core, trial->offer->start);
 	core->missed = 0;
 	core->breathers.missed = 0;
+	leave_room_for_burst(core);
 	regular_from = last_irregular_release(core);
 	end = ss_steady_from(core, ss_hyperperiod(core));
 	/* Growing strides: long enough to skip cycles, and an early miss still ends it early. */
@@ -348,7 +389,8 @@ static void find_start(const struct trial *trial)
 {
 	const struct ss_job *old = trial->existing;
 	struct ss_offer *offer = trial->offer;
-	uint64_t step = trial->request->period;
+	uint64_t step = trial->request->who.kind == SS_TASK ? trial->request->period
+							    : ss_ticks(trial->core, 1);
 	uint64_t first = ss_max(offer->earliest, trial->request->release);
 	uint64_t unsafe;
 	uint64_t safe;
@@ -382,13 +424,17 @@ static void find_start(const struct trial *trial)
 static uint64_t most_budget(const struct trial *trial, uint64_t at_most)
 {
 	const uint64_t grain = ss_grain(trial->core, trial->request->wcet | trial->request->period);
+	const uint32_t cycle = (uint32_t)ss_whole_slots(trial->core, trial->core->cycle);
+	const struct ss_windows fewest = has_line(trial) && trial->core->breathers.terms.window
+						 ? ss_windows_for(cycle, cycle)
+						 : no_windows;
 	uint64_t fits = 0;
 
 	at_most /= grain;
 	while (fits < at_most) {
 		const uint64_t middle = at_most - (at_most - fits) / 2;
 
-		if (fits_steadily(trial, (uint32_t)(middle * grain), no_windows))
+		if (fits_steadily(trial, (uint32_t)(middle * grain), fewest))
 			fits = middle;
 		else
 			at_most = middle - 1;
@@ -401,21 +447,28 @@ static enum ss_verdict test_task(const struct trial *trial)
 	const struct ss_request *request = trial->request;
 	const struct ss_core *core = trial->core;
 	const struct ss_job *old = trial->existing;
-	uint64_t room = cap_ticks(core, core->cycle) - core->reserved;
+	const bool sporadic = request->who.kind == SS_SPORADIC;
+	uint64_t taken = core->reserved + ss_sporadic_ticks(core, core->cycle, request->who.id);
 	uint64_t within_cap;
 
 	if (!request->wcet || (uint64_t)request->opens + request->wcet > closes_at(request) ||
 	    request->surplus > request->wcet || request->closes > request->period ||
 	    request->release > SS_LAST_TICK || (old && old->who.kind != SS_TASK))
 		return SS_INVALID;
-	if (core->cycle % request->period ||
+	if (sporadic && (request->opens || request->closes ||
+			 ss_max(request->period, request->deadline) > ss_ticks(core, SS_MAX_CYCLE)))
+		return SS_INVALID;
+	if ((!sporadic && core->cycle % request->period) ||
 	    (request->former_period && core->cycle % request->former_period))
 		return SS_BAD_PERIOD;
-	if (core->task_count >= core->limits.tasks)
+	if (sporadic ? core->line.count >= ss_line_room(&core->limits) &&
+			       !ss_find_sporadic(core, request->who.id)
+		     : core->task_count >= core->limits.tasks)
 		return SS_FULL;
 	if (old)
-		room += ticks_per_cycle(core->cycle, old->wcet, old->period);
-	within_cap = room / (core->cycle / request->period);
+		taken -= ticks_per_cycle(core->cycle, old->wcet, old->period);
+	within_cap = ss_positive_part((int64_t)(cap_ticks(core, core->cycle) - taken)) *
+		     request->period / core->cycle;
 	if (request->wcet > within_cap) {
 		trial->offer->most_wcet = most_budget(trial, within_cap);
 		return SS_OVER_CAP;
@@ -446,7 +499,8 @@ static enum ss_verdict test_table(const struct trial *trial)
 	tasks = task_ticks(core, cycle);
 	if (tasks == SS_NEVER)
 		return SS_BAD_PERIOD;
-	if (tasks + ss_ticks(core, table->demand) > cap_ticks(core, cycle))
+	if (tasks + ss_ticks(core, table->demand) + ss_sporadic_ticks(core, cycle, SS_NEVER) >
+	    cap_ticks(core, cycle))
 		return SS_OVER_CAP;
 	/* By "earliest" the old table may have begun another cycle, and that one must stand. */
 	offer->swap_at = core->in_force.table ? ss_round_up(offer->earliest + 1, core->cycle)
@@ -512,7 +566,7 @@ static enum ss_verdict test(struct trial *trial)
 	if (who->kind == SS_BREATHERS)
 		return test_breathers(trial);
 	trial->existing = ss_find_job(trial->core, who->id);
-	if (who->kind == SS_TASK)
+	if (who->kind == SS_TASK || who->kind == SS_SPORADIC)
 		return test_task(trial);
 	return who->kind == SS_APERIODIC ? test_job(trial) : SS_INVALID;
 }

@@ -23,26 +23,27 @@ SS_BEGIN_C
 
 struct ss_request {
 	/*
-	 * Tasks and aperiodic jobs share one space of ids. A task's id again resizes that task.
+	 * Tasks, sporadic guests and aperiodic jobs share one space of ids. The id of either of the
+	 * first two again gives it new terms, of either kind.
 	 * SS_BREATHERS adds nothing, but shortens the breathers' windows if there is room now.
 	 */
 	struct ss_identity who;
-	/* A task's budget, or a job's WCET. */
+	/* A budget, or a job's WCET. */
 	uint32_t wcet;
-	/* SS_TASK. */
+	/* SS_TASK and SS_SPORADIC. Only the first has to divide the cycle. */
 	uint32_t period;
 	/* Nothing starts before this, nor before "earliest". */
 	uint64_t release;
-	/* SS_APERIODIC. It is on a slot. */
+	/* SS_APERIODIC: on a slot. SS_SPORADIC: the ticks from an event, less the margin. */
 	uint64_t deadline;
 	/* SS_TABLE. It must outlive its use: see ss_uses_table(). No entries: only a new cycle. */
 	const struct ss_table *table;
 	/* SS_TASK: the part of each period that its job lies in. Both 0 for all of it. */
 	uint32_t opens;
 	uint32_t closes;
-	/* SS_TASK that takes over from one on another core: it starts on that period too. */
+	/* For one that takes over from a task on another core: it starts on that period too. */
 	uint32_t former_period;
-	/* SS_TASK: the ticks of its budget that are there for the switch to it. */
+	/* The ticks of a budget that are there for the switch to it. */
 	uint32_t surplus;
 };
 
@@ -75,7 +76,8 @@ struct ss_offer {
 
 /*
  * True if these tasks and a table, or NULL, meet all their deadlines together from a clean start.
- * It uses up the core, which has just been made with the table's cycle and has room for them.
+ * Some may be sporadic. It uses up the core, which has just been made with the table's cycle and
+ * has room for them.
  */
 bool ss_fit_together(struct ss_core *empty, const struct ss_table *table,
 		     const struct ss_request *tasks, uint32_t count);

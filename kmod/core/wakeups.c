@@ -60,7 +60,7 @@ static void wake(struct ss_core *core, uint32_t place)
 
 static bool set_halted(struct ss_core *core, uint32_t owner, bool halted)
 {
-	bool found = false;
+	bool found = core->line.count && ss_line_follow(core, owner, halted);
 
 	for (uint32_t place = 0; place < core->places_used; place++) {
 		const struct ss_job *job = &core->jobs[place];
@@ -134,6 +134,8 @@ void ss_assume_greedy(struct ss_core *copy)
 		copy->jobs[place].owed = 0;
 	}
 	copy->owed = 0;
+	for (uint32_t i = 0; i < copy->line.count; i++)
+		copy->line.guests[i].halted = copy->line.guests[i].blocked = false;
 	if (ss_all_greedy(copy))
 		return;
 	for (uint32_t place = 0; place < copy->places_used; place++) {

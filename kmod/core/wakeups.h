@@ -26,7 +26,7 @@ SS_BEGIN_C
  * The guest that runs an owner's task or aperiodic jobs has halted, or woken, at core->now: advance
  * to that time first. Each ends the standing decision if it changes anything. A new task or job
  * counts as greedy until the next ss_halt(). Table entries keep their windows. False if the owner
- * has no task and no job.
+ * has no task, job or sporadic guest.
  */
 bool ss_halt(struct ss_core *core, uint32_t owner);
 bool ss_wake(struct ss_core *core, uint32_t owner);

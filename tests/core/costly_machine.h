@@ -6,6 +6,8 @@
 #include <deque>
 #include <map>
 #include <optional>
+#include <utility>
+#include <vector>
 
 #include "agent/negotiation/local_core.h"
 
@@ -32,7 +34,26 @@ struct CostlyGuest {
   uint64_t longest_wait = 0;
   ss_losses losses = {};
 
-  bool halted() const { return wakes_every != 0 && work_left == 0; }
+  // For a sporadic one: its interrupts to come, what each is promised, and whether it ever halts.
+  std::deque<uint64_t> interrupts = {};
+  uint64_t budget = 0;
+  bool busy = false;
+  // The scheduler has heard of one since it last ran.
+  bool heard = false;
+  // When each event came that has not had its budget, and the work done by then.
+  std::deque<std::pair<uint64_t, uint64_t>> open_events = {};
+  uint64_t longest_response = 0;
+
+  // When it worked, and how fast.
+  struct Stretch {
+    uint64_t from;
+    uint64_t until;
+    uint32_t speed;
+  };
+  std::vector<Stretch> stretches = {};
+
+  bool halts() const { return wakes_every != 0 || (budget != 0 && !busy); }
+  bool halted() const { return halts() && work_left == 0; }
 };
 
 class CostlyMachine {
@@ -43,6 +64,9 @@ class CostlyMachine {
   // By owner.
   std::map<uint32_t, CostlyGuest> guests;
 
+  // False to fill the buckets of sporadic guests before each decision.
+  bool has_buckets = true;
+
   void RunUntil(uint64_t end);
 
  private:
@@ -51,9 +75,13 @@ class CostlyMachine {
     uint64_t ticks;
     std::optional<uint32_t> payer;
     bool is_switch;
+    // A switch is timed from its interrupt on, so one to this guest includes it.
+    bool is_interrupt = false;
   };
 
   void TakeTimers();
+  void TakeInterrupts();
+  void AnswerEvents(CostlyGuest& guest) const;
   void HandOver(const ss_decision& decision, bool by_timer);
   uint64_t PassDetours(uint64_t from, uint64_t until);
   uint64_t Work(uint64_t from, uint64_t until, uint32_t speed);

@@ -58,13 +58,7 @@ static uint64_t gain_per_hyperperiod(const struct ss_demand *scan)
 	return free - ss_min(free, ss_overhead_in(core, scan->hyperperiod));
 }
 
-/* What comes before any job: the pile-up, and the switch to it. */
-static uint64_t first_costs(const struct ss_core *core)
-{
-	return ss_pile_up(core) + core->costs.switch_ticks;
-}
-
-/* The supply from now up to a time, before those first costs. */
+/* The supply from now up to a time, before the first costs. */
 static uint64_t supply_by(const struct ss_core *core, uint64_t time)
 {
 	return time - core->now - ss_overhead_in(core, time - core->now);
@@ -78,7 +72,7 @@ static uint64_t backlog_of(const struct ss_core *core)
 {
 	const struct ss_table *table = ss_settled_table(core);
 	uint64_t ticks =
-		first_costs(core) +
+		ss_first_costs(core) +
 		ss_ticks(core, (table ? table->demand : 0) + 2ULL * core->breathers.terms.budget);
 
 	if (core->settles_at > core->now || core->swap_at != SS_NEVER)
@@ -168,7 +162,7 @@ static uint64_t lowest_by(const struct ss_demand *scan, uint64_t backlog, uint64
 static void scan_checkpoints(struct ss_demand *scan, uint64_t backlog)
 {
 	struct ss_heap *heap = &scan->core->waiting;
-	uint64_t demand = first_costs(scan->core);
+	uint64_t demand = ss_first_costs(scan->core);
 
 	scan_to(scan, ss_heap_first_time(heap), &demand);
 	while (heap->count) {
@@ -237,7 +231,7 @@ static uint64_t push_past_overruns(struct ss_demand *scan, uint64_t end, uint64_
 uint64_t ss_earliest_deadline(struct ss_core *core, uint64_t ticks)
 {
 	const uint64_t backlog = backlog_of(core);
-	uint64_t work = first_costs(core) + ticks;
+	uint64_t work = ss_first_costs(core) + ticks;
 	struct ss_demand scan;
 	uint64_t fits_from;
 	uint64_t repeats;

@@ -6,6 +6,8 @@
  */
 #include "advance.h"
 
+#include "../sporadic/line.h"
+#include "../state/costs.h"
 #include "breathing.h"
 #include "credit.h"
 #include "raising.h"
@@ -50,14 +52,15 @@ static bool charge(struct ss_core *core, uint64_t until, uint64_t now, uint32_t 
 {
 	const uint32_t place = core->running;
 	struct ss_job *job = &core->jobs[place];
-	const uint64_t work = (until - core->now) * ss_min(speed, core->full_speed);
+	const uint64_t work = ss_work_in(core, until - core->now) * ss_min(speed, core->full_speed);
 	const uint64_t left = job->remaining - ss_min(work, job->remaining);
 	const uint64_t fined =
 		job->fine && job->got_in ? ss_collect(core, job, left / core->full_speed) : 0;
-	const uint64_t grain = job->guest == SS_GREEDY && !core->energy.raise_ticks && !fined
-				       ? ss_grain(core, core->now | until | job->demand |
-								job->waived | core->decision.grain)
-				       : 1;
+	const uint64_t grain =
+		job->guest == SS_GREEDY && !core->energy.raise_ticks && !fined && !core->line.share
+			? ss_grain(core, core->now | until | job->demand | job->waived |
+						 core->decision.grain)
+			: 1;
 	const bool was_owed = job->demand;
 
 	if (speed < core->decision.speed)
@@ -78,6 +81,7 @@ static bool charge(struct ss_core *core, uint64_t until, uint64_t now, uint32_t 
 			ss_requeue(core, place);
 		return false;
 	}
+	core->missed += until + core->to_spare > job->deadline && core->to_spare;
 	if (job->who.kind == SS_APERIODIC)
 		report(core, &(struct ss_outcome){ .job = job->who,
 						   .at = until,
@@ -245,6 +249,8 @@ bool ss_advance(struct ss_core *core, uint64_t now, uint32_t speed)
 		return false;
 	if (planned > core->now && core->running != SS_NO_PLACE)
 		exhausted = charge(core, planned, now, speed);
+	else if (planned > core->now && ss_runs_sporadic(core))
+		exhausted = ss_line_charge(core, planned, speed);
 	if (now > planned) {
 		core->late += now - planned;
 		core->generation++;

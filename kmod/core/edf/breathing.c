@@ -7,6 +7,7 @@
  */
 #include "breathing.h"
 
+#include "../state/costs.h"
 #include "books.h"
 #include "raising.h"
 
@@ -76,7 +77,7 @@ void ss_pay_breather(struct ss_core *core, uint64_t from, uint64_t until)
 {
 	struct ss_breathers *breathers = &core->breathers;
 	struct ss_breather *next = &breathers->next;
-	const uint64_t paid = ss_min(overlap(next, from, until), next->demand);
+	const uint64_t paid = ss_min(ss_work_in(core, overlap(next, from, until)), next->demand);
 
 	if (paid && ss_spare_known(core))
 		ss_spare_credit_breather(core, paid);

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 #include "credit.h"
 
+#include "../sporadic/line.h"
 #include "../state/costs.h"
 #include "raising.h"
 #include "waiving.h"
@@ -25,7 +26,7 @@ uint32_t ss_credit(struct ss_core *core, struct ss_losses losses)
 	uint64_t debt;
 
 	if (core->running == SS_NO_PLACE)
-		return 0;
+		return ss_runs_sporadic(core) ? ss_line_credit(core, losses) : 0;
 	job = &core->jobs[core->running];
 	included = ss_min((job->has_run ? 0 : job->surplus) + ss_included_switching(core, turn),
 			  losses.switching);
@@ -74,7 +75,8 @@ static uint64_t room_by_index(const struct ss_core *core, const struct ss_job *j
 static uint64_t room_by_overhead(struct ss_core *core, const struct ss_job *job, uint64_t now)
 {
 	const uint64_t since = ss_max(core->repaid_at, now - ss_min(now, ss_window(job)));
-	const uint64_t room = ss_overhead_in(core, now - since);
+	const uint64_t room =
+		ss_divide_up((now - since) * (core->overhead - core->line.share), SS_WHOLE_CORE);
 
 	if (core->in_force.table || room < core->clock.switch_ticks)
 		return 0;
@@ -88,6 +90,8 @@ static uint64_t room_for(struct ss_core *core, const struct ss_job *job, uint64_
 
 	if (core->hold)
 		return 0;
+	if (core->line.paid >= ss_min(job->debt, core->costs.switch_ticks) && core->line.paid)
+		return core->line.paid;
 	if (!ss_spare_known(core))
 		return room_by_overhead(core, job, now);
 	room = room_by_index(core, job, now);
@@ -138,6 +142,7 @@ void ss_repay(struct ss_core *core, struct ss_job *job, uint64_t now)
 	if (!ticks)
 		return;
 	set_debt(core, job, job->debt - ticks);
+	core->line.paid -= ss_min(core->line.paid, ticks);
 	job->carried -= (uint32_t)ss_min(job->carried, ticks);
 	ss_set_remaining(core, job, job->remaining + ticks * core->full_speed, 1);
 	/* The standing decision may have counted on that slack. */

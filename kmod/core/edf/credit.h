@@ -15,16 +15,6 @@
 
 SS_BEGIN_C
 
-/* In ticks at full speed. */
-struct ss_losses {
-	/* On the way into its turns, whoever is fined. Its budget includes some: state/costs.h. */
-	uint32_t switching;
-	/* To anything else. */
-	uint32_t taken;
-	/* What its guest's timers and wake-ups took from other jobs. */
-	uint32_t caused;
-};
-
 /* Before the ss_advance() that ends the running job's turn. Returns what its budget included. */
 uint32_t ss_credit(struct ss_core *core, struct ss_losses losses);
 

@@ -2,11 +2,13 @@
 /*
  * Earliest deadline first among the guests that have not halted, unless one that has woken may go
  * ahead. A decision lasts until its job finishes or a job with an earlier deadline is released;
- * other releases, and all those of halted guests, need no timer and are caught up afterwards.
+ * other releases, and all those of halted guests, need no timer and are caught up afterwards. The
+ * line of sporadic guests comes before all that.
  */
 #include "decide.h"
 
 #include "../spare/spare.h"
+#include "../sporadic/line.h"
 #include "../state/costs.h"
 #include "breathing.h"
 #include "credit.h"
@@ -125,9 +127,9 @@ static void decide_to_run(struct ss_core *core, const struct ss_turn *turn, bool
 	decision->deadline = job->deadline;
 	decision->grain = (uint32_t)ss_grain(core, core->now | job->demand);
 	decision->delays = turn->ahead || pace.speed < core->full_speed;
-	decision->until =
-		first_release(core, yields_before,
-			      ss_min(core->now + pace.ticks, ss_min(job->deadline, turn->ends_by)));
+	decision->until = first_release(core, yields_before,
+					ss_min(core->now + ss_time_for(core, pace.ticks),
+					       ss_min(job->deadline, turn->ends_by)));
 }
 
 static SS_OUT_OF_LINE void decide_to_idle(struct ss_core *core, bool may_save)
@@ -153,8 +155,33 @@ static SS_OUT_OF_LINE void decide_to_idle(struct ss_core *core, bool may_save)
 	}
 }
 
+static SS_OUT_OF_LINE bool decide_for_line(struct ss_core *core, bool may_save)
+{
+	uint64_t work;
+	const struct ss_sporadic *head = ss_line_head(core, &work);
+	uint32_t speed;
+
+	if (!head)
+		return false;
+	speed = may_save ? ss_speed_for_line(core, work) : core->full_speed;
+	core->running = SS_NO_PLACE;
+	core->decision = (struct ss_decision){
+		.until = core->now +
+			 ss_divide_up(work * core->full_speed, ss_sure_speed(core, speed)),
+		.action = SS_RUN,
+		.speed = speed,
+		.job = { head->id, head->owner, SS_SPORADIC },
+		.deadline = head->open_count ? head->open[0].at + head->terms.deadline : SS_NEVER,
+		.grain = 1,
+		.delays = speed < core->full_speed,
+	};
+	return true;
+}
+
 static void conclude(struct ss_core *core)
 {
+	if (core->line.count)
+		ss_cut(core, core->line.changes_at);
 	/* Callers decide until they reach the present, with interrupts off. */
 	core->decision.until = ss_max(core->decision.until, core->now + 1);
 	core->waivers = 0;
@@ -171,8 +198,9 @@ static void decide_to_breathe(struct ss_core *core)
 	core->running = SS_NO_PLACE;
 	core->breathers.taken++;
 	core->decision = (struct ss_decision){
-		.until = first_release(core, next->deadline,
-				       ss_min(core->now + next->demand, next->deadline)),
+		.until = first_release(
+			core, next->deadline,
+			ss_min(core->now + ss_time_for(core, next->demand), next->deadline)),
 		.action = SS_IDLE,
 		.speed = core->full_speed,
 	};
@@ -217,6 +245,10 @@ const struct ss_decision *ss_decide(struct ss_core *core, bool best_effort_waiti
 	if (core->decision.until > core->now)
 		return &core->decision;
 	may_save = core->energy.policy != SS_BSS && !best_effort_waiting && ss_may_spend(core);
+	if (core->line.count && decide_for_line(core, may_save)) {
+		conclude(core);
+		return &core->decision;
+	}
 	if (core->guests[SS_WAKING] || core->guests[SS_WOKEN])
 		turn = ss_serve_woken(core);
 	if (!turn.job && core->ready.count)
@@ -242,7 +274,7 @@ void ss_make_way(struct ss_core *core)
 	const uint64_t slot = ss_ticks(core, 1);
 
 	if (core->decision.until > core->now || !core->ready.count || !ss_may_spend(core) ||
-	    core->guests[SS_WAKING] || core->guests[SS_WOKEN] ||
+	    core->guests[SS_WAKING] || core->guests[SS_WOKEN] || core->line.count ||
 	    ss_bookable(core, ss_first_deadline_with_work(core)) < (int64_t)slot)
 		return;
 	core->running = SS_NO_PLACE;

@@ -58,6 +58,8 @@ uint64_t ss_may_be_slow_for(struct ss_core *core)
 
 	if (!raise)
 		return SS_NEVER;
+	if (core->line.count && core->line.leeway < raise)
+		return 0;
 	ss_waive_kept(core);
 	waiting = survey_waiting(core);
 	first_due = ss_min(waiting.first_due, ss_first_deadline_with_work(core));
@@ -66,7 +68,8 @@ uint64_t ss_may_be_slow_for(struct ss_core *core)
 	spare = ss_spare_until(core, first_due);
 	if (spare <= raise + raise / LEAST_PART)
 		return 0;
-	if (core->ready.count || core->in_force.table || !waiting.all_are_halted_tasks)
+	if (core->ready.count || core->in_force.table || core->line.count ||
+	    !waiting.all_are_halted_tasks)
 		return spare - raise;
 	return waiting.shortest_period * free_ticks(core) >= raise * core->cycle ? SS_NEVER : 0;
 }
@@ -74,8 +77,7 @@ uint64_t ss_may_be_slow_for(struct ss_core *core)
 uint64_t ss_ticks_while_raising(struct ss_core *core, const struct ss_job *job, uint32_t speed,
 				uint64_t ticks)
 {
-	const struct ss_raise *raise = &core->raise;
-	const uint32_t sure = core->now >= raise->arrives ? raise->asked : raise->sure;
+	const uint32_t sure = ss_sure_speed(core, speed);
 	uint64_t owed;
 
 	if (sure >= speed)

@@ -31,6 +31,16 @@ static inline bool ss_raise_needs_slack(const struct ss_core *core, uint64_t dea
 	       core->now + ss_spare_until(core, deadline) < core->raise.arrives;
 }
 
+/* The speed that a turn can count on, if it asks for this one. */
+static inline uint32_t ss_sure_speed(const struct ss_core *core, uint32_t speed)
+{
+	const struct ss_raise *raise = &core->raise;
+
+	if (!core->energy.raise_ticks)
+		return speed;
+	return (uint32_t)ss_min(speed, core->now >= raise->arrives ? raise->asked : raise->sure);
+}
+
 /* For how many ticks from now the core may be slow, or SS_NEVER. Needs ss_spare_known(). */
 uint64_t ss_may_be_slow_for(struct ss_core *core);
 

@@ -3,6 +3,7 @@
 #include "replay.h"
 
 #include "../spare/spare.h"
+#include "../sporadic/line.h"
 #include "../state/jobs.h"
 #include "advance.h"
 #include "decide.h"
@@ -92,7 +93,9 @@ void ss_run_until(struct ss_core *core, uint64_t now)
 {
 	const uint64_t cycle = ss_long_cycle(core);
 
-	if (!ss_all_greedy(core)) {
+	if (core->line.count)
+		play(core, ss_min(now, core->settles_at + 1));
+	if (!ss_all_greedy(core) || !ss_line_is_still(core)) {
 		play(core, now);
 		return;
 	}

@@ -6,6 +6,8 @@
  */
 #include "saving.h"
 
+#include "../sporadic/line.h"
+#include "../state/costs.h"
 #include "raising.h"
 #include "waiving.h"
 
@@ -53,7 +55,7 @@ static struct ss_pace woken_pace(struct ss_core *core, const struct ss_turn *tur
 				 struct ss_pace full)
 {
 	struct ss_job *job = turn->job;
-	const uint32_t speed = ss_policy_woken_speed(core);
+	const uint32_t speed = ss_policy_woken_speed(core, 0);
 	uint64_t affordable;
 	uint64_t needed;
 
@@ -91,6 +93,30 @@ struct ss_pace ss_slow_down(struct ss_core *core, const struct ss_turn *turn, st
 		pace.ticks = ss_min(pace.ticks, ss_may_be_slow_for(core));
 	/* The timer that ends so short a stretch would take all of it. */
 	return pace.ticks > core->costs.switch_ticks ? pace : full;
+}
+
+/*
+ * Every turn is quick enough for the whole line to be served within its leeway. The time that it
+ * takes longer comes out of the jobs' slack.
+ */
+uint32_t ss_speed_for_line(struct ss_core *core, uint64_t work)
+{
+	const struct ss_line *line = &core->line;
+	const uint64_t full = core->full_speed;
+	uint64_t first_due;
+	uint32_t speed;
+
+	if (!ss_policy_of(core->energy.policy)->slows_down || core->energy.raise_ticks ||
+	    ss_line_burst(core) > line->burst)
+		return core->full_speed;
+	follow_use(core);
+	speed = ss_policy_woken_speed(
+		core, ss_divide_up(line->length * full, line->length + line->leeway));
+	first_due = ss_min(ss_first_deadline_with_work(core), core->breathers.next.deadline);
+	if (first_due != SS_NEVER &&
+	    ss_spare_until(core, first_due) <= ss_divide_up(work * full, speed) - work)
+		return core->full_speed;
+	return speed;
 }
 
 void ss_rest(struct ss_core *core, struct ss_decision *decision)

@@ -32,9 +32,9 @@ static uint64_t beyond_reserve(const struct ss_core *core, uint64_t slack)
  */
 static uint64_t even_speed(const struct ss_core *core)
 {
-	uint64_t needed = ss_divide_up((uint64_t)core->full_speed * core->reserved, core->cycle);
+	uint64_t needed = ss_speed_for_load(core);
 
-	if (!ss_all_greedy(core))
+	if (!ss_all_greedy(core) || core->line.count)
 		needed = ss_min(needed, core->use.speed + core->use.speed / HEADROOM);
 	return ss_max(ss_max(needed, core->energy.critical_speed), 1);
 }

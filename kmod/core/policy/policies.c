@@ -50,9 +50,11 @@ struct ss_pace ss_policy_pace(const struct ss_core *core, const struct ss_job *j
 	return spread(core, job->remaining, kind->stretch(core, job, grain), grain);
 }
 
-uint32_t ss_policy_woken_speed(const struct ss_core *core)
+uint32_t ss_policy_woken_speed(const struct ss_core *core, uint64_t least)
 {
-	const uint64_t wanted = ss_policy_of(core->energy.policy)->woken_speed(core);
+	const struct ss_policy_kind *kind = ss_policy_of(core->energy.policy);
+	const uint64_t wanted = ss_max(least, kind->woken_speed ? kind->woken_speed(core)
+								: ss_speed_for_load(core));
 	uint32_t step = 0;
 
 	while (step < core->energy.speed_count - 1 && core->energy.speeds[step] < wanted)

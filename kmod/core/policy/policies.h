@@ -21,8 +21,8 @@ struct ss_pace {
 /* For a policy that slows down. */
 struct ss_pace ss_policy_pace(const struct ss_core *core, const struct ss_job *job);
 
-/* For a policy that has woken_speed(): that speed, rounded up to a real one. */
-uint32_t ss_policy_woken_speed(const struct ss_core *core);
+/* Its woken_speed(), or else the one for the load, but at least this, rounded up to a real one. */
+uint32_t ss_policy_woken_speed(const struct ss_core *core, uint64_t least);
 
 /* Improves on a decision to idle at full speed until the next release. */
 void ss_policy_rest(const struct ss_core *core, struct ss_decision *decision);

@@ -18,6 +18,8 @@ struct ss_boundary {
 	uint32_t next_deadline;
 	/* The least planned laxity here or later. No job crosses the end of a cycle. */
 	int32_t least_laxity;
+	/* The same, short of the next deadline of a breather. */
+	int32_t least_before_breather;
 };
 
 struct ss_spare {
@@ -33,7 +35,8 @@ struct ss_spare {
 	uint64_t cycle_start;
 	/* The time at which the tree's present block ends, or 0 while the tree is not current. */
 	uint64_t block_end;
-	/* The least planned laxity beyond the live blocks. */
+	/* The first step beyond the live blocks, and the least planned laxity from there on. */
+	uint32_t beyond;
 	int64_t least_beyond;
 	/*
 	 * A job that meets its deadline has been credited in full, so the tree's laxity at "now"
@@ -50,8 +53,7 @@ struct ss_spare {
 	uint64_t last_job_at;
 	/*
 	 * What was paid of the breather that is due at this time, while that lies beyond the live
-	 * blocks. Blocks as long as its window would slow every decision down. Meanwhile the least
-	 * laxity from an earlier time on may come out too low by that much.
+	 * blocks. Blocks as long as its window would slow every decision down.
 	 */
 	uint64_t breather_due;
 	int64_t breather_paid;

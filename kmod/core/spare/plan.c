@@ -35,7 +35,7 @@ size_t ss_spare_size(const struct ss_core *core)
 	const struct ss_spare spare = shape_of(core);
 
 	return sizeof(spare) + ss_tree_size(&spare.tree) +
-	       (spare.length + 1) * sizeof(struct ss_boundary);
+	       ss_round_up((spare.length + 1) * sizeof(struct ss_boundary), sizeof(uint64_t));
 }
 
 static void plan_job(struct ss_spare *spare, uint64_t release_tick, uint64_t deadline_tick,
@@ -85,6 +85,8 @@ static void plan_breathers(struct ss_spare *spare, const struct ss_core *core)
 				       core->clock.slot_bits, time);
 
 		time = breather.deadline;
+		spare->boundaries[(time >> spare->step_bits) - 1].least_before_breather =
+			SS_NO_LAXITY;
 		ss_tree_leaves(&spare->tree)[time >> spare->step_bits] -= (int32_t)breather.demand;
 	}
 }
@@ -99,6 +101,7 @@ static void plan_overhead(struct ss_spare *spare, const struct ss_core *core)
 		free += ss_tree_leaves(&spare->tree)[i];
 	spare->overhead = (uint32_t)ss_min(
 		core->overhead, (ss_positive_part(free) << SS_OVERHEAD_BITS) / spare->ticks);
+	spare->overhead = (uint32_t)ss_max(spare->overhead, core->line.share);
 }
 
 /* Turns what is due at each step into what has built up to it, and what lies beyond it. */
@@ -122,6 +125,11 @@ static void link_steps(struct ss_spare *spare)
 		boundaries[i].next_deadline =
 			(uint32_t)ss_min(boundaries[i].next_deadline, next->next_deadline);
 		boundaries[i].least_laxity = (int32_t)ss_min_signed(laxity[i], next->least_laxity);
+		/* The last step before a breather's deadline has been marked. */
+		boundaries[i].least_before_breather =
+			(int32_t)ss_min_signed(laxity[i], boundaries[i].least_before_breather
+								  ? SS_NO_LAXITY
+								  : next->least_before_breather);
 	}
 }
 
@@ -133,7 +141,7 @@ void ss_spare_build(struct ss_spare *spare, const struct ss_core *core)
 	ss_tree_init(&spare->tree, memory);
 	spare->boundaries = (struct ss_boundary *)(memory + ss_tree_size(&spare->tree));
 	for (uint32_t i = 0; i <= spare->length; i++)
-		spare->boundaries[i] = (struct ss_boundary){ 0, SS_NO_STEP, SS_NO_STEP, 0 };
+		spare->boundaries[i] = (struct ss_boundary){ 0, SS_NO_STEP, SS_NO_STEP, 0, 0 };
 	plan_jobs(spare, core);
 	plan_breathers(spare, core);
 	plan_overhead(spare, core);

@@ -18,6 +18,7 @@
  */
 #include "spare.h"
 
+#include "../sporadic/line.h"
 #include "../state/jobs.h"
 #include "index.h"
 
@@ -120,7 +121,8 @@ static SS_OUT_OF_LINE void move_to_now(struct ss_spare *spare, const struct ss_c
 	block_end = (tree->present_block + 1) << tree->height;
 	spare->block_end =
 		spare->cycle_start + ss_ticks_in(spare, ss_min(block_end, spare->length));
-	spare->least_beyond = least_planned(spare, block_end + (1U << tree->height));
+	spare->beyond = block_end + (1U << tree->height);
+	spare->least_beyond = least_planned(spare, spare->beyond);
 	spare->laxity_offset = ss_tree_laxity(tree, now, false) +
 			       ss_planned_overhead(spare, ss_ticks_in(spare, now)) -
 			       (int64_t)(spare->cycle_start + ss_ticks_in(spare, now));
@@ -151,6 +153,17 @@ bool ss_spare_known(const struct ss_core *core)
 	return core->spare && core->spare->known_places == SS_MAX_JOBS;
 }
 
+/* Adds what the tree has yet to hear of a breather to the least planned laxity from a step on. */
+static inline int64_t with_breather(const struct ss_spare *spare, uint64_t from, int64_t least)
+{
+	const uint64_t due = ss_step_at(spare, spare->breather_due);
+
+	if (!spare->breather_paid || from >= due)
+		return least + spare->breather_paid;
+	return ss_min_signed(spare->boundaries[from].least_before_breather,
+			     spare->boundaries[due].least_laxity + spare->breather_paid);
+}
+
 /* As least_planned(), with the work done, from the first step that starts at a time or later. */
 static int64_t least_live(const struct ss_spare *spare, uint64_t time)
 {
@@ -159,9 +172,9 @@ static int64_t least_live(const struct ss_spare *spare, uint64_t time)
 	int64_t later;
 
 	if (ss_tree_blocks_ahead(tree, from) > 1 || from > spare->length)
-		return tree->credits + least_planned(spare, from) +
-		       (time >= spare->breather_due ? spare->breather_paid : 0);
-	later = ss_min_signed(tree->credits + spare->least_beyond,
+		return tree->credits + with_breather(spare, from, least_planned(spare, from));
+	later = ss_min_signed(tree->credits +
+				      with_breather(spare, spare->beyond, spare->least_beyond),
 			      ss_tree_blocks_ahead(tree, from) ? SS_NO_LAXITY : tree->least[1]);
 	return ss_min_signed(later, ss_tree_laxity(tree, (uint32_t)from, true));
 }
@@ -189,7 +202,7 @@ int64_t ss_least_laxity(const struct ss_core *core, uint64_t from)
 	}
 	return least - ((int64_t)core->now + spare->laxity_offset) +
 	       ss_planned_overhead(spare, core->now - spare->cycle_start) -
-	       (int64_t)ss_kept_back(core);
+	       (int64_t)(ss_kept_back(core) + (core->line.count ? ss_line_burst(core) : 0));
 }
 
 uint64_t ss_spare_until(const struct ss_core *core, uint64_t time)

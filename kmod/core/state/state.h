@@ -7,6 +7,7 @@
 #include "breathers.h"
 #include "heap.h"
 #include "policy_list.h"
+#include "sporadic.h"
 #include "table.h"
 
 #define SS_MAX_SPEEDS 64U
@@ -15,7 +16,7 @@
 #define SS_MAX_JOBS (1U << 20)
 
 struct ss_limits {
-	/* Periodic tasks. One that is being resized counts twice. */
+	/* Periodic tasks, of which one that is being resized counts twice; and sporadic guests. */
 	uint32_t tasks;
 	/* Aperiodic jobs that have not ended. */
 	uint32_t jobs;
@@ -46,6 +47,8 @@ enum ss_kind {
 	SS_TASK,
 	SS_TABLE,
 	SS_APERIODIC,
+	/* No job, but a turn in the line: see sporadic/line.h. */
+	SS_SPORADIC,
 	/* Only in a request: see guarantee.h. */
 	SS_BREATHERS,
 };
@@ -116,6 +119,16 @@ struct ss_outcome {
 	uint64_t unpaid;
 	/* For a miss: how long before its deadline the job was released. */
 	uint64_t window;
+};
+
+/* What a turn has lost, in ticks at full speed: see edf/credit.h. */
+struct ss_losses {
+	/* On the way into its turns, whoever is fined. Its budget includes some: costs.h. */
+	uint32_t switching;
+	/* To anything else. */
+	uint32_t taken;
+	/* What its guest's timers and wake-ups took from other jobs. */
+	uint32_t caused;
 };
 
 /* What is known of the guest that runs a job: see wakeups.h. */
@@ -198,7 +211,7 @@ struct ss_use {
 
 struct ss_spare;
 
-/* Callers may read this, and may set report and report_context. */
+/* Callers may read this, and may set report, report_context and line.respond. */
 struct ss_core {
 	uint64_t now;
 	/* It stands while until > now. */
@@ -221,6 +234,10 @@ struct ss_core {
 	uint64_t generation;
 	struct ss_spare *spare;
 	struct ss_breathers breathers;
+	struct ss_line line;
+	/* For a copy under test: see ss_assume_steady_line(). A job that ends later has missed. */
+	bool slowed_by_overhead;
+	uint64_t to_spare;
 	/* While set, new decisions spend no slack, so a test in progress stays valid. */
 	bool hold;
 	/* The debts that are due, and when one was last repaid with no spare index. */
