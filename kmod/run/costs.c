@@ -36,6 +36,8 @@ static u32 estimate(const struct ss_costs_here *costs, enum ss_cost cost, raw_sp
  */
 void ss_costs_distrust(struct ss_costs_here *costs)
 {
+	for (int cost = 0; cost < SS_COSTS; cost++)
+		costs->samples[cost].rehearsed = costs->samples[cost].count;
 	for (int i = 0; i < SS_SAMPLES; i++) {
 		for (int cost = SS_HANDOVER; cost <= SS_WAKING_HANDLER; cost++) {
 			u32 *value = &costs->samples[cost].values[i];

@@ -3,11 +3,15 @@
 #ifndef SLOTSHIFT_RUN_COSTS_H
 #define SLOTSHIFT_RUN_COSTS_H
 
+#include <linux/jiffies.h>
+
 #include "platform/chores.h"
 #include "uapi/slotshift.h"
 
 #define SS_SAMPLES 32
 #define SS_FEWEST_SAMPLES 8
+/* Samples are spread over a second or more, so that a short disturbance is not taken for a cost. */
+#define SS_SAMPLE_PAUSE (HZ / 25)
 #define SS_SLOWNESS_PARTS 256
 
 enum ss_cost {
@@ -33,6 +37,9 @@ enum ss_cost {
 
 struct ss_samples {
 	u32 count;
+	/* So many were a rehearsal's. Those are replaced with no pause. */
+	u32 rehearsed;
+	unsigned long latest_jiffy;
 	u32 values[SS_SAMPLES];
 };
 
@@ -57,6 +64,10 @@ static inline void ss_costs_sample(struct ss_costs_here *costs, enum ss_cost cos
 	/* It would say nothing of full speed. */
 	if (costs->slowness)
 		return;
+	if (samples->count - samples->rehearsed >= SS_SAMPLES &&
+	    jiffies - samples->latest_jiffy < SS_SAMPLE_PAUSE)
+		return;
+	samples->latest_jiffy = jiffies;
 	samples->values[samples->count++ % SS_SAMPLES] = min_t(u64, value, NSEC_PER_SEC);
 	/* A first estimate is not to wait for the next audit. */
 	if (unlikely(samples->count == SS_FEWEST_SAMPLES))
