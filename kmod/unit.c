@@ -9,6 +9,7 @@
 
 #include "platform/chores.c"
 #include "platform/cycles.c"
+#include "platform/ear.c"
 #include "platform/eviction.c"
 #include "platform/frequency.c"
 #include "platform/gate.c"

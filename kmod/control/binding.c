@@ -30,6 +30,8 @@ static void attach(struct ss_cpu *cpu, struct ss_thread *thread, bool shares)
 {
 	const bool has_turn = ss_has_turn(cpu, thread->vcpu);
 
+	/* Nobody has listened for its guest's interrupts so far. */
+	thread->has_event = true;
 	ss_dispatch_attach(&cpu->dispatch, thread, shares, has_turn);
 	if (has_turn && cpu->ledger.turn != thread)
 		ss_ledger_join(&cpu->ledger, thread, ktime_get_ns());

@@ -13,6 +13,8 @@
 static DEFINE_PER_CPU(struct slotshift_costs, measured_costs);
 static DEFINE_PER_CPU(struct slotshift_costs, adopted_costs);
 
+static bool hears_guests;
+
 static u32 ticks_for(u32 duration_ns)
 {
 	return DIV_ROUND_UP_ULL((u64)duration_ns << SS_SLOT_BITS, ss_grid.slot_ns);
@@ -69,6 +71,8 @@ void ss_costs_adopt(struct ss_cpu *cpu, struct slotshift_adopt_costs *answer)
 		raw_spin_unlock_irq(&cpu->lock);
 		ss_refresh_spare(cpu);
 	}
+	hears_guests |= answer->hears;
+	answer->hears = hears_guests;
 	answer->costs = *adopted;
 	answer->overloaded = !ss_costs_fit(ss_snapshot(cpu, NULL));
 }

@@ -179,7 +179,12 @@ static u64 time_to_wake_ns(const struct ss_vcpu *vcpu)
 	const u64 wait_ns = 2 * ss_duration_ns(vcpu->spec.terms.period - vcpu->spec.terms.budget) +
 			    ss_grid.margin_ns / 2;
 
-	return vcpu->relay ? 0 : latency_ns - min(latency_ns, wait_ns);
+	if (vcpu->relay)
+		return 0;
+	if (vcpu->spec.terms.deadline)
+		return ss_duration_ns(vcpu->cpu->schedule.core->line.leeway) +
+		       ss_grid.margin_ns / 2;
+	return latency_ns - min(latency_ns, wait_ns);
 }
 
 void ss_energy_follow_vcpus(struct ss_cpu *cpu)

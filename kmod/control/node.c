@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 #include "control/node.h"
 
+#include "control/admission.h"
 #include "control/cpus.h"
 #include "control/energy.h"
 #include "control/vcpu.h"
@@ -95,10 +96,10 @@ static bool displaces_vcpus(const struct slotshift_config *config)
 
 	xa_for_each(&ss_vcpus, id, vcpu) {
 		ss_for_each_seat(seat, vcpu) {
-			const struct ss_core *core = seat->cpu->schedule.core;
+			const struct ss_core *core = ss_snapshot(seat->cpu, NULL);
 
 			if (!cpumask_test_cpu(seat->cpu->id, &wanted) ||
-			    (u64)core->reserved * SS_PPM > (u64)core->cycle * config->cap_ppm)
+			    ss_reserved(core) * SS_PPM > (u64)core->cycle * config->cap_ppm)
 				return true;
 		}
 	}

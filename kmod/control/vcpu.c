@@ -20,6 +20,18 @@ static void add_breaches(struct slotshift_delivery *sum, const struct slotshift_
 	sum->missed_jobs += more->missed_jobs;
 }
 
+/* One with a deadline is granted time only when it asks. It could have had the rest of its share.
+ */
+static u64 ticks_not_asked_for(const struct ss_vcpu *vcpu, s64 granted)
+{
+	const struct slotshift_terms *terms = &vcpu->spec.terms;
+	const u64 elapsed = ss_positive_part(ss_tick_of(ss_slot_now()) - ss_tick_of(vcpu->start));
+
+	if (!terms->deadline)
+		return 0;
+	return ss_positive_part(mul_u64_u32_div(elapsed, terms->budget, terms->period) - granted);
+}
+
 void ss_vcpu_describe(struct ss_vcpu *vcpu, struct slotshift_held_vcpu *held)
 {
 	const struct ss_thread *thread = ss_relay_hold(vcpu)->thread;
@@ -27,6 +39,7 @@ void ss_vcpu_describe(struct ss_vcpu *vcpu, struct slotshift_held_vcpu *held)
 	s64 at_full_speed = 0;
 	s64 delivered = 0;
 	s64 granted = 0;
+	u64 unasked;
 
 	*held = (struct slotshift_held_vcpu){ .vcpu = vcpu->spec, .start = vcpu->start };
 	if (thread) {
@@ -37,10 +50,12 @@ void ss_vcpu_describe(struct ss_vcpu *vcpu, struct slotshift_held_vcpu *held)
 	ss_for_each_seat(seat, vcpu) {
 		raw_spin_lock_irq(&seat->cpu->lock);
 		ss_catch_up(seat->cpu);
-		if (seat == vcpu)
+		if (seat == vcpu) {
 			*delivery = vcpu->delivery;
-		else
+			held->responses = vcpu->account.responses;
+		} else {
 			add_breaches(delivery, &seat->delivery);
+		}
 		/* What it got before a move lies before its new start. */
 		if (seat == vcpu || vcpu->spec.terms.second_budget) {
 			granted += seat->account.granted;
@@ -49,9 +64,10 @@ void ss_vcpu_describe(struct ss_vcpu *vcpu, struct slotshift_held_vcpu *held)
 		}
 		raw_spin_unlock_irq(&seat->cpu->lock);
 	}
-	delivery->granted = ss_positive_part(granted) >> SS_SLOT_BITS;
-	delivery->granted_at_full_speed = ss_positive_part(at_full_speed) >> SS_SLOT_BITS;
-	delivery->delivered_ns = ss_duration_ns(ss_positive_part(delivered));
+	unasked = ticks_not_asked_for(vcpu, at_full_speed);
+	delivery->granted = ss_positive_part(granted + unasked) >> SS_SLOT_BITS;
+	delivery->granted_at_full_speed = ss_positive_part(at_full_speed + unasked) >> SS_SLOT_BITS;
+	delivery->delivered_ns = ss_duration_ns(ss_positive_part(delivered + unasked));
 }
 
 /* Returns the first slot that is decided with the vCPU in place. */

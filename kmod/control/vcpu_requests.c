@@ -27,18 +27,23 @@ static bool is_coarse_enough(u32 ticks, u64 least_ns)
 	return ticks >= SS_SLOT || ss_duration_ns(ticks) >= least_ns;
 }
 
-static bool terms_are_valid(const struct slotshift_terms *terms, u32 cpu)
+static bool terms_are_valid(const struct slotshift_vcpu *spec)
 {
+	const struct slotshift_terms *terms = &spec->terms;
 	const u32 bounds = terms->closes | terms->second_opens | terms->second_closes;
 
-	if (terms->surplus > terms->budget || terms->budget > terms->period ||
-	    (terms->period | bounds) % STEP ||
-	    !is_coarse_enough(terms->budget, SLOTSHIFT_MIN_BUDGET_NS) ||
+	if (terms->surplus > terms->budget || terms->budget > terms->period || terms->unused ||
+	    !is_coarse_enough(terms->budget, SLOTSHIFT_MIN_BUDGET_NS))
+		return false;
+	if (terms->deadline)
+		return !(bounds | terms->second_cpu | terms->second_budget | spec->flags) &&
+		       is_coarse_enough(terms->period, SLOTSHIFT_MIN_EVENT_PERIOD_NS);
+	if ((terms->period | bounds) % STEP ||
 	    !is_coarse_enough(terms->period, SLOTSHIFT_MIN_PERIOD_NS))
 		return false;
 	if (!is_split(terms))
 		return !bounds && !terms->second_cpu;
-	return terms->second_cpu != cpu && ss_duration_ns(terms->period) >= NSEC_PER_MSEC &&
+	return terms->second_cpu != spec->cpu && ss_duration_ns(terms->period) >= NSEC_PER_MSEC &&
 	       is_coarse_enough(terms->second_budget, SLOTSHIFT_MIN_BUDGET_NS) &&
 	       terms->surplus <= terms->second_budget && terms->budget <= terms->closes &&
 	       terms->closes < terms->second_opens &&
@@ -56,7 +61,7 @@ static bool is_valid(const struct slotshift_add_vcpu *request)
 	    !memchr(spec->label, 0, sizeof(spec->label)) || request->offer.ask > 1)
 		return false;
 	if (spec->vcpu_class == SLOTSHIFT_PERIODIC
-		    ? !terms_are_valid(&request->vcpu.terms, spec->cpu)
+		    ? !terms_are_valid(spec)
 		    : !!memchr_inv(&request->vcpu.terms, 0, sizeof(request->vcpu.terms)))
 		return false;
 	return (spec->vcpu_class == SLOTSHIFT_TABLE) == (spec->table_key != 0);
@@ -67,9 +72,10 @@ static struct ss_request task_of(const struct slotshift_add_vcpu *request, u32 o
 	const struct slotshift_terms *terms = &request->vcpu.terms;
 
 	return (struct ss_request){
-		.who = { request->vcpu.id, owner, SS_TASK },
+		.who = { request->vcpu.id, owner, terms->deadline ? SS_SPORADIC : SS_TASK },
 		.wcet = second ? terms->second_budget : terms->budget,
 		.period = terms->period,
+		.deadline = terms->deadline,
 		.opens = second ? terms->second_opens : 0,
 		.closes = second ? terms->second_closes : terms->closes,
 		.surplus = terms->surplus,
@@ -211,7 +217,7 @@ static int move_periodic(struct ss_vcpu *vcpu, struct ss_cpu *cpu,
 	if (owner < 0)
 		return ss_answer(&request->offer, SS_FULL, 0);
 	if (vcpu->thread) {
-		task.former_period = vcpu->spec.terms.period;
+		task.former_period = vcpu->spec.terms.deadline ? 0 : vcpu->spec.terms.period;
 		task.release = ss_tick_of(vcpu->start);
 	}
 	if (request->offer.ask)

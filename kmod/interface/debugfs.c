@@ -101,7 +101,7 @@ static void log_stop(struct seq_file *file, void *reader)
 static int log_show(struct seq_file *file, void *data)
 {
 	static const char *const actions[] = { "run", "idle", "sleep", "late" };
-	static const char *const kinds[] = { "task", "table", "job" };
+	static const char *const kinds[] = { "task", "table", "job", "event" };
 	const struct log_reader *reader = data;
 	const struct slotshift_span *span = &reader->span;
 

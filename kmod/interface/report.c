@@ -44,7 +44,7 @@ void ss_report(struct ss_cpu *cpu, struct slotshift_report *report)
 	raw_spin_lock_irq(&cpu->lock);
 	report->online = cpu->active;
 	report->cycle = ss_slot_of(core->cycle);
-	report->reserved = ss_slot_of(core->reserved);
+	report->reserved = ss_slot_of(ss_reserved(core));
 	report->late_slots = ss_slot_of(core->late);
 	report->missed_jobs = core->missed;
 	report->counters = cpu->counters;

@@ -5,6 +5,7 @@
 #include <linux/slab.h>
 #include <linux/sysfs.h>
 
+#include "control/admission.h"
 #include "control/energy.h"
 #include "control/managed.h"
 #include "core/policy/policies.h"
@@ -119,7 +120,7 @@ static const char *const raise_sources[] = {
 
 STATUS_FILE(online, "%d\n", READ_ONCE(cpu->active));
 STATUS_FILE(cycle_slots, "%llu\n", ss_slot_of(cpu->schedule.core->cycle));
-STATUS_FILE(reserved_slots, "%llu\n", ss_slot_of(cpu->schedule.core->reserved));
+STATUS_FILE(reserved_slots, "%llu\n", ss_slot_of(ss_reserved(ss_snapshot(cpu, NULL))));
 STATUS_FILE(late_slots, "%llu\n", ss_slot_of(READ_ONCE(cpu->schedule.core->late)));
 STATUS_FILE(missed_jobs, "%llu\n", READ_ONCE(cpu->schedule.core->missed));
 STATUS_FILE(effective_policy, "%s\n", ss_policy_of(ss_energy_effective(cpu))->name);

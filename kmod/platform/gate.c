@@ -14,6 +14,7 @@
 #include <linux/sched/task_stack.h>
 #include <linux/slab.h>
 
+#include "platform/ear.h"
 #include "platform/kvm.h"
 #include "platform/priority.h"
 #include "platform/task_work.h"
@@ -28,26 +29,38 @@ enum {
 	GATE_ABANDONED = 8,
 	/* The thread first goes to the end of the line, and sleeps if it is still held then. */
 	GATE_BRIEF = 16,
+	GATE_LISTENS = 32,
 };
 
 struct ss_gate {
 	struct task_struct *task;
 	struct callback_head work;
 	atomic_t state;
+	/* Only the thread itself uses it. */
+	struct ss_ear ear;
 	struct rcu_head rcu;
 };
 
 static atomic_t abandoned_gates;
 static void (*gate_left)(void) __read_mostly;
+static void (*gate_has_news)(void) __read_mostly;
 
 static bool dying(void)
 {
 	return fatal_signal_pending(current) || current->flags & PF_EXITING;
 }
 
+static void free_gate(struct rcu_head *rcu)
+{
+	struct ss_gate *gate = container_of(rcu, struct ss_gate, rcu);
+
+	ss_ear_drop(&gate->ear);
+	kfree(gate);
+}
+
 static void free_abandoned(struct ss_gate *gate)
 {
-	kfree_rcu(gate, rcu);
+	call_rcu(&gate->rcu, free_gate);
 	atomic_dec(&abandoned_gates);
 }
 
@@ -68,6 +81,30 @@ static void sleep_at_gate(struct ss_gate *gate)
 	ss_absence_end(&absence);
 }
 
+/* Returns after one wake-up. A signal is news too: QEMU sends one when it needs the vCPU. */
+static void listen_at_gate(struct ss_gate *gate)
+{
+	struct ss_absence absence;
+	bool has_news;
+
+	ss_ear_open(&gate->ear);
+	/* A full barrier: either we see the interrupt or the open gate, or we are woken. */
+	set_current_state(TASK_INTERRUPTIBLE | TASK_FREEZABLE);
+	has_news = signal_pending(current) || ss_ear_hears(&gate->ear);
+	if (!has_news && ss_gate_hears(gate)) {
+		ss_absence_begin(&absence);
+		schedule();
+		ss_absence_end(&absence);
+	}
+	__set_current_state(TASK_RUNNING);
+	ss_ear_close(&gate->ear);
+	if (has_news) {
+		gate_has_news();
+		/* It may have been unbound meanwhile. */
+		ss_gate_take_news(gate);
+	}
+}
+
 static void wait_at_gate(struct callback_head *work)
 {
 	struct ss_gate *gate = container_of(work, struct ss_gate, work);
@@ -78,6 +115,8 @@ static void wait_at_gate(struct callback_head *work)
 			if (state & GATE_BRIEF) {
 				atomic_andnot(GATE_BRIEF, &gate->state);
 				yield();
+			} else if (state & GATE_LISTENS) {
+				listen_at_gate(gate);
 			} else {
 				sleep_at_gate(gate);
 			}
@@ -88,7 +127,7 @@ static void wait_at_gate(struct callback_head *work)
 		if (unlikely(state & GATE_CLOSED))
 			ss_priority_drop(current);
 		/* If this fails, the gate may have closed again. */
-		if (atomic_try_cmpxchg(&gate->state, &state, state & GATE_CLOSED))
+		if (atomic_try_cmpxchg(&gate->state, &state, state & (GATE_CLOSED | GATE_LISTENS)))
 			break;
 	}
 	if (unlikely(state & GATE_ABANDONED))
@@ -105,6 +144,26 @@ bool ss_gate_closed(const struct ss_gate *gate)
 bool ss_gate_reached(const struct ss_gate *gate)
 {
 	return atomic_read(&gate->state) & GATE_REACHED;
+}
+
+void ss_gate_listen(struct ss_gate *gate)
+{
+	if (gate->task == current && !in_hardirq())
+		ss_ear_find(&gate->ear);
+	if (!(atomic_read(&gate->state) & GATE_LISTENS))
+		atomic_or(GATE_LISTENS, &gate->state);
+}
+
+bool ss_gate_take_news(struct ss_gate *gate)
+{
+	return atomic_fetch_andnot(GATE_LISTENS, &gate->state) & GATE_LISTENS;
+}
+
+bool ss_gate_hears(const struct ss_gate *gate)
+{
+	const int listening = GATE_CLOSED | GATE_REACHED | GATE_LISTENS;
+
+	return (atomic_read(&gate->state) & listening) == listening;
 }
 
 void ss_gate_make_brief(struct ss_gate *gate)
@@ -149,6 +208,8 @@ bool ss_gate_may_linger(const struct ss_gate *gate)
 {
 	if (gate->task == current && interrupted_outside_kernel())
 		return false;
+	if (gate->task == current && ss_guest_has_halted())
+		return false;
 	/* From an interruptible sleep, a halt above all, the way to the gate is short. */
 	return !(READ_ONCE(gate->task->__state) & TASK_INTERRUPTIBLE) && !ss_gate_reached(gate);
 }
@@ -172,8 +233,9 @@ void ss_gate_free(struct ss_gate *gate)
 		free_abandoned(gate);
 }
 
-void ss_gates_init(void (*on_leaving)(void))
+void ss_gates_init(void (*on_leaving)(void), void (*on_news)(void))
 {
+	gate_has_news = on_news;
 	gate_left = on_leaving;
 }
 
@@ -183,4 +245,5 @@ void ss_gates_exit(void)
 		msleep(10);
 	/* A thread may have been preempted in the last instructions of wait_at_gate(). */
 	synchronize_rcu_tasks();
+	rcu_barrier();
 }

@@ -7,8 +7,8 @@
 
 struct ss_gate;
 
-/* Each thread calls this as it leaves its gate. */
-void ss_gates_init(void (*on_leaving)(void));
+/* A thread calls the first as it leaves its gate, and the second if it finds an interrupt there. */
+void ss_gates_init(void (*on_leaving)(void), void (*on_news)(void));
 
 /* These three may sleep. */
 
@@ -22,7 +22,7 @@ void ss_gates_exit(void);
 /* Under no lock of the scheduler's or a CPU's: lets the thread go on, if its gate is open. */
 void ss_gate_wake(struct ss_gate *gate);
 
-/* These four from any context. */
+/* These from any context. */
 
 /* True if that opened it for a thread that sleeps there. */
 bool ss_gate_set(struct ss_gate *gate, bool held);
@@ -31,6 +31,13 @@ void ss_gate_make_brief(struct ss_gate *gate);
 bool ss_gate_closed(const struct ss_gate *gate);
 /* The thread has stopped there, so if it sleeps that is not its own choice. */
 bool ss_gate_reached(const struct ss_gate *gate);
+
+/* From now on an interrupt for its guest is news, and wakes the thread at the gate. */
+void ss_gate_listen(struct ss_gate *gate);
+/* True if it was listening. It no longer does. */
+bool ss_gate_take_news(struct ss_gate *gate);
+/* For a thread that is being woken: true if that is news. */
+bool ss_gate_hears(const struct ss_gate *gate);
 
 /* On the thread's CPU with interrupts off. True if closing the gate might not stop it at once. */
 bool ss_gate_may_linger(const struct ss_gate *gate);

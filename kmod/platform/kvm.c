@@ -16,11 +16,15 @@ bool ss_in_kvm(void)
 	return !hlist_empty(&current->preempt_notifiers);
 }
 
+struct kvm_vcpu *ss_kvm_vcpu(void)
+{
+	return hlist_entry_safe(current->preempt_notifiers.first, struct kvm_vcpu,
+				preempt_notifier.link);
+}
+
 bool ss_guest_halts(void)
 {
-	return ss_in_kvm() &&
-	       kvm_vcpu_is_blocking(container_of(current->preempt_notifiers.first, struct kvm_vcpu,
-						 preempt_notifier.link)) &&
+	return ss_in_kvm() && kvm_vcpu_is_blocking(ss_kvm_vcpu()) &&
 	       READ_ONCE(current->__state) & TASK_INTERRUPTIBLE;
 }
 #else

@@ -5,10 +5,14 @@
 
 #include <linux/sched.h>
 
-/* These three for the calling thread. */
+struct kvm_vcpu;
+
+/* These four for the calling thread. */
 
 /* True while it is in KVM, to run its guest. */
 bool ss_in_kvm(void);
+/* That vCPU, or NULL. Only in a kernel that has KVM. */
+struct kvm_vcpu *ss_kvm_vcpu(void);
 /* True if it is going to sleep because its guest has halted. */
 bool ss_guest_halts(void);
 /* True while it has KVM change its VM, as when its guest maps a device. */

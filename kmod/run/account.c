@@ -7,6 +7,7 @@
 
 #include "platform/chores.h"
 #include "record/grid.h"
+#include "record/histogram.h"
 
 u64 ss_promised_wait_ns(const struct ss_vcpu *vcpu)
 {
@@ -21,7 +22,7 @@ u64 ss_promised_wait_ns(const struct ss_vcpu *vcpu)
 			     ss_duration_ns(terms->period + idle) + ss_grid.margin_ns);
 	if (vcpu->spec.latency_us)
 		return (u64)vcpu->spec.latency_us * NSEC_PER_USEC;
-	return ss_duration_ns(2 * idle) + ss_grid.margin_ns;
+	return ss_duration_ns(terms->deadline ?: 2 * idle) + ss_grid.margin_ns;
 }
 
 void ss_account_grant(struct ss_account *account, u64 ticks, u32 speed, u32 full_speed)
@@ -144,6 +145,24 @@ void ss_account_waited_too_long(struct ss_vcpu *vcpu, u64 wait_ns, const struct 
 		return;
 	tally->wait_ns = wait_ns;
 	report_soon(tally, is_first, culprit);
+}
+
+void ss_account_response(struct ss_vcpu *vcpu, const struct ss_response *response, bool has_booted,
+			 const struct ss_culprit *culprit)
+{
+	static const struct ss_culprit excess = { SLOTSHIFT_BY_EXCESS };
+	struct slotshift_responses *responses = &vcpu->account.responses;
+	const u64 took_ns = ss_duration_ns(response->ended - response->began);
+
+	ss_histogram_add_many(&responses->times, took_ns, response->count);
+	if (likely(took_ns <= ss_promised_wait_ns(vcpu)) || (response->in_excess && !has_booted))
+		return;
+	responses->late += response->count;
+	if (response->in_excess)
+		responses->late_in_excess += response->count;
+	else
+		vcpu->delivery.late_dispatches += response->count;
+	ss_account_waited_too_long(vcpu, took_ns, response->in_excess ? &excess : culprit);
 }
 
 void ss_account_block(struct ss_account *account, u64 now_ns)

@@ -59,6 +59,7 @@ struct ss_account {
 	u64 work_remainder;
 	u64 repaid;
 	u64 fined;
+	struct slotshift_responses responses;
 	struct ss_tally tally;
 };
 
@@ -111,6 +112,9 @@ void ss_account_outcome(struct ss_vcpu *vcpu, const struct ss_outcome *outcome,
 			const struct ss_culprit *culprit);
 void ss_account_waited_too_long(struct ss_vcpu *vcpu, u64 wait_ns,
 				const struct ss_culprit *culprit);
+/* Events have had their budget. A guest that boots has floods of them, and is not told so. */
+void ss_account_response(struct ss_vcpu *vcpu, const struct ss_response *response, bool has_booted,
+			 const struct ss_culprit *culprit);
 /* Its thread is kept from running by something other than a halt, or no longer. */
 void ss_account_block(struct ss_account *account, u64 now_ns);
 void ss_account_unblock(struct ss_account *account, u64 now_ns);

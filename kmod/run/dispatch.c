@@ -152,12 +152,25 @@ static noinline void unpark_all(struct ss_dispatch *dispatch)
 	}
 }
 
+/*
+ * A demoted thread may not reach its gate for long, and hears no event until then. So one that is
+ * served by its events is demoted only when it is found in the kernel for the second time.
+ */
+static void judge_lingering(struct ss_dispatch *dispatch, struct ss_thread *thread, bool lingers)
+{
+	thread->straggles = lingers && (!thread->by_events || thread->in_grace);
+	thread->in_grace = lingers;
+	if (unlikely(lingers && thread->by_events))
+		dispatch->in_doubt = thread;
+}
+
 static void take_core_from(struct ss_dispatch *dispatch, struct ss_thread *thread, u64 now_ns)
 {
 	thread->parked = thread->shares && dispatch->turn;
 	dispatch->has_parked |= thread->parked;
 	thread->stopped_in_guest = thread->task->flags & PF_VCPU;
-	thread->straggles = ss_gate_may_linger(thread->gate);
+	thread->in_grace = false;
+	judge_lingering(dispatch, thread, ss_gate_may_linger(thread->gate));
 	if (unlikely(thread->overtakes_until_ns) && thread->overtakes_until_ns < now_ns &&
 	    READ_ONCE(thread->state) != SS_THREAD_BLOCKED)
 		thread->overtakes_until_ns = 0;
@@ -211,7 +224,8 @@ void ss_dispatch_switch(struct ss_dispatch *dispatch, const struct ss_handover *
 	behind_others = hold_the_line(dispatch);
 	if (unlikely(on_cpu && on_cpu != last && on_cpu != next)) {
 		/* It has woken outside its turns, and may have gone into a long kernel path. */
-		on_cpu->straggles = on_cpu->task == current && ss_gate_may_linger(on_cpu->gate);
+		judge_lingering(dispatch, on_cpu,
+				on_cpu->task == current && ss_gate_may_linger(on_cpu->gate));
 		update_and_wake(dispatch, on_cpu);
 	}
 	if (unlikely(dispatch->has_parked) && !next)

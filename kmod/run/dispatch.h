@@ -20,6 +20,9 @@ struct ss_dispatch {
 	/* The one that gave way to guests that woke, and stays runnable meanwhile. */
 	struct ss_thread *displaced;
 	bool has_parked;
+	/* The thread that was found in the kernel as it lost the core, and is to be looked at
+	 * again. */
+	struct ss_thread *in_doubt;
 	/* Every bound thread is in one of these: see ss_thread.shares. */
 	struct list_head sharing;
 	struct list_head held;

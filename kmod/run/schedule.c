@@ -34,6 +34,18 @@ static void on_outcome(void *context, const struct ss_outcome *outcome)
 		});
 }
 
+static void on_response(void *context, const struct ss_response *response)
+{
+	const struct ss_schedule *schedule = context;
+	struct ss_vcpu *vcpu = schedule->owners[response->owner].vcpu;
+	const struct ss_thread *thread = vcpu ? vcpu->thread : NULL;
+
+	if (thread && vcpu->spec.terms.deadline)
+		ss_account_response(
+			vcpu, response, thread->has_booted || !thread->runs_guest,
+			ss_ledger_culprit(schedule->ledger, ss_start_ns(response->began)));
+}
+
 struct ss_vcpu *ss_schedule_describe(const struct ss_schedule *schedule, const struct ss_core *core,
 				     struct slotshift_span *span)
 {
@@ -60,6 +72,7 @@ struct ss_vcpu *ss_schedule_describe(const struct ss_schedule *schedule, const s
 void ss_schedule_start(struct ss_schedule *schedule)
 {
 	schedule->core->report = on_outcome;
+	schedule->core->line.respond = on_response;
 	schedule->core->report_context = schedule;
 	ss_decide(schedule->core, false);
 	schedule->span_vcpu = ss_schedule_describe(schedule, schedule->core, &schedule->span);
@@ -115,11 +128,12 @@ static void charge_turn(struct ss_schedule *schedule, u64 tick, u32 khz)
 	const u64 ticks = schedule->span.end - schedule->span.start;
 	const u32 speed = max(khz, core->decision.speed);
 	const bool wants_more = ss_wants_to_run(vcpu->thread);
+	const bool by_event = ss_runs_sporadic(core);
 	u64 budget = 0;
 
 	ss_account_grant(&vcpu->account, ticks, speed, core->full_speed);
-	if (core->running != SS_NO_PLACE && vcpu->thread) {
-		budget = core->jobs[core->running].wcet;
+	if ((core->running != SS_NO_PLACE || by_event) && vcpu->thread) {
+		budget = by_event ? vcpu->spec.terms.budget : core->jobs[core->running].wcet;
 		credit_turn(core, vcpu, speed,
 			    unlikely(khz < speed) && wants_more
 				    ? work_lost_to_speed(core, vcpu, ticks, khz)
@@ -127,6 +141,8 @@ static void charge_turn(struct ss_schedule *schedule, u64 tick, u32 khz)
 	}
 	if (ss_advance(core, tick, speed) && wants_more) {
 		vcpu->thread->usage.exhaustions++;
+		if (by_event)
+			ss_gate_listen(vcpu->thread->gate);
 		ss_account_wanted(vcpu, budget, ss_speed_is_known(schedule->cpu));
 	}
 	note_repayment(core, vcpu);
@@ -172,9 +188,15 @@ static void follow_thread(struct ss_core *core, struct ss_dispatch *dispatch, st
 	}
 	thread->followed = ss_served_at_once(vcpu) && !thread->strayed;
 	asleep = thread->followed && READ_ONCE(thread->state) != SS_THREAD_RUNNABLE;
+	thread->by_events = core->line.count && ss_sporadic_of(core, vcpu->owner);
+	if (thread->by_events && asleep && READ_ONCE(thread->state) == SS_THREAD_BLOCKED)
+		ss_block(core, vcpu->owner);
 	/* With no task and no job it is not followed, until the admission of one marks it. */
 	if (!(asleep ? ss_halt : ss_wake)(core, vcpu->owner))
 		thread->followed = asleep = false;
+	if (thread->has_event)
+		ss_interrupt(core, vcpu->owner);
+	thread->has_event = false;
 	ss_dispatch_note(dispatch, thread, asleep);
 }
 
@@ -250,8 +272,10 @@ void ss_schedule_decide(struct ss_schedule *schedule, struct ss_dispatch *dispat
 		ss_cut(core, tick + ss_tick_of(ss_slots_in(RECHECK_NS)));
 	schedule->span_vcpu = ss_schedule_describe(schedule, core, &schedule->span);
 	note_repayment(core, schedule->span_vcpu);
-	schedule->for_wakeup =
-		core->running != SS_NO_PLACE && core->jobs[core->running].guest != SS_GREEDY;
+	schedule->for_wakeup = core->running != SS_NO_PLACE
+				       ? core->jobs[core->running].guest != SS_GREEDY
+				       : ss_runs_sporadic(core);
+	WRITE_ONCE(schedule->has_line, core->line.count);
 	/* Best-effort work that wakes meanwhile is not to crawl, once a raise has been measured. */
 	if (ss_frequency_domain(schedule->cpu) && schedule->span.action != SS_RUN &&
 	    !list_empty(&dispatch->sharing) && !ss_raise_is_being_measured(schedule->cpu))

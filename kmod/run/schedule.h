@@ -23,6 +23,8 @@ struct ss_schedule {
 	/* It is for a guest that has woken; the job before it still has budget. */
 	bool for_wakeup;
 	bool interrupts;
+	/* Some vCPU is served by its events. A probe reads this without the lock. */
+	bool has_line;
 	/* It holds a seat of a split or moving vCPU, and so must wake as quickly as for a guest. */
 	bool relays;
 	/* The vCPUs whose threads the next decision is to look at. */

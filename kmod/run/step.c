@@ -153,13 +153,17 @@ static noinline void sample_speed(struct ss_cpu *cpu, struct ss_thread *next, u6
 	steps->speed_was_known = known;
 }
 
-/* A guest that wakes pays for the switch to it, and one that halts for the switch away from it. */
+/*
+ * A guest that wakes pays for the switch to it, and one that halts for the switch away from it,
+ * unless its bucket does.
+ */
 static struct ss_vcpu *payer_of_switch(const struct ss_thread *last, struct ss_thread *next,
 				       bool for_wakeup)
 {
 	if (next && next->woke_ns && for_wakeup)
 		return next->vcpu;
-	return last && last->followed && !ss_wants_to_run(last) ? last->vcpu : NULL;
+	return last && last->followed && !last->by_events && !ss_wants_to_run(last) ? last->vcpu
+										    : NULL;
 }
 
 /* A table promises only that each turn starts in time. */
@@ -178,6 +182,20 @@ static void pass_turn(struct ss_cpu *cpu, struct ss_thread *last, struct ss_thre
 		next->promised_from_ns = cpu->steps.due_ns;
 	cpu->steps.switch_due_ns = ss_wants_to_run(next) ? start_ns : 0;
 	cpu->steps.switch_after_sleep = cpu->steps.after_sleep;
+}
+
+/* One that has been demoted cannot hear, so it is taken to have had an event. */
+static noinline void look_again(struct ss_cpu *cpu, u64 now_ns)
+{
+	struct ss_thread *thread = cpu->dispatch.in_doubt;
+
+	cpu->dispatch.in_doubt = NULL;
+	if (thread->straggles) {
+		thread->has_event = true;
+		ss_schedule_mark(&cpu->schedule, thread->vcpu);
+	}
+	if (thread->straggles || cpu->dispatch.turn)
+		ss_cut(cpu->schedule.core, ss_tick_at(now_ns + ss_grid.margin_ns / 2) + 1);
 }
 
 static void switch_over(struct ss_cpu *cpu, const struct ss_occasion *occasion)
@@ -200,6 +218,8 @@ static void switch_over(struct ss_cpu *cpu, const struct ss_occasion *occasion)
 	span->late_ns = min_t(u64, now_ns - steps->due_ns, U32_MAX);
 	trace_slotshift_switch(cpu->id, span);
 	ss_dispatch_switch(&cpu->dispatch, &handover);
+	if (unlikely(cpu->dispatch.in_doubt))
+		look_again(cpu, now_ns);
 	if (handover.next != last)
 		pass_turn(cpu, last, handover.next,
 			  occasion->decide_anew ? now_ns : ss_start_ns(schedule->core->now),
@@ -223,7 +243,8 @@ static void switch_over(struct ss_cpu *cpu, const struct ss_occasion *occasion)
 	ss_end_sleep(cpu, now_ns);
 	if (span->action == SS_SLEEP) {
 		ss_sleep_begin(cpu->id, now_ns, steps->after_sleep,
-			       schedule->core->guests[SS_HALTED] || READ_ONCE(schedule->relays));
+			       schedule->core->guests[SS_HALTED] || schedule->has_line ||
+				       READ_ONCE(schedule->relays));
 		steps->lead_ns += ss_sleep_lead_ns(cpu->id);
 	}
 }

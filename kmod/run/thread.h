@@ -62,6 +62,11 @@ struct ss_thread {
 	bool followed;
 	/* The scheduler knows that it sleeps. Nothing holds it back until it wakes. */
 	bool rests;
+	/* It is served by its events, and the scheduler has yet to hear of one. */
+	bool by_events;
+	bool has_event;
+	/* It was seen in the kernel outside its turn, and has a moment to reach its gate. */
+	bool in_grace;
 	/* The timer that woke it last, which is taken to be its guest's. Only ever compared. */
 	const void *timer;
 

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 #include "run/triggers.h"
 
+#include "platform/ear.h"
 #include "platform/hard_timer.h"
 #include "platform/kick.h"
-#include "platform/kvm.h"
 #include "run/step.h"
 #include "run/waits.h"
 
@@ -224,6 +224,10 @@ void ss_on_wakeup(struct ss_thread *thread)
 	raw_spin_lock(&cpu->lock);
 	if (thread->home == cpu && cpu->active) {
 		note_wakeup(cpu, thread, slept, now_ns);
+		if (thread->by_events && slept != SS_THREAD_BLOCKED) {
+			ss_gate_take_news(thread->gate);
+			thread->has_event = true;
+		}
 		if (here)
 			ss_ledger_serves(&cpu->ledger, thread, true);
 		if (thread->followed && task_cpu(thread->task) == cpu->id) {
@@ -242,10 +246,33 @@ void ss_on_wakeup(struct ss_thread *thread)
 	unlock_in_probe(cpu);
 }
 
+void ss_on_event(struct ss_thread *thread)
+{
+	struct ss_cpu *cpu = READ_ONCE(thread->home);
+	unsigned long flags;
+
+	if (!cpu)
+		return;
+	local_irq_save(flags);
+	raw_spin_lock(&cpu->lock);
+	if (thread->home == cpu && cpu->active && cpu->id == smp_processor_id()) {
+		thread->has_event = true;
+		ss_schedule_mark(&cpu->schedule, thread->vcpu);
+		step_in_place(cpu, ktime_get_ns(), true);
+		arm(cpu);
+	}
+	unlock_in_probe(cpu);
+	local_irq_restore(flags);
+}
+
 /* True if the scheduler has to hear of it. */
 static bool note_leaving(struct ss_cpu *cpu, struct ss_thread *thread, bool sleeps, u64 now_ns)
 {
-	thread->runs_guest |= ss_in_kvm();
+	if (ss_in_kvm()) {
+		thread->runs_guest = true;
+		thread->usage.interrupts = ss_guest_interrupts();
+	}
+	thread->in_grace = false;
 	if (!sleeps || ss_gate_reached(thread->gate)) {
 		ss_wait_begin(thread, now_ns);
 		if (!sleeps && thread == cpu->dispatch.displaced && ss_gate_reached(thread->gate))

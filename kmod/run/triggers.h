@@ -31,6 +31,8 @@ void ss_timer_delay(struct ss_cpu *cpu, u64 delay_ns);
 /* These two under the scheduler's locks, on any CPU. */
 void ss_on_straying(struct ss_thread *thread, unsigned int home);
 void ss_on_wakeup(struct ss_thread *thread);
+/* In the thread itself, with no lock: its guest has an interrupt. */
+void ss_on_event(struct ss_thread *thread);
 /* These three on an active CPU: the first under its run queue's lock, the rest in interrupts. */
 void ss_on_switch(struct ss_cpu *cpu, bool sleeps, struct task_struct *to);
 /* The timer may be NULL. */

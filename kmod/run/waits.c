@@ -34,8 +34,11 @@ static noinline void report_wait(struct ss_thread *thread, const struct ss_ledge
 
 void ss_wait_judge(struct ss_thread *thread, const struct ss_ledger *ledger, u64 now_ns)
 {
-	const u64 since_ns = max(thread->waits_since_ns, thread->promised_from_ns);
+	u64 since_ns = max(thread->waits_since_ns, thread->promised_from_ns);
 
+	/* Between its events it is meant to wait, and the scheduler judges those. */
+	if (unlikely(thread->by_events))
+		since_ns = max(since_ns, now_ns - blocked_ns(thread, now_ns));
 	if (unlikely(now_ns - since_ns > thread->promised_wait_ns) && now_ns > since_ns &&
 	    thread->waits_since_ns && !thread->strayed)
 		report_wait(thread, ledger, now_ns - since_ns, now_ns);

@@ -41,7 +41,8 @@ static void on_wakeup(void *unused, struct task_struct *task)
 
 	/* A thread that was made real-time while it ran may keep this one waiting. */
 	ss_intruders_check(task_cpu(task));
-	if (thread && READ_ONCE(thread->state) != SS_THREAD_RUNNABLE)
+	if (thread &&
+	    (READ_ONCE(thread->state) != SS_THREAD_RUNNABLE || ss_gate_hears(thread->gate)))
 		ss_on_wakeup(thread);
 }
 
@@ -94,7 +95,11 @@ static void __maybe_unused after_vector(void *unused, int vector)
 static void on_guest_entry(void *unused)
 {
 	struct ss_cpu *cpu = this_cpu_ptr(ss_cpus);
+	const struct ss_thread *thread =
+		READ_ONCE(cpu->schedule.has_line) ? ss_thread_of(current) : NULL;
 
+	if (thread && thread->by_events)
+		ss_gate_listen(thread->gate);
 	if (unlikely(READ_ONCE(cpu->ledger.sampling) != SS_COSTS))
 		ss_ledger_end_sample(&cpu->ledger, &cpu->lock);
 }
@@ -103,6 +108,23 @@ static void on_guest_exit(void *unused)
 {
 	if (unlikely(this_cpu_read(ss_cpus->ledger.exit_ns) == U64_MAX))
 		this_cpu_write(ss_cpus->ledger.exit_ns, ktime_get_ns());
+}
+
+static void on_news(void)
+{
+	struct ss_thread *thread;
+
+	rcu_read_lock();
+	thread = ss_thread_of(current);
+	if (thread && ss_gate_take_news(thread->gate))
+		ss_on_event(thread);
+	rcu_read_unlock();
+}
+
+static void on_injection(void *unused, unsigned int vector, bool soft, bool again)
+{
+	if (raw_cpu_read(ss_cpus->schedule.has_line) && !soft && !again)
+		on_news();
 }
 
 static void on_leaving_gate(void)
@@ -122,6 +144,7 @@ static struct ss_probe watched[] = {
 	{ "hrtimer_expire_exit", after_timer },
 	{ "kvm_entry", on_guest_entry, .optional = true },
 	{ "kvm_exit", on_guest_exit, .optional = true },
+	{ "kvm_inj_virq", on_injection, .optional = true },
 	{ "irq_handler_entry", on_interrupt },
 	{ "irq_handler_exit", after_interrupt },
 #ifdef CONFIG_X86_LOCAL_APIC
@@ -136,7 +159,7 @@ static struct ss_probe watched[] = {
 
 int ss_watch_init(void)
 {
-	ss_gates_init(on_leaving_gate);
+	ss_gates_init(on_leaving_gate, on_news);
 	ss_intruders_init();
 	return ss_probes_attach(watched);
 }

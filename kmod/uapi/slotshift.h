@@ -83,6 +83,7 @@ enum slotshift_class {
 #define SLOTSHIFT_TICKS_IN_SLOT 1024U
 /* Limits on terms that are not whole slots. */
 #define SLOTSHIFT_MIN_PERIOD_NS 250000U
+#define SLOTSHIFT_MIN_EVENT_PERIOD_NS 100000U
 #define SLOTSHIFT_MIN_BUDGET_NS 20000U
 
 /*
@@ -90,6 +91,8 @@ enum slotshift_class {
  * each period has two parts, with time between them for its thread to change cores:
  *
  *	budget <= closes < second_opens,   second_opens + second_budget <= second_closes < period.
+ *
+ * With a deadline it is served by its events, has no flags and no second part, and any period.
  */
 struct slotshift_terms {
 	/* On its own CPU. */
@@ -101,6 +104,9 @@ struct slotshift_terms {
 	__u32 second_budget;
 	__u32 second_opens;
 	__u32 second_closes;
+	/* From an event, less the margin; or 0. */
+	__u32 deadline;
+	__u32 unused;
 	/* Of each budget, what is there for the switch to it. The rest is what was promised. */
 	__u32 surplus;
 };
@@ -112,8 +118,8 @@ struct slotshift_vcpu {
 	__u32 vcpu_class;
 	__u32 flags;
 	/*
-	 * The longest wait that a periodic one was promised. With 0 it is what its terms allow, and
-	 * its core stays in a shallow idle state while it is halted.
+	 * The longest wait or the deadline that a periodic one was promised. With 0 it is what its
+	 * terms allow, and its core stays in a shallow idle state while it is halted.
 	 */
 	__u32 latency_us;
 	struct slotshift_terms terms;
@@ -229,6 +235,8 @@ struct slotshift_usage {
 	__u64 used_ns;
 	/* How often it used up a budget. */
 	__u64 exhaustions;
+	/* Those that KVM had injected into its guest when it last left the CPU. */
+	__u64 interrupts;
 	/* For each wake-up, the time until it ran. */
 	struct slotshift_histogram waits;
 };
@@ -261,6 +269,8 @@ enum slotshift_cause {
 	SLOTSHIFT_BY_BLOCKING,
 	/* The core's timer came late, and Linux shows nothing that held it up. */
 	SLOTSHIFT_BY_STALL,
+	/* Its guest had more events than its period allows. */
+	SLOTSHIFT_BY_EXCESS,
 	SLOTSHIFT_CAUSES,
 };
 
@@ -302,12 +312,22 @@ struct slotshift_delivery {
 	struct slotshift_shortfall latest;
 };
 
+/* Of a vCPU with a deadline, since it was added or resized. */
+struct slotshift_responses {
+	/* For each event, the time until it had its budget or its guest halted. */
+	struct slotshift_histogram times;
+	/* Those that took longer than the deadline, and of these the ones that came in excess. */
+	__u64 late;
+	__u64 late_in_excess;
+};
+
 struct slotshift_held_vcpu {
 	struct slotshift_vcpu vcpu;
 	__u64 thread;
 	__u64 start;
 	struct slotshift_delivery delivery;
 	struct slotshift_usage usage;
+	struct slotshift_responses responses;
 };
 
 /* What a core costs. Each is 0 until it has been seen there. */
@@ -328,7 +348,9 @@ struct slotshift_adopt_costs {
 	/* In: 1 to refuse no vCPU for the costs, until they are next adopted. */
 	__u8 waived;
 	/* 1 if its vCPUs would not be admitted at these costs. */
-	__u32 overloaded;
+	__u16 overloaded;
+	/* In: 1 once the module was seen to hear a held guest. It keeps that, and says so. */
+	__u16 hears;
 	struct slotshift_costs costs;
 };
 

@@ -71,8 +71,10 @@ class RequestMaker {
   // With an id that is held on the other core, it is a move.
   Request ExactVcpu() {
     const uint32_t cpu = Cpu();
-    slotshift_terms terms{50 + Below(400), 1280U << Below(3), 0, 0, 0, 0, 0, Below(20)};
-    if (Below(3) == 0) terms = {terms.budget, 5120, 512, 3 - cpu, 50 + Below(900), 768, 4864, 0};
+    slotshift_terms terms{50 + Below(400), 1280U << Below(3), 0, 0, 0, 0, 0, 0, 0, Below(20)};
+    if (Below(3) == 0) terms.deadline = 500 + Below(4000);
+    if (Below(3) == 0)
+      terms = {terms.budget, 5120, 512, 3 - cpu, 50 + Below(900), 768, 4864, 0, 0, 0};
     return Of(SLOTSHIFT_ADD_VCPU,
               slotshift_add_vcpu{{Id(), 0, cpu, SLOTSHIFT_PERIODIC, Below(4), 0, terms, "fuzz"},
                                  AskOrCommit()});
@@ -80,14 +82,10 @@ class RequestMaker {
 
   slotshift_terms WholeSlots(uint32_t vcpu_class) {
     if (vcpu_class != SLOTSHIFT_PERIODIC) return {};
-    return {(1 + Below(2)) * SLOTSHIFT_TICKS_IN_SLOT,
-            5 * SLOTSHIFT_TICKS_IN_SLOT << Below(3),
-            0,
-            0,
-            0,
-            0,
-            0,
-            0};
+    slotshift_terms terms{};
+    terms.budget = (1 + Below(2)) * SLOTSHIFT_TICKS_IN_SLOT;
+    terms.period = 5 * SLOTSHIFT_TICKS_IN_SLOT << Below(3);
+    return terms;
   }
 
   Request Plausible(uint64_t now) {
@@ -123,7 +121,7 @@ class RequestMaker {
                              : Of(SLOTSHIFT_HISTORY, slotshift_history{Cpu(), {}});
       case 13:
         return Of(SLOTSHIFT_ADOPT_COSTS,
-                  slotshift_adopt_costs{static_cast<uint16_t>(Cpu()), 0, 0, 0, {}});
+                  slotshift_adopt_costs{static_cast<uint16_t>(Cpu()), 0, 0, 0, 0, {}});
       case 14:
       case 15:
         return ExactVcpu();
