@@ -26,7 +26,8 @@ bool IsOurs(std::string_view tag) {
   if (Holds(tag, "xmlns") && Holds(tag, "slotshift")) return true;
   const std::string_view element = tag.substr(0, tag.find(' '));
   if (element.ends_with("extraspec")) return IsSpecForUs(NameIn(tag));
-  return element.ends_with("reservation") && (Holds(tag, "utilization=") || Holds(tag, "latency="));
+  return element.ends_with("reservation") &&
+         (Holds(tag, "utilization=") || Holds(tag, "latency=") || Holds(tag, "budget="));
 }
 
 }  // namespace

@@ -123,6 +123,7 @@ class DeadlineEngine : public LocalEngine {
   absl::StatusOr<Offer> AddVcpu(const VcpuSpec& vcpu, Mode mode) override {
     if (vcpu.vcpu_class == VcpuClass::kTable) return NotOffered("table vCPUs");
     if (vcpu.vcpu_class == VcpuClass::kAperiodic) return NotOffered("aperiodic vCPUs");
+    if (vcpu.terms.deadline_ticks != 0) return NotOffered("a deadline for each event");
     if (!vcpu.terms.InWholeSlots()) return NotOffered("terms that are finer than slots");
     if (vcpu.extra) return NotOffered("extra=\"true\"");
     if (vcpu.wakeup_in_slot) return NotOffered("wakeup=\"slot\"");

@@ -82,7 +82,7 @@ absl::StatusOr<CoreReport> LocalEngine::Report(int core) {
   SS_ASSIGN_OR_RETURN(const Core* current, CurrentCore(core));
   CoreReport report;
   report.cycle_slots = SlotOf(current->scheduler.state().cycle);
-  report.reserved_slots = SlotOf(current->scheduler.state().reserved);
+  report.reserved_slots = SlotOf(ss_reserved(&current->scheduler.state()));
   report.table_mark = current->table_mark;
   report.policy = current->policy;
   report.effective_policy = current->policy.policy;

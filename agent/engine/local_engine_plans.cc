@@ -3,6 +3,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "agent/engine/local_engine.h"
+#include "kmod/core/wakeups.h"
 #include "reservation/errors/status_macros.h"
 
 namespace slotshift::agent {
@@ -97,7 +98,7 @@ absl::StatusOr<Offer> LocalEngine::LoadTable(const TableSpec& table, Mode mode) 
 Span LocalEngine::SpanOf(int core, const ss_decision& decision) const {
   Span span{.action = decision.action};
   if (decision.action != SS_RUN) return span;
-  if (decision.job.kind == SS_TASK) {
+  if (decision.job.kind == SS_TASK || decision.job.kind == SS_SPORADIC) {
     span.vcpu = decision.job.id;
   } else if (decision.job.kind == SS_APERIODIC) {
     span.job = decision.job.id;
@@ -120,6 +121,7 @@ absl::StatusOr<Plan> LocalEngine::Forecast(int core, uint32_t slots) {
                                               plan.intervals.size()));
   LocalCore copy = current->scheduler.Copy();
   ss_core& state = copy.state();
+  ss_assume_greedy(&state);
   // Each slot goes to whoever has its middle.
   const auto nearest_slot = [](uint64_t tick) { return (tick + kTicksInSlot / 2) / kTicksInSlot; };
   for (const uint64_t end = state.now + TickOf(slots); state.now < end;) {

@@ -71,7 +71,7 @@ absl::StatusOr<Offer> LocalEngine::ChangeTerms(Vcpu& held, const VcpuSpec& vcpu,
   if (held.former_core && held.held.start_slot > info_.grid.Now()) return Offer{.verdict = SS_BUSY};
   ss_request task = PartsOf(vcpu.core, vcpu.terms).at(0).AsTask(vcpu.id);
   if (moves && held.thread) {
-    task.former_period = old.terms.period_ticks;
+    task.former_period = old.terms.deadline_ticks == 0 ? old.terms.period_ticks : 0;
     task.release = TickOf(std::max(held.held.start_slot, info_.grid.Now() + 2));
   }
   SS_ASSIGN_OR_RETURN(const ss_offer offer, OfferTask(vcpu.core, task, mode));

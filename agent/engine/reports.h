@@ -68,6 +68,14 @@ struct Histogram {
   absl::Duration longest;
 };
 
+// Of a vCPU with a deadline, since its start slot.
+struct Responses {
+  // For each event, the time until it had its budget or its guest halted.
+  Histogram times;
+  uint64_t late = 0;
+  uint64_t late_in_excess = 0;
+};
+
 // What a vCPU's thread has done since it was bound. EngineInfo says which parts are counted.
 struct Usage {
   // Time on a CPU, within its budget or not.
@@ -76,6 +84,9 @@ struct Usage {
   uint64_t exhaustions = 0;
   // For each wake-up, the time until it ran.
   Histogram waits;
+  // Those that KVM has injected into its guest.
+  uint64_t interrupts = 0;
+  Responses responses = {};
 };
 
 struct HeldVcpu {

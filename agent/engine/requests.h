@@ -66,10 +66,15 @@ struct Part {
   uint32_t period = 0;
   uint32_t opens = 0;
   uint32_t closes = 0;
+  // Above 0 if it is served by its events instead.
+  uint32_t deadline = 0;
+  uint32_t surplus = 0;
 
   ss_request AsTask(VcpuId id) const {
     ss_request task{};
-    task.who = {id, 0, SS_TASK};
+    task.who = {id, 0, deadline == 0 ? SS_TASK : SS_SPORADIC};
+    task.deadline = deadline;
+    task.surplus = surplus;
     task.wcet = budget;
     task.period = period;
     task.opens = opens;
@@ -83,6 +88,8 @@ struct Part {
 inline std::vector<Part> PartsOf(int core, const Terms& terms) {
   const uint32_t period = terms.period_ticks;
   if (period == 0) return {};
+  if (terms.deadline_ticks != 0)
+    return {{core, terms.budget_ticks, period, 0, 0, terms.deadline_ticks, terms.switching_ticks}};
   if (!terms.split) return {{core, terms.budget_ticks, period, 0, period}};
   const Split& split = *terms.split;
   return {{core, split.first_budget_ticks, period, 0, split.first_closes},

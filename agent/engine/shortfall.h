@@ -12,7 +12,17 @@ namespace slotshift::agent {
 
 // A stretch of time in which a vCPU got clearly less work than it was due, or waited too long.
 struct Shortfall {
-  enum Cause { kThread, kInterrupts, kFrequency, kSwitches, kBlocked, kStall, kUnknown, kCauses };
+  enum Cause {
+    kThread,
+    kInterrupts,
+    kFrequency,
+    kSwitches,
+    kBlocked,
+    kStall,
+    kExcess,
+    kUnknown,
+    kCauses
+  };
 
   absl::Duration end_monotonic;
   // How long the engine may take to find the next one, beyond a second or two.

@@ -25,6 +25,7 @@ static_assert(int{Shortfall::kThread} == SLOTSHIFT_BY_THREAD &&
               int{Shortfall::kSwitches} == SLOTSHIFT_BY_SWITCHES &&
               int{Shortfall::kBlocked} == SLOTSHIFT_BY_BLOCKING &&
               int{Shortfall::kStall} == SLOTSHIFT_BY_STALL &&
+              int{Shortfall::kExcess} == SLOTSHIFT_BY_EXCESS &&
               int{Shortfall::kUnknown} == SLOTSHIFT_CAUSES);
 
 std::string ObstacleText(uint32_t obstacle) {
@@ -103,6 +104,7 @@ slotshift_terms TermsFor(const Terms& terms) {
   slotshift_terms converted{};
   converted.budget = terms.budget_ticks;
   converted.period = terms.period_ticks;
+  converted.deadline = terms.deadline_ticks;
   if (!terms.split) return converted;
   converted.budget = terms.split->first_budget_ticks;
   converted.closes = terms.split->first_closes;
@@ -114,6 +116,7 @@ slotshift_terms TermsFor(const Terms& terms) {
 }
 
 Terms TermsOf(const slotshift_terms& terms) {
+  if (terms.deadline != 0) return {terms.budget, terms.period, {}, terms.deadline, terms.surplus};
   if (terms.second_budget == 0) return {terms.budget, terms.period};
   return {terms.budget + terms.second_budget, terms.period,
           Split{static_cast<int>(terms.second_cpu), terms.budget, terms.closes, terms.second_opens,
@@ -225,7 +228,10 @@ HeldVcpu FromModule(const slotshift_held_vcpu& held) {
           .missed_jobs = held.delivery.missed_jobs,
           .usage = {.used = absl::Nanoseconds(held.usage.used_ns),
                     .exhaustions = held.usage.exhaustions,
-                    .waits = HistogramOf(held.usage.waits)},
+                    .waits = HistogramOf(held.usage.waits),
+                    .interrupts = held.usage.interrupts,
+                    .responses = {HistogramOf(held.responses.times), held.responses.late,
+                                  held.responses.late_in_excess}},
           .shortfalls = ShortfallsOf(held.delivery),
           .delivered = absl::Nanoseconds(held.delivery.delivered_ns)};
 }

@@ -4,7 +4,9 @@
 #include <map>
 
 #include "absl/strings/str_cat.h"
+#include "agent/host/proc.h"
 #include "agent/kernel/conversions.h"
+#include "agent/kernel/hearing.h"
 #include "agent/kernel/module_link.h"
 #include "agent/kernel/rehearsal.h"
 #include "agent/kernel/rt_limits.h"
@@ -58,6 +60,15 @@ std::string NoteOnFairServer(const slotshift_config& config) {
                       " and jobs leave it room too.");
 }
 
+bool IsEmulated(pid_t thread) {
+  return thread != 0 && ThreadName(thread).value_or("").ends_with("/TCG");
+}
+
+absl::Status RefuseEmulated() {
+  return absl::UnimplementedError(
+      "a deadline needs KVM, and this guest is emulated; give its domain type='kvm'");
+}
+
 class KernelEngine final : public Engine {
  public:
   KernelEngine(std::unique_ptr<ModuleLink> link, EngineOptions options, EngineInfo info)
@@ -68,21 +79,26 @@ class KernelEngine final : public Engine {
   absl::Status MeasureCosts() override {
     SS_RETURN_IF_ERROR(FollowCosts());
     SS_ASSIGN_OR_RETURN(const std::vector<HeldVcpu> held, Vcpus());
-    std::vector<int> unmeasured = options_.cores;
-    std::erase_if(unmeasured, [&](int core) {
+    std::vector<int> empty = options_.cores;
+    std::erase_if(empty, [&](int core) {
       const auto is_there = [&](const HeldVcpu& vcpu) {
         return vcpu.spec.core == core ||
                (vcpu.spec.terms.split && vcpu.spec.terms.split->second_core == core);
       };
       const auto report = Report(core);
-      return info_.core_costs.contains(core) || std::ranges::any_of(held, is_there) ||
-             !report.ok() || !report->online;
+      return std::ranges::any_of(held, is_there) || !report.ok() || !report->online;
     });
-    if (unmeasured.empty()) return absl::OkStatus();
+    std::vector<int> unmeasured = empty;
+    std::erase_if(unmeasured, [&](int core) { return info_.core_costs.contains(core); });
+    // Cores are unmeasured again after a reload of the module.
+    const bool tries_hearing =
+        !hears_ && !empty.empty() && (!has_tried_hearing_ || !unmeasured.empty());
+    if (unmeasured.empty() && !tries_hearing) return absl::OkStatus();
     SS_RETURN_IF_ERROR(WithContext("measuring the cores", Rehearse(*this, options_, unmeasured)));
     for (const int core : unmeasured) {
       SS_RETURN_IF_ERROR(AdoptCosts(core, Adoption::kRehearsed).status());
     }
+    if (tries_hearing) SS_RETURN_IF_ERROR(TryHearing(empty));
     // So that the counters and the log hold nothing of the rehearsal. The samples stay.
     if (held.empty()) {
       SS_RETURN_IF_ERROR(link_->StandAside());
@@ -109,6 +125,11 @@ class KernelEngine final : public Engine {
   }
 
   absl::StatusOr<Offer> AddVcpu(const VcpuSpec& vcpu, Mode mode) override {
+    if (vcpu.terms.deadline_ticks != 0) {
+      if (!hears_) return RefuseForDeafness();
+      SS_ASSIGN_OR_RETURN(const std::optional<HeldVcpu> held, Find(vcpu.id));
+      if (held && IsEmulated(held->thread)) return RefuseEmulated();
+    }
     return Propose(SLOTSHIFT_ADD_VCPU, slotshift_add_vcpu{ToModule(vcpu), {}}, mode);
   }
 
@@ -119,6 +140,10 @@ class KernelEngine final : public Engine {
   }
 
   absl::Status Bind(VcpuId id, pid_t thread) override {
+    if (IsEmulated(thread)) {
+      SS_ASSIGN_OR_RETURN(const std::optional<HeldVcpu> held, Find(id));
+      if (held && held->spec.terms.deadline_ticks != 0) return RefuseEmulated();
+    }
     slotshift_target target{id, static_cast<uint64_t>(thread)};
     return WithContext(absl::StrCat("binding thread ", thread),
                        link_->Call(SLOTSHIFT_BIND, &target));
@@ -230,14 +255,35 @@ class KernelEngine final : public Engine {
   }
 
  private:
-  enum class Adoption { kPlain, kRehearsed, kWaived };
+  enum class Adoption { kPlain, kRehearsed, kWaived, kHeard };
+
+  // The module keeps a success, for agents that start when no core is empty. A core may refuse the
+  // stand-in for its table.
+  absl::Status TryHearing(const std::vector<int>& empty_cores) {
+    const int core = std::ranges::min(empty_cores, {}, [&](int each) {
+      return Report(each).value_or(CoreReport()).reserved_slots;
+    });
+    has_tried_hearing_ = true;
+    hears_ = true;
+    const absl::StatusOr<bool> heard = HearsGuests(*this, options_, core);
+    hears_ = heard.value_or(false);
+    return hears_ ? AdoptCosts(core, Adoption::kHeard).status() : heard.status();
+  }
+
+  absl::StatusOr<std::optional<HeldVcpu>> Find(VcpuId id) {
+    SS_ASSIGN_OR_RETURN(const auto held, ListAll<slotshift_held_vcpu>(SLOTSHIFT_LIST_VCPUS));
+    const auto found = std::ranges::find(held, id, [](const auto& one) { return one.vcpu.id; });
+    return found == held.end() ? std::nullopt : std::optional(FromModule(*found));
+  }
 
   absl::StatusOr<Costs> AdoptCosts(int core, Adoption how) {
     slotshift_adopt_costs request{};
     request.cpu = core;
     request.rehearsed = how == Adoption::kRehearsed ? 1 : 0;
     request.waived = how == Adoption::kWaived ? 1 : 0;
+    request.hears = how == Adoption::kHeard ? 1 : 0;
     SS_RETURN_IF_ERROR(link_->Call(SLOTSHIFT_ADOPT_COSTS, &request));
+    hears_ = request.hears != 0;
     return FromModule(request);
   }
 
@@ -257,6 +303,8 @@ class KernelEngine final : public Engine {
   std::unique_ptr<ModuleLink> link_;
   EngineOptions options_;
   EngineInfo info_;
+  bool hears_ = false;
+  bool has_tried_hearing_ = false;
 };
 
 }  // namespace

@@ -24,6 +24,23 @@ constexpr std::array<unsigned char, 11> kSpinLoop = {
     0xe6, 0x10,                    //        out %al, $0x10
     0xeb, 0xf5,                    //        jmp again
 };
+// Before and after that loop, at address 0x100, with the local APIC in the segment fs.
+constexpr std::array<unsigned char, 53> kStartTimer = {
+    0xc7, 0x06, 0x80, 0x00, 0x40, 0x01,                          // vector 0x20 is `tick`
+    0xc7, 0x06, 0x84, 0x00, 0x54, 0x01,                          // vector 0x21 is `done`
+    0x64, 0x66, 0xc7, 0x06, 0xf0, 0x00, 0xff, 0x01, 0x00, 0x00,  // the APIC is on
+    0x64, 0x66, 0xc7, 0x06, 0x20, 0x03, 0x20, 0x00, 0x00, 0x00,  // its timer has vector 0x20
+    0x64, 0x66, 0xc7, 0x06, 0xe0, 0x03, 0x0b, 0x00, 0x00, 0x00,  // and counts nanoseconds,
+    0x64, 0x66, 0xc7, 0x06, 0x80, 0x03, 0x40, 0x4b, 0x4c, 0x00,  // as many as kTick has
+    0xfb,                                                        // sti
+};
+constexpr std::array<unsigned char, 31> kHandlers = {
+    0x64, 0x66, 0xc7, 0x06, 0x80, 0x03, 0x40, 0x4b, 0x4c, 0x00,  // tick: the timer starts again
+    0x64, 0x66, 0xc7, 0x06, 0x00, 0x03, 0x21, 0x40, 0x04, 0x00,  //       vector 0x21 to itself
+    0x64, 0x66, 0xc7, 0x06, 0xb0, 0x00, 0x00, 0x00, 0x00, 0x00,  // done: end of interrupt
+    0xcf,                                                        // iret
+};
+constexpr uint64_t kApicAddress = 0xfee00000;
 // Three pages that older Intel processors need for real mode, anywhere outside the guest's memory.
 constexpr uint64_t kTaskStateAddress = 0xfffbd000;
 
@@ -40,10 +57,12 @@ Descriptor MakeVcpu(void* memory, size_t bytes, uint64_t start_address) {
   ioctl(vcpu.get(), KVM_GET_SREGS, &segments);
   segments.cs.base = 0;
   segments.cs.selector = 0;
+  segments.fs.base = kApicAddress;
   ioctl(vcpu.get(), KVM_SET_SREGS, &segments);
   kvm_regs registers{};
   registers.rip = start_address;
   registers.rflags = 2;
+  registers.rsp = bytes;
   ioctl(vcpu.get(), KVM_SET_REGS, &registers);
   return vcpu;
 }
@@ -53,6 +72,12 @@ Descriptor MakeVcpu(void* memory, size_t bytes, uint64_t start_address) {
 StandIn::StandIn(absl::Duration nap) {
   std::ranges::copy(kSpinLoop, std::begin(page_.code));
   thread_ = std::thread([this, nap] { Run(nap); });
+}
+
+StandIn::StandIn(Ticking /*kind*/) {
+  unsigned char* end = std::ranges::copy(kStartTimer, std::begin(page_.code)).out;
+  std::ranges::copy(kHandlers, std::ranges::copy(kSpinLoop, end).out);
+  thread_ = std::thread([this] { Run(absl::ZeroDuration()); });
 }
 
 StandIn::~StandIn() {

@@ -15,6 +15,10 @@ class StandIn {
  public:
   // It begins paused. With a nap above zero it does not spin, but sleeps so long again and again.
   explicit StandIn(absl::Duration nap);
+  // It spins below a timer, and sends itself a second interrupt each time that that fires.
+  struct Ticking {};
+  static constexpr absl::Duration kTick = absl::Milliseconds(5);
+  explicit StandIn(Ticking kind);
   StandIn(const StandIn&) = delete;
   StandIn& operator=(const StandIn&) = delete;
   ~StandIn();
@@ -28,7 +32,8 @@ class StandIn {
   // All of the guest's memory.
   struct alignas(4096) Page {
     std::atomic<int> mode = kPause;
-    unsigned char code[16] = {};
+    // Past the interrupt vectors. The stack is at the end of the page.
+    alignas(256) unsigned char code[128] = {};
   };
 
   void Order(Mode mode);

@@ -185,6 +185,18 @@ void AddUsage(const v1::Usage& usage, const Labels& labels, Families& out) {
                    labels, usage.waits());
   out.Add("vcpu_budget_exhaustions_total", "Times that the budget ran out.", labels,
           usage.exhaustions());
+  if (!usage.has_responses()) return;
+  const v1::Usage::Responses& responses = usage.responses();
+  out.AddHistogram("vcpu_event_response_seconds", "The time from an event until it had its budget.",
+                   labels, responses.times());
+  for (const auto& [cause, count] :
+       {std::pair("host", responses.late() - responses.late_in_excess()),
+        std::pair("excess", responses.late_in_excess())}) {
+    Labels with_cause = labels;
+    with_cause.push_back({"cause", cause});
+    out.Add("vcpu_late_events_total", "Events that had their budget after their deadline.",
+            with_cause, count);
+  }
 }
 
 void AddVm(const v1::Vm& vm, const v1::EngineInfo& engine, Families& out) {

@@ -23,6 +23,10 @@ auto WindowsOf(const Part& part) { return std::tuple(part.period, part.opens, pa
 
 bool IsNarrow(const Part& part) { return part.closes - part.opens < part.period; }
 
+uint64_t TicksIn(uint64_t cycle, const Part& part) {
+  return (cycle * part.budget + part.period - 1) / part.period;
+}
+
 }  // namespace
 
 void CoreTable::Prepare() const {
@@ -61,6 +65,11 @@ void CoreLoad::Count(const VcpuSpec& vcpu, int change) {
   for (const Part& part : PartsOf(vcpu.core, vcpu.terms)) {
     if (part.core != core_) continue;
     periodic_vcpus_ += change;
+    if (part.deadline != 0) {
+      const auto place = std::ranges::lower_bound(line_, part);
+      change > 0 ? line_.insert(place, part) : line_.erase(place);
+      continue;
+    }
     const auto place = std::ranges::lower_bound(tasks_, WindowsOf(part), {}, WindowsOf);
     if (place == tasks_.end() || WindowsOf(*place) != WindowsOf(part)) {
       tasks_.insert(place, part);
@@ -72,7 +81,8 @@ void CoreLoad::Count(const VcpuSpec& vcpu, int change) {
 
 uint64_t CoreLoad::ReservedTicks() const {
   uint64_t ticks = table_->slots * kTicksInSlot;
-  for (const Part& task : tasks_) ticks += task.budget * (cycle_ticks() / task.period);
+  for (const Part& task : tasks_) ticks += TicksIn(cycle_ticks(), task);
+  for (const Part& guest : line_) ticks += TicksIn(cycle_ticks(), guest);
   return ticks;
 }
 
@@ -91,32 +101,36 @@ uint32_t CoreLoad::SlackEachPpm(int newcomers) const {
 }
 
 bool CoreLoad::StaysUnderCap(const Part& part) const {
-  return cycle_ticks() % part.period == 0 &&
-         part.budget * (cycle_ticks() / part.period) <= FreeTicks();
+  return (part.deadline != 0 || cycle_ticks() % part.period == 0) &&
+         TicksIn(cycle_ticks(), part) <= FreeTicks();
 }
 
 uint64_t CoreLoad::JobsToTest(const Part& part) const {
   const size_t entries = table_->spec.entries.size();
-  if (entries == 0 && split_vcpus_ == 0 && !IsNarrow(part)) return 0;
-  uint64_t length = entries == 0 ? part.period : cycle_ticks();
+  if (entries == 0 && split_vcpus_ == 0 && line_.empty() && !IsNarrow(part)) return 0;
+  uint64_t length = entries == 0 && part.deadline == 0 ? part.period : cycle_ticks();
   for (const Part& task : tasks_) length = std::lcm(length, task.period);
-  uint64_t jobs = entries + length / part.period;
+  uint64_t jobs = entries + (part.deadline == 0 ? length / part.period : 1);
   for (const Part& task : tasks_) jobs += length / task.period;
   return jobs;
 }
 
-bool CoreLoad::Fits(const Part& part, absl::Duration slot) const {
-  if (!StaysUnderCap(part)) return false;
+bool CoreLoad::Fits(const Part& part, absl::Duration slot, const ss_costs& costs) const {
+  const size_t in_line = line_.size() + (part.deadline != 0 ? 1 : 0);
+  if (!StaysUnderCap(part) || in_line > SS_MAX_SPORADIC) return false;
   if (JobsToTest(part) == 0) return true;
 
   std::vector<ss_request> tasks = {part.AsTask(1)};
   for (const Part& task : tasks_) tasks.push_back(task.AsTask(tasks.size() + 1));
+  for (const Part& guest : line_) tasks.push_back(guest.AsTask(tasks.size() + 1));
   const ss_table& table = table_->Prepared();
   const ss_limits limits = {static_cast<uint32_t>(tasks.size()), 0, table.most_open};
   std::vector<uint64_t> memory(ss_core_size(&limits) / sizeof(uint64_t) + 1);
   auto* empty = reinterpret_cast<ss_core*>(memory.data());
   ss_core_init(empty, &limits, {SS_MAX_SLOT_BITS, 0}, cycle_ticks(), cap_ppm_, 0);
-  if (table.count != 0) ss_take_breathers(empty, ss_breathers_for(absl::ToInt64Nanoseconds(slot)));
+  ss_set_costs(empty, costs);
+  if (table.count != 0 || in_line != 0)
+    ss_take_breathers(empty, ss_breathers_for(absl::ToInt64Nanoseconds(slot)));
   return ss_fit_together(empty, &table, tasks.data(), tasks.size());
 }
 

@@ -63,6 +63,8 @@ class CoreLoad {
   int split_vcpus() const { return split_vcpus_; }
   // Rising. Tasks with the same windows are one, since only the sum of their budgets matters.
   const std::vector<Part>& tasks() const { return tasks_; }
+  // Those that are served by their events, rising.
+  const std::vector<Part>& line() const { return line_; }
 
   uint32_t ReservedPpm() const { return SharePpm(ReservedTicks(), cycle_ticks()); }
   uint32_t FreePpm() const;
@@ -74,8 +76,9 @@ class CoreLoad {
   // Quick, and as exact as Fits() if JobsToTest() is 0.
   bool StaysUnderCap(const Part& part) const;
   // Whether one more task would meet all its deadlines here, and leave all others theirs.
-  // Beside a table it also has to leave room for the breathers.
-  bool Fits(const Part& part, absl::Duration slot) const;
+  // Beside a table or the line it also has to leave room for the breathers. The costs count only
+  // beside the line.
+  bool Fits(const Part& part, absl::Duration slot, const ss_costs& costs = {}) const;
   // About how many jobs that has to play through.
   uint64_t JobsToTest(const Part& part) const;
   // If the table and the periodic vCPUs together leave too little room for the core's breathers.
@@ -90,6 +93,7 @@ class CoreLoad {
   bool online_ = true;
   std::shared_ptr<const CoreTable> table_ = std::make_shared<CoreTable>();
   std::vector<Part> tasks_;
+  std::vector<Part> line_;
   int reserved_vcpus_ = 0;
   int periodic_vcpus_ = 0;
   int best_effort_vcpus_ = 0;

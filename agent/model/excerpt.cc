@@ -13,6 +13,8 @@ std::vector<Tenant> TenantsOf(const Snapshot& node, const std::string& except_vm
     const auto [vm, vcpu] = node.records.FindByEngineId(id);
     // One that runs and whose last change has yet to begin cannot take another.
     const bool changing = held.thread != 0 && held.start_slot > node.now_slot;
+    // An event could wait in the line of both cores.
+    if (held.thread != 0 && held.spec.terms.deadline_ticks != 0) continue;
     if (vm == nullptr || vm->name() == except_vm || held.spec.vcpu_class != VcpuClass::kPeriodic ||
         held.spec.terms.split || vcpu->request().has_core() || changing ||
         node.notes.unmet.contains(vm->name())) {

@@ -50,13 +50,15 @@ bool IsReserved(const v1::VcpuRequest& vcpu) {
 
 bool AskForTheSame(const v1::VcpuRequest& a, const v1::VcpuRequest& b) {
   return a.utilization_ppm() == b.utilization_ppm() && a.latency_us() == b.latency_us() &&
-         a.budget_us() == b.budget_us() && a.period_us() == b.period_us();
+         a.budget_us() == b.budget_us() && a.period_us() == b.period_us() &&
+         a.deadline_us() == b.deadline_us();
 }
 
 Terms TermsOf(const VcpuRecord& vcpu) {
   if (!vcpu.has_exact()) return Terms::InSlots(vcpu.budget_slots(), vcpu.period_slots());
   const TermsRecord& exact = vcpu.exact();
-  if (exact.first_budget() == 0) return {exact.budget(), exact.period()};
+  if (exact.first_budget() == 0)
+    return {exact.budget(), exact.period(), {}, exact.deadline(), exact.switching()};
   return {exact.budget(), exact.period(),
           Split{exact.second_core(), exact.first_budget(), exact.first_closes(),
                 exact.second_opens(), exact.second_closes()}};
@@ -75,6 +77,8 @@ void SetTerms(const Terms& terms, const CoreTiming& timing, VcpuRecord& vcpu) {
   TermsRecord& exact = *vcpu.mutable_exact();
   exact.set_budget(terms.budget_ticks);
   exact.set_period(terms.period_ticks);
+  exact.set_deadline(terms.deadline_ticks);
+  exact.set_switching(terms.switching_ticks);
   if (!terms.split) return;
   exact.set_second_core(terms.split->second_core);
   exact.set_first_budget(terms.split->first_budget_ticks);
@@ -91,7 +95,8 @@ std::string TermsInWords(const Terms& terms, absl::Duration slot) {
   const CoreTiming timing = {.slot = slot};
   return absl::StrCat(
       FormatTimeSpan(absl::Floor(timing.TimeOf(terms.budget_ticks), absl::Microseconds(1))),
-      " of every ", FormatTimeSpan(timing.TimeOf(terms.period_ticks)));
+      terms.deadline_ticks == 0 ? " of every " + FormatTimeSpan(timing.TimeOf(terms.period_ticks))
+                                : " for each event");
 }
 
 uint64_t TableKey(const std::string& vm, uint32_t vcpu) {

@@ -41,6 +41,14 @@ std::optional<std::pair<std::string, VcpuRecord>> Recognize(const NodeState& sta
     vcpu.mutable_request()->set_utilization_ppm(uint64_t{kWholeCorePpm} * terms.budget_ticks /
                                                 terms.period_ticks);
     vcpu.mutable_request()->set_latency_us(absl::ToInt64Microseconds(terms.LongestWait(timing)));
+    if (terms.deadline_ticks != 0) {
+      v1::VcpuRequest& request = *vcpu.mutable_request();
+      request.set_latency_us(held.spec.latency_us);
+      request.set_deadline_us(held.spec.latency_us);
+      request.set_period_us(absl::ToInt64Microseconds(timing.TimeOf(terms.period_ticks)));
+      request.set_budget_us(
+          absl::ToInt64Microseconds(timing.TimeOf(terms.budget_ticks - held.spec.surplus_ticks)));
+    }
     SetTerms(terms, timing, vcpu);
   }
   return std::pair(*vm, std::move(vcpu));

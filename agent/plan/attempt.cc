@@ -48,7 +48,10 @@ class Attempt {
         draft_(node, findings),
         engine_(node, findings),
         effort_limit_(findings.effort + approach.effort),
-        next_id_(node.records.next_id()) {}
+        next_id_(node.records.next_id()) {
+    if (approach.at_home) draft_.IgnoreCosts();
+    engine_.IgnoreCosts();
+  }
 
   absl::StatusOr<VmPlan> Plan() {
     for (const VcpuRecord& vcpu : held_.vcpus()) {
@@ -86,7 +89,8 @@ class Attempt {
                       request.vcpu_class() == old->request().vcpu_class()));
       may_leave = !seeker.runs || (approach_.tenants != nullptr && IsPeriodic(request) &&
                                    IsPeriodic(old->request()) && !seeker.held->spec.terms.split &&
-                                   MayUse(request, old->core()));
+                                   old->request().deadline_us() == 0 &&
+                                   request.deadline_us() == 0 && MayUse(request, old->core()));
     }
     *seeker.record.mutable_request() = request;
     const uint64_t key = TableKey(request_.name(), request.id());
@@ -166,7 +170,7 @@ class Attempt {
     // One that runs is put back as if the engine had never lost it.
     if (approach_.at_home && granted.has_thread()) timing.margin = node_.options.engine.margin;
     return terms.period_ticks != 0 && absl::Microseconds(granted.slot_us()) == timing.slot &&
-           timing.cycle_ticks() % terms.period_ticks == 0 &&
+           terms.SuitsCycle(timing.cycle_ticks()) &&
            (terms.InWholeSlots() || !timing.whole_slots) &&
            terms.LongestWait(timing) <= DemandOf(granted.request()).latency;
   }

@@ -9,6 +9,14 @@ namespace {
 
 constexpr uint64_t kEffortOfAJob = 20;
 
+ss_costs CostsOn(const Snapshot& node, int core) {
+  const auto found = node.engine.core_costs.find(core);
+  if (found == node.engine.core_costs.end()) return {};
+  const CoreTiming timing = {.slot = node.grid().slot};
+  const Costs& costs = found->second;
+  return {timing.TicksFor(costs.switch_time), timing.TicksFor(costs.wakeup), costs.host_ppm, 0};
+}
+
 }  // namespace
 
 const CoreLoad& Draft::Load(int core) const {
@@ -38,14 +46,18 @@ bool Draft::Fits(const Part& part) const {
   if (jobs == 0) return true;
   Spend(jobs * kEffortOfAJob);
   std::vector<Part> tasks = load.tasks();
+  tasks.insert(tasks.end(), load.line().begin(), load.line().end());
   tasks.push_back(part);
-  const auto [test, is_new] = findings_->tests.try_emplace(std::move(tasks));
-  if (is_new) test->second = load.Fits(part, node_->grid().slot);
+  const auto [test, is_new] = findings_->tests.try_emplace({std::move(tasks), heeds_costs_});
+  if (is_new)
+    test->second =
+        load.Fits(part, node_->grid().slot, heeds_costs_ ? CostsOn(*node_, part.core) : ss_costs{});
   return test->second;
 }
 
 ss_verdict Draft::Test(const VcpuSpec& vcpu) const {
   for (const Part& part : PartsOf(vcpu.core, vcpu.terms)) {
+    if (part.deadline != 0 && Load(part.core).line().size() >= SS_MAX_SPORADIC) return SS_FULL;
     if (!Fits(part)) return SS_OVERLOAD;
     if (std::cmp_greater_equal(Load(part.core).periodic_vcpus(), kCoreLimits.tasks)) return SS_FULL;
   }

@@ -23,8 +23,9 @@ using Question = VcpuSpec;
 // What the plans for one request on one snapshot have found out.
 struct Findings {
   std::map<Question, absl::StatusOr<Offer>> answers;
-  // Of the tests that take long: whether the last of these tasks fits beside the others.
-  std::map<std::vector<Part>, bool> tests;
+  // Of the tests that take long: whether the last of these tasks fits beside the others, and
+  // whether that is with the costs.
+  std::map<std::pair<std::vector<Part>, bool>, bool> tests;
   // Steps of a few nanoseconds each. Searches are bounded by these and not by the clock, so that
   // the same request always gets the same answer.
   uint64_t effort = 0;
@@ -33,6 +34,9 @@ struct Findings {
 class Draft {
  public:
   Draft(const Snapshot& node, Findings& findings) : node_(&node), findings_(&findings) {}
+
+  // For what was promised before, at whatever the costs were then.
+  void IgnoreCosts() { heeds_costs_ = false; }
 
   const Snapshot& node() const { return *node_; }
   const CoreLoad& Load(int core) const;
@@ -58,6 +62,7 @@ class Draft {
 
   const Snapshot* node_;
   Findings* findings_;
+  bool heeds_costs_ = true;
   std::map<int, CoreLoad> changed_;
   // The cores on which the engine still counts something that this draft has taken away.
   std::set<int> vacated_;

@@ -95,11 +95,11 @@ class RoomSearch {
     const Snapshot& node = draft_.node();
     const Tenant& tenant = *mover.tenant;
     for (const Core& core : cores_) {
-      const bool allowed =
-          core.number != tenant.spec.core && node.MayPlace(tenant.request, core.number) &&
-          node.MayPromise(core.number) &&
-          node.NumaNodeOf(core.number) == node.NumaNodeOf(tenant.spec.core) &&
-          draft_.Load(core.number).cycle_ticks() % tenant.spec.terms.period_ticks == 0;
+      const bool allowed = core.number != tenant.spec.core &&
+                           node.MayPlace(tenant.request, core.number) &&
+                           node.MayPromise(core.number) &&
+                           node.NumaNodeOf(core.number) == node.NumaNodeOf(tenant.spec.core) &&
+                           tenant.spec.terms.SuitsCycle(draft_.Load(core.number).cycle_ticks());
       mover.welcome.push_back(allowed ? Welcome::kAlone : Welcome::kNone);
     }
     for (const Mover& other : movers_) {

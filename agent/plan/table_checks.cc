@@ -30,7 +30,7 @@ std::optional<v1::Refusal> FindConflict(const Snapshot& node, const CoreTable& t
       const uint32_t id = vcpu.request().id();
       const uint32_t period = spec.terms.period_ticks;
       std::string why;
-      if (period != 0 && table.spec.cycle_slots * kTicksInSlot % period != 0) {
+      if (period != 0 && !spec.terms.SuitsCycle(uint64_t{table.spec.cycle_slots} * kTicksInSlot)) {
         why = absl::StrCat("has a period of ", static_cast<double>(period) / kTicksInSlot,
                            " slots, which does not divide the cycle of ", table.spec.cycle_slots,
                            "; repeat the table to a multiple of it, or release that VM");

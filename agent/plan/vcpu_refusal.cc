@@ -85,6 +85,7 @@ v1::Refusal WithoutCandidates(const Snapshot& node, const v1::VcpuRequest& vcpu,
 
 // On a core that has the share to spare.
 const char* WhatIsInTheWay(const Snapshot& node, const CoreLoad& load) {
+  if (!load.line().empty()) return "what the events of other vCPUs may take at once on ";
   if (load.table().slots != 0) return "the table of ";
   return node.engine.costs && load.split_vcpus() == 0
              ? "the measured cost of switches and wake-ups on "
@@ -107,7 +108,14 @@ v1::Refusal WithoutCapacity(const Snapshot& node, const v1::VcpuRequest& vcpu,
   v1::Refusal refusal = MakeRefusal(v1::Refusal::REASON_NO_CAPACITY, "");
   refusal.set_core(core);
   std::string why;
-  if (!terms.ok() || !least.ok() || least->SharePpm() > node.options.engine.cap_ppm) {
+  if (demand.by_events && !terms.ok()) {
+    refusal.set_reason(v1::Refusal::REASON_LATENCY_TOO_SHORT);
+    why = absl::StrCat("but ", terms.status().message());
+  } else if (demand.by_events && load->StaysUnderCap(PartsOf(core, *terms).front())) {
+    why = absl::StrCat("but with switches and wake-ups, ", where,
+                       " could not keep that and its other promises if all events came at once");
+  } else if (!demand.by_events &&
+             (!terms.ok() || !least.ok() || least->SharePpm() > node.options.engine.cap_ppm)) {
     refusal.set_reason(v1::Refusal::REASON_LATENCY_TOO_SHORT);
     why = absl::StrCat(
         "but the margin of ", FormatTimeSpan(timing.margin), " for interrupts and switching ",
@@ -172,6 +180,10 @@ v1::Refusal MakeRefusal(v1::Refusal::Reason reason, const std::string& message) 
 }
 
 std::string InWords(const Demand& demand) {
+  if (demand.by_events) {
+    return absl::StrCat(FormatTimeSpan(demand.budget), " within ", FormatTimeSpan(demand.latency),
+                        " for an event in every ", FormatTimeSpan(demand.period));
+  }
   return absl::StrCat(FormatUtilization(demand.utilization_ppm), " within ",
                       FormatTimeSpan(demand.latency));
 }

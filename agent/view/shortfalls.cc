@@ -103,6 +103,9 @@ std::string CauseAndFix(const Snapshot& node, const Shortfall& shortfall,
     case Shortfall::kStall:
       return "because the core's timer came late with nothing seen in its way; look for SMIs "
              "with `slotctl doctor --measure`";
+    case Shortfall::kExcess:
+      return "because its guest has more events than its period allows; `slotctl suggest --work` "
+             "counts them";
     default:
       return "for a reason that this engine cannot see; run `slotctl doctor`";
   }
@@ -126,7 +129,7 @@ v1::Shortfall::Cause ToApi(Shortfall::Cause cause) {
       v1::Shortfall::CAUSE_THREAD,    v1::Shortfall::CAUSE_INTERRUPTS,
       v1::Shortfall::CAUSE_FREQUENCY, v1::Shortfall::CAUSE_SWITCHES,
       v1::Shortfall::CAUSE_BLOCKED,   v1::Shortfall::CAUSE_STALL,
-      v1::Shortfall::CAUSE_UNKNOWN};
+      v1::Shortfall::CAUSE_EXCESS,    v1::Shortfall::CAUSE_UNKNOWN};
   return kInApi.at(cause);
 }
 

@@ -83,20 +83,28 @@ v1::Delivery DeliveryOf(const Snapshot& node, const HeldVcpu& held) {
   return delivery;
 }
 
-v1::Usage UsageOf(const Usage& counted, const EngineInfo& engine) {
+v1::Usage UsageOf(const HeldVcpu& held, const EngineInfo& engine) {
+  const Usage& counted = held.usage;
   v1::Usage usage;
   usage.set_used_us(absl::ToInt64Microseconds(counted.used));
   if (!engine.counts_slots) return usage;
   usage.set_wakeups(counted.waits.count);
   usage.set_exhaustions(counted.exhaustions);
   CopyHistogram(counted.waits, *usage.mutable_waits());
+  usage.set_interrupts(counted.interrupts);
+  if (held.spec.terms.deadline_ticks == 0) return usage;
+  v1::Usage::Responses& responses = *usage.mutable_responses();
+  responses.set_events(counted.responses.times.count);
+  responses.set_late(counted.responses.late);
+  responses.set_late_in_excess(counted.responses.late_in_excess);
+  CopyHistogram(counted.responses.times, *responses.mutable_times());
   return usage;
 }
 
 void SetCounters(const Snapshot& node, const HeldVcpu& held, v1::Vcpu& vcpu) {
   *vcpu.mutable_delivery() = DeliveryOf(node, held);
   if (node.engine.counts_time_used && held.thread != 0)
-    *vcpu.mutable_usage() = UsageOf(held.usage, node.engine);
+    *vcpu.mutable_usage() = UsageOf(held, node.engine);
 }
 
 std::string VcpuNumbers(const std::vector<int>& ids) {

@@ -13,6 +13,13 @@ groups:
           summary: vCPU {{ $labels.vcpu }} of {{ $labels.vm }} ran late or lost time
           description: Run `slotctl list` and `slotctl doctor` on {{ $labels.instance }}.
 
+      - alert: SlotshiftEventLate
+        expr: increase(slotshift_vcpu_late_events_total[10m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: vCPU {{ $labels.vcpu }} of {{ $labels.vm }} had an event after its deadline
+          description: Run `slotctl list` on {{ $labels.instance }}. The cause is {{ $labels.cause }}.
+
       # A counter's first value is no increase, so the gauge covers a VM that starts in trouble.
       - alert: SlotshiftShortfall
         expr: |

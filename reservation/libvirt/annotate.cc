@@ -103,7 +103,8 @@ v1::VcpuRequest StatedIn(const XmlElement& element) {
 }
 
 bool HasShare(const v1::VcpuRequest& vcpu) {
-  return (vcpu.utilization_ppm() | vcpu.latency_us() | vcpu.budget_us() | vcpu.period_us()) != 0;
+  return (vcpu.utilization_ppm() | vcpu.latency_us() | vcpu.budget_us() | vcpu.period_us() |
+          vcpu.deadline_us()) != 0;
 }
 
 // The attributes that are named, and those that cannot stand beside them.
@@ -124,7 +125,7 @@ absl::StatusOr<std::set<std::string>> Superseded(
     names.insert({"utilization", "latency"});
   }
   if (shareless || (named.utilization_ppm() | named.latency_us()) != 0) {
-    names.insert({"budget", "period"});
+    names.insert({"budget", "period", "deadline"});
   }
   if (shareless && !HasBudget(named)) names.insert("wakeup");
   return names;

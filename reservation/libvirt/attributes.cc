@@ -14,6 +14,9 @@ namespace slotshift {
 namespace {
 
 constexpr absl::Duration kLongestLatency = absl::Hours(1);
+// For a vCPU with a deadline. The longest holds for that too.
+constexpr absl::Duration kShortestEventPeriod = absl::Microseconds(125);
+constexpr absl::Duration kLongestEventPeriod = absl::Seconds(10);
 
 absl::StatusOr<v1::VcpuClass> ParseClass(absl::string_view text) {
   std::vector<std::string> names;
@@ -49,6 +52,33 @@ absl::StatusOr<v1::Wakeup> ParseWakeup(absl::string_view text) {
       absl::StrCat(Quoted(text), " is unknown; use immediate or slot"));
 }
 
+absl::Status CheckDeadline(const v1::VcpuRequest& vcpu) {
+  const absl::Duration period = absl::Microseconds(vcpu.period_us());
+  const absl::Duration deadline = absl::Microseconds(vcpu.deadline_us());
+  if (vcpu.budget_us() == 0 || vcpu.period_us() == 0) {
+    return absl::InvalidArgumentError(
+        "deadline needs a budget and a period, in place of utilization and latency; write such as "
+        "budget=\"200us\" period=\"800us\" deadline=\"1ms\"");
+  }
+  if (vcpu.budget_us() > vcpu.deadline_us()) {
+    return absl::InvalidArgumentError(
+        absl::StrCat("the budget of ", FormatTimeSpan(absl::Microseconds(vcpu.budget_us())),
+                     " is longer than its deadline of ", FormatTimeSpan(deadline), "; shorten it"));
+  }
+  if (period < kShortestEventPeriod || std::max(period, deadline) > kLongestEventPeriod) {
+    return absl::InvalidArgumentError(absl::StrCat(
+        "with a deadline, the period is at least ", FormatTimeSpan(kShortestEventPeriod),
+        ", and both are at most ", FormatTimeSpan(kLongestEventPeriod)));
+  }
+  const char* other = nullptr;
+  if (vcpu.extra()) other = "extra=\"true\"";
+  if (vcpu.reclaim() == v1::RECLAIM_HALT) other = "reclaim=\"halt\"";
+  if (vcpu.wakeup() == v1::WAKEUP_SLOT) other = "wakeup=\"slot\"";
+  if (other == nullptr) return absl::OkStatus();
+  return absl::InvalidArgumentError(absl::StrCat(
+      "a vCPU with a deadline runs when its events come, which rules ", other, " out; remove it"));
+}
+
 }  // namespace
 
 absl::Status SetAttribute(absl::string_view name, absl::string_view value, v1::VcpuRequest& vcpu) {
@@ -66,14 +96,15 @@ absl::Status SetAttribute(absl::string_view name, absl::string_view value, v1::V
   if (key == "latency") return set(ParseMicroseconds(value), &Vcpu::set_latency_us);
   if (key == "budget") return set(ParseMicroseconds(value), &Vcpu::set_budget_us);
   if (key == "period") return set(ParseMicroseconds(value), &Vcpu::set_period_us);
+  if (key == "deadline") return set(ParseMicroseconds(value), &Vcpu::set_deadline_us);
   if (key == "core") return set(ParseInteger(value, 0, kHighestCpu), &Vcpu::set_core);
   if (key == "extra") return set(ParseBool(value), &Vcpu::set_extra);
   if (key == "reclaim") return set(ParseReclaim(value), &Vcpu::set_reclaim);
   if (key == "wakeup") return set(ParseWakeup(value), &Vcpu::set_wakeup);
   return absl::InvalidArgumentError(
       absl::StrCat("the attribute ", Quoted(name), " is unknown; ",
-                   SuggestWord(name, {"class", "utilization", "latency", "budget", "period", "core",
-                                      "extra", "reclaim", "wakeup"})));
+                   SuggestWord(name, {"class", "utilization", "latency", "budget", "period",
+                                      "deadline", "core", "extra", "reclaim", "wakeup"})));
 }
 
 absl::Status CheckWakeup(const v1::VcpuRequest& vcpu) {
@@ -100,9 +131,11 @@ void ClearShare(v1::VcpuRequest& vcpu) {
   vcpu.clear_latency_us();
   vcpu.clear_budget_us();
   vcpu.clear_period_us();
+  vcpu.clear_deadline_us();
 }
 
 absl::Status RestateBudget(v1::VcpuRequest& vcpu, absl::Duration margin) {
+  if (vcpu.deadline_us() != 0) SS_RETURN_IF_ERROR(CheckDeadline(vcpu));
   if (vcpu.budget_us() == 0 && vcpu.period_us() == 0) return absl::OkStatus();
   if (vcpu.budget_us() == 0 || vcpu.period_us() == 0) {
     return absl::InvalidArgumentError(
@@ -115,7 +148,8 @@ absl::Status RestateBudget(v1::VcpuRequest& vcpu, absl::Duration margin) {
                                                    " is longer than its period of ",
                                                    FormatTimeSpan(asked.period), "; shorten it"));
   }
-  const absl::Duration wait = 2 * (asked.period - asked.budget) + margin;
+  const absl::Duration wait = asked.by_events ? absl::Microseconds(vcpu.deadline_us())
+                                              : 2 * (asked.period - asked.budget) + margin;
   vcpu.set_utilization_ppm(std::max<int64_t>(1, asked.budget * kWholeCorePpm / asked.period));
   vcpu.set_latency_us(
       absl::ToInt64Microseconds(std::clamp(wait, absl::Microseconds(1), kLongestLatency)));
@@ -164,6 +198,8 @@ std::string FormatAttributes(const v1::VcpuRequest& vcpu) {
   if (IsPeriodic(vcpu) && vcpu.period_us() != 0) {
     add("budget", FormatTimeSpan(DemandOf(vcpu).budget));
     add("period", FormatTimeSpan(DemandOf(vcpu).period));
+    if (vcpu.deadline_us() != 0)
+      add("deadline", FormatTimeSpan(absl::Microseconds(vcpu.deadline_us())));
   } else if (IsPeriodic(vcpu)) {
     add("utilization", FormatUtilization(vcpu.utilization_ppm()));
     add("latency", FormatTimeSpan(DemandOf(vcpu).latency));
@@ -207,7 +243,8 @@ Demand DemandOf(const v1::VcpuRequest& vcpu) {
   return {.utilization_ppm = vcpu.utilization_ppm(),
           .latency = absl::Microseconds(vcpu.latency_us()),
           .budget = absl::Microseconds(vcpu.budget_us()),
-          .period = absl::Microseconds(vcpu.period_us())};
+          .period = absl::Microseconds(vcpu.period_us()),
+          .by_events = vcpu.deadline_us() != 0};
 }
 
 }  // namespace slotshift

@@ -10,8 +10,8 @@
 
 namespace slotshift {
 
-// Sets class, utilization, latency, budget, period, core, extra, reclaim or wakeup. An error names
-// the attribute, the value and the fix.
+// Sets class, utilization, latency, budget, period, deadline, core, extra, reclaim or wakeup. An
+// error names the attribute, the value and the fix.
 absl::Status SetAttribute(absl::string_view name, absl::string_view value, v1::VcpuRequest& vcpu);
 
 // An error if the vCPU's class or its reclaim rules out the wakeup that it asks for.
@@ -20,9 +20,10 @@ absl::Status CheckWakeup(const v1::VcpuRequest& vcpu);
 // The same, and an error if a periodic vCPU lacks its utilization or latency. Otherwise fills in
 // the default class, restates a budget for the default margin, and clears what is not used.
 absl::Status CompleteRequest(v1::VcpuRequest& vcpu);
-// If it has a budget and a period, sets the utilization and latency that they amount to.
+// If it has a budget and a period, sets the utilization and latency that they amount to. A
+// deadline is its latency.
 absl::Status RestateBudget(v1::VcpuRequest& vcpu, absl::Duration margin);
-// Clears all four.
+// Clears all four, and the deadline.
 void ClearShare(v1::VcpuRequest& vcpu);
 
 // The attributes that say this, as in `utilization="20%" latency="10ms"`.

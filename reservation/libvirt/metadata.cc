@@ -12,14 +12,14 @@
 namespace slotshift {
 namespace {
 
-bool HasEither(const XmlElement& element, absl::string_view one, absl::string_view other) {
+bool HasAny(const XmlElement& element, std::initializer_list<absl::string_view> names) {
   return std::ranges::any_of(element.attributes, [&](const XmlAttribute& each) {
-    return Folded(each.name) == one || Folded(each.name) == other;
+    return std::ranges::count(names, Folded(each.name)) != 0;
   });
 }
 
 bool AsksForShare(const XmlElement& element) {
-  return HasEither(element, "utilization", "latency") || HasEither(element, "budget", "period");
+  return HasAny(element, {"utilization", "latency", "budget", "period", "deadline"});
 }
 
 // Ours, or a failed attempt at it. Another tool's namespace is left alone, whatever it holds.
@@ -52,8 +52,8 @@ absl::StatusOr<MetadataEntry> ReadEntry(const DomainXml& domain, const XmlElemen
   entry.element = &element;
   // A child that states its share in the other form inherits none of it.
   const bool inherits_budget = (entry.request.budget_us() | entry.request.period_us()) != 0;
-  if (inherits_budget ? HasEither(element, "utilization", "latency")
-                      : HasEither(element, "budget", "period")) {
+  if (inherits_budget ? HasAny(element, {"utilization", "latency"})
+                      : HasAny(element, {"budget", "period"})) {
     ClearShare(entry.request);
   }
   std::set<std::string> seen;

@@ -15,6 +15,8 @@ constexpr absl::Duration kLatencyWithoutSleep = absl::Milliseconds(2);
 constexpr absl::Duration kDeepestWake = absl::Microseconds(250);
 // A period that ends within a slot costs its core memory and timers, so it has to save this much.
 constexpr uint32_t kWorthAStepPpm = 10000;
+// The least that the module takes.
+constexpr absl::Duration kSmallestEventBudget = absl::Microseconds(20);
 // A thread's change of cores, and the periods in which two of those cost little.
 constexpr absl::Duration kShortestHandover = absl::Microseconds(200);
 constexpr absl::Duration kShortestSplitPeriod = absl::Milliseconds(3);
@@ -107,6 +109,23 @@ Terms TermsWithPeriod(const Demand& demand, uint32_t period, const CoreTiming& t
   return {std::min({in_slots, timing.whole_slots ? in_slots : finer, period}), period};
 }
 
+// One switch leads into a turn. Half of another is for a loss that is not worth a timer to repay.
+absl::StatusOr<Terms> TermsForEvents(const Demand& demand, const CoreTiming& timing) {
+  const uint32_t switching = 3 * SwitchTicks(timing) / 2;
+  const uint32_t work = timing.TicksFor(std::max(demand.budget, kSmallestEventBudget));
+  const uint32_t deadline =
+      timing.TicksWithin(std::max(demand.latency - timing.margin, absl::ZeroDuration()));
+  if (deadline >= work) {
+    return Terms{work + switching, timing.TicksWithin(demand.period), {}, deadline, switching};
+  }
+  return absl::FailedPreconditionError(absl::StrCat(
+      "a deadline of ", FormatTimeSpan(demand.latency), " has no room for the budget of ",
+      FormatTimeSpan(demand.budget), " and the margin of ", FormatTimeSpan(timing.margin),
+      "; ask for ",
+      FormatTimeSpan(absl::Ceil(timing.TimeOf(work), absl::Microseconds(1)) + timing.margin),
+      " or more"));
+}
+
 uint32_t CostPpm(const Demand& demand, const CoreTiming& timing) {
   return MapExactly(demand, timing).value_or(Terms::InSlots(1, 1)).SharePpm();
 }
@@ -158,6 +177,10 @@ absl::StatusOr<Budget> MapDemand(const Demand& demand, const CoreTiming& timing)
 }
 
 absl::StatusOr<Terms> MapExactly(const Demand& demand, const CoreTiming& timing) {
+  if (demand.by_events) {
+    SS_RETURN_IF_ERROR(ValidateTiming(timing));
+    return TermsForEvents(demand, timing);
+  }
   SS_ASSIGN_OR_RETURN(const Budget in_slots, MapDemand(demand, timing));
   if (const uint32_t period = KeptPeriodTicks(demand, timing); period != 0) {
     return TermsWithPeriod(demand, period, timing);
@@ -169,6 +192,7 @@ absl::StatusOr<Terms> MapExactly(const Demand& demand, const CoreTiming& timing)
 // fails.
 std::vector<Terms> TermsToSplit(const Demand& demand, const CoreTiming& timing) {
   std::vector<Terms> choices;
+  if (demand.by_events) return choices;
   const uint32_t kept = KeptPeriodTicks(demand, timing);
   const std::vector<uint32_t> periods = PeriodsOf(timing.cycle_slots);
   uint32_t longest = timing.TicksWithin(kLongestSplitPeriod);
@@ -205,7 +229,7 @@ std::optional<Terms> SplitAt(Terms terms, uint32_t first_budget_ticks, int secon
 }
 
 std::optional<std::string> RoundingAdvice(const Demand& demand, const CoreTiming& timing) {
-  if (!MapDemand(demand, timing).ok()) return std::nullopt;
+  if (demand.by_events || !MapDemand(demand, timing).ok()) return std::nullopt;
   const uint32_t cost_ppm = CostPpm(demand, timing);
   if (!IsCostly(cost_ppm, demand.utilization_ppm)) return std::nullopt;
   const std::string finding = absl::StrCat(

@@ -32,6 +32,8 @@ struct Demand {
   // Zero, unless it was asked for in this form. Its period is then kept if the cycle allows.
   absl::Duration budget = absl::ZeroDuration();
   absl::Duration period = absl::ZeroDuration();
+  // The latency is then the deadline of each event, and any period is kept.
+  bool by_events = false;
 };
 
 // Terms in whole slots.
@@ -50,6 +52,7 @@ absl::Status ValidateTiming(const CoreTiming& timing);
 absl::StatusOr<Budget> MapDemand(const Demand& demand, const CoreTiming& timing);
 // What a vCPU really gets: the same, unless finer terms take less of the core. Those have the cost
 // of a switch on top of U * T, and leave a part of a long latency for waking from deep sleep.
+// A deadline for events adds switching, and is FailedPrecondition if it has no room for that.
 absl::StatusOr<Terms> MapExactly(const Demand& demand, const CoreTiming& timing);
 
 // Budgets and periods with which the demand could be split over two cores, cheapest first. The

@@ -51,7 +51,10 @@ struct Terms {
     return {budget_slots * kTicksInSlot, period_slots * kTicksInSlot};
   }
 
-  bool InWholeSlots() const { return !split && (budget_ticks | period_ticks) % kTicksInSlot == 0; }
+  bool InWholeSlots() const {
+    return !split && deadline_ticks == 0 && (budget_ticks | period_ticks) % kTicksInSlot == 0;
+  }
+  bool SuitsCycle(uint64_t ticks) const { return deadline_ticks != 0 || ticks % period_ticks == 0; }
   // Budget over period, rounded up.
   uint32_t SharePpm() const;
   // What each part's budget has beyond a utilization.
@@ -63,6 +66,10 @@ struct Terms {
   uint32_t budget_ticks = 0;
   uint32_t period_ticks = 0;
   std::optional<Split> split = {};
+  // If it is served by its events: from each, less the margin. Its period is then their mean.
+  uint32_t deadline_ticks = 0;
+  // With that: the part of its budget that is there for switching, which the margin covers too.
+  uint32_t switching_ticks = 0;
 };
 
 // Rounded up, and 0 if the whole is.

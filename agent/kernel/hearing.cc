@@ -1,0 +1,74 @@
+#include "agent/kernel/hearing.h"
+
+#include <algorithm>
+#include <limits>
+
+#include "absl/cleanup/cleanup.h"
+#include "absl/time/clock.h"
+#include "agent/kernel/stand_in.h"
+#include "reservation/errors/status_macros.h"
+
+namespace slotshift::agent {
+namespace {
+
+constexpr VcpuId kHearingId = std::numeric_limits<int64_t>::max();
+// Far below the guest's tick, so it is held when that comes.
+constexpr absl::Duration kTurn = absl::Milliseconds(1);
+// No turn comes by itself within this time, so a second one shows that the tick was heard.
+constexpr absl::Duration kEventPeriod = absl::Milliseconds(400);
+// A busy host may hold the agent up for that long.
+constexpr int kHearings = 3;
+
+absl::StatusOr<Usage> UsageOfStandIn(Engine& engine) {
+  SS_ASSIGN_OR_RETURN(const std::vector<HeldVcpu> held, engine.Vcpus());
+  const auto found = std::ranges::find(held, kHearingId, [](auto& one) { return one.spec.id; });
+  return found == held.end() ? Usage() : found->usage;
+}
+
+absl::StatusOr<bool> IsHeard(Engine& engine, const VcpuSpec& spec) {
+  StandIn guest(StandIn::Ticking{});
+  const absl::Cleanup leave = [&] {
+    guest.Pause();
+    engine.RemoveVcpu(spec.id).IgnoreError();
+  };
+  SS_ASSIGN_OR_RETURN(const Offer offer, engine.AddVcpu(spec, Mode::kCommit));
+  if (offer.verdict != SS_OK) return false;
+  SS_RETURN_IF_ERROR(engine.Bind(spec.id, guest.thread_id()));
+  const absl::Duration start =
+      std::max(engine.Info().grid.StartOf(offer.start_slot), ReadClock(CLOCK_MONOTONIC));
+  absl::SleepFor(start - ReadClock(CLOCK_MONOTONIC));
+  guest.Go();
+  for (;;) {
+    absl::SleepFor(StandIn::kTick);
+    SS_ASSIGN_OR_RETURN(const Usage usage, UsageOfStandIn(engine));
+    if (ReadClock(CLOCK_MONOTONIC) >= start + kEventPeriod) return false;
+    // It interrupts itself at each tick, which is an event within its turn.
+    if (usage.exhaustions > 1 && usage.responses.times.count > usage.exhaustions) return true;
+  }
+}
+
+}  // namespace
+
+absl::StatusOr<bool> HearsGuests(Engine& engine, const EngineOptions& options, int core) {
+  const CoreTiming timing = {.slot = options.slot};
+  const uint32_t period = timing.TicksWithin(kEventPeriod);
+  const VcpuSpec spec = {.id = kHearingId,
+                         .label = "rehearsal",
+                         .core = core,
+                         .terms = {timing.TicksFor(kTurn), period, std::nullopt, period}};
+  for (int hearing = 0; hearing < kHearings; ++hearing) {
+    SS_ASSIGN_OR_RETURN(const bool heard, IsHeard(engine, spec));
+    if (heard) return true;
+  }
+  return false;
+}
+
+absl::Status RefuseForDeafness() {
+  return absl::UnimplementedError(
+      "a deadline needs the module to hear a held guest's interrupts, and it did not when the "
+      "agent tried. Load KVM with `kvm_intel.preemption_timer=0 kvm_intel.enable_apicv=0`, or "
+      "`kvm_amd.avic=0`, and start the agent with a core that is empty; `slotctl doctor` has the "
+      "steps");
+}
+
+}  // namespace slotshift::agent
