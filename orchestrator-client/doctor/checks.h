@@ -41,6 +41,7 @@ Finding CheckClockSource(const HostFiles& host, const Intent& intent);
 Finding CheckTimerMigration(const HostFiles& host, const Intent& intent);
 Finding CheckSplitLock(const HostFiles& host, const Intent& intent);
 Finding CheckAvic(const HostFiles& host, const Intent& intent);
+Finding CheckIntelInterrupts(const HostFiles& host, const Intent& intent);
 Finding CheckKsm(const HostFiles& host, const Intent& intent);
 
 // guest_checks.cc

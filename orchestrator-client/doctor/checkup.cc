@@ -42,6 +42,7 @@ constexpr std::array kChecks = {
     Check{"timer_migration", CheckTimerMigration, "guests' timers stay on their own cores"},
     Check{"split_lock", CheckSplitLock, "a split lock makes a vCPU sleep"},
     Check{"avic", CheckAvic, "AVIC is off"},
+    Check{"kvm_intel", CheckIntelInterrupts, "the module hears guests' interrupts"},
     Check{"ksm", CheckKsm, "guests' memory is merged"},
 };
 

@@ -65,11 +65,26 @@ Finding CheckAvic(const HostFiles& host, const Intent& /*intent*/) {
   const std::string avic = host.Text("/sys/module/kvm_amd/parameters/avic");
   if (avic == "N" || avic == "0") return {Verdict::kOk, "AVIC is off"};
   return {Verdict::kWarning,
-          "AVIC is on, so each switch to a vCPU takes a lock that can sleep on PREEMPT_RT",
+          "AVIC is on, so each switch to a vCPU takes a lock that can sleep on PREEMPT_RT, "
+          "and reservations with a deadline are refused",
           BootValue(host, "kvm_amd.avic")
               ? BootWith(host, {"kvm_amd.avic=0"})
               : "put 'options kvm_amd avic=0' in /etc/modprobe.d/kvm.conf, in place of any other "
                 "avic= in that folder, and reboot"};
+}
+
+Finding CheckIntelInterrupts(const HostFiles& host, const Intent& /*intent*/) {
+  if (!Lists(host, "/sys/module", "kvm_intel")) return {Verdict::kOk, "kvm_intel is not loaded"};
+  std::vector<std::string> wanted;
+  for (const std::string name : {"preemption_timer", "enable_apicv"}) {
+    const std::string value = host.Text("/sys/module/kvm_intel/parameters/" + name);
+    if (value != "N" && value != "0") wanted.push_back("kvm_intel." + name + "=0");
+  }
+  if (wanted.empty()) return {Verdict::kOk, "KVM delivers guests' timers and interrupts itself"};
+  return {Verdict::kWarning,
+          "the processor delivers guests' timers or interrupts unseen, so reservations with a "
+          "deadline are refused",
+          BootWith(host, wanted)};
 }
 
 Finding CheckKsm(const HostFiles& host, const Intent& /*intent*/) {

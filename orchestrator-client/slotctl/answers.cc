@@ -109,12 +109,18 @@ std::string ClassText(const v1::VcpuRequest& vcpu) {
 
 std::string AskedText(const v1::VcpuRequest& vcpu) {
   if (!IsPeriodic(vcpu)) return "";
+  if (const Demand demand = DemandOf(vcpu); demand.by_events) {
+    return absl::StrCat(FormatTimeSpan(demand.budget), " within ", FormatTimeSpan(demand.latency));
+  }
   return absl::StrCat(FormatUtilization(vcpu.utilization_ppm()), ", ",
                       FormatTimeSpan(DemandOf(vcpu).latency));
 }
 
 // An older agent tells only the slots.
 std::string TermsText(const v1::Vcpu& vcpu) {
+  if (vcpu.request().deadline_us() != 0) {
+    return "an event in " + FormatTimeSpan(DemandOf(vcpu.request()).period);
+  }
   const bool in_slots =
       vcpu.budget_ns() * vcpu.period_slots() == vcpu.period_ns() * vcpu.budget_slots();
   if (in_slots) return absl::StrCat(vcpu.budget_slots(), " in ", vcpu.period_slots());
@@ -127,8 +133,8 @@ absl::StatusOr<v1::Vcpu> MapVcpu(const v1::VcpuRequest& request, const CoreTimin
   *vcpu.mutable_request() = request;
   if (!IsPeriodic(request)) return vcpu;
   SS_RETURN_IF_ERROR(RestateBudget(*vcpu.mutable_request(), timing.margin));
-  SS_ASSIGN_OR_RETURN(const Budget in_slots, MapDemand(DemandOf(vcpu.request()), timing));
   SS_ASSIGN_OR_RETURN(const Terms terms, MapExactly(DemandOf(vcpu.request()), timing));
+  SS_ASSIGN_OR_RETURN(const Budget in_slots, MapDemand(DemandOf(vcpu.request()), timing));
   vcpu.set_budget_slots(in_slots.budget_slots);
   vcpu.set_period_slots(in_slots.period_slots);
   vcpu.set_budget_ns(absl::ToInt64Nanoseconds(timing.TimeOf(terms.budget_ticks)));

@@ -48,7 +48,8 @@ std::vector<Option> ShareOptions() {
   return {{"--utilization", "U", "Each vCPU's share of a core, such as 20% or 0.2"},
           {"--latency", "L", "Each vCPU's longest wait, such as 10ms"},
           {"--budget", "DURATION", "In place of those two: its time in each period, such as 2ms"},
-          {"--period", "DURATION", "The period of that budget, such as 10ms"}};
+          {"--period", "DURATION", "The period of that budget, such as 10ms"},
+          {"--deadline", "DURATION", "With those two: each event has its budget within this time"}};
 }
 
 std::vector<Option> AttributeOptions() {
@@ -78,7 +79,7 @@ absl::StatusOr<v1::VcpuRequest> VcpuFrom(const Invocation& call) {
   SS_ASSIGN_OR_RETURN(const auto attributes, AttributesFrom(call));
   v1::VcpuRequest vcpu;
   for (const auto& [name, value] : attributes) SS_RETURN_IF_ERROR(SetAttribute(name, value, vcpu));
-  const bool as_budget = call.Has("--budget") || call.Has("--period");
+  const bool as_budget = call.Has("--budget") || call.Has("--period") || call.Has("--deadline");
   for (const char* option :
        {as_budget ? "--budget" : "--utilization", as_budget ? "--period" : "--latency"}) {
     if (call.Has(option) == IsPeriodic(vcpu)) continue;

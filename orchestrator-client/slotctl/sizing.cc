@@ -42,6 +42,12 @@ void MeasuredUse::Add(const v1::Vcpu& reading) {
   exhaustions_ += reading.usage().exhaustions() - before.usage().exhaustions();
   shortfalls_ += reading.delivery().shortfalls() - before.delivery().shortfalls();
 
+  // A guest that wakes with no interrupt has an event too.
+  const uint64_t interrupts = reading.usage().interrupts() -
+                              std::min(reading.usage().interrupts(), before.usage().interrupts());
+  const uint64_t events =
+      std::max(interrupts, reading.usage().wakeups() - before.usage().wakeups());
+  if (events != 0) between_events_ = std::min(between_events_, time / events);
   const uint32_t share_ppm = ShareOf(used, time);
   peak_ppm_ = std::max(peak_ppm_, share_ppm);
   if (Reaches(peak_ppm_, kWholeCorePpm)) {
@@ -65,6 +71,22 @@ absl::StatusOr<v1::Vcpu> SizeForLatency(uint64_t need_ppm, absl::Duration latenc
   request.set_vcpu_class(v1::VCPU_CLASS_PERIODIC);
   request.set_utilization_ppm(std::clamp<uint64_t>(percent, 1, 100) * kPercentPpm);
   request.set_latency_us(absl::ToInt64Microseconds(latency));
+  return MapVcpu(request, timing);
+}
+
+absl::StatusOr<v1::Vcpu> SizeForEvents(absl::Duration need, absl::Duration between_events,
+                                       absl::Duration deadline, const CoreTiming& timing) {
+  const auto last_digit = [](absl::Duration time) {
+    absl::Duration step = absl::Microseconds(1);
+    while (100 * step <= time) step *= 10;
+    return step;
+  };
+  v1::VcpuRequest request;
+  request.set_vcpu_class(v1::VCPU_CLASS_PERIODIC);
+  request.set_budget_us(absl::ToInt64Microseconds(absl::Ceil(need, last_digit(need))));
+  request.set_period_us(
+      absl::ToInt64Microseconds(absl::Floor(between_events, last_digit(between_events))));
+  request.set_deadline_us(absl::ToInt64Microseconds(deadline));
   return MapVcpu(request, timing);
 }
 

@@ -32,6 +32,8 @@ class MeasuredUse {
   uint64_t wakeups() const { return wakeups_; }
   uint64_t exhaustions() const { return exhaustions_; }
   uint64_t shortfalls() const { return shortfalls_; }
+  // The mean time between its interrupts in the interval that had most, or infinite.
+  absl::Duration between_events() const { return between_events_; }
   Cap cap() const { return cap_; }
 
  private:
@@ -43,6 +45,7 @@ class MeasuredUse {
   uint64_t wakeups_ = 0;
   uint64_t exhaustions_ = 0;
   uint64_t shortfalls_ = 0;
+  absl::Duration between_events_ = absl::InfiniteDuration();
   Cap cap_ = Cap::kNothing;
 };
 
@@ -52,6 +55,10 @@ bool UsesSpareTime(const v1::VcpuRequest& vcpu);
 // A periodic vCPU with this latency that gets `need_ppm`, in whole percent and at most a core.
 absl::StatusOr<v1::Vcpu> SizeForLatency(uint64_t need_ppm, absl::Duration latency,
                                         const CoreTiming& timing);
+
+// One whose events, which come this often, each get `need` within the deadline. In round figures.
+absl::StatusOr<v1::Vcpu> SizeForEvents(absl::Duration need, absl::Duration between_events,
+                                       absl::Duration deadline, const CoreTiming& timing);
 
 // The cheapest one that gets `need_ppm` of any stretch as long as the deadline, even if that begins
 // with its longest wait. Nothing if no latency leaves enough of it.

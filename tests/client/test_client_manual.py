@@ -29,7 +29,7 @@ def test_the_commands_run(page, heading, tmp_path):
 
 
 @pytest.mark.parametrize("page, shares_ppm", [
-    ("../README.md", [200_000, 200_000]), ("metadata.md", [200_000, 500_000])])
+    ("../README.md", [250_000, 250_000]), ("metadata.md", [200_000, 500_000])])
 def test_the_metadata_shown_reserves(page, shares_ppm):
     (metadata,) = manual.sections(page, "xml").values()
     checked = slotctl_json("check", "-",

@@ -13,12 +13,13 @@ from support.stand_in import stand_in
 PERIODIC = dict(vcpu_class="VCPU_CLASS_PERIODIC", utilization_ppm=500_000, latency_us=4000)
 
 
-def readings(percents, request=PERIODIC, wakeups=20, exhaustions=0, **fields):
+def readings(percents, request=PERIODIC, wakeups=20, exhaustions=0, interrupts=20, **fields):
     """A vCPU that had run for long before, and uses so much of each interval."""
     for step, used in enumerate(itertools.accumulate(percents, initial=9000)):
         usage = dict(used_us=round(used * 1000))
         if wakeups is not None:
-            usage.update(wakeups=77 + step * wakeups, exhaustions=5 + step * exhaustions)
+            usage.update(wakeups=77 + step * wakeups, interrupts=99 + step * interrupts,
+                         exhaustions=5 + step * exhaustions)
         yield dict(request=request, core=2, reserved_ppm=500_000, thread_id=7, usage=usage,
                    delivery=dict(elapsed_slots=10_000 + step * 100)) | fields
 
@@ -76,6 +77,15 @@ def test_what_distorts_the_measurement_is_named(suggest, vcpu, policy, capped_by
     answer = suggest(vcpu, policy=policy)
     assert answer["vcpus"][0]["capped_by"] == capped_by
     assert warning in " ".join(answer["warnings"])
+
+
+def test_a_control_loop_gets_a_period_for_all_of_its_guests_interrupts(suggest):
+    arguments = "--work", "100us", "--deadline", "1ms"
+    (vcpu,) = suggest(readings([50, 50], interrupts=125), *arguments)["vcpus"]
+    assert (vcpu["period_us"], vcpu["deadline_us"]) == (800, 1000)
+    assert 125 < vcpu["budget_us"] <= 200
+    printed = suggest(readings([50, 50], interrupts=125), *arguments, command=slotctl).stdout
+    assert f'budget="{vcpu["budget_us"]}us" period="800us" deadline="1ms"' in printed
 
 
 def test_a_capped_figure_is_shown_as_a_floor(suggest):

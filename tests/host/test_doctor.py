@@ -95,7 +95,7 @@ def test_a_good_host_passes_every_check(tmp_path):
         "preempt_rt", "module", "kvm", "agent", "hook", "cores", "isolcpus", "irqaffinity",
         "nohz_full", "smt", "cpusets", "rt_throttling", "fair_server", "rt_group_sched", "cpufreq",
         "idle_states", "halt_polling", "irqbalance", "clocksource", "timer_migration", "split_lock",
-        "avic", "ksm"}
+        "avic", "kvm_intel", "ksm"}
 
 
 @pytest.mark.parametrize("check, verdict, fix, changes", [
@@ -166,6 +166,9 @@ def test_a_good_host_passes_every_check(tmp_path):
     ("timer_migration", "advice", "timer_migration=0", {"proc/sys/kernel/timer_migration": "1"}),
     ("split_lock", "warning", "split_lock_mitigate=0", {SPLIT_LOCK: "1"}),
     ("split_lock", "warning", "add split_lock_detect=off", {SPLIT_LOCK: None}),
+    ("kvm_intel", "warning", "kvm_intel.enable_apicv=0",
+     {"sys/module/kvm_intel/parameters/preemption_timer": "N",
+      "sys/module/kvm_intel/parameters/enable_apicv": "Y"}),
     ("avic", "warning", "options kvm_amd avic=0", {AVIC: "Y"}),
     ("avic", "warning", "with kvm_amd.avic=0", {AVIC: "1", "proc/cmdline": "kvm_amd.avic=1"}),
     ("ksm", "warning", "echo 2 >", {f"{KSM}/run": "1"}),

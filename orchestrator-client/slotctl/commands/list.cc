@@ -49,11 +49,21 @@ void PrintShortfalls(const v1::ListResponse& held) {
   table.Print();
 }
 
+using Histograms = std::vector<std::pair<std::string, Distribution>>;
+
+void PrintTimes(const TextTable& table, const Histograms& histograms, bool drawn) {
+  if (histograms.empty()) return;
+  Say("");
+  table.Print();
+  if (!drawn) return;
+  for (const auto& [title, times] : histograms) times.Draw(title);
+}
+
 // Prints nothing if the engine counts none.
 void PrintWakeups(const v1::ListResponse& held, bool with_histograms) {
   TextTable table(
       {"VM", ">VCPU", ">WAKE-UPS", ">MEAN WAIT", ">MEDIAN", ">99%", ">WORST", ">BUDGET RAN OUT"});
-  std::vector<std::pair<std::string, Distribution>> histograms;
+  Histograms histograms;
   for (const v1::Vm& vm : held.vms()) {
     for (const v1::Vcpu& vcpu : vm.vcpus()) {
       const v1::Usage& usage = vcpu.usage();
@@ -67,11 +77,29 @@ void PrintWakeups(const v1::ListResponse& held, bool with_histograms) {
       histograms.emplace_back(absl::StrCat("waits of ", vm.name(), " vCPU ", id), waits);
     }
   }
-  if (histograms.empty()) return;
-  Say("");
-  table.Print();
-  if (!with_histograms) return;
-  for (const auto& [title, waits] : histograms) waits.Draw(title);
+  PrintTimes(table, histograms, with_histograms);
+}
+
+// Prints nothing if no running vCPU has a deadline.
+void PrintResponses(const v1::ListResponse& held, bool with_histograms) {
+  TextTable table(
+      {"VM", ">VCPU", ">EVENTS", ">MEAN", ">99%", ">WORST", ">DEADLINE", ">LATE", ">IN EXCESS"});
+  Histograms histograms;
+  for (const v1::Vm& vm : held.vms()) {
+    for (const v1::Vcpu& vcpu : vm.vcpus()) {
+      if (!vcpu.usage().has_responses()) continue;
+      const v1::Usage::Responses& responses = vcpu.usage().responses();
+      Distribution times;
+      times.Add(responses.times());
+      const uint32_t id = vcpu.request().id();
+      table.Add({vm.name(), absl::StrCat(id), absl::StrCat(responses.events()), times.Mean(),
+                 times.Percentile(99), times.Longest(),
+                 FormatTimeSpan(absl::Microseconds(vcpu.request().deadline_us())),
+                 absl::StrCat(responses.late()), absl::StrCat(responses.late_in_excess())});
+      histograms.emplace_back(absl::StrCat("events of ", vm.name(), " vCPU ", id), times);
+    }
+  }
+  PrintTimes(table, histograms, with_histograms);
 }
 
 void PrintJobs(const v1::ListResponse& held) {
@@ -98,6 +126,7 @@ absl::Status RunList(const Invocation& call) {
     PrintVms({held.vms().begin(), held.vms().end()});
     PrintShortfalls(held);
     PrintWakeups(held, call.Has("--histograms"));
+    PrintResponses(held, call.Has("--histograms"));
     if (!held.jobs().empty()) PrintJobs(held);
   }
   return absl::OkStatus();
@@ -108,7 +137,7 @@ Command DescribeList() {
           .summary = "List VMs and pending jobs, with promised beside delivered",
           .examples = "  slotctl list\n  slotctl list plc --histograms\n  slotctl list --json\n",
           .options = {{"NAME", "", "Only this VM"},
-                      {"--histograms", "", "Draw how long each vCPU's wake-ups waited"}},
+                      {"--histograms", "", "Draw how long each vCPU's wake-ups and events took"}},
           .run = RunList};
 }
 

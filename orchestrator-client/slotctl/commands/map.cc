@@ -35,8 +35,14 @@ absl::Status RunMap(const Invocation& call) {
     SetTerms(vcpu, json)
         .Set("utilization_ppm", demand.utilization_ppm)
         .Set("latency_us", vcpu.request().latency_us())
+        .Set("deadline_us", vcpu.request().deadline_us())
         .Set("assumed", Json::ArrayOf(node.assumed))
         .Print();
+  } else if (demand.by_events) {
+    Say(absl::StrCat("Each event has ", FormatTimeSpan(demand.budget), " within ",
+                     FormatTimeSpan(demand.latency), ". With its switches, one in every ",
+                     FormatTimeSpan(demand.period), " takes ", RoughShare(vcpu.reserved_ppm()),
+                     " of a core."));
   } else {
     if (asked.period_us() != 0) {
       Say(absl::StrCat("That amounts to a utilization of ",
@@ -57,7 +63,8 @@ Command DescribeMap() {
           .examples =
               "  slotctl map --utilization 20% --latency 10ms\n"
               "  slotctl map --utilization 10% --latency 1ms\n"
-              "  slotctl map --budget 2ms --period 10ms\n",
+              "  slotctl map --budget 2ms --period 10ms\n"
+              "  slotctl map --budget 200us --period 800us --deadline 1ms\n",
           .options = Joined({ShareOptions(), TimingOptions()}),
           .run = RunMap};
 }

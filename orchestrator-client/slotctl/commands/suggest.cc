@@ -1,4 +1,4 @@
-// slotctl suggest: a utilization and a latency from what a running guest uses.
+// slotctl suggest: a reservation from what a running guest uses.
 #include <algorithm>
 #include <map>
 #include <string>
@@ -29,6 +29,7 @@ struct SizingOptions {
   // Zero if not given.
   absl::Duration latency;
   absl::Duration deadline;
+  absl::Duration work;
 };
 
 struct Suggestion {
@@ -58,6 +59,11 @@ absl::StatusOr<SizingOptions> SizingOptionsFrom(const Invocation& call) {
   const DurationRange waits = {absl::Microseconds(1), absl::Hours(1)};
   SS_ASSIGN_OR_RETURN(options.latency, DurationWithin(call, "--latency", {}, waits));
   SS_ASSIGN_OR_RETURN(options.deadline, DurationWithin(call, "--deadline", {}, waits));
+  SS_ASSIGN_OR_RETURN(options.work,
+                      DurationWithin(call, "--work", {}, {waits.least, absl::Seconds(10)}));
+  if (call.Has("--work") && !call.Has("--deadline")) {
+    return absl::InvalidArgumentError("--work needs --deadline, the time in which it must be done");
+  }
   if (call.Has("--headroom")) {
     const absl::StatusOr<uint32_t> headroom = ParseUtilization(call.Text("--headroom"));
     SS_RETURN_IF_ERROR(WithContext("--headroom", headroom.status()));
@@ -105,10 +111,27 @@ v1::CoreStatus CoreOf(const v1::GetStatusResponse& node, const v1::Vcpu& vcpu) {
   return {};
 }
 
+// Around its work, a guest switches from an interrupt to its task and back, as the host does.
+absl::StatusOr<v1::Vcpu> SizeForWork(const MeasuredUse& use, const SizingOptions& options,
+                                     const v1::EngineInfo& engine, const CoreTiming& timing) {
+  const std::string vcpu = absl::StrCat("vCPU ", use.vcpu().request().id());
+  if (!use.vcpu().usage().has_interrupts()) {
+    return absl::FailedPreconditionError(
+        absl::StrCat("the ", engine.name(), " engine counts no interrupts; kernel does"));
+  }
+  const absl::Duration need = options.work + 2 * timing.switch_time;
+  const absl::StatusOr<v1::Vcpu> sized =
+      SizeForEvents(need + need * options.headroom_ppm / kWholeCorePpm,
+                    std::min(use.between_events(), options.interval), options.deadline, timing);
+  if (sized.ok()) return sized;
+  return absl::FailedPreconditionError(absl::StrCat(vcpu, ": ", sized.status().message()));
+}
+
 absl::StatusOr<v1::Vcpu> Size(const MeasuredUse& use, const SizingOptions& options,
                               const v1::GetStatusResponse& node) {
   CoreTiming timing = TimingOf(node.engine());
   timing.cycle_slots = CoreOf(node, use.vcpu()).capacity().cycle_slots();
+  if (options.work != absl::ZeroDuration()) return SizeForWork(use, options, node.engine(), timing);
   const uint64_t peak_ppm = use.peak_ppm();
   const uint64_t need_ppm = peak_ppm + peak_ppm * options.headroom_ppm / kWholeCorePpm;
   const v1::VcpuRequest& asked = use.vcpu().request();
@@ -129,7 +152,15 @@ absl::StatusOr<v1::Vcpu> Size(const MeasuredUse& use, const SizingOptions& optio
 std::vector<std::string> Doubts(const Suggestion& suggestion, const v1::GetStatusResponse& node) {
   const MeasuredUse& use = suggestion.use;
   std::vector<std::string> doubts;
-  if (use.cap() == MeasuredUse::Cap::kCore) {
+  if (suggestion.sized.request().deadline_us() != 0) {
+    const v1::VcpuRequest& present = use.vcpu().request();
+    if (present.deadline_us() != 0 ? use.shortfalls() > 0
+                                   : use.exhaustions() > 0 && !UsesSpareTime(present)) {
+      doubts.emplace_back(
+          "was held when interrupts came, so it may have more; give it extra=\"true\" or a shorter "
+          "period, and measure again");
+    }
+  } else if (use.cap() == MeasuredUse::Cap::kCore) {
     doubts.emplace_back(
         "hardly halted, so its need is unknown; if the guest polls when idle, measure inside it");
   } else if (use.cap() == MeasuredUse::Cap::kBudget) {
@@ -143,7 +174,8 @@ std::vector<std::string> Doubts(const Suggestion& suggestion, const v1::GetStatu
   }
   if (use.shortfalls() > 0) doubts.emplace_back("got less than it was promised; see slotctl list");
   const v1::Policy policy = CoreOf(node, use.vcpu()).effective_policy();
-  if (policy == v1::POLICY_DVFS || policy == v1::POLICY_COMBINED) {
+  if ((policy == v1::POLICY_DVFS || policy == v1::POLICY_COMBINED) &&
+      suggestion.sized.request().deadline_us() == 0) {
     doubts.emplace_back("may have run slowly, which overstates its need; measure under policy bss");
   }
   if (suggestion.sized.reserved_ppm() > node.engine().cap_ppm()) {
@@ -172,7 +204,26 @@ Json SuggestionJson(const Suggestion& suggestion) {
   }
   json.Set("utilization_ppm", sized.request().utilization_ppm())
       .Set("latency_us", sized.request().latency_us());
+  if (sized.request().deadline_us() != 0) {
+    json.Set("budget_us", sized.request().budget_us())
+        .Set("period_us", sized.request().period_us())
+        .Set("deadline_us", sized.request().deadline_us());
+  }
   return SetTerms(sized, json);
+}
+
+void PrintAttributes(const std::vector<Suggestion>& suggestions, const SizingOptions& options) {
+  TextTable table({">VCPU", ">AN INTERRUPT EVERY", ">WOULD TAKE", "ATTRIBUTES"});
+  for (const auto& [use, sized] : suggestions) {
+    table.Add({absl::StrCat(use.vcpu().request().id()),
+               use.between_events() > options.interval ? "" : RoughTime(use.between_events()),
+               RoughShare(sized.reserved_ppm()), FormatAttributes(sized.request())});
+  }
+  table.Print();
+  Say("");
+  Say(absl::StrCat("The period covers the busiest ", FormatTimeSpan(options.interval),
+                   ". The budget has the work, the guest's own switches, and ",
+                   FormatUtilization(options.headroom_ppm), " more."));
 }
 
 void PrintSuggestions(const std::vector<Suggestion>& suggestions, const SizingOptions& options) {
@@ -236,6 +287,8 @@ absl::Status RunSuggest(const Invocation& call) {
         .Set("vcpus", vcpus)
         .Set("warnings", Json::ArrayOf(warnings))
         .Print();
+  } else if (options.work != absl::ZeroDuration()) {
+    PrintAttributes(suggestions, options);
   } else {
     PrintSuggestions(suggestions, options);
   }
@@ -246,11 +299,14 @@ absl::Status RunSuggest(const Invocation& call) {
 Command DescribeSuggest() {
   return {
       .name = "suggest",
-      .summary = "Measure a running VM, and suggest its utilization and latency",
-      .examples = "  slotctl suggest plc\n  slotctl suggest plc --deadline 20ms --duration 5min\n",
+      .summary = "Measure a running VM, and suggest its reservation",
+      .examples =
+          "  slotctl suggest plc --work 100us --deadline 1ms\n"
+          "  slotctl suggest plc\n  slotctl suggest plc --deadline 20ms --duration 5min\n",
       .options = {{"NAME", "", "A running VM with a reservation, under its heaviest load", true},
                   {"--deadline", "DURATION", "The time in which the guest must finish its work"},
-                  {"--latency", "L", "In place of that: the latency (default: its own, or 10ms)"},
+                  {"--work", "DURATION", "With that: what each cycle of its control loop takes"},
+                  {"--latency", "L", "In place of both: the latency (default: its own, or 10ms)"},
                   {"--duration", "DURATION", "How long to measure (default 30s)"},
                   {"--interval", "DURATION", "The time between readings (default 250ms)"},
                   {"--headroom", "SHARE", "What to add to the peak use (default 25%)"}},

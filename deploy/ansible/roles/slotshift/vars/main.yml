@@ -11,6 +11,8 @@ slotshift_boot_words:
   - nohz_full={{ slotshift_cpus.managed }}
   - irqaffinity={{ slotshift_cpus.others }}
   - intel_pstate=passive
+  - kvm_intel.preemption_timer=0
+  - kvm_intel.enable_apicv=0
   - amd_pstate={{ 'disable' if slotshift_amd_without_cppc | bool else 'passive' }}
   - cpufreq.default_governor=performance
   - kvm.halt_poll_ns=0
