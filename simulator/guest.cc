@@ -28,9 +28,10 @@ bool Guest::Wake() {
   const uint64_t now = NextWakeup();
   if (now == SS_NEVER) return false;
   const bool was_halted = !is_runnable();
+  ++next_wakeup_;
+  if (waking_->busy) return false;
   if (was_halted) usage_.bursts.push_back({.woke = now});
   work_ = std::min(kMostWork, work_ + grid_.NearestTicks(waking_->run_for) * full_mhz_);
-  ++next_wakeup_;
   return was_halted;
 }
 
@@ -41,7 +42,7 @@ bool Guest::Run(const Stretch& stretch) {
   usage_.switching += switching;
   untold_switching_ += switching;
   usage_.used += stretch.ticks();
-  if (waking_ == nullptr) return false;
+  if (waking_ == nullptr || waking_->busy) return false;
 
   Burst& burst = usage_.bursts.back();
   burst.started = std::min(burst.started, stretch.start);

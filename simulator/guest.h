@@ -21,7 +21,7 @@ class Guest {
 
   // Whether the scheduler is told when it halts and wakes.
   bool is_watched() const { return waking_ != nullptr && waking_->immediate; }
-  bool is_runnable() const { return waking_ == nullptr || work_ > 0; }
+  bool is_runnable() const { return waking_ == nullptr || waking_->busy || work_ > 0; }
   // SS_NEVER after the last.
   uint64_t NextWakeup() const;
   // When it would halt if it ran from `now` on, or SS_NEVER.

@@ -50,7 +50,7 @@ Json ArrivalJson(const Arrival& arrival) {
           {"deadline", arrival.deadline}, {"wcet", arrival.wcet}, {"core", OrNull(arrival.home)}};
 }
 
-Json PromiseJson(const Promise& promise) {
+Json PromiseJson(const Promise& promise, Grid grid) {
   Json json = {{"name", promise.name},
                {"core", promise.core},
                {"terms", promise.terms},
@@ -58,6 +58,12 @@ Json PromiseJson(const Promise& promise) {
                {"delivered_slots", promise.delivered_slots},
                {"missed", promise.missed},
                {"kept", promise.Kept()}};
+  if (promise.responses) {
+    json["events"] = promise.responses->events;
+    json["late_events"] = promise.responses->late;
+    json["late_in_excess"] = promise.responses->late_in_excess;
+    json["longest_response_slots"] = SlotsJson(grid.Slots(promise.responses->longest));
+  }
   if (promise.wait_bound_slots) {
     json["wait_bound_slots"] = *promise.wait_bound_slots;
     json["longest_wait_slots"] = promise.longest_wait_slots;
@@ -106,7 +112,9 @@ Json SummaryJson(const Scenario& scenario, const Result& result, const PowerMode
                   {"full_mhz", scenario.frequencies_mhz.back()},
                   {"modelled_watts_per_core", MeanWatts(scenario, result, power)},
                   {"refusals", refusals},
-                  {"promises", ArrayOf(Promises(scenario, result), PromiseJson)}};
+                  {"promises", ArrayOf(Promises(scenario, result), [&](const Promise& promise) {
+                     return PromiseJson(promise, result.grid);
+                   })}};
   if (result.grid.fine()) summary["guests"] = GuestsJson(result);
   return summary;
 }

@@ -92,6 +92,12 @@ class Judge {
     if (worker.kind == SS_TASK) {
       const Task& task = plan_.tasks[worker.source];
       JudgeTask(task, Runnable(worker, task.waking), work, promise);
+    } else if (worker.kind == SS_SPORADIC) {
+      const EventTerms terms = plan_.tasks[worker.source].events.value_or(EventTerms());
+      promise.terms = absl::StrFormat("%g within %g slots, for an event in every %g", terms.budget,
+                                      terms.deadline, terms.period);
+      promise.responses = worker.responses;
+      promise.missed = worker.responses.late - worker.responses.late_in_excess;
     } else if (worker.kind == SS_TABLE) {
       const TableShare& share = table_.at(worker.name);
       promise.terms =

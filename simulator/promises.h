@@ -29,6 +29,9 @@ struct Promise {
   std::optional<uint64_t> wait_bound_slots;
   uint64_t longest_wait_slots = 0;
 
+  // For a task with a deadline. Events in excess of its period were promised nothing.
+  std::optional<Responses> responses;
+
   bool Kept() const;
 };
 

@@ -31,6 +31,15 @@ struct Usage {
   uint64_t LongestWait() const;
 };
 
+// Of a task with a deadline.
+struct Responses {
+  uint64_t events = 0;
+  uint64_t longest = 0;
+  // Those that were late, and of these the ones that came more often than its period allows.
+  uint64_t late = 0;
+  uint64_t late_in_excess = 0;
+};
+
 // Whoever runs jobs on a core: a task, the table's jobs of one name, or an accepted arrival.
 struct Worker {
   std::string name;
@@ -39,6 +48,7 @@ struct Worker {
   size_t source = 0;
   uint64_t missed = 0;
   Usage usage{};
+  Responses responses{};
 };
 
 // A time [start, end) in which nothing changes.

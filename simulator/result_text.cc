@@ -91,6 +91,16 @@ std::string GuestLines(const Result& result) {
                             report::Contained(Printable(worker.name)));
     }
   }
+  for (const CoreResult& core : result.cores) {
+    for (const Worker& worker : core.workers) {
+      if (worker.kind != SS_SPORADIC) continue;
+      const Responses& responses = worker.responses;
+      absl::StrAppendFormat(&text, "%s: %s, the slowest in %.3f; %d late, %d of them in excess\n",
+                            report::Contained(Printable(worker.name)),
+                            Counted(responses.events, "event"), grid.Slots(responses.longest),
+                            responses.late, responses.late_in_excess);
+    }
+  }
   return text + "Times are in slots. A wait lasts from a wake-up until the guest runs.\n\n";
 }
 

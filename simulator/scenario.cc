@@ -51,12 +51,20 @@ double MostWakeups(const Scenario& scenario) {
     count +=
         waking.every > 0 ? std::ceil(span / waking.every) : static_cast<double>(waking.at.size());
   });
+  for (const CorePlan& plan : scenario.cores) {
+    for (const Task& task : plan.tasks) {
+      if (task.events) count += static_cast<double>(scenario.slots) / task.events->period;
+    }
+  }
   return count;
 }
 
 Grid GridFor(const Scenario& scenario) {
   bool fine = scenario.switch_cost > 0;
   ForEachWaking(scenario, [&](const Waking& /*waking*/, uint64_t /*end*/) { fine = true; });
+  for (const CorePlan& plan : scenario.cores) {
+    for (const Task& task : plan.tasks) fine |= task.events.has_value();
+  }
   return {.slot_bits = fine ? SS_MAX_SLOT_BITS : 0};
 }
 

@@ -19,12 +19,21 @@ namespace slotshift::sim {
 inline constexpr std::array<uint32_t, 14> kXeonMhz = {1000, 1100, 1200, 1300, 1400, 1500, 1600,
                                                       1700, 1800, 1900, 2000, 2100, 2200, 2300};
 
+// For a task that is served by its events, which are its guest's wake-ups.
+struct EventTerms {
+  double budget = 0;
+  double period = 0;
+  double deadline = 0;
+};
+
 struct Task {
   std::string name;
   uint32_t budget = 0;
   uint32_t period = 0;
   // Nothing if its guest never halts.
   std::optional<Waking> waking{};
+  // In place of the budget and the period.
+  std::optional<EventTerms> events{};
 };
 
 // An entry of a core's offline table.

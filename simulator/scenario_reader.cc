@@ -6,6 +6,7 @@
 #include "reservation/errors/status_macros.h"
 #include "reservation/text/json_fields.h"
 #include "reservation/text/text_file.h"
+#include "reservation/text/units.h"
 #include "reservation/text/words.h"
 #include "simulator/waking_reader.h"
 
@@ -22,6 +23,7 @@ constexpr size_t kMostPending = 4096;
 constexpr size_t kMostPendingOnAllCores = 2'000'000;
 constexpr size_t kLongestName = 256;
 constexpr int64_t kMostMhz = 100'000;
+constexpr double kSmallestEventBudget = 0.01;
 
 template <typename Item, typename Reader>
 absl::Status ReadEach(const JsonFields& parent, const char* key, size_t most,
@@ -48,7 +50,31 @@ absl::Status CheckWindow(const JsonFields& fields, uint64_t release, uint64_t de
                                       deadline, release));
 }
 
+absl::StatusOr<Task> ReadEventTask(const JsonFields& fields) {
+  SS_RETURN_IF_ERROR(
+      fields.Allow(WithWakingKeys({"name", "budget", "period", "deadline", "background"})));
+  Task task;
+  EventTerms terms;
+  SS_ASSIGN_OR_RETURN(task.name, ReadName(fields));
+  SS_ASSIGN_OR_RETURN(terms.budget,
+                      ReadSlots(fields, "budget", kSmallestEventBudget, SS_MAX_CYCLE));
+  SS_ASSIGN_OR_RETURN(terms.period, ReadSlots(fields, "period", terms.budget, SS_MAX_CYCLE));
+  SS_ASSIGN_OR_RETURN(terms.deadline, ReadSlots(fields, "deadline", terms.budget, SS_MAX_CYCLE));
+  task.events = terms;
+  SS_ASSIGN_OR_RETURN(task.waking, ReadWaking(fields, 0, SS_NEVER));
+  if (task.waking && !task.waking->immediate) {
+    return fields.Error("wakeup", "a task with a deadline runs when its events come; remove it");
+  }
+  if (!fields.Has("background")) return task;
+  SS_ASSIGN_OR_RETURN(const std::string word, fields.Text("background"));
+  const absl::StatusOr<bool> busy = ParseBool(word);
+  if (!busy.ok()) return fields.Error("background", std::string(busy.status().message()));
+  if (task.waking) task.waking->busy = *busy;
+  return task;
+}
+
 absl::StatusOr<Task> ReadTask(const JsonFields& fields, uint32_t cycle) {
+  if (fields.Has("deadline")) return ReadEventTask(fields);
   SS_RETURN_IF_ERROR(fields.Allow(WithWakingKeys({"name", "budget", "period"})));
   Task task;
   SS_ASSIGN_OR_RETURN(task.name, ReadName(fields));

@@ -32,6 +32,7 @@ absl::StatusOr<uint32_t> CheckFeasible(const CorePlan& plan) {
     demand += job.wcet;
   }
   for (const Task& task : plan.tasks) {
+    if (task.events) continue;
     demand += uint64_t{task.budget} * (plan.cycle / task.period);
     for (uint32_t at = 0; at < plan.cycle && entries.size() <= SS_MAX_CYCLE; at += task.period) {
       entries.push_back({at, at + task.period, task.budget, 0});
@@ -81,6 +82,9 @@ SimulatedCore::SimulatedCore(const ss_limits& limits, uint32_t cycle, const Plat
   core_.state().report = [](void* self, const ss_outcome* outcome) {
     static_cast<SimulatedCore*>(self)->Note(*outcome);
   };
+  core_.state().line.respond = [](void* self, const ss_response* response) {
+    static_cast<SimulatedCore*>(self)->Note(*response);
+  };
 }
 
 absl::Status SimulatedCore::Load(const CorePlan& plan) {
@@ -97,6 +101,7 @@ absl::Status SimulatedCore::Load(const CorePlan& plan) {
   }
   for (size_t position = 0; position < plan.tasks.size(); ++position) {
     const Task& task = plan.tasks[position];
+    if (task.events) continue;
     ss_request request{};
     request.who = {position, static_cast<uint32_t>(guests_.size()), SS_TASK};
     request.wcet = grid_.Ticks(task.budget);
@@ -104,9 +109,35 @@ absl::Status SimulatedCore::Load(const CorePlan& plan) {
     SS_RETURN_IF_ERROR(StartsAtOnce(core_.Admit(request, 0)));
     AddWorker({.name = task.name, .kind = SS_TASK, .source = position}, task.waking);
   }
+  SS_RETURN_IF_ERROR(LoadLine(plan));
   for (const ss_interval& interval : core_.Intervals()) {
     result_.intervals.push_back({grid_.SlotsDown(interval.start), grid_.SlotsDown(interval.end),
                                  interval.spare / static_cast<int64_t>(grid_.Ticks(1))});
+  }
+  return absl::OkStatus();
+}
+
+absl::Status SimulatedCore::LoadLine(const CorePlan& plan) {
+  for (size_t position = 0; position < plan.tasks.size(); ++position) {
+    const Task& task = plan.tasks[position];
+    if (!task.events) continue;
+    const auto owner = static_cast<uint32_t>(guests_.size());
+    ss_request request{};
+    request.who = {position, owner, SS_SPORADIC};
+    request.wcet = grid_.NearestTicks(task.events->budget);
+    request.period = grid_.NearestTicks(task.events->period);
+    request.deadline = grid_.NearestTicks(task.events->deadline);
+    const ss_offer offer = core_.Admit(request, 0);
+    if (offer.verdict != SS_OK) {
+      return absl::InvalidArgumentError(absl::StrCat(
+          "infeasible: if all events came at once, tasks[", position,
+          "] or another would be late; shorten a budget, or move a task to another core",
+          offer.verdict == SS_FULL
+              ? absl::StrCat(". A core takes ", SS_MAX_SPORADIC, " with a deadline")
+              : ""));
+    }
+    SS_RETURN_IF_ERROR(StartsAtOnce(offer));
+    AddWorker({.name = task.name, .kind = SS_SPORADIC, .source = position}, task.waking);
   }
   return absl::OkStatus();
 }
@@ -115,7 +146,8 @@ void SimulatedCore::AddWorker(Worker worker, const std::optional<Waking>& waking
   const auto owner = static_cast<uint32_t>(guests_.size());
   result_.workers.push_back(std::move(worker));
   const Guest& guest = guests_.emplace_back(waking, grid_, full_mhz_, end);
-  if (guest.is_watched()) ss_halt(&core_.state(), owner);
+  if (guest.is_watched() && !guest.is_runnable()) ss_halt(&core_.state(), owner);
+  if (guest.is_runnable()) ss_wake(&core_.state(), owner);
   if (guest.NextWakeup() != SS_NEVER) wakeups_.emplace(guest.NextWakeup(), owner);
 }
 
@@ -161,6 +193,16 @@ void SimulatedCore::Note(const ss_outcome& outcome) {
   if (outcome.job.kind == SS_APERIODIC) guests_[outcome.job.owner].End(outcome.at);
 }
 
+void SimulatedCore::Note(const ss_response& response) {
+  Responses& responses = result_.workers[response.owner].responses;
+  const uint64_t took = response.ended - response.began;
+  responses.events += response.count;
+  responses.longest = std::max(responses.longest, took);
+  if (took <= ss_sporadic_of(&core_.state(), response.owner)->terms.deadline) return;
+  responses.late += response.count;
+  if (response.in_excess) responses.late_in_excess += response.count;
+}
+
 void SimulatedCore::RunUntil(uint64_t time) {
   while (now_ < time) {
     WakeGuests();
@@ -178,6 +220,9 @@ void SimulatedCore::WakeGuests() {
     if (guest.Wake() && guest.is_watched()) {
       CatchUp();
       ss_wake(&core_.state(), worker);
+    } else if (result_.workers[worker].kind == SS_SPORADIC) {
+      CatchUp();
+      ss_interrupt(&core_.state(), worker);
     }
     if (guest.NextWakeup() != SS_NEVER) wakeups_.emplace(guest.NextWakeup(), worker);
   }

@@ -47,9 +47,11 @@ class SimulatedCore {
   using Wakeup = std::pair<uint64_t, uint32_t>;
 
   absl::Status Load(const CorePlan& plan);
+  absl::Status LoadLine(const CorePlan& plan);
   void AddWorker(Worker worker, const std::optional<Waking>& waking, uint64_t end = SS_NEVER);
   ss_request Prepare(const Arrival& arrival, size_t position);
   void Note(const ss_outcome& outcome);
+  void Note(const ss_response& response);
 
   // These count in ticks.
   void RunUntil(uint64_t time);

@@ -79,7 +79,9 @@ absl::StatusOr<Result> Simulate(const Scenario& scenario, const PowerModel& powe
 
   for (const auto& core : cores) {
     result.cores.push_back(core->Finish(scenario.slots));
-    for (const Worker& worker : result.cores.back().workers) result.missed += worker.missed;
+    for (const Worker& worker : result.cores.back().workers) {
+      result.missed += worker.missed + worker.responses.late - worker.responses.late_in_excess;
+    }
   }
   return result;
 }

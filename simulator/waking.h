@@ -17,6 +17,8 @@ struct Waking {
   double run_for = 0;
   // False if its budget passes in slots that are picked beforehand, as under wakeup="slot".
   bool immediate = true;
+  // It has other work too, and never halts. Its wake-ups are then interrupts.
+  bool busy = false;
 
   // Counted from 0. Nothing after the last.
   std::optional<double> Time(uint64_t number) const {
