@@ -25,6 +25,9 @@ def against_peers(results):
                                             results.get(peer, {}).get(case, {}), figure)]
         if ratios:
             keys[key] = worst(ratios)
+    busy = results.get("gate", {}).get("busy", {}).values()
+    if late := [loop["overruns"] for mix in busy for loop in mix.get("loops", {}).values()]:
+        keys["busy_cycles_late"] = sum(late)
     return keys
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from deploy.lab.trial import loops, mix, node, power
 from deploy.lab.trial.linux import LinuxGuest
 from deploy.lab.trial.loops import Loop
-from deploy.lab.trial.verdict import Promise
+from deploy.lab.trial.verdict import Deadline, Promise
 
 SIDES = ("gate", "stock", "deadline")
 # For each mix, its guests' promises and loops. No interval divides the slot or another interval.
@@ -32,6 +32,11 @@ MIXES = {
         "20%_270Hz": ((Promise("a", 200_000, 10_000), Loop(3700, 50)),),
     },
 }
+# What the busy guests ask of the module. The slow mix's budgets exceed its shortest deadline, so
+# only one of its guests can have one.
+DEADLINES = {"fast": {"a": Deadline(680, 3700, 3700), "b": Deadline(830, 5300, 5300),
+                      "c": Deadline(1380, 7900, 7900)},
+             "slow": {"c": Deadline(1480, 9700, 9700)}}
 CASES = tuple(MIXES)
 # schedutil can keep a frequency for most of a second. Idle time is cheap to emulate.
 WINDOWS_MS = {"busy": 2000, "idle": 5000, "light": 5000}
@@ -71,11 +76,19 @@ def measure(side, guests, case, name):
         # Those that shrink make room first.
         for promise, _ in sorted(loads, key=lambda load: load[0].utilization_ppm):
             guests[promise.domain].resize(promise)
+    deadlines = DEADLINES.get(name, {}) if side == "gate" else {}
+    # A short latency would not fit beside the first guest's deadline.
+    for domain in deadlines:
+        guests[domain].resize(Promise(domain, 100_000, 100_000))
+    for domain, terms in deadlines.items():
+        guests[domain].resize(terms)
     running = {guests[promise.domain]: loop for promise, loop in loads if loop}
     # A core with little slack is first slowed, and so measured, under load.
     if side == "gate" and RAISE_SOURCE.read_text().strip() == "assumed":
         loops.measure(running, WARM_UP_MS)
     found = loops.measure(running, WINDOWS_MS[case])
+    for domain in deadlines:
+        guests[domain].resize(Promise(domain, 100_000, 100_000))
     figures = dataclasses.asdict(power.account(found.before[mix.CORE], found.after[mix.CORE]))
     if found.reports:
         reports = found.reports.values()

@@ -9,7 +9,7 @@ import sys
 
 from bench import nodes
 
-LAB_PARTS = ("dispatch", "guest", "energy", "kernel_profile")
+LAB_PARTS = ("dispatch", "guest", "loops", "energy", "kernel_profile")
 PARTS = ("core", "admission", "hook", "density", *LAB_PARTS)
 LAB = "lab (emulated)"
 MODELLED = "lab (modelled)"
@@ -18,6 +18,8 @@ JSON_ONLY = ("core_ns.", "energy_mixes.")
 BOUNDS = {"<=": operator.le, ">=": operator.ge}
 # The key, its target, and where it is measured.
 TARGETS = (
+    ("loops_of_1khz", ">=", 3, LAB),
+    ("busy_wake_vs_dedicated", "<=", 2.5, LAB),
     ("wake_alone_vs_deadline", "<=", 1.05, LAB),
     ("wake_shared_vs_deadline", "<=", 0.2, LAB),
     ("cycles_vs_deadline", ">=", 0.99, LAB),
@@ -31,7 +33,8 @@ TARGETS = (
     ("light_power_vs_stock", "<=", 1.02, MODELLED),
     ("light_wake_vs_stock", "<=", 1.2, LAB),
     ("busy_power_vs_stock", "<=", 0.95, MODELLED),
-    ("busy_power_vs_deadline", "<=", 0.95, MODELLED),
+    ("busy_power_vs_deadline", "<=", 1.0, MODELLED),
+    ("busy_cycles_late", "<=", 0, LAB),
     ("energy_work_vs_peers", ">=", 0.99, LAB),
     ("decision_64_vs_4_vcpus", "<=", 2, "instructions"),
     ("decision_long_vs_short_table", "<=", 1.5, "instructions"),

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from bench import dispatch, energy, guest, summary
+from bench import dispatch, energy, guest, loops, summary
 
 
 def test_each_key_is_the_worst_of_its_mixes():
@@ -44,6 +44,14 @@ def test_power_that_is_saved_by_doing_less_work_misses_a_key():
     assert keys == {"busy_power_vs_stock": 0.875, "busy_power_vs_deadline": 0.8,
                     "energy_work_vs_peers": 0.9}
     assert summary.missed(keys) == ["energy_work_vs_peers"]
+
+
+def test_loops_count_only_if_no_cycle_of_any_mix_is_late():
+    def mixes(*worst_us):
+        return {mix: {"plc": {"max_response_us": us}} for mix, us in enumerate(worst_us)}
+
+    assert loops.keys_of({"loops": {"3": mixes(700, 1000), "4": mixes(900, 1001)}}) == {
+        "loops_of_1khz": 3}
 
 
 @pytest.mark.parametrize("figures, status", [

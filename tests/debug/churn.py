@@ -4,6 +4,7 @@ The CPUs run in parallel and timers are often late, so nothing here judges a tim
 is the verdict. Each step must still succeed, or it would have shown the kernel nothing.
 """
 
+import itertools
 import os
 import random
 import signal
@@ -12,7 +13,7 @@ from pathlib import Path
 
 from deploy.lab.trial import node
 from deploy.lab.trial.linux import LinuxGuest
-from deploy.lab.trial.verdict import Promise
+from deploy.lab.trial.verdict import Deadline, Promise
 from deploy.lab.trial.witness import Witness, spinning
 from host.lab_node import agent, held_by_module, pid_of
 from support import wait
@@ -22,6 +23,7 @@ KINDS = ({"utilization": "20%", "latency": "20ms"},
          {"utilization": "20%", "latency": "20ms", "wakeup": "slot", "reclaim": "halt"},
          {"class": "best-effort"},
          {"class": "aperiodic"})
+BY_EVENTS = Deadline(20_000, 100_000, 100_000)
 POLICIES = ("dpm", "dvfs", "combined", "bss")
 # Rare wake-ups, since each is dear under nested emulation.
 HALTING = {"mode": "halt", "sleep_us": 137_000, "windows": 0}
@@ -86,7 +88,7 @@ def crowd(*residents):
     """A visitor that needs a move, and then one that has to be split."""
     moving = Witness("moving", {"utilization": "80%", "latency": "100ms"}).start()
     assert len({guest.vcpus()[0]["core"] for guest in residents}) == 1
-    split = Witness("split", {"utilization": "30%", "latency": "100ms"}).start()
+    split = Witness("split", {"utilization": "26%", "latency": "100ms"}).start()
     assert "second_core" in split.vcpus()[0]
     # Each order wakes it from CPU 0, on whichever core has its thread.
     for _ in range(5):
@@ -124,11 +126,32 @@ def disturb_linux():
         node.slotctl("policy", policy)
         disturb(linux)
         await_bound(linux)
+    linux.resize(Deadline(4000, 5000, 50_000))
+    linux.start_spinner()
+    suspend(linux)
     assert linux.run("echo alive") == "alive"
     linux.destroy()
 
 
+def disturb_held():
+    """One is held in its guest, and the other halts and wakes."""
+    tell("guests with a deadline")
+    guests = [Witness(name, {**BY_EVENTS.metadata(), "core": "1"}).start()
+              for name in ("busy", "idle")]
+    guests[0].order(mode="load")
+    guests[1].order(**HALTING)
+    for policy, disturb in zip(itertools.cycle(POLICIES), DISTURBANCES):
+        tell(f"{policy} and {disturb.__name__}")
+        node.slotctl("policy", policy)
+        disturb(guests[0])
+        await_bound(*guests)
+    assert all(guest.vcpus()[0]["usage"]["responses"]["events"] for guest in guests)
+    os.kill(pid_of(guests[0].name), signal.SIGKILL)
+    guests[1].destroy()
+
+
 def main():
+    disturb_held()
     churn_witnesses()
     disturb_linux()
     await_bound()

@@ -18,6 +18,14 @@ def check_demo(checkout, folder):
     assert done.returncode == 0, done.stdout + done.stderr
     result = json.loads((folder / "demo.json").read_text())
 
+    loops = result["control_loops"]
+    assert len(loops["slotshift"]) == 3
+    for loop in loops["slotshift"].values():
+        assert loop["cycles"] > 900 and loop["overruns"] == 0
+        assert loops["budget_us"] / 2 < loop["max_response_us"] <= loops["deadline_us"]
+    assert re.search(r"SCHED_DEADLINE +a core each\n +cores +1 +1 +3\n +late cycles +0 of",
+                     done.stdout.partition("cyclictest")[0])
+
     guest = result["linux_guest"]
     columns = [guest[name] for name in ("slotshift", "deadline", "unmanaged")]
     assert 0 < columns[0]["max_us"] <= guest["latency_us"]

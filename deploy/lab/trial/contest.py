@@ -1,4 +1,4 @@
-"""The demo's first part: one Linux guest beside greedy VMs, under three schedulers in turn."""
+"""The demo's second part: one Linux guest beside greedy VMs, under three schedulers in turn."""
 
 import dataclasses
 from collections.abc import Iterator, Mapping

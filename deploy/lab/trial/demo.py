@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from deploy.lab.trial import contest, mix, node, power, verdict
+from deploy.lab.trial import contest, mix, node, plant, plant_contest, power, verdict
 from deploy.lab.trial.domain import Domain
 from deploy.lab.trial.window import WINDOW_MS, Measurement, Orders, aligned_start_ns, measure
 from deploy.lab.trial.witness import Report, Witness
@@ -70,6 +70,19 @@ class Demo:
     def check(self, reports: dict[str, Report]) -> list[dict[str, Any]]:
         self.faults += verdict.broken(mix.PROMISES, reports)
         return show(reports)
+
+    def control_loops(self) -> None:
+        heading(f"Starting three guests with Debian's real-time kernel, all on core {mix.CORE}")
+        guests = []
+        for name in plant_contest.NAMES:
+            guests.append(plant.start(name))
+            print(f"  {name:<8}{attributes(guests[-1])}")
+        heading(f"Each runs a 1 kHz control loop of {plant.WORK_US} us, and background work that "
+                "never stops")
+        results = dict(plant_contest.rounds(guests))
+        print(plant_contest.table(results))
+        self.result["control_loops"] = {**plant.TERMS.fields(), **results}
+        self.faults += plant.late(results["slotshift"])
 
     def linux_guest(self) -> None:
         rivals = contest.Contest()
@@ -145,6 +158,7 @@ def start_all(domains: Sequence[Domain]) -> None:
 
 def main() -> int:
     demo = Demo()
+    demo.control_loops()
     demo.linux_guest()
     demo.start()
     demo.guarantee()

@@ -8,8 +8,8 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Self
 
-from deploy.lab.trial.node import nanoseconds, slotctl, virsh
-from deploy.lab.trial.verdict import Promise
+from deploy.lab.trial.node import Refused, nanoseconds, run, slotctl, virsh
+from deploy.lab.trial.verdict import Deadline, Promise
 
 CHECKOUT = Path(__file__).resolve().parents[3]
 NAMESPACE = "urn:slotshift:v1"
@@ -73,27 +73,40 @@ class Domain:
         # A second definition would have another UUID, which libvirt refuses.
         define = "" if definition.exists() else f"define {definition};"
         definition.write_text(self.domain_xml())
+        self._connect(f"{define} start {self.name}")
+        self._await_boot()
+        return self
+
+    def save_and_restore(self) -> None:
+        image = self._folder / "saved"
+        virsh("save", self.name, str(image))
+        self._connect(f"restore {image}")
+        image.unlink()
+
+    def _connect(self, starting: str) -> None:
         (self._folder / "serial").unlink(missing_ok=True)
         with socket.socket(socket.AF_UNIX) as listener:
             listener.bind(str(self._folder / "serial"))
             listener.listen()
             listener.settimeout(PATIENCE_S)
-            virsh(f"{define} start {self.name}")
+            virsh(starting)
             self._serial, _ = listener.accept()
         self._serial.settimeout(PATIENCE_S)
         self._received = b""
-        self._await_boot()
-        return self
 
-    def resize(self, promise: Promise, **more: str) -> None:
+    def resize(self, promise: Promise | Deadline, **more: str) -> None:
         """Changes the running domain's metadata, and returns when the new promise has begun."""
         self.reservation = {**promise.metadata(), **more}
         virsh("metadata", self.name, NAMESPACE, "--live", "--key", "ss", "--set",
               ET.tostring(ET.Element("reservation", dict(self.reservation)), encoding="unicode"))
-        wanted = promise.utilization_ppm, promise.latency_us, more.get("wakeup")
+        wanted: Vcpu = {**promise.fields(), "wakeup": more.get("wakeup")}
         self._await("resized", lambda vcpu: (
-            (vcpu["utilization_ppm"], vcpu["latency_us"], vcpu["wakeup"]) == wanted
+            all(vcpu[name] == value for name, value in wanted.items())
             and nanoseconds(vcpu["start_time"]) < time.time_ns()))
+
+    def await_bound(self) -> None:
+        self._await("bound", lambda vcpu: bool(vcpu["thread_id"]) and (
+            os.sched_getscheduler(vcpu["thread_id"]) != os.SCHED_OTHER))
 
     def await_deadline_class(self) -> None:
         self._await("put under SCHED_DEADLINE", lambda vcpu: bool(vcpu["thread_id"]) and (
@@ -103,7 +116,7 @@ class Domain:
         give_up_s = time.monotonic() + CHANGE_PATIENCE_S
         while not ((vcpus := self.vcpus()) and all(map(is_done, vcpus))):
             if time.monotonic() > give_up_s:
-                raise RuntimeError(f"{self.name} was not {change}: {slotctl('list')}")
+                raise Refused(f"{self.name} was not {change}: {run('slotctl', 'list')}")
             time.sleep(0.2)
 
     def vcpus(self) -> list[Vcpu]:

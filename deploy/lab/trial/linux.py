@@ -7,7 +7,7 @@ import os
 import re
 import time
 import xml.etree.ElementTree as ET
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from deploy.lab.trial import node, window
@@ -50,17 +50,18 @@ class LinuxGuest(Domain):
     """With `network` it has a virtio card, which link.Link connects to the node."""
 
     def __init__(self, name: str, reservation: Mapping[str, str] | None, vcpus: int = 1,
-                 network: bool = False) -> None:
+                 network: bool = False, words: Sequence[str] = ()) -> None:
         super().__init__(name, reservation, CHECKOUT / "deploy/lab/guest/guest.xml")
         self._vcpus = vcpus
         self._network = network
+        self._words = (*KERNEL_WORDS, *words)
         self._begun = ""
 
     def _complete(self, domain: ET.Element) -> None:
         element(domain, "vcpu").text = str(self._vcpus)
         for tag, text in (("kernel", f"{os.environ['LAB_GUEST_KERNEL']}/vmlinux"),
                           ("initrd", f"{os.environ['LAB_GUEST']}/initramfs"),
-                          ("cmdline", " ".join(KERNEL_WORDS))):
+                          ("cmdline", " ".join(self._words))):
             ET.SubElement(element(domain, "os"), tag).text = text
         if self._network:
             card = ET.SubElement(element(domain, "devices"), "interface", type="ethernet")
@@ -112,6 +113,10 @@ class LinuxGuest(Domain):
             return time.time_ns() - guest_ns
 
         return min(lag_ns() for _ in range(3))
+
+    def start_spinner(self) -> None:
+        """Background work, below everything else, until the guest ends."""
+        self.run("while :; do :; done >/dev/null 2>&1 & renice -n 19 -p $! >/dev/null")
 
     def run_hushed(self, command: str, duration_ms: int) -> str:
         """As run(), for a measurement that takes this long."""

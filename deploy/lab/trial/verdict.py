@@ -19,6 +19,11 @@ class Promise:
         return {"utilization": f"{self.utilization_ppm / 10_000:g}%",
                 "latency": f"{self.latency_us / 1000:g}ms"}
 
+    def fields(self) -> dict[str, int]:
+        """As `slotctl list` has them."""
+        return {"utilization_ppm": self.utilization_ppm, "latency_us": self.latency_us,
+                "deadline_us": 0}
+
     def faults(self, report: Mapping[str, Any]) -> list[str]:
         found = []
         if report["mode"] == "halt":
@@ -32,6 +37,19 @@ class Promise:
         if wait_us > self.latency_us:
             found.append(f"waited {wait_us} us, over {self.latency_us}")
         return [f"{self.domain} {fault}" for fault in found]
+
+
+@dataclasses.dataclass(frozen=True)
+class Deadline:
+    budget_us: int
+    period_us: int
+    deadline_us: int
+
+    def metadata(self) -> dict[str, str]:
+        return {name.removesuffix("_us"): f"{us}us" for name, us in self.fields().items()}
+
+    def fields(self) -> dict[str, int]:
+        return dataclasses.asdict(self)
 
 
 def broken(promises: Iterable[Promise], reports: Mapping[str, Any]) -> list[str]:
