@@ -56,6 +56,16 @@ def test_a_burst_of_events_must_fit_a_neighbours_period_and_a_tables_window(agen
     agent.admit("slow", periodic(300_000, 40_000, core=1))
 
 
+def test_a_vcpu_that_is_moved_to_make_room_keeps_its_deadline(agent):
+    before = {name: agent.admit(name, by_events()).vcpus[0] for name in "ab"}
+    assert before["a"].core != before["b"].core
+    (large,) = agent.admit("large", periodic(900_000, 100_000)).vcpus
+    for name, old in before.items():
+        (vcpu,) = agent.vms()[name].vcpus
+        assert vcpu.core != large.core
+        assert (vcpu.request, vcpu.budget_ns) == (old.request, old.budget_ns)
+
+
 def test_whatever_budget_or_deadline_is_offered_is_admitted(agent):
     dice = random.Random(1)
     offered = set()

@@ -24,6 +24,7 @@ def specs_for(*flags):
 @pytest.mark.parametrize("vcpus, flags", [
     (1, FIFTH), (3, ("--utilization=0,125", "--latency", "7.5 ms", "--extra")),
     (2, ("--utilization", "5%", "--latency", "1h", "--core", "2", "--wakeup", "slot")),
+    (2, ("--budget", "200us", "--period", "800us", "--deadline", "1ms")),
     (2, ("--class", "best-effort"))])
 def test_the_specs_and_the_trait_ask_for_the_same_at_the_agents_price(vcpus, flags):
     flavor = Flavor(vcpus, specs_for("--vcpus", vcpus, *flags))

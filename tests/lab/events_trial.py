@@ -31,6 +31,8 @@ def counted(guests, action):
 def during_hold(guest):
     """Each returns only when QEMU has had the thread back."""
     node.virsh(f"suspend {guest.name}; resume {guest.name}")
+    # A live migration, to a file.
+    node.virsh("dump", "--live", guest.name, "/run/dump")
     guest.save_and_restore()
     for terms in GREEDY, DEAF:
         guest.resize(terms)
