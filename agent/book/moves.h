@@ -7,7 +7,9 @@
 
 namespace slotshift::agent {
 
-// `why` ends the event's sentence.
+// Stores the core, and the deadline that the engine holds.
+void RecordPlace(Book& book, VcpuId id, int core);
+// The same with an event. `why` ends its sentence.
 void RecordMove(Book& book, VcpuId id, int core, const std::string& why);
 
 }  // namespace slotshift::agent

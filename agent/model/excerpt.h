@@ -16,6 +16,9 @@ struct Tenant {
   VcpuSpec spec;
   std::string vm;
   v1::VcpuRequest request;
+  // Of its terms on another core. If it runs, an event can wait on both cores and on the way, so
+  // this is less than it has.
+  uint32_t deadline_ticks = 0;
 };
 
 class Excerpt {

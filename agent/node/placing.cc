@@ -10,6 +10,7 @@
 #include "agent/book/moves.h"
 #include "agent/model/vm_records.h"
 #include "reservation/errors/status_macros.h"
+#include "reservation/mapping/mapping.h"
 #include "reservation/text/words.h"
 
 namespace slotshift::agent {
@@ -89,8 +90,36 @@ absl::Status MakeMoves(NodeState& state, const VmPlan& plan, const std::string& 
   for (const PlannedMove& move : plan.moves) {
     SS_RETURN_IF_ERROR(state.enforcer.Install(move.Arrived()));
     RecordMove(state, move.tenant.spec.id, move.core, "to make room for " + Quoted(for_vm));
+    state.has_short_deadlines |= move.Arrived().terms != move.tenant.spec.terms;
   }
   return absl::OkStatus();
+}
+
+bool RestoreDeadlines(NodeState& state) {
+  const Snapshot node = state.snapshot();
+  std::vector<VcpuSpec> arrived;
+  bool some_wait = false;
+  for (const auto& [id, held] : node.holdings.vcpus()) {
+    if (held.spec.terms.deadline_ticks == 0 || !node.holdings.IsOnline(held.spec)) continue;
+    const CoreTiming timing = node.TimingOf(node.holdings.loads().at(held.spec.core));
+    const uint32_t whole = DeadlineTicks(absl::Microseconds(held.spec.latency_us), timing);
+    if (held.spec.terms.deadline_ticks + HandoverTicks(timing) > whole) continue;
+    if (held.start_slot + whole / kTicksInSlot + 1 >= node.now_slot) {
+      some_wait = true;
+    } else {
+      arrived.push_back(held.spec);
+      arrived.back().terms.deadline_ticks = whole;
+    }
+  }
+  for (const VcpuSpec& spec : arrived) {
+    if (state.records().FindByEngineId(spec.id).first == nullptr) continue;
+    if (state.enforcer.Install(spec).ok()) {
+      RecordPlace(state, spec.id, spec.core);
+    } else {
+      some_wait = true;
+    }
+  }
+  return some_wait;
 }
 
 }  // namespace slotshift::agent

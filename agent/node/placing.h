@@ -29,4 +29,8 @@ absl::StatusOr<Placing> PlaceVm(NodeState& state, const v1::VmRequest& request,
 // Aborted if a core refuses.
 absl::Status MakeMoves(NodeState& state, const VmPlan& plan, const std::string& for_vm);
 
+// A running vCPU moves with a shortened deadline: see Tenant. This gives those that have arrived
+// theirs back, so that their new cores can take more. True if some have yet to get it.
+bool RestoreDeadlines(NodeState& state);
+
 }  // namespace slotshift::agent

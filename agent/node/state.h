@@ -65,6 +65,9 @@ struct NodeState : Book {
   bool has_news = enforces;
   absl::Duration next_news_monotonic;
   absl::Duration next_costs_monotonic;
+  // Moves may have left some.
+  bool has_short_deadlines = true;
+  absl::Duration next_deadlines_monotonic;
   std::set<pid_t> announced_intruders;
   // Why the last attempt at reconciling failed. Nothing is promised meanwhile.
   absl::Status engine_trouble;

@@ -9,6 +9,7 @@
 #include "agent/host/descriptor.h"
 #include "agent/model/vm_records.h"
 #include "agent/node/intruders.h"
+#include "agent/node/placing.h"
 #include "agent/node/readings.h"
 #include "agent/node/rebalance.h"
 #include "agent/node/recovery.h"
@@ -152,6 +153,10 @@ absl::Duration DoUpkeep(NodeState& state) {
     state.next_sample_monotonic = now + RaplMeter::kSamplePeriod;
     SampleEnergy(state);
   }
+  if (state.has_short_deadlines && now >= state.next_deadlines_monotonic) {
+    state.next_deadlines_monotonic = now + kRetryPeriod;
+    state.has_short_deadlines = RestoreDeadlines(state);
+  }
   if (state.has_news && now >= state.next_news_monotonic) {
     state.next_news_monotonic = now + kNewsPeriod;
     ReadNews(state);
@@ -170,6 +175,7 @@ absl::Duration DoUpkeep(NodeState& state) {
   within(!state.rapl.packages().empty() || state.engine->Info().counts_slots,
          state.next_sample_monotonic - now);
   within(state.has_news, state.next_news_monotonic - now);
+  within(state.has_short_deadlines, state.next_deadlines_monotonic - now);
   within(state.needs_rebalancing, absl::Milliseconds(100));
   return std::min(wait, EndShortfalls(state));
 }

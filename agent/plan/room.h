@@ -24,6 +24,7 @@ struct PlannedMove {
   VcpuSpec Arrived() const {
     VcpuSpec spec = tenant.spec;
     spec.core = core;
+    spec.terms.deadline_ticks = tenant.deadline_ticks;
     return spec;
   }
 };

@@ -395,6 +395,13 @@ static void find_start(const struct trial *trial)
 	uint64_t unsafe;
 	uint64_t safe;
 
+	/* One that is moving away has counted on the line as it is. */
+	for (uint32_t i = 0; i < trial->core->line.count; i++) {
+		const struct ss_sporadic *guest = &trial->core->line.guests[i];
+
+		if (!guest->coming.budget)
+			first = ss_max(first, guest->changes_at);
+	}
 	if (old) {
 		/* By "earliest" the old task may have released a job, and that one must stand. */
 		first = ss_max(first + 1, old->release - ss_opens(old));

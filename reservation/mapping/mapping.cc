@@ -113,8 +113,7 @@ Terms TermsWithPeriod(const Demand& demand, uint32_t period, const CoreTiming& t
 absl::StatusOr<Terms> TermsForEvents(const Demand& demand, const CoreTiming& timing) {
   const uint32_t switching = 3 * SwitchTicks(timing) / 2;
   const uint32_t work = timing.TicksFor(std::max(demand.budget, kSmallestEventBudget));
-  const uint32_t deadline =
-      timing.TicksWithin(std::max(demand.latency - timing.margin, absl::ZeroDuration()));
+  const uint32_t deadline = DeadlineTicks(demand.latency, timing);
   if (deadline >= work) {
     return Terms{work + switching, timing.TicksWithin(demand.period), {}, deadline, switching};
   }
@@ -176,6 +175,14 @@ absl::StatusOr<Budget> MapDemand(const Demand& demand, const CoreTiming& timing)
                         PeriodsOf(timing.cycle_slots));
 }
 
+uint32_t DeadlineTicks(absl::Duration deadline, const CoreTiming& timing) {
+  return timing.TicksWithin(std::max(deadline - timing.margin, absl::ZeroDuration()));
+}
+
+uint32_t HandoverTicks(const CoreTiming& timing) {
+  return timing.TicksFor(std::max(2 * timing.margin, kShortestHandover));
+}
+
 absl::StatusOr<Terms> MapExactly(const Demand& demand, const CoreTiming& timing) {
   if (demand.by_events) {
     SS_RETURN_IF_ERROR(ValidateTiming(timing));
@@ -216,8 +223,7 @@ std::optional<Terms> SplitAt(Terms terms, uint32_t first_budget_ticks, int secon
     return static_cast<uint32_t>(DivideUp(ticks, kStepTicks) * kStepTicks);
   };
   const uint32_t smallest = timing.TicksFor(kSmallestBudget);
-  const uint32_t handover =
-      on_step(timing.TicksFor(std::max(2 * timing.margin, kShortestHandover)));
+  const uint32_t handover = on_step(HandoverTicks(timing));
   const uint32_t closes = on_step(first_budget_ticks);
   if (first_budget_ticks < smallest || first_budget_ticks + smallest > terms.budget_ticks ||
       closes + 2 * handover + terms.budget_ticks - first_budget_ticks > terms.period_ticks) {

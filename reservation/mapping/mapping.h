@@ -54,6 +54,10 @@ absl::StatusOr<Budget> MapDemand(const Demand& demand, const CoreTiming& timing)
 // of a switch on top of U * T, and leave a part of a long latency for waking from deep sleep.
 // A deadline for events adds switching, and is FailedPrecondition if it has no room for that.
 absl::StatusOr<Terms> MapExactly(const Demand& demand, const CoreTiming& timing);
+// What the margin leaves of a deadline.
+uint32_t DeadlineTicks(absl::Duration deadline, const CoreTiming& timing);
+// The time that is allowed for a thread to change cores.
+uint32_t HandoverTicks(const CoreTiming& timing);
 
 // Budgets and periods with which the demand could be split over two cores, cheapest first. The
 // timing's cycle divides those of both.

@@ -1,11 +1,14 @@
 """Reservations with a deadline for each event, under the `sim` engine."""
 
 import random
+import time
 
 import grpc
 import pytest
 
+from support import wait
 from support.agent import Agent, periodic, table
+from support.qemu import Qemu
 
 
 def by_events(budget_us=200, period_us=800, deadline_us=1000, **fields):
@@ -64,6 +67,24 @@ def test_a_vcpu_that_is_moved_to_make_room_keeps_its_deadline(agent):
         (vcpu,) = agent.vms()[name].vcpus
         assert vcpu.core != large.core
         assert (vcpu.request, vcpu.budget_ns) == (old.request, old.budget_ns)
+
+
+def test_one_that_runs_is_moved_only_if_its_deadline_has_room_for_the_way(agent):
+    def longest_wait_us():
+        return agent.vms()["a"].vcpus[0].longest_wait_us
+
+    with Qemu("a") as qemu:
+        (before,) = agent.admit("a", by_events()).vcpus
+        agent.bind("a", qemu.vcpu_threads())
+        time.sleep(0.01)
+        large = periodic(900_000, 100_000, core=before.core)
+        assert [move.vm for move in agent.reserve("large", large).moves] == ["a"]
+        wait.until(lambda: longest_wait_us() == before.longest_wait_us, longest_wait_us)
+        agent.admit("b", by_events())
+        assert agent.restart().vms()["a"].vcpus[0].longest_wait_us == before.longest_wait_us
+        agent.call("Release", name="large")
+        # Now it could wait too long behind the other.
+        assert agent.reserve("large", {**large, "core": 3 - before.core}).HasField("refusal")
 
 
 def test_whatever_budget_or_deadline_is_offered_is_admitted(agent):

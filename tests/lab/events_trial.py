@@ -1,5 +1,7 @@
 """Inside the node: puts guests with a deadline through the parts that the arguments name."""
 
+import dataclasses
+import os
 import sys
 import time
 
@@ -9,12 +11,14 @@ from deploy.lab.trial.linux import LinuxGuest
 from deploy.lab.trial.loops import Loop
 from deploy.lab.trial.verdict import Deadline, Promise
 from deploy.lab.trial.witness import Witness
-from recording import record
+from kernel_threads_trial import CLOCK_EVENTS, PitGuest
+from recording import OUT, record
 
 # Witnesses take no interrupts while they spin, and have them masked.
 DEAF = Deadline(2000, 10_000, 5000)
 GREEDY = Promise("greedy", 200_000, 40_000)
 RESTLESS = Deadline(100, 3000, 2800)
+MOVED = Deadline(200, 800, 1500)
 # By the loop's interval. The periods leave room for the tick.
 SHORT_CYCLES = {250: Deadline(100, 235, 250), 208: Deadline(80, 197, 208)}
 LONG_WINDOW_MS = 8600
@@ -58,6 +62,22 @@ def witnesses():
     deaf.read()
     yield "disturbed", window.measure({deaf: {}}).reports
     deaf.destroy()
+
+
+def move():
+    """Needs a second core. The newcomer is never started, and its admission is the only work of the
+    housekeeping CPU, whose time the guest loses here."""
+    loop = Witness("loop", MOVED.metadata()).start()
+    before = loop.vcpus()[0]
+    loop.order(mode="halt", sleep_us=1003, window_ms=4000)
+    loop.read()
+    newcomer = OUT / "newcomer.xml"
+    newcomer.write_text(Witness("newcomer", {"utilization": "90%", "latency": "20ms",
+                                             "core": str(before["core"])}).domain_xml())
+    moves = node.slotctl("admit", str(newcomer))["moves"]
+    yield "move", {"moves": moves, "report": loop.read(), "before": before,
+                   "after": loop.vcpus()[0],
+                   "cpus": list(os.sched_getaffinity(before["thread_id"]))}
 
 
 def busy(guest):
@@ -107,13 +127,10 @@ def one_guest():
 
 
 def other_interrupts():
-    guest = LinuxGuest("pit", plant.BOOTING, words=["nolapic_timer"]).start()
+    guest = PitGuest("pit", plant.BOOTING).start()
     busy(guest).resize(plant.TERMS)
-    # KVM's thread for the PIT runs on the housekeeping CPU, which therefore cannot be hushed.
-    with window.daemons_stopped():
-        text = guest.run("cat /sys/devices/system/clockevents/clockevent0/current_device; "
-                         "cyclictest -q -m -p 95 -i 2930 -l 300")
-    yield "pit", text
+    yield "pit", {"timer": guest.run(f"cat {CLOCK_EVENTS}"),
+                  **dataclasses.asdict(guest.cyclictest(2930))}
     guest.destroy()
 
     pair = LinuxGuest("pair", plant.BOOTING, vcpus=2).start()

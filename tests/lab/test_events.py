@@ -1,6 +1,5 @@
 """Reservations with a deadline, end to end. Each node runs events_trial.py in virtual time."""
 
-import re
 from pathlib import Path
 
 import pytest
@@ -18,7 +17,7 @@ GREEDY = Promise("greedy", 200_000, 40_000)
 UNHEARD_MEAN_US = plant.TERMS.period_us / 2
 
 
-def node_for(*parts, always=False):
+def node_for(*parts, always=False, **options):
     @pytest.fixture(scope="module", params=[
         pytest.param("6.12", marks=[] if always else pytest.mark.slow),
         pytest.param("6.1", marks=pytest.mark.slow),
@@ -26,13 +25,15 @@ def node_for(*parts, always=False):
     def results(request, tmp_path_factory):
         return lab.run_python(Path(__file__).with_name("events_trial.py"),
                               tmp_path_factory.mktemp("events"), *parts, exact=True,
-                              kernel=request.param).json("results.json")
+                              kernel=request.param, **options).json("results.json")
 
     return results
 
 
 witnesses = node_for("witnesses", always=True)
-linux = node_for("one_guest", "other_interrupts")
+linux = node_for("one_guest")
+others = node_for("other_interrupts")
+two_cores = node_for("move", cpus=3)
 three = node_for("plant_of_three")
 
 
@@ -70,6 +71,16 @@ def test_a_held_guest_is_suspended_saved_resized_and_outlives_the_module(witness
     assert broken([DEAF], witnesses["disturbed"]) == []
 
 
+def test_a_running_guest_keeps_its_deadline_while_it_is_moved(two_cores):
+    move = two_cores["move"]
+    before, after = move["before"], move["after"]
+    assert [each["vm"] for each in move["moves"]] == ["loop"]
+    assert move["cpus"] == [after["core"]] != [before["core"]]
+    assert move["report"]["wakes"] > 3000
+    assert move["report"]["latest_wake_us"] <= after["deadline_us"] - after["budget_us"]
+    assert after["longest_wait_us"] > after["deadline_us"] - 200 and not after["problem"]
+
+
 @pytest.mark.parametrize("policy", mix.POLICIES)
 def test_no_policy_makes_a_cycle_late(linux, policy):
     assert plant.late(linux[f"alone under {policy}"]) == []
@@ -80,13 +91,13 @@ def test_a_held_guest_hears_its_network_card(linux):
     assert max(linux["virtio"]) <= plant.TERMS.deadline_us
 
 
-def test_a_held_guest_hears_the_pit(linux):
-    assert linux["pit"].split()[0] == "pit"
-    assert int(re.search(r"Avg: *(\d+)", linux["pit"])[1]) < UNHEARD_MEAN_US
+def test_a_held_guest_hears_the_pit(others):
+    assert others["pit"]["timer"] == "pit"
+    assert others["pit"]["mean_us"] < UNHEARD_MEAN_US
 
 
-def test_a_held_vcpu_hears_its_sibling(linux):
-    assert linux["ipi"] >= 1_000_000 / plant.TERMS.period_us
+def test_a_held_vcpu_hears_its_sibling(others):
+    assert others["ipi"] >= 1_000_000 / plant.TERMS.period_us
 
 
 def test_suggest_counts_the_loop_and_the_tick(linux):

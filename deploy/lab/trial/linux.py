@@ -7,7 +7,7 @@ import os
 import re
 import time
 import xml.etree.ElementTree as ET
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 
 from deploy.lab.trial import node, window
@@ -50,18 +50,17 @@ class LinuxGuest(Domain):
     """With `network` it has a virtio card, which link.Link connects to the node."""
 
     def __init__(self, name: str, reservation: Mapping[str, str] | None, vcpus: int = 1,
-                 network: bool = False, words: Sequence[str] = ()) -> None:
+                 network: bool = False) -> None:
         super().__init__(name, reservation, CHECKOUT / "deploy/lab/guest/guest.xml")
         self._vcpus = vcpus
         self._network = network
-        self._words = (*KERNEL_WORDS, *words)
         self._begun = ""
 
     def _complete(self, domain: ET.Element) -> None:
         element(domain, "vcpu").text = str(self._vcpus)
         for tag, text in (("kernel", f"{os.environ['LAB_GUEST_KERNEL']}/vmlinux"),
                           ("initrd", f"{os.environ['LAB_GUEST']}/initramfs"),
-                          ("cmdline", " ".join(self._words))):
+                          ("cmdline", " ".join(KERNEL_WORDS))):
             ET.SubElement(element(domain, "os"), tag).text = text
         if self._network:
             card = ET.SubElement(element(domain, "devices"), "interface", type="ethernet")
