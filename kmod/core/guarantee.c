@@ -85,6 +85,12 @@ static void add_task(struct ss_core *core, const struct ss_request *request, uin
 {
 	struct ss_job *old = ss_find_job(core, request->who.id);
 
+	for (uint32_t i = 0; i < core->line.count; i++) {
+		struct ss_sporadic *guest = &core->line.guests[i];
+
+		guest->is_counted_on = guest->id != request->who.id && guest->terms.budget &&
+				       guest->changes_at != SS_NEVER;
+	}
 	if (old)
 		ss_end_task_at(core, old, start);
 	if (request->who.kind == SS_TASK)
@@ -246,10 +252,12 @@ static bool fits_with_costs(const struct trial *trial, uint32_t budget)
 	    request->who.kind == SS_BREATHERS)
 		return true;
 	ss_core_copy(copy, trial->core);
-	if (request->who.kind == SS_TABLE)
+	if (request->who.kind == SS_TABLE) {
 		add_table(copy, request->table, trial->offer);
-	else
+	} else {
+		ss_assume_coming_terms(copy);
 		add_task(copy, request, budget, 0);
+	}
 	ss_reckon_overhead(copy);
 	return ss_costs_fit(copy);
 }
@@ -282,8 +290,10 @@ static bool fits_steadily(const struct trial *trial, uint32_t budget, struct ss_
 	clean->line.count = core->line.count;
 	memcpy(clean->line.guests, core->line.guests,
 	       core->line.count * sizeof(*core->line.guests));
-	if (budget)
+	if (budget) {
+		ss_assume_coming_terms(clean);
 		start_task(clean, trial->request, budget, 0);
+	}
 	return plays_a_cycle(clean);
 }
 
@@ -354,6 +364,14 @@ static uint64_t last_irregular_release(const struct ss_core *core)
 	return last;
 }
 
+/* When a change is due that the request would put off and replace, or SS_NEVER. */
+static uint64_t puts_off(const struct trial *trial)
+{
+	const struct ss_sporadic *guest = ss_find_sporadic(trial->core, trial->request->who.id);
+
+	return guest && guest->terms.budget ? guest->changes_at : SS_NEVER;
+}
+
 /* Test 2, for the offer's start. Once the core idles with only steady work ahead, it passed. */
 static bool reaches_steady_state(const struct trial *trial)
 {
@@ -364,7 +382,8 @@ static bool reaches_steady_state(const struct trial *trial)
 	add(core, trial->request, trial->offer);
 	add_overhead_to_jobs(core, SS_NEVER);
 	/* After a late timer, jobs may be lost whatever is decided here. */
-	ss_run_until(core, trial->offer->start);
+	ss_run_until(core,
+		     ss_min(trial->offer->start, ss_max(puts_off(trial), trial->offer->earliest)));
 	core->missed = 0;
 	core->breathers.missed = 0;
 	leave_room_for_burst(core);
@@ -395,11 +414,12 @@ static void find_start(const struct trial *trial)
 	uint64_t unsafe;
 	uint64_t safe;
 
-	/* One that is moving away has counted on the line as it is. */
+	/* Test 1 has the line as it will be, and one that is moving away has counted on it as it
+	 * is. */
 	for (uint32_t i = 0; i < trial->core->line.count; i++) {
 		const struct ss_sporadic *guest = &trial->core->line.guests[i];
 
-		if (!guest->coming.budget)
+		if (guest->changes_at != SS_NEVER)
 			first = ss_max(first, guest->changes_at);
 	}
 	if (old) {
@@ -454,6 +474,7 @@ static enum ss_verdict test_task(const struct trial *trial)
 	const struct ss_request *request = trial->request;
 	const struct ss_core *core = trial->core;
 	const struct ss_job *old = trial->existing;
+	const struct ss_sporadic *guest = ss_find_sporadic(core, request->who.id);
 	const bool sporadic = request->who.kind == SS_SPORADIC;
 	uint64_t taken = core->reserved + ss_sporadic_ticks(core, core->cycle, request->who.id);
 	uint64_t within_cap;
@@ -468,10 +489,11 @@ static enum ss_verdict test_task(const struct trial *trial)
 	if ((!sporadic && core->cycle % request->period) ||
 	    (request->former_period && core->cycle % request->former_period))
 		return SS_BAD_PERIOD;
-	if (sporadic ? core->line.count >= ss_line_room(&core->limits) &&
-			       !ss_find_sporadic(core, request->who.id)
+	if (sporadic ? core->line.count >= ss_line_room(&core->limits) && !guest
 		     : core->task_count >= core->limits.tasks)
 		return SS_FULL;
+	if (guest && guest->is_counted_on && guest->changes_at > core->now)
+		return SS_BUSY;
 	if (old)
 		taken -= ticks_per_cycle(core->cycle, old->wcet, old->period);
 	within_cap = ss_positive_part((int64_t)(cap_ticks(core, core->cycle) - taken)) *
@@ -485,7 +507,8 @@ static enum ss_verdict test_task(const struct trial *trial)
 		return SS_OVERLOAD;
 	}
 	find_start(trial);
-	return SS_OK;
+	/* No start is safe by itself then. */
+	return puts_off(trial) == SS_NEVER || reaches_steady_state(trial) ? SS_OK : SS_BUSY;
 }
 
 static enum ss_verdict test_table(const struct trial *trial)

@@ -23,6 +23,7 @@ static void take_on(struct ss_core *core, struct ss_sporadic *guest)
 
 	guest->terms = guest->coming;
 	guest->changes_at = SS_NEVER;
+	guest->is_counted_on = false;
 	if (!guest->terms.budget) {
 		*guest = core->line.guests[--core->line.count];
 		return;
@@ -60,8 +61,10 @@ uint64_t ss_take_on_terms(struct ss_core *core)
 void ss_set_terms(struct ss_core *core, const struct ss_identity *who,
 		  struct ss_sporadic_terms terms, uint64_t at)
 {
-	struct ss_sporadic *guest = ss_find_sporadic(core, who->id);
+	struct ss_sporadic *guest;
 
+	ss_take_on_terms(core);
+	guest = ss_find_sporadic(core, who->id);
 	if (!guest && !terms.budget)
 		return;
 	if (!guest) {
@@ -87,6 +90,14 @@ uint64_t ss_sporadic_ticks(const struct ss_core *core, uint64_t cycle, uint64_t 
 			ticks += ss_divide_up(cycle * guest->coming.budget, guest->coming.period);
 	}
 	return ticks;
+}
+
+void ss_assume_coming_terms(struct ss_core *copy)
+{
+	for (uint32_t i = copy->line.count; i--;) {
+		if (copy->line.guests[i].changes_at != SS_NEVER)
+			take_on(copy, &copy->line.guests[i]);
+	}
 }
 
 void ss_assume_steady_line(struct ss_core *copy)

@@ -48,6 +48,8 @@ void ss_set_terms(struct ss_core *core, const struct ss_identity *who,
 uint64_t ss_take_on_terms(struct ss_core *core);
 /* What the budgets of those that stay take of a cycle, leaving one id out. */
 uint64_t ss_sporadic_ticks(const struct ss_core *core, uint64_t cycle, uint64_t but_id);
+/* For a copy under test: puts all terms in force that wait. */
+void ss_assume_coming_terms(struct ss_core *copy);
 /*
  * For a copy that a test plays: takes the guests out, and has all else run slower by the overhead.
  * A window that has their burst left over then has room for the worst that they can do.

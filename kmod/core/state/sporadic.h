@@ -34,6 +34,8 @@ struct ss_sporadic {
 	/* They take over at changes_at, which is SS_NEVER if none wait. */
 	struct ss_sporadic_terms coming;
 	uint64_t changes_at;
+	/* Another was admitted on that change, so it has to take place. */
+	bool is_counted_on;
 	/* In ticks times its period, so that it fills by whole numbers. */
 	int64_t bucket;
 	uint64_t filled_at;
