@@ -279,6 +279,21 @@ TEST(BreatherProperty, NoMixKeepsACoreBusyForTwoWindows) {
   EXPECT_GT(endless_without, 50);
 }
 
+TEST(BreatherProperty, ACoreWhoseTimersAreAlwaysLateStillTakesThem) {
+  LocalCore core = UsualCore(SS_BSS);
+  ASSERT_EQ(core.Admit(TaskRequest(1, 45, 90), 0).verdict, SS_OK);
+  ss_core& state = core.state();
+  uint64_t idle_at = 0;
+  while (state.now < 10'000) {
+    const ss_decision decision = *ss_decide(&state, false);
+    const bool runs = decision.action == SS_RUN;
+    if (!runs) idle_at = state.now;
+    ss_advance(&state, decision.until + (runs ? 45 : 0), decision.speed);
+    ASSERT_LT(state.now - idle_at, 1000);
+  }
+  EXPECT_GT(state.breathers.missed, 50);
+}
+
 TEST(BreatherProperty, ACoreThatFallsIdleByItselfTakesNoTimerForThem) {
   int compared = 0;
   for (uint32_t seed = 1; seed <= 200 && !HasFailure(); ++seed) {

@@ -66,8 +66,10 @@ static uint64_t overlap(const struct ss_breather *breather, uint64_t from, uint6
 void ss_leave_windows(struct ss_core *core, uint64_t from, uint64_t until)
 {
 	struct ss_breathers *breathers = &core->breathers;
+	const bool missed = overlap(&breathers->next, from, until) < breathers->next.demand;
 
-	breathers->missed += overlap(&breathers->next, from, until) < breathers->next.demand;
+	breathers->missed += missed;
+	breathers->missed_in_a_row = missed ? breathers->missed_in_a_row + 1 : 0;
 	breathers->next = ss_breather_after(breathers, core->clock.slot_bits, core->now);
 	/* The spare index has not been credited for them. */
 	core->lapses++;
@@ -86,4 +88,5 @@ void ss_pay_breather(struct ss_core *core, uint64_t from, uint64_t until)
 		return;
 	*next = ss_breather_after(breathers, core->clock.slot_bits, next->deadline);
 	breathers->busy_since = until;
+	breathers->missed_in_a_row = 0;
 }

@@ -12,6 +12,18 @@ struct ss_leeway {
 	uint64_t until;
 };
 
+/*
+ * Timers that are late again and again take the time that was left for breathers. The promises are
+ * broken then anyway, and the host must not hang as well, so the next breather comes before all.
+ */
+#define SS_MOST_MISSED_BREATHERS 4
+
+static inline bool ss_breather_is_overdue(const struct ss_core *core)
+{
+	return core->breathers.missed_in_a_row >= SS_MOST_MISSED_BREATHERS &&
+	       core->breathers.next.release <= core->now;
+}
+
 /* True if no breather can be in the way of this turn. */
 static inline bool ss_precedes_breather(const struct ss_core *core, const struct ss_turn *turn)
 {

@@ -244,6 +244,10 @@ const struct ss_decision *ss_decide(struct ss_core *core, bool best_effort_waiti
 
 	if (core->decision.until > core->now)
 		return &core->decision;
+	if (ss_breather_is_overdue(core)) {
+		decide_to_breathe(core);
+		return &core->decision;
+	}
 	may_save = core->energy.policy != SS_BSS && !best_effort_waiting && ss_may_spend(core);
 	if (core->line.count && decide_for_line(core, may_save)) {
 		conclude(core);

@@ -53,6 +53,7 @@ struct ss_breathers {
 	/* How often ready jobs were stopped for one, and how often one fell short. */
 	uint64_t taken;
 	uint64_t missed;
+	uint32_t missed_in_a_row;
 	struct ss_breather_terms terms;
 	struct ss_breather_plan plan;
 };
