@@ -151,7 +151,7 @@ static void add(struct ss_core *core, const struct ss_request *request,
 
 static bool has_missed(const struct ss_core *core)
 {
-	return core->missed || core->breathers.missed;
+	return core->missed || core->breathers.missed || core->lacks_room;
 }
 
 /* The cycle that a request leads to. */
@@ -206,9 +206,10 @@ static bool has_line(const struct trial *trial)
 	return trial->core->line.count || trial->request->who.kind == SS_SPORADIC;
 }
 
-/* From here on, a job of a slowed copy has to end so early that the burst would fit. */
-static void leave_room_for_burst(struct ss_core *copy)
+/* A job of a slowed copy that is due after a time has to end so early that the burst would fit. */
+static void leave_room_for_burst(struct ss_core *copy, uint64_t after)
 {
+	copy->to_spare_after = after;
 	if (copy->slowed_by_overhead)
 		copy->to_spare = ss_window_for(copy, ss_first_costs(copy));
 }
@@ -224,7 +225,7 @@ static bool plays_a_cycle(struct ss_core *clean)
 		if (!clean->task_count && !clean->in_force.table)
 			clean->overhead = clean->line.overhead_alone;
 		ss_assume_steady_line(clean);
-		leave_room_for_burst(clean);
+		leave_room_for_burst(clean, 0);
 	}
 	ss_release_due(clean);
 	/* Most misses come early. */
@@ -375,18 +376,19 @@ static uint64_t puts_off(const struct trial *trial)
 /* Test 2, for the offer's start. Once the core idles with only steady work ahead, it passed. */
 static bool reaches_steady_state(const struct trial *trial)
 {
+	const uint64_t changes_at =
+		ss_min(trial->offer->start, ss_max(puts_off(trial), trial->offer->earliest));
 	struct ss_core *core = greedy_copy(trial);
 	uint64_t regular_from;
 	uint64_t end;
 
 	add(core, trial->request, trial->offer);
 	add_overhead_to_jobs(core, SS_NEVER);
+	leave_room_for_burst(core, changes_at);
 	/* After a late timer, jobs may be lost whatever is decided here. */
-	ss_run_until(core,
-		     ss_min(trial->offer->start, ss_max(puts_off(trial), trial->offer->earliest)));
+	ss_run_until(core, changes_at);
 	core->missed = 0;
 	core->breathers.missed = 0;
-	leave_room_for_burst(core);
 	regular_from = last_irregular_release(core);
 	end = ss_steady_from(core, ss_hyperperiod(core));
 	/* Growing strides: long enough to skip cycles, and an early miss still ends it early. */

@@ -313,7 +313,7 @@ TEST(SporadicProperty, BesideATableOneIsAdmittedJustIfEveryWindowHasRoom) {
 }
 
 TEST(SporadicProperty, TermsChangeBetweenTheTwoKindsWithNoPromiseBroken) {
-  for (uint32_t seed = 1; seed <= 200; ++seed) {
+  for (uint32_t seed = 1; seed <= 1200; ++seed) {
     Dice dice(seed);
     agent::LocalCore core(kRoomy, kCycle, 950'000, 0, {SS_MAX_SLOT_BITS, 0});
     ss_core& state = core.state();

@@ -81,7 +81,8 @@ static bool charge(struct ss_core *core, uint64_t until, uint64_t now, uint32_t 
 			ss_requeue(core, place);
 		return false;
 	}
-	core->missed += until + core->to_spare > job->deadline && core->to_spare;
+	if (core->to_spare && job->deadline > core->to_spare_after)
+		core->lacks_room |= until + core->to_spare > job->deadline;
 	if (job->who.kind == SS_APERIODIC)
 		report(core, &(struct ss_outcome){ .job = job->who,
 						   .at = until,

@@ -235,8 +235,11 @@ struct ss_core {
 	struct ss_spare *spare;
 	struct ss_breathers breathers;
 	struct ss_line line;
-	/* For a copy under test: see ss_assume_steady_line(). A job that ends later has missed. */
+	/* For a copy under test: see ss_assume_steady_line(). */
 	bool slowed_by_overhead;
+	/* Set if a job that is due after a time has ended with less than so much to spare. */
+	bool lacks_room;
+	uint64_t to_spare_after;
 	uint64_t to_spare;
 	/* While set, new decisions spend no slack, so a test in progress stays valid. */
 	bool hold;
