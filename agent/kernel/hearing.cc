@@ -1,6 +1,7 @@
 #include "agent/kernel/hearing.h"
 
 #include <algorithm>
+#include <array>
 #include <limits>
 
 #include "absl/cleanup/cleanup.h"
@@ -12,12 +13,13 @@ namespace slotshift::agent {
 namespace {
 
 constexpr VcpuId kHearingId = std::numeric_limits<int64_t>::max();
-// Far below the guest's tick, so it is held when that comes.
-constexpr absl::Duration kTurn = absl::Milliseconds(1);
-// No turn comes by itself within this time, so a second one shows that the tick was heard.
-constexpr absl::Duration kEventPeriod = absl::Milliseconds(400);
-// A busy host may hold the agent up for that long.
-constexpr int kHearings = 3;
+// A slow or busy host needs a longer one.
+constexpr std::array kTurns = {absl::Milliseconds(1), absl::Milliseconds(4),
+                               absl::Milliseconds(16)};
+// So that the guest is held when its tick comes.
+constexpr int kTurnsInTick = 5;
+// No turn comes by itself within a period, so a second one shows that the tick was heard.
+constexpr int kTurnsInPeriod = 100;
 
 absl::StatusOr<Usage> UsageOfStandIn(Engine& engine) {
   SS_ASSIGN_OR_RETURN(const std::vector<HeldVcpu> held, engine.Vcpus());
@@ -25,8 +27,8 @@ absl::StatusOr<Usage> UsageOfStandIn(Engine& engine) {
   return found == held.end() ? Usage() : found->usage;
 }
 
-absl::StatusOr<bool> IsHeard(Engine& engine, const VcpuSpec& spec) {
-  StandIn guest(StandIn::Ticking{});
+absl::StatusOr<bool> IsHeard(Engine& engine, const VcpuSpec& spec, absl::Duration turn) {
+  StandIn guest(StandIn::Ticking{kTurnsInTick * turn});
   const absl::Cleanup leave = [&] {
     guest.Pause();
     engine.RemoveVcpu(spec.id).IgnoreError();
@@ -39,9 +41,9 @@ absl::StatusOr<bool> IsHeard(Engine& engine, const VcpuSpec& spec) {
   absl::SleepFor(start - ReadClock(CLOCK_MONOTONIC));
   guest.Go();
   for (;;) {
-    absl::SleepFor(StandIn::kTick);
+    absl::SleepFor(kTurnsInTick * turn);
     SS_ASSIGN_OR_RETURN(const Usage usage, UsageOfStandIn(engine));
-    if (ReadClock(CLOCK_MONOTONIC) >= start + kEventPeriod) return false;
+    if (ReadClock(CLOCK_MONOTONIC) >= start + kTurnsInPeriod * turn) return false;
     // It interrupts itself at each tick, which is an event within its turn.
     if (usage.exhaustions > 1 && usage.responses.times.count > usage.exhaustions) return true;
   }
@@ -51,13 +53,13 @@ absl::StatusOr<bool> IsHeard(Engine& engine, const VcpuSpec& spec) {
 
 absl::StatusOr<bool> HearsGuests(Engine& engine, const EngineOptions& options, int core) {
   const CoreTiming timing = {.slot = options.slot};
-  const uint32_t period = timing.TicksWithin(kEventPeriod);
-  const VcpuSpec spec = {.id = kHearingId,
-                         .label = "rehearsal",
-                         .core = core,
-                         .terms = {timing.TicksFor(kTurn), period, std::nullopt, period}};
-  for (int hearing = 0; hearing < kHearings; ++hearing) {
-    SS_ASSIGN_OR_RETURN(const bool heard, IsHeard(engine, spec));
+  for (const absl::Duration turn : kTurns) {
+    const uint32_t period = timing.TicksWithin(kTurnsInPeriod * turn);
+    const VcpuSpec spec = {.id = kHearingId,
+                           .label = "rehearsal",
+                           .core = core,
+                           .terms = {timing.TicksFor(turn), period, std::nullopt, period}};
+    SS_ASSIGN_OR_RETURN(const bool heard, IsHeard(engine, spec, turn));
     if (heard) return true;
   }
   return false;

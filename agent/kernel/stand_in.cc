@@ -9,6 +9,7 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
+#include <cstring>
 
 #include "absl/time/clock.h"
 #include "agent/host/descriptor.h"
@@ -31,15 +32,18 @@ constexpr std::array<unsigned char, 53> kStartTimer = {
     0x64, 0x66, 0xc7, 0x06, 0xf0, 0x00, 0xff, 0x01, 0x00, 0x00,  // the APIC is on
     0x64, 0x66, 0xc7, 0x06, 0x20, 0x03, 0x20, 0x00, 0x00, 0x00,  // its timer has vector 0x20
     0x64, 0x66, 0xc7, 0x06, 0xe0, 0x03, 0x0b, 0x00, 0x00, 0x00,  // and counts nanoseconds,
-    0x64, 0x66, 0xc7, 0x06, 0x80, 0x03, 0x40, 0x4b, 0x4c, 0x00,  // as many as kTick has
+    0x64, 0x66, 0xc7, 0x06, 0x80, 0x03, 0x00, 0x00, 0x00, 0x00,  // as many as the tick has
     0xfb,                                                        // sti
 };
 constexpr std::array<unsigned char, 31> kHandlers = {
-    0x64, 0x66, 0xc7, 0x06, 0x80, 0x03, 0x40, 0x4b, 0x4c, 0x00,  // tick: the timer starts again
+    0x64, 0x66, 0xc7, 0x06, 0x80, 0x03, 0x00, 0x00, 0x00, 0x00,  // tick: the timer starts again
     0x64, 0x66, 0xc7, 0x06, 0x00, 0x03, 0x21, 0x40, 0x04, 0x00,  //       vector 0x21 to itself
     0x64, 0x66, 0xc7, 0x06, 0xb0, 0x00, 0x00, 0x00, 0x00, 0x00,  // done: end of interrupt
     0xcf,                                                        // iret
 };
+// Where the two have the length of the tick.
+constexpr size_t kTickInStart = 48;
+constexpr size_t kTickInHandlers = 6;
 constexpr uint64_t kApicAddress = 0xfee00000;
 // Three pages that older Intel processors need for real mode, anywhere outside the guest's memory.
 constexpr uint64_t kTaskStateAddress = 0xfffbd000;
@@ -74,9 +78,14 @@ StandIn::StandIn(absl::Duration nap) {
   thread_ = std::thread([this, nap] { Run(nap); });
 }
 
-StandIn::StandIn(Ticking /*kind*/) {
-  unsigned char* end = std::ranges::copy(kStartTimer, std::begin(page_.code)).out;
-  std::ranges::copy(kHandlers, std::ranges::copy(kSpinLoop, end).out);
+StandIn::StandIn(Ticking kind) {
+  const auto tick_ns = static_cast<uint32_t>(absl::ToInt64Nanoseconds(kind.tick));
+  unsigned char* loop = std::ranges::copy(kStartTimer, std::begin(page_.code)).out;
+  unsigned char* handlers = std::ranges::copy(kSpinLoop, loop).out;
+  std::ranges::copy(kHandlers, handlers);
+  for (unsigned char* place : {&page_.code[kTickInStart], handlers + kTickInHandlers}) {
+    std::memcpy(place, &tick_ns, sizeof tick_ns);
+  }
   thread_ = std::thread([this] { Run(absl::ZeroDuration()); });
 }
 

@@ -16,8 +16,9 @@ class StandIn {
   // It begins paused. With a nap above zero it does not spin, but sleeps so long again and again.
   explicit StandIn(absl::Duration nap);
   // It spins below a timer, and sends itself a second interrupt each time that that fires.
-  struct Ticking {};
-  static constexpr absl::Duration kTick = absl::Milliseconds(5);
+  struct Ticking {
+    absl::Duration tick;
+  };
   explicit StandIn(Ticking kind);
   StandIn(const StandIn&) = delete;
   StandIn& operator=(const StandIn&) = delete;
