@@ -5,16 +5,21 @@ import tempfile
 from bench import energy_trial, nodes
 from support import lab
 
+ON_TIME = energy_trial.ON_TIME
 # The key, its peers, their cases, the figure, and which ratio is the worst.
 KEYS = (
     ("idle_power_vs_stock", ["stock"], ["idle"], "modelled_mw", max),
     ("light_power_vs_stock", ["stock"], ["light"], "modelled_mw", max),
     ("light_wake_vs_stock", ["stock"], ["light"], "mean_wake_us", max),
     ("busy_power_vs_stock", ["stock"], ["busy"], "modelled_mw", max),
-    ("busy_power_vs_deadline", ["deadline"], ["busy"], "modelled_mw", max),
+    ("busy_power_vs_deadline", ["deadline"], [ON_TIME], "modelled_mw", max),
     # Power that is saved by leaving work undone does not count.
     ("energy_work_vs_peers", ["stock", "deadline"], ["light", "busy"], "work_ppm", min),
 )
+
+
+def peers_case(cases, case):
+    return cases.get("busy" if case == ON_TIME else case, {})
 
 
 def against_peers(results):
@@ -22,10 +27,10 @@ def against_peers(results):
     for key, peers, cases, figure, worst in KEYS:
         ratios = [ratio for peer in peers for case in cases
                   for ratio in nodes.ratios(results.get("gate", {}).get(case, {}),
-                                            results.get(peer, {}).get(case, {}), figure)]
+                                            peers_case(results.get(peer, {}), case), figure)]
         if ratios:
             keys[key] = worst(ratios)
-    busy = results.get("gate", {}).get("busy", {}).values()
+    busy = results.get("gate", {}).get(ON_TIME, {}).values()
     if late := [loop["overruns"] for mix in busy for loop in mix.get("loops", {}).values()]:
         keys["busy_cycles_late"] = sum(late)
     return keys
@@ -54,7 +59,7 @@ def describe(figures):
 
 
 def explain(results):
-    for case, mixes in energy_trial.MIXES.items():
+    for case, mixes in {**energy_trial.MIXES, ON_TIME: energy_trial.DEADLINES}.items():
         for mix in mixes:
             for side, cases in results.items():
                 if case in cases:

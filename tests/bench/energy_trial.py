@@ -32,11 +32,13 @@ MIXES = {
         "20%_270Hz": ((Promise("a", 200_000, 10_000), Loop(3700, 50)),),
     },
 }
-# What the busy guests ask of the module. The slow mix's budgets exceed its shortest deadline, so
-# only one of its guests can have one.
-DEADLINES = {"fast": {"a": Deadline(680, 3700, 3700), "b": Deadline(830, 5300, 5300),
-                      "c": Deadline(1380, 7900, 7900)},
-             "slow": {"c": Deadline(1480, 9700, 9700)}}
+# The busy guests once more, with deadlines. A budget also covers the guest's ticks. Those of the
+# slow mix must fit its shortest deadline together, so two guests take several in a cycle.
+ON_TIME = "busy_on_time"
+DEADLINES = {"fast": {"a": Deadline(780, 3700, 3700), "b": Deadline(950, 5300, 5300),
+                      "c": Deadline(1550, 7900, 7900)},
+             "slow": {"a": Deadline(2400, 9650, 19_300), "b": Deadline(2200, 10_500, 31_700),
+                      "c": Deadline(1700, 9700, 9700)}}
 CASES = tuple(MIXES)
 # schedutil can keep a frequency for most of a second. Idle time is cheap to emulate.
 WINDOWS_MS = {"busy": 2000, "idle": 5000, "light": 5000}
@@ -71,12 +73,13 @@ def switch_to(side, guests):
 
 
 def measure(side, guests, case, name):
-    loads = MIXES[case][name]
+    mixes = "busy" if case == ON_TIME else case
+    loads = MIXES[mixes][name]
     if side != "stock":
         # Those that shrink make room first.
         for promise, _ in sorted(loads, key=lambda load: load[0].utilization_ppm):
             guests[promise.domain].resize(promise)
-    deadlines = DEADLINES.get(name, {}) if side == "gate" else {}
+    deadlines = DEADLINES[name] if case == ON_TIME else {}
     # A short latency would not fit beside the first guest's deadline.
     for domain in deadlines:
         guests[domain].resize(Promise(domain, 100_000, 100_000))
@@ -86,7 +89,7 @@ def measure(side, guests, case, name):
     # A core with little slack is first slowed, and so measured, under load.
     if side == "gate" and RAISE_SOURCE.read_text().strip() == "assumed":
         loops.measure(running, WARM_UP_MS)
-    found = loops.measure(running, WINDOWS_MS[case])
+    found = loops.measure(running, WINDOWS_MS[mixes])
     for domain in deadlines:
         guests[domain].resize(Promise(domain, 100_000, 100_000))
     figures = dataclasses.asdict(power.account(found.before[mix.CORE], found.after[mix.CORE]))
@@ -108,6 +111,8 @@ def trial(sides, cases):
             switch_to(side, guests.values())
             for name in MIXES["busy"]:
                 yield measure(side, guests, "busy", name)
+                if side == "gate":
+                    yield measure(side, guests, ON_TIME, name)
         for name in "b", "c":
             guests.pop(name).destroy()
     alone = [case for case in cases if case != "busy"]

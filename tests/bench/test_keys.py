@@ -37,7 +37,8 @@ def test_the_mixed_load_counts_for_each_wake_up_that_was_served():
 
 def test_power_that_is_saved_by_doing_less_work_misses_a_key():
     def side(modelled_mw, work_ppm):
-        return {"busy": {"fast": {"modelled_mw": modelled_mw, "work_ppm": work_ppm}}}
+        mixes = {"fast": {"modelled_mw": modelled_mw, "work_ppm": work_ppm}}
+        return {"busy": mixes, "busy_on_time": mixes}
 
     keys = energy.against_peers({"gate": side(1400, 450_000), "stock": side(1600, 450_000),
                                  "deadline": side(1750, 500_000)})
