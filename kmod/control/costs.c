@@ -2,6 +2,7 @@
 #include "control/costs.h"
 
 #include "control/admission.h"
+#include "control/energy.h"
 #include "control/managed.h"
 #include "core/state/costs.h"
 
@@ -70,6 +71,7 @@ void ss_costs_adopt(struct ss_cpu *cpu, struct slotshift_adopt_costs *answer)
 		ss_set_costs(core, costs);
 		raw_spin_unlock_irq(&cpu->lock);
 		ss_refresh_spare(cpu);
+		ss_energy_follow_vcpus(cpu);
 	}
 	hears_guests |= answer->hears;
 	answer->hears = hears_guests;

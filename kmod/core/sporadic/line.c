@@ -72,6 +72,7 @@ static void open_event(struct ss_core *core, struct ss_sporadic *guest)
 	if (!guest->terms.budget)
 		return;
 	guest->wants = true;
+	guest->silent_from = core->now + (uint64_t)SS_SILENT_PERIODS * guest->terms.period;
 	ss_cut(core, core->now);
 	/* Until the guest has run, more news of an event is no new one. */
 	if (guest->open_count && end[-1].due >= guest->terms.budget)
@@ -134,6 +135,20 @@ bool ss_line_follow(struct ss_core *core, uint32_t owner, bool halted)
 	return true;
 }
 
+/*
+ * A whole turn would leave the bucket just what two events cost, and nothing for a wake-up that is
+ * dearer than usual. So it is short while events keep coming.
+ */
+static uint32_t turn_unasked(const struct ss_core *core, const struct ss_sporadic *guest)
+{
+	const struct ss_sporadic_terms *terms = &guest->terms;
+
+	if (core->now >= guest->silent_from)
+		return terms->budget;
+	return (uint32_t)ss_min(terms->budget, ss_max(ss_divide_up(terms->budget, SS_BUCKET_EVENTS),
+						      2ULL * terms->surplus));
+}
+
 /* Returns when its bucket will allow a turn, if it has to wait for that. */
 static uint64_t grant(struct ss_core *core, struct ss_sporadic *guest)
 {
@@ -154,7 +169,7 @@ static uint64_t grant(struct ss_core *core, struct ss_sporadic *guest)
 		join(core, guest);
 		guest->is_fresh = true;
 	}
-	guest->remaining = guest->terms.budget;
+	guest->remaining = guest->wants ? guest->terms.budget : turn_unasked(core, guest);
 	guest->wants = false;
 	return SS_NEVER;
 }

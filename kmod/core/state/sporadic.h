@@ -8,6 +8,7 @@
 #define SS_MAX_SPORADIC 32U
 /* A bucket holds so many events: two that coincide, and a turn that began just before them. */
 #define SS_BUCKET_EVENTS 3U
+#define SS_SILENT_PERIODS 2U
 #define SS_OPEN_EVENTS 4U
 
 /* In ticks. All 0 for none. */
@@ -39,6 +40,8 @@ struct ss_sporadic {
 	/* In ticks times its period, so that it fills by whole numbers. */
 	int64_t bucket;
 	uint64_t filled_at;
+	/* From then on it has had no event for long. */
+	uint64_t silent_from;
 	/* What is left of its turn, and of its time at the head of the line. */
 	uint32_t remaining;
 	uint32_t at_head;
