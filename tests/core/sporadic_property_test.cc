@@ -13,7 +13,7 @@
 #include "tests/core/dice.h"
 #include "tests/core/requests.h"
 
-namespace slotshift::core_test {
+namespace slotshift::core_test::sporadic {
 namespace {
 
 constexpr uint32_t kTicks = 1024;
@@ -340,4 +340,4 @@ TEST(SporadicProperty, TermsChangeBetweenTheTwoKindsWithNoPromiseBroken) {
 }
 
 }  // namespace
-}  // namespace slotshift::core_test
+}  // namespace slotshift::core_test::sporadic
