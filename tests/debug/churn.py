@@ -86,9 +86,9 @@ def visit(number, residents):
 
 def crowd(*residents):
     """A visitor that needs a move, and then one that has to be split."""
-    moving = Witness("moving", {"utilization": "80%", "latency": "100ms"}).start()
+    moving = Witness("moving", {"utilization": "60%", "latency": "100ms"}).start()
     assert len({guest.vcpus()[0]["core"] for guest in residents}) == 1
-    split = Witness("split", {"utilization": "26%", "latency": "100ms"}).start()
+    split = Witness("split", {"utilization": "21%", "latency": "100ms"}).start()
     assert "second_core" in split.vcpus()[0]
     # Each order wakes it from CPU 0, on whichever core has its thread.
     for _ in range(5):
@@ -104,7 +104,7 @@ def crowd(*residents):
 
 def churn_witnesses():
     residents = [Witness(name, {"utilization": share, "latency": "100ms"}).start()
-                 for name, share in (("small", "20%"), ("large", "50%"))]
+                 for name, share in (("small", "20%"), ("large", "45%"))]
     for resident in residents:
         resident.order(**HALTING)
     for number in range(len(KINDS)):
@@ -126,7 +126,7 @@ def disturb_linux():
         node.slotctl("policy", policy)
         disturb(linux)
         await_bound(linux)
-    linux.resize(Deadline(4000, 5000, 50_000))
+    linux.resize(Deadline(12_000, 20_000, 100_000))
     linux.start_spinner()
     suspend(linux)
     assert linux.run("echo alive") == "alive"
