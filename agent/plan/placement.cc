@@ -22,6 +22,8 @@ constexpr uint64_t kEffortOfMoves = 2'000'000;
 constexpr uint64_t kEffortOfOffersWithMoves = 2'000'000;
 constexpr uint64_t kEffortOfOffers = 200'000'000;
 
+using Questions = decltype(VmPlan::questions);
+
 class Planner {
  public:
   Planner(const Excerpt& excerpt, const v1::VmRequest& request, const VmRecord& held,
@@ -111,20 +113,27 @@ class Planner {
   const std::vector<Tenant>* tenants_ = nullptr;
 };
 
-// Whatever it finds, PlanVm() finds too: its attempts are the same, or some of them.
-void AddOffers(const Excerpt& excerpt, const v1::VmRequest& request, const VmRecord& held,
-               Findings& findings, v1::Refusal& refusal) {
+// Whatever it finds, PlanVm() finds too: its attempts are the same, or some of them. Only the
+// engine knows what its costs leave, so the offers hold once no questions come back.
+Questions AddOffers(const Excerpt& excerpt, const v1::VmRequest& request, const VmRecord& held,
+                    Findings& findings, v1::Refusal& refusal) {
   const uint64_t begun = findings.effort;
+  Questions questions;
+  const auto holds = [&](const VmPlan& plan) {
+    if (excerpt.node().engine.costs) questions = plan.questions;
+    return true;
+  };
   const auto fits = [&](const v1::VmRequest& other) {
     const uint64_t spent = findings.effort - begun;
-    if (spent > kEffortOfOffers) return false;
+    if (spent > kEffortOfOffers || !questions.empty()) return false;
     Planner planner(excerpt, other, held, findings);
     const absl::StatusOr<VmPlan> plain = planner.AsTheCoresAre();
-    if (!plain.ok() || !plain->refusal) return plain.ok();
+    if (!plain.ok() || !plain->refusal) return plain.ok() && holds(*plain);
     const auto bolder = planner.WithMovesOrSplits(spent < kEffortOfOffersWithMoves);
-    return bolder.ok() && bolder->has_value();
+    return bolder.ok() && bolder->has_value() && holds(**bolder);
   };
   OfferWhatFits(request, fits, refusal);
+  return questions;
 }
 
 // Only a cap above the usual one lets vCPUs take all of the kernel threads' room.
@@ -166,7 +175,7 @@ absl::StatusOr<VmPlan> PlanVm(const Excerpt& excerpt, const v1::VmRequest& reque
     if (bolder) {
       plan = *std::move(bolder);
     } else if (with_offers) {
-      AddOffers(excerpt, request, held, findings, *plan.refusal);
+      plan.questions = AddOffers(excerpt, request, held, findings, *plan.refusal);
     }
   }
   if (!plan.questions.empty()) return VmPlan{.questions = std::move(plan.questions)};

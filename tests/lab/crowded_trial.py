@@ -1,6 +1,7 @@
 """Inside the node: fills one core in the ways that cost most. The arguments choose among them."""
 
 import contextlib
+import json
 import os
 import subprocess
 import sys
@@ -9,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from bare_witness import BareWitness
 from deploy.lab.trial import mix, node, window
 from recording import record
+from support.slotctl import periodic_domain
 
 # Each idle guest's timer, and by how much each is slower than the one before: at once, or drifting.
 TIMERS_US = ((4000, 0), (1000, 0), (931, 9))
@@ -62,6 +64,22 @@ def job():
                                  node.nanoseconds(accepted["release_time"])).reports
         yield "job", {"wcet_ms": accepted["wcet_slots"], "window_ms": window_ms, "reports": reports}
         solver.destroy()
+
+
+def admit(name, utilization_ppm, latency_us, *options, vcpus=1):
+    xml = periodic_domain(name, f"{utilization_ppm / 10_000}%", f"{latency_us}us").replace(
+        "<metadata>", f"<vcpu>{vcpus}</vcpu><metadata>")
+    return json.loads(subprocess.run(["slotctl", "admit", "-", "--json", *options], input=xml,
+                                     capture_output=True, text=True).stdout)
+
+
+def offers():
+    """A quick VM has to leave room for the timers of all slower vCPUs. None of them starts."""
+    admit("slow", 5000, 100_000, vcpus=44)
+    refusal = admit("quick", 550_000, 2000)["refusal"]
+    yield "offers", {"refusal": refusal, "retries": [
+        admit("quick", refusal["fitting_utilization_ppm"], 2000, "--dry-run"),
+        admit("quick", 550_000, refusal["fitting_latency_us"], "--dry-run")]}
 
 
 def deliveries_at(time_ns):

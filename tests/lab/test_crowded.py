@@ -64,6 +64,12 @@ def test_idle_guests_pay_for_their_own_timers(trial):
         assert broken(mix.QUICK[:1], reports) == []
 
 
+def test_what_is_offered_in_place_of_a_refusal_for_costs_is_admitted(tmp_path):
+    offers = run_trial(tmp_path, "offers")["offers"]
+    assert "measured cost" in offers["refusal"]["message"]
+    assert all("vm" in answer for answer in offers["retries"]), offers
+
+
 def test_the_report_of_a_broken_promise_agrees_with_the_witness(tmp_path):
     theft = run_trial(tmp_path, "theft")["theft"]
     for promise in mix.ROBBED:
