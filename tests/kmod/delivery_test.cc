@@ -93,7 +93,8 @@ TEST_F(DeliveryTest, OtherGuestsTimersAreMadeUpForUnderEveryPolicy) {
     SetPolicy(policy);
     // The first jobs go without, until the policy leaves slack for refunds.
     Measure({&relay, &logger}, 60);
-    Measure({&relay, &logger});
+    // A debt may be open for a period, which in five of the logger's would be the whole 1%.
+    Measure({&relay, &logger}, 400);
     // A slowed job is rounded up to whole slots.
     const auto as_alone =
         testing::AllOf(testing::Ge(0.99), testing::Le(policy == SS_DVFS ? 1.3 : 1.01));
