@@ -88,19 +88,26 @@ def deliveries_at(time_ns):
     return {vm["name"]: vm["vcpus"][0]["delivery"] for vm in node.slotctl("list")["vms"]}
 
 
+def raise_at(time_ns, thief):
+    window.sleep_until(time_ns)
+    node.run("chrt", "--deadline", "--sched-runtime", "3000000", "--sched-period", "10000000",
+             "--pid", "0", str(thief.pid))
+
+
 def theft():
     """A thread that no engine can hold back takes 3 ms in every 10."""
     with admitted(mix.ROBBED) as running, ThreadPoolExecutor() as pool:
         thief = subprocess.Popen(["sh", "-c", "while :; do :; done"])
         os.sched_setaffinity(thief.pid, {mix.CORE})
-        node.run("chrt", "--deadline", "--sched-runtime", "3000000", "--sched-period", "10000000",
-                 "--pid", "0", str(thief.pid))
         # Longer than the time between audits, so that one is due as soon as it has closed.
         window_ms = 2 * window.WINDOW_MS
         start_ns = window.aligned_start_ns(node.slot_origin_ns())
+        # What they lost while they read their orders would be told, but is in no window.
+        raised = pool.submit(raise_at, start_ns - window.NOTICE_MS // 3 * window.MS_NS, thief)
         deliveries = pool.submit(deliveries_at,
                                  start_ns + (window_ms + window.LEAD_MS) * window.MS_NS)
         reports = window.measure({each: {} for each in running.values()}, window_ms, start_ns)
+        raised.result()
         thief.kill()
         yield "theft", {"reports": reports.reports, "deliveries": deliveries.result(),
                         "problems": node.slotctl("status")["problems"],
