@@ -186,9 +186,12 @@ void AddUsage(const v1::Usage& usage, const Labels& labels, Families& out) {
   out.Add("vcpu_budget_exhaustions_total", "Times that the budget ran out.", labels,
           usage.exhaustions());
   if (!usage.has_responses()) return;
-  const v1::Usage::Responses& responses = usage.responses();
   out.AddHistogram("vcpu_event_response_seconds", "The time from an event until it had its budget.",
-                   labels, responses.times());
+                   labels, usage.responses().times());
+}
+
+// Also while there are none, since a counter's first value is no increase.
+void AddLateEvents(const v1::Usage::Responses& responses, const Labels& labels, Families& out) {
   for (const auto& [cause, count] :
        {std::pair("host", responses.late() - responses.late_in_excess()),
         std::pair("excess", responses.late_in_excess())}) {
@@ -209,6 +212,7 @@ void AddVm(const v1::Vm& vm, const v1::EngineInfo& engine, Families& out) {
             Millionths(vcpu.reserved_ppm()));
     AddDelivery(vcpu.delivery(), engine.slot_us(), labels, out);
     AddShortfalls(vcpu.delivery(), labels, out);
+    AddLateEvents(vcpu.usage().responses(), labels, out);
     if (vcpu.has_usage()) AddUsage(vcpu.usage(), labels, out);
   }
 }
