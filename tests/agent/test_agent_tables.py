@@ -124,7 +124,8 @@ def test_a_cycle_with_few_divisors_is_called_costly(agent):
 
 
 def test_a_table_that_leaves_kernel_threads_no_room_is_refused(agent):
-    assert agent.load_table(2, table(5040, ("b", 1, 179, 178))).HasField("loaded")
+    fitting = agent.load_table(2, table(5040, ("b", 1, 179, 178)))
+    assert fitting.HasField("loaded") and not fitting.warnings
     refusal = agent.load_table(1, table(5040, ("a", 50, 350, 300))).refusal
     assert "are too full to leave the core's kernel threads 1ms in every 90ms" in refusal.message
     assert "--shorten" in refusal.message
@@ -132,7 +133,8 @@ def test_a_table_that_leaves_kernel_threads_no_room_is_refused(agent):
 
 
 def test_so_is_a_vm_that_takes_the_room_which_a_table_left_them(agent):
-    assert agent.load_table(1, table(5040, ("a", 0, 90, 81))).HasField("loaded")
+    fitting = agent.load_table(1, table(5040, ("a", 0, 90, 81)))
+    assert fitting.HasField("loaded") and not fitting.warnings
     assert "the table of core 1" in agent.reserve(
         "b", periodic(100_000, 20_000, core=1)).refusal.message
     assert agent.reserve("b", periodic(50_000, 40_000, core=1)).HasField("vm")
