@@ -110,13 +110,22 @@ void lab_slow_down(unsigned int step)
 		update(s, !is_idle_task(s->task ?: current), TOP_MHZ - LAB_MHZ(step));
 }
 
-/* Forced idling happens in a thread of its own, so no switch to the idle task announces it. */
+/*
+ * Forced idling happens in a thread of its own, so no switch to the idle task announces it. A
+ * payment that is due is made first: stretches too short for one would else pile up a long one.
+ */
 void lab_pause_slowdown(void)
 {
 	struct slowdown *s = this_cpu_ptr(&slowdowns);
+	u64 began_ns;
 
 	if (s->owing)
 		update(s, false, s->lost_mhz);
+	if (s->debt_ns <= swing_ns(s))
+		return;
+	began_ns = ktime_get_ns();
+	lab_spin_until(min_t(u64, began_ns + s->debt_ns + swing_ns(s), next_timer_ns(&s->timer)));
+	s->debt_ns -= ktime_get_ns() - began_ns;
 }
 
 static void on_switch(void *unused, bool preempt, struct task_struct *from, struct task_struct *to,
