@@ -245,6 +245,7 @@ void ss_frequency_control(struct ss_domain *domain, struct cpufreq_policy *polic
 	raw_spin_lock_irq(&domain->lock);
 	count_work(domain, ktime_get_ns());
 	domain->policy = policy;
+	WRITE_ONCE(domain->needs_worker, policy && !policy->fast_switch_enabled);
 	/* What another governor does is unknown, as it is under the policy bss. */
 	domain->current_khz = policy ? policy->cur : full_khz(domain);
 	domain->coming_khz = domain->current_khz;

@@ -16,6 +16,8 @@ struct ss_domain {
 	struct rt_mutex switch_mutex;
 	/* Set while our governor runs. Changes under both locks. */
 	struct cpufreq_policy *policy;
+	/* Its driver cannot switch from an interrupt. */
+	bool needs_worker;
 	/* Our governor leaves the domain at full speed. */
 	bool stopping;
 

@@ -249,6 +249,23 @@ static bool heed_others(struct ss_schedule *schedule, struct ss_dispatch *dispat
 	return false;
 }
 
+/*
+ * Best-effort work that wakes meanwhile is not to crawl. Nor is a guest to wait for the worker to
+ * raise the speed that it reacts at, when a sleeping core saves nothing by being slow.
+ */
+static bool rests_at_full_speed(const struct ss_schedule *schedule,
+				const struct ss_dispatch *dispatch)
+{
+	const struct ss_domain *domain = ss_frequency_domain(schedule->cpu);
+	const struct ss_core *core = schedule->core;
+
+	if (!domain || ss_raise_is_being_measured(schedule->cpu))
+		return false;
+	return !list_empty(&dispatch->sharing) ||
+	       (READ_ONCE(domain->needs_worker) && schedule->span.action == SS_SLEEP &&
+		core->guests[SS_HALTED] && !core->energy.raise_ticks);
+}
+
 void ss_schedule_decide(struct ss_schedule *schedule, struct ss_dispatch *dispatch, u64 tick,
 			u64 now_ns)
 {
@@ -276,9 +293,7 @@ void ss_schedule_decide(struct ss_schedule *schedule, struct ss_dispatch *dispat
 				       ? core->jobs[core->running].guest != SS_GREEDY
 				       : ss_runs_sporadic(core);
 	WRITE_ONCE(schedule->has_line, core->line.count);
-	/* Best-effort work that wakes meanwhile is not to crawl, once a raise has been measured. */
-	if (ss_frequency_domain(schedule->cpu) && schedule->span.action != SS_RUN &&
-	    !list_empty(&dispatch->sharing) && !ss_raise_is_being_measured(schedule->cpu))
+	if (schedule->span.action != SS_RUN && rests_at_full_speed(schedule, dispatch))
 		schedule->span.khz = core->full_speed;
 
 	reclaiming = reclaiming_thread(schedule);
