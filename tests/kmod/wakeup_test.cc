@@ -119,7 +119,8 @@ TEST_F(WakeupTest, RandomMixesOfGreedyAndWakingThreadsBesideATableKeepEveryPromi
       all.push_back((id % 2 == 0 ? greedy : waking)[id] = &Start(spec));
       if (waking.contains(id)) all.back()->NapFor(absl::Microseconds(20 << random() % 8));
     }
-    Measure(all);
+    // The order wakes the table's thread outside its windows, and one of them pays for that.
+    Measure(all, 500);
     EXPECT_GE(table.Result().share, 0.05 * (1 - kSwitchingCost));
     for (const auto& [id, guest] : greedy) ExpectPromiseKept(id, *guest);
     for (const auto& [id, guest] : waking) ExpectWaitWithinBound(id, *guest);
