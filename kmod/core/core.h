@@ -16,7 +16,7 @@
  * therefore names the time "at" from which it counts, and cuts the standing decision short there:
  * read core->decision.until again after each one. See guarantee.h for adding work, wakeups.h for
  * guests that halt, sporadic/line.h for those with a deadline for each event, edf/credit.h for
- *turns that lose time, and spare/spare.h for what they and the energy policies need. The caller
+ * turns that lose time, and spare/spare.h for what they and the energy policies need. The caller
  * serialises all calls on one core.
  */
 #ifndef SLOTSHIFT_CORE_CORE_H

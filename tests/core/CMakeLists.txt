@@ -2,9 +2,9 @@
 file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/kmod/core/*.c)
 
 slotshift_test(core_test
-  SOURCES breather_property_test.cc checked_admission.cc checked_core.cc costly_machine.cc
-    costs_property_test.cc crowded_test.cc dice.cc examples_test.cc model.cc property_test.cc
-    sporadic_property_test.cc wakeup_property_test.cc waking_model.cc
+  SOURCES breather_property_test.cc checked_admission.cc checked_core.cc churn_property_test.cc
+    costly_machine.cc costs_property_test.cc crowded_test.cc dice.cc examples_test.cc model.cc
+    property_test.cc sporadic_property_test.cc wakeup_property_test.cc waking_model.cc
     ${core_sources}
     ${PROJECT_SOURCE_DIR}/agent/negotiation/local_core.cc
     ${PROJECT_SOURCE_DIR}/agent/negotiation/negotiation.cc)

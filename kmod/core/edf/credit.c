@@ -3,6 +3,7 @@
 
 #include "../sporadic/line.h"
 #include "../state/costs.h"
+#include "bound.h"
 #include "raising.h"
 #include "waiving.h"
 
@@ -53,35 +54,28 @@ uint64_t ss_debt_of(const struct ss_core *core, uint32_t owner)
 }
 
 /*
- * The laxity leaves the overhead out, so it grows by what is there for repaying. The room for a
- * pile-up is kept for jobs that cannot wait until the guests that caused it have paid. So is
- * what an aperiodic job is owed, which has no next period.
+ * The laxity leaves the overhead out, so it grows by what is there for repaying, as it does by what
+ * the line has paid. The room for a pile-up is kept for jobs that cannot wait until the guests that
+ * caused it have paid. So is what an aperiodic job is owed, which has no next period.
  */
 static uint64_t room_by_index(const struct ss_core *core, const struct ss_job *job, uint64_t now)
 {
 	const bool can_wait = job->period > core->shortest_period &&
 			      job->period >= ss_longest_window_planned(core);
 	const uint64_t owed = core->aperiodic_count ? job->owed : core->owed;
-	const uint64_t set_aside = can_wait ? owed : ss_kept_back(core);
+	const uint64_t set_aside = (can_wait ? owed : ss_kept_back(core)) + core->line.paid;
 
 	return ss_positive_part(ss_bookable(core, job->deadline) + (int64_t)set_aside -
 				(int64_t)(now - core->now));
 }
 
-/*
- * Until all that was admitted has started, nothing tells the laxity. But admission has left the
- * overhead free, except within a table's windows.
- */
-static uint64_t room_by_overhead(struct ss_core *core, const struct ss_job *job, uint64_t now)
+/* Until all that was admitted has started, the index does not tell the laxity. */
+static uint64_t room_in_books(const struct ss_core *core, const struct ss_job *job, uint64_t now)
 {
-	const uint64_t since = ss_max(core->repaid_at, now - ss_min(now, ss_window(job)));
-	const uint64_t room =
-		ss_divide_up((now - since) * (core->overhead - core->line.share), SS_WHOLE_CORE);
-
-	if (core->in_force.table || room < core->clock.switch_ticks)
-		return 0;
-	core->repaid_at = now;
-	return room;
+	if (ss_spare_known(core))
+		return room_by_index(core, job, now);
+	return ss_positive_part(
+		(int64_t)(ss_sure_laxity(core, job->deadline, now) - ss_raise_guard(core)));
 }
 
 static uint64_t room_for(struct ss_core *core, const struct ss_job *job, uint64_t now)
@@ -90,16 +84,12 @@ static uint64_t room_for(struct ss_core *core, const struct ss_job *job, uint64_
 
 	if (core->hold)
 		return 0;
-	if (core->line.paid >= ss_min(job->debt, core->costs.switch_ticks) && core->line.paid)
-		return core->line.paid;
-	if (!ss_spare_known(core))
-		return room_by_overhead(core, job, now);
-	room = room_by_index(core, job, now);
+	room = room_in_books(core, job, now);
 	if (room >= job->debt || !core->guests[SS_HALTED])
 		return room;
 	/* On a full core, the budgets that halted guests have kept would hide all idle time. */
 	ss_waive_kept(core);
-	return room_by_index(core, job, now);
+	return room_in_books(core, job, now);
 }
 
 static uint64_t repayable(struct ss_core *core, const struct ss_job *job, uint64_t now)

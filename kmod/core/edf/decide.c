@@ -125,7 +125,10 @@ static void decide_to_run(struct ss_core *core, const struct ss_turn *turn, bool
 	decision->speed = pace.speed;
 	decision->job = job->who;
 	decision->deadline = job->deadline;
-	decision->grain = (uint32_t)ss_grain(core, core->now | job->demand);
+	/* A slowed job's rest may be rounded up only if the slack that it spent was whole slots. */
+	decision->grain = (uint32_t)ss_grain(
+		core, core->now | job->demand |
+			      (pace.speed < core->full_speed ? ss_slack_grain(core) : 0));
 	decision->delays = turn->ahead || pace.speed < core->full_speed;
 	decision->until = first_release(core, yields_before,
 					ss_min(core->now + ss_time_for(core, pace.ticks),

@@ -243,9 +243,8 @@ struct ss_core {
 	uint64_t to_spare;
 	/* While set, new decisions spend no slack, so a test in progress stays valid. */
 	bool hold;
-	/* The debts that are due, and when one was last repaid with no spare index. */
+	/* The debts that are due. */
 	uint64_t owed;
-	uint64_t repaid_at;
 	/* Rises by what is repaid, and falls by what is collected. Callers may reset it. */
 	int64_t repaid;
 
