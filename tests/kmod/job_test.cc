@@ -52,7 +52,8 @@ TEST_F(JobTest, ARefusalNamesADeadlineThatFitsAndACancelReturnsTheSlots) {
 
 TEST_F(JobTest, TheThreadMovesWithAnAcceptedJobOnly) {
   Guest& guest = Start(OfClass(1, VcpuClass::kAperiodic));
-  const uint64_t release = Now() + 20;
+  // The requests share the emulator with a spinning thread, and are to be over before the window.
+  const uint64_t release = Now() + 80;
   EXPECT_EQ(Submit({10, 1, kOtherCore, 11, release, release + 10}).verdict, SS_OVERLOAD);
   EXPECT_EQ(guest.PinnedCpu(), kCore);
 

@@ -47,6 +47,8 @@ class RequestMaker {
 
   uint32_t Below(size_t bound) { return random_() % bound; }
   uint64_t Id() { return 2 + Below(12); }
+  // Few, so that a removal finds its job. Some are vCPUs' too.
+  uint64_t JobId() { return 12 + Below(6); }
   uint32_t Cpu() { return 1 + Below(2); }
   slotshift_offer AskOrCommit() { return {Below(4) == 0 ? 1U : 0U, 0, 0, 0, 0, 0}; }
 
@@ -105,11 +107,11 @@ class RequestMaker {
       case 5:
       case 6:
       case 7:
-        return Of(SLOTSHIFT_ADD_JOB, slotshift_add_job{{10 + Below(30), Id(), now + Below(9),
+        return Of(SLOTSHIFT_ADD_JOB, slotshift_add_job{{JobId(), Id(), now + Below(9),
                                                         now + Below(60), 1 + Below(5), Cpu()},
                                                        AskOrCommit()});
       case 8:
-        return Of(SLOTSHIFT_REMOVE_JOB, uint64_t{Below(40)});
+        return Of(SLOTSHIFT_REMOVE_JOB, JobId());
       case 9:
         return Table();
       case 10:

@@ -88,10 +88,12 @@ TEST_F(RequestTest, ACoreThatIsFullRefusesAndEventsThatOverflowSaySo) {
 
 TEST_F(RequestTest, FuzzedRequestsHarmNeitherTheKernelNorAnAdmittedVcpu) {
   constexpr VcpuId kBystander = 777;
+  // Costs that came later would put at risk what was admitted without them.
+  ASSERT_OK(engine_->FollowCosts());
   Start(Periodic(kBystander, 1, 10));
   std::vector<pid_t> threads(4);
   for (pid_t& thread : threads) thread = guests_.emplace_back().pid();
-  RequestMaker maker(1, threads);
+  RequestMaker maker(testing::UnitTest::GetInstance()->random_seed(), threads);
   std::set<uint64_t> accepted;
   std::set<int> errors;
   // A new thread is an ordinary one, as the agent's are. This one is real-time, and on a slow
@@ -106,7 +108,8 @@ TEST_F(RequestTest, FuzzedRequestsHarmNeitherTheKernelNorAnAdmittedVcpu) {
   }).join();
   EXPECT_EQ(accepted.size(), 14);
   EXPECT_THAT(errors, testing::IsSupersetOf({EINVAL, ENOENT, ENODEV, EEXIST, EXDEV, EFAULT}));
-  EXPECT_EQ(engine_->Report(kCore)->missed_jobs, 0);
+  EXPECT_EQ(engine_->Report(kCore)->missed_jobs, 0)
+      << ReadFile("/sys/kernel/slotshift/cpu1/late_slots") << " slots were late";
   EXPECT_EQ(Held(kBystander)->lost_slots, 0);
 }
 
