@@ -82,9 +82,10 @@ def offers():
         admit("quick", 550_000, refusal["fitting_latency_us"], "--dry-run")]}
 
 
-def deliveries_at(time_ns):
-    """The next audit is of the time in which the guests report, and the emulator takes that."""
+def end_theft_at(time_ns, thief):
+    """What the guests lost while they print their reports would be told too."""
     window.sleep_until(time_ns)
+    thief.kill()
     return {vm["name"]: vm["vcpus"][0]["delivery"] for vm in node.slotctl("list")["vms"]}
 
 
@@ -104,11 +105,10 @@ def theft():
         start_ns = window.aligned_start_ns(node.slot_origin_ns())
         # What they lost while they read their orders would be told, but is in no window.
         raised = pool.submit(raise_at, start_ns - window.NOTICE_MS // 3 * window.MS_NS, thief)
-        deliveries = pool.submit(deliveries_at,
-                                 start_ns + (window_ms + window.LEAD_MS) * window.MS_NS)
+        deliveries = pool.submit(end_theft_at,
+                                 start_ns + (window_ms + window.LEAD_MS) * window.MS_NS, thief)
         reports = window.measure({each: {} for each in running.values()}, window_ms, start_ns)
         raised.result()
-        thief.kill()
         yield "theft", {"reports": reports.reports, "deliveries": deliveries.result(),
                         "problems": node.slotctl("status")["problems"],
                         "spun_ms": window_ms + 2 * window.LEAD_MS}
