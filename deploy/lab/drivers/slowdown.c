@@ -24,6 +24,13 @@
 
 #define TOP_MHZ LAB_MHZ(LAB_TOP_STEP)
 
+#define DEBTORS 16
+
+struct debtor {
+	pid_t thread;
+	s64 debt_ns;
+};
+
 struct slowdown {
 	struct hrtimer timer;
 	/* During a switch, which may change the frequency, this is the next task already. */
@@ -31,7 +38,10 @@ struct slowdown {
 	unsigned int lost_mhz; /* fmax - f */
 	bool owing;	       /* busy and slow, since since_ns */
 	u64 since_ns;
+	/* Whose debt this is, and those of the threads before it, by their ids. */
+	pid_t thread;
 	s64 debt_ns;
+	struct debtor debtors[DEBTORS];
 };
 
 static DEFINE_PER_CPU(struct slowdown, slowdowns);
@@ -90,11 +100,25 @@ static enum hrtimer_restart pay(struct hrtimer *timer)
 	return HRTIMER_RESTART;
 }
 
+/* Else threads that take turns in step with the payments would always pay for each other. */
+static void change_debtor(struct slowdown *s, const struct task_struct *task)
+{
+	const struct debtor next = s->debtors[task->pid % DEBTORS];
+
+	if (task->pid == s->thread)
+		return;
+	s->debtors[s->thread % DEBTORS] = (struct debtor){ s->thread, s->debt_ns };
+	s->thread = task->pid;
+	s->debt_ns = next.thread == task->pid ? next.debt_ns : 0;
+}
+
 static void update(struct slowdown *s, bool busy, unsigned int lost_mhz)
 {
 	accrue(s, ktime_get_ns());
 	s->lost_mhz = lost_mhz;
 	s->owing = busy && lost_mhz;
+	if (s->owing)
+		change_debtor(s, s->task ?: current);
 	if (s->owing)
 		hrtimer_start(&s->timer, next_payment(s), HRTIMER_MODE_ABS_PINNED_HARD);
 	else
@@ -134,8 +158,12 @@ static void on_switch(void *unused, bool preempt, struct task_struct *from, stru
 	struct slowdown *s = this_cpu_ptr(&slowdowns);
 
 	s->task = to;
-	if (s->lost_mhz && s->owing == is_idle_task(to))
+	if (s->lost_mhz && s->owing == is_idle_task(to)) {
 		update(s, !is_idle_task(to), s->lost_mhz);
+	} else if (s->owing) {
+		accrue(s, ktime_get_ns());
+		change_debtor(s, to);
+	}
 }
 
 int lab_slowdown_init(void)
