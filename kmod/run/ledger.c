@@ -19,10 +19,17 @@ static u32 way_in_ns(const struct ss_ledger *ledger)
 	return ss_cost_now(&ledger->costs, in_guest() ? SS_WAY_IN : SS_WAY_IN_FROM_THREAD);
 }
 
-/* Only an entry into a guest can be seen. The way back to a thread is like the way in. */
+/*
+ * Only an entry into a guest can be seen. The way back to a thread lies between that and the way in
+ * from one, which sets no timer.
+ */
 static u32 way_back_ns(const struct ss_ledger *ledger)
 {
-	return ss_cost_now(&ledger->costs, in_guest() ? SS_WAY_BACK : SS_WAY_IN_FROM_THREAD);
+	const u32 to_guest_ns = ss_cost_now(&ledger->costs, SS_WAY_BACK);
+
+	if (in_guest())
+		return to_guest_ns;
+	return (to_guest_ns - ss_cost_now(&ledger->costs, SS_EXIT) + way_in_ns(ledger)) / 2;
 }
 
 static noinline void note_culprit(struct ss_ledger *ledger, enum slotshift_cause cause, u64 at_ns)
@@ -166,6 +173,8 @@ void ss_ledger_own_timer(struct ss_ledger *ledger, u64 due_ns, u64 now_ns)
 	if (unlikely(!alone))
 		take_back_overdue(ledger, due_ns, now_ns);
 	begin_interrupt(ledger, SLOTSHIFT_BY_SWITCHES, min(due_ns, now_ns));
+	if (stalled_ns <= ss_grid.margin_ns)
+		ledger->put_off_ns = stalled_ns - min_t(u64, stalled_ns, way_in_ns(ledger));
 	if (ledger->turn && ledger->turn->task == current && alone) {
 		ss_costs_sample(&ledger->costs, in_guest() ? SS_WAY_IN : SS_WAY_IN_FROM_THREAD,
 				stalled_ns);
@@ -202,6 +211,8 @@ void ss_ledger_end_interrupt(struct ss_ledger *ledger, u64 now_ns)
 		return;
 	if (unlikely(ledger->overdue_until_ns > ledger->since_ns))
 		book_overdue(ledger);
+	ledger->since_ns += ledger->put_off_ns;
+	ledger->put_off_ns = 0;
 	if (ledger->woke_guest && ledger->handler_began_ns && now_ns)
 		ss_costs_sample(&ledger->costs, SS_WAKING_HANDLER,
 				now_ns - ledger->handler_began_ns);
@@ -231,6 +242,7 @@ void ss_ledger_hand_over(struct ss_ledger *ledger, struct ss_thread *next, u64 s
 			 struct ss_vcpu *payer)
 {
 	ledger->turn = next;
+	ledger->put_off_ns = 0;
 	ledger->since_ns = max(ledger->since_ns, start_ns);
 	*base_entry(ledger) = (struct ss_entry){ SLOTSHIFT_BY_SWITCHES, payer };
 	if (ledger->interrupted && ledger->open.cause == SLOTSHIFT_BY_SWITCHES)

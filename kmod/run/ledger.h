@@ -42,6 +42,8 @@ struct ss_ledger {
 	/* Until then other interrupts held the CPU's timer up, and a guest paid for the last. */
 	u64 overdue_until_ns;
 	bool guest_paid;
+	/* Linux puts timers off after a run of them. A turn that goes on has had that time. */
+	u64 put_off_ns;
 
 	/* The last thing that held the CPU for longer than the margin, and when it ended. */
 	struct ss_culprit culprit;

@@ -15,6 +15,15 @@ static void set_debt(struct ss_core *core, struct ss_job *job, uint64_t debt)
 	core->owed += job->owed;
 }
 
+/* A slowed job is switched back to more often, which is the policy's doing and not its guest's. */
+static uint64_t switching_included(const struct ss_core *core, const struct ss_job *job,
+				   uint64_t turn)
+{
+	if (!job->has_run)
+		return job->surplus + ss_included_switching(core, turn);
+	return core->decision.speed < core->full_speed ? 0 : ss_included_switching(core, turn);
+}
+
 uint32_t ss_credit(struct ss_core *core, struct ss_losses losses)
 {
 	const uint64_t turn =
@@ -29,8 +38,7 @@ uint32_t ss_credit(struct ss_core *core, struct ss_losses losses)
 	if (core->running == SS_NO_PLACE)
 		return ss_runs_sporadic(core) ? ss_line_credit(core, losses) : 0;
 	job = &core->jobs[core->running];
-	included = ss_min((job->has_run ? 0 : job->surplus) + ss_included_switching(core, turn),
-			  losses.switching);
+	included = ss_min(switching_included(core, job, turn), losses.switching);
 	/* What was foreseen is in the debt already, and any part that it did not lose goes back. */
 	foreseen = ss_min(job->foreseen, lost - included);
 	debt = job->debt + lost - included - foreseen;
