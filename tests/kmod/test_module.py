@@ -16,7 +16,7 @@ slow = pytest.mark.slow
 
 def run_tests(out, pattern, seed=1, exact=True, **options):
     command = [paths.BUILD / "tests/bin/module_test", f"--gtest_filter={pattern}",
-               f"--gtest_random_seed={seed}"]
+               f"--gtest_random_seed={seed}", "--gtest_brief=1"]
     result = lab.run(command, out, start="module", exact=exact, cpus=3, **options)
     assert " 0 tests" not in result.stdout
     return result

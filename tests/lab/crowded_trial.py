@@ -100,8 +100,8 @@ def theft():
     with admitted(mix.ROBBED) as running, ThreadPoolExecutor() as pool:
         thief = subprocess.Popen(["sh", "-c", "while :; do :; done"])
         os.sched_setaffinity(thief.pid, {mix.CORE})
-        # Longer than the time between audits, so that one is due as soon as it has closed.
-        window_ms = 2 * window.WINDOW_MS
+        # What the emulator takes round the window is told too, and is to be small beside it.
+        window_ms = 5 * window.WINDOW_MS
         start_ns = window.aligned_start_ns(node.slot_origin_ns())
         # What they lost while they read their orders would be told, but is in no window.
         raised = pool.submit(raise_at, start_ns - window.NOTICE_MS // 3 * window.MS_NS, thief)
