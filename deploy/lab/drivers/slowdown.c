@@ -18,9 +18,12 @@
 #define RESPITE_NS 20000
 /* A payment is this late only while the emulator runs another CPU. A stopped core owes none. */
 #define OVERDUE_NS 200000
-/* The way back from the timer's callback to a thread, and to a guest, in instructions. */
+/* The ways that cannot be timed, in instructions: from the timer's callback back to a thread, and
+ * from KVM's tracepoint into a guest. */
 #define RETURN_INSTRUCTIONS 650
-#define RETURN_TO_GUEST_INSTRUCTIONS 1100
+#define ENTRY_INSTRUCTIONS 200
+/* Each sample moves the median of the way to that tracepoint by so much. */
+#define MEDIAN_STEP_NS 20
 
 #define TOP_MHZ LAB_MHZ(LAB_TOP_STEP)
 
@@ -42,6 +45,10 @@ struct slowdown {
 	pid_t thread;
 	s64 debt_ns;
 	struct debtor debtors[DEBTORS];
+	/* When a guest's last payment ended, until it is entered, and how long that usually takes.
+	 */
+	u64 paid_ns;
+	u64 to_entry_ns;
 };
 
 static DEFINE_PER_CPU(struct slowdown, slowdowns);
@@ -84,9 +91,9 @@ static u64 next_timer_ns(const struct hrtimer *timer)
 static enum hrtimer_restart pay(struct hrtimer *timer)
 {
 	struct slowdown *s = container_of(timer, struct slowdown, timer);
-	u64 return_ns =
-		lab_instruction_ns *
-		(current->flags & PF_VCPU ? RETURN_TO_GUEST_INSTRUCTIONS : RETURN_INSTRUCTIONS);
+	const bool in_guest = current->flags & PF_VCPU;
+	u64 return_ns = in_guest ? s->to_entry_ns + lab_instruction_ns * ENTRY_INSTRUCTIONS
+				 : lab_instruction_ns * RETURN_INSTRUCTIONS;
 	/* Had the timer been held up for long, that time was not spent on this interrupt. */
 	u64 start_ns = max_t(u64, hrtimer_get_expires(timer), ktime_get_ns() - RESPITE_NS / 2);
 	u64 end_ns;
@@ -94,10 +101,27 @@ static enum hrtimer_restart pay(struct hrtimer *timer)
 	accrue(s, start_ns);
 	end_ns = start_ns + (s->debt_ns + swing_ns(s)) * TOP_MHZ / (TOP_MHZ - s->lost_mhz);
 	lab_spin_until(min(end_ns - return_ns, next_timer_ns(timer)));
-	accrue(s, ktime_get_ns() + return_ns);
+	end_ns = ktime_get_ns();
+	s->paid_ns = in_guest ? end_ns : 0;
+	accrue(s, end_ns + return_ns);
 	s->debt_ns -= s->since_ns - start_ns;
 	hrtimer_set_expires(timer, next_payment(s));
 	return HRTIMER_RESTART;
+}
+
+/* The way differs with the kernel and its boot line: nohz_full nearly doubles it. */
+static void on_guest_entry(void *unused)
+{
+	struct slowdown *s = this_cpu_ptr(&slowdowns);
+	u64 took_ns;
+
+	if (!s->paid_ns)
+		return;
+	took_ns = ktime_get_ns() - s->paid_ns;
+	s->paid_ns = 0;
+	if (!s->to_entry_ns)
+		s->to_entry_ns = took_ns;
+	s->to_entry_ns += took_ns > s->to_entry_ns ? MEDIAN_STEP_NS : -MEDIAN_STEP_NS;
 }
 
 /* Else threads that take turns in step with the payments would always pay for each other. */
@@ -158,6 +182,7 @@ static void on_switch(void *unused, bool preempt, struct task_struct *from, stru
 	struct slowdown *s = this_cpu_ptr(&slowdowns);
 
 	s->task = to;
+	s->paid_ns = 0;
 	if (s->lost_mhz && s->owing == is_idle_task(to)) {
 		update(s, !is_idle_task(to), s->lost_mhz);
 	} else if (s->owing) {
@@ -175,5 +200,7 @@ int lab_slowdown_init(void)
 
 		hrtimer_setup(timer, pay, CLOCK_MONOTONIC, HRTIMER_MODE_ABS_PINNED_HARD);
 	}
-	return lab_exact ? lab_trace("sched_switch", on_switch) : 0;
+	if (!lab_exact)
+		return 0;
+	return lab_trace("sched_switch", on_switch) ?: lab_trace_guest_entries(on_guest_entry);
 }

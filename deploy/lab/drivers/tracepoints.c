@@ -58,6 +58,20 @@ int lab_trace(const char *name, void *probe)
 	return tracepoint ? tracepoint_probe_register(tracepoint, probe, NULL) : -ENOENT;
 }
 
+static void attach_to_entries(struct tracepoint *tracepoint, void *probe)
+{
+	if (!strcmp(tracepoint->name, "kvm_entry"))
+		WARN_ON(tracepoint_probe_register(tracepoint, probe, NULL));
+}
+
+int lab_trace_guest_entries(void *probe)
+{
+	static struct visit visit = { { .notifier_call = visit_module }, attach_to_entries };
+
+	visit.data = probe;
+	return visit_all(&visit);
+}
+
 static void ignore(void *unused)
 {
 }
