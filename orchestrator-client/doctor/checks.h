@@ -44,6 +44,9 @@ Finding CheckAvic(const HostFiles& host, const Intent& intent);
 Finding CheckIntelInterrupts(const HostFiles& host, const Intent& intent);
 Finding CheckKsm(const HostFiles& host, const Intent& intent);
 
+// packet_checks.cc
+Finding CheckPacketPath(const HostFiles& host, const Intent& intent);
+
 // guest_checks.cc
 Finding CheckAgent(const HostFiles& host, const Intent& intent);
 Finding CheckKvm(const HostFiles& host, const Intent& intent);

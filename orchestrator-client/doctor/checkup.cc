@@ -44,6 +44,7 @@ constexpr std::array kChecks = {
     Check{"avic", CheckAvic, "AVIC is off"},
     Check{"kvm_intel", CheckIntelInterrupts, "the module hears guests' interrupts"},
     Check{"ksm", CheckKsm, "guests' memory is merged"},
+    Check{"packet_path", CheckPacketPath, "packets go through an ordinary thread"},
 };
 
 // Whatever the check made of it rests on a guess, and so would its fix.

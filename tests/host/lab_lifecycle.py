@@ -47,7 +47,7 @@ def step_doctor_measures_a_free_core():
     verdicts = {each["check"]: each["verdict"] for each in report["checks"]}
     for check in ("preempt_rt", "module", "kvm", "agent", "hook", "cores", "isolcpus", "smt",
                   "irqaffinity", "cpusets", "rt_throttling", "fair_server", "cpufreq",
-                  "idle_states", "irqbalance", "split_lock", "avic", "ksm"):
+                  "idle_states", "irqbalance", "split_lock", "avic", "ksm", "packet_path"):
         assert verdicts[check] == "ok", report
     assert verdicts["nohz_full"] == "advice", report
     (latency,) = report["timer_latency"]

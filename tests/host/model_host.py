@@ -144,6 +144,7 @@ class Host:
             "proc/sys/kernel/sched_rt_runtime_us": -1, "proc/cmdline": self.command_line,
             "proc/cpuinfo": "flags : fpu", "proc/sys/kernel/timer_migration": 0,
             "sys/kernel/mm/ksm/run": 0, "sys/kernel/mm/ksm/pages_shared": 0,
+            "sys/class/net/lo/mtu": 65536,
             "sys/devices/system/clocksource/clocksource0/current_clocksource": "tsc",
             "etc/default/grub": f'GRUB_CMDLINE_LINUX="{self.grub}"',
             f"{CPU}/online": listed(self.online),

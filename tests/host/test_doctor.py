@@ -17,6 +17,7 @@ CLOCK = "sys/devices/system/clocksource/clocksource0"
 SPLIT_LOCK = "proc/sys/kernel/split_lock_mitigate"
 AVIC = "sys/module/kvm_amd/parameters/avic"
 KSM = "sys/kernel/mm/ksm"
+CARD = "sys/class/net/eth0"
 IRQBALANCE = {"proc/812/comm": "irqbalance", "proc/812/environ": "LANG=C\0"}
 LOCKED_DOWN = {"sys/kernel/security/lockdown": "none [integrity] confidentiality"}
 GOOD_HOST = {
@@ -31,6 +32,10 @@ GOOD_HOST = {
     AVIC: "N",
     f"{KSM}/run": "0",
     f"{KSM}/pages_shared": "0",
+    f"{CARD}/device/vendor": "0x8086",
+    f"{CARD}/threaded": "0",
+    f"{CARD}/queues/rx-1/rps_cpus": "0,00000000",
+    f"{CARD}/queues/tx-0/xps_cpus": "0,00000001",
     f"{CLOCK}/current_clocksource": "tsc",
     "boot/config-6.12.9-rt-amd64": "CONFIG_SMP=y",
     "sys/module/slotshift/refcnt": "0",
@@ -95,7 +100,7 @@ def test_a_good_host_passes_every_check(tmp_path):
         "preempt_rt", "module", "kvm", "agent", "hook", "cores", "isolcpus", "irqaffinity",
         "nohz_full", "smt", "cpusets", "rt_throttling", "fair_server", "rt_group_sched", "cpufreq",
         "idle_states", "halt_polling", "irqbalance", "clocksource", "timer_migration", "split_lock",
-        "avic", "kvm_intel", "ksm"}
+        "avic", "kvm_intel", "ksm", "packet_path"}
 
 
 @pytest.mark.parametrize("check, verdict, fix, changes", [
@@ -173,6 +178,8 @@ def test_a_good_host_passes_every_check(tmp_path):
     ("avic", "warning", "with kvm_amd.avic=0", {AVIC: "1", "proc/cmdline": "kvm_amd.avic=1"}),
     ("ksm", "warning", "echo 2 >", {f"{KSM}/run": "1"}),
     ("ksm", "warning", "echo 2 >", {f"{KSM}/pages_shared": "17"}),
+    ("packet_path", "warning", "eth0/threaded", {f"{CARD}/threaded": "1"}),
+    ("packet_path", "warning", "rx-1/rps_cpus", {f"{CARD}/queues/rx-1/rps_cpus": "4,00000000"}),
     *(("cpufreq", verdict, "amd_pstate=disable", {
         "proc/cpuinfo": "flags\t: fpu", f"{CPU}/cpu2/cpufreq/scaling_driver": driver,
         f"{CPU}/cpu2/cpufreq/scaling_governor": governor})
@@ -193,7 +200,8 @@ def test_each_fault_is_found_alone_and_comes_with_its_fix(tmp_path, check, verdi
 @pytest.mark.parametrize("changes", [
     IRQBALANCE, {**IRQBALANCE, "proc/812/environ": "IRQBALANCE_BANNED_CPUS=4,00000004\0"},
     {f"{CLOCK}/current_clocksource": "arch_sys_counter"}, {KSM: None, "sys/kernel/mm/swap/x": ""},
-    {"sys/module/kvm_amd": None}, {SPLIT_LOCK: "1", "proc/cpuinfo": "flags\t: fpu"},
+    {"sys/class/net/wg0/threaded": "1"}, {"sys/module/kvm_amd": None},
+    {SPLIT_LOCK: "1", "proc/cpuinfo": "flags\t: fpu"},
     {SPLIT_LOCK: "1", "proc/cmdline": "split_lock_detect=off"},
     {f"{CPU}/cpu2/cpufreq/scaling_driver": "amd-pstate"}], ids=str)
 def test_what_does_no_harm_passes(tmp_path, changes):
@@ -276,7 +284,8 @@ def doctor_without_privilege(root):
     ("idle_states", f"{CPU}/cpu2/cpuidle/state2/latency"),
     ("halt_polling", "sys/module/kvm/parameters/halt_poll_ns"), ("irqbalance", "proc/812/environ"),
     ("clocksource", CLOCK), ("timer_migration", "proc/sys/kernel/timer_migration"),
-    ("split_lock", SPLIT_LOCK), ("avic", AVIC), ("ksm", f"{KSM}/run")])
+    ("split_lock", SPLIT_LOCK), ("avic", AVIC), ("ksm", f"{KSM}/run"),
+    ("packet_path", f"{CARD}/queues")])
 def test_what_cannot_be_read_is_never_ok(tmp_path, check, closed):
     (make_host(tmp_path, IRQBALANCE) / closed).chmod(0)
     found = doctor_without_privilege(tmp_path)[check]
