@@ -15,6 +15,7 @@
 #include "platform/governor.h"
 #include "platform/worker.h"
 #include "record/events.h"
+#include "run/io_share.h"
 #include "run/watch.h"
 
 #define CREATE_TRACE_POINTS
@@ -52,6 +53,7 @@ static const struct part {
 	{ ss_cpu_init_all, ss_cpu_free_all },
 	{ ss_frequency_init, ss_frequency_exit },
 	{ NULL, ss_events_exit },
+	{ ss_io_cpus_init, ss_io_cpus_exit },
 	{ ss_admission_init, ss_admission_exit },
 	{ start_chores, ss_chores_exit },
 	{ ss_cpus_init, ss_cpus_exit },

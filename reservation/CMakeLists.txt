@@ -18,8 +18,8 @@ slotshift_library(slotshift_tls_files SOURCES text/tls_files.cc LINK slotshift_u
 slotshift_library(slotshift_domain
   SOURCES domain.cc libvirt/annotate.cc libvirt/attributes.cc libvirt/cpu_model.cc
           libvirt/cpu_tuning.cc libvirt/dedicated_settings.cc libvirt/domain_status.cc
-          libvirt/domain_xml.cc libvirt/flavor.cc libvirt/helper_priority.cc libvirt/locality.cc
-          libvirt/metadata.cc libvirt/vm_request.cc
+          libvirt/domain_xml.cc libvirt/flavor.cc libvirt/helper_priority.cc libvirt/io_threads.cc
+          libvirt/locality.cc libvirt/metadata.cc libvirt/vm_request.cc
   LINK slotshift_proto slotshift_xml)
 
 slotshift_joined_library(slotshift_table_file

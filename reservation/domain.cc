@@ -10,6 +10,7 @@
 #include "reservation/libvirt/domain_xml.h"
 #include "reservation/libvirt/flavor.h"
 #include "reservation/libvirt/helper_priority.h"
+#include "reservation/libvirt/io_threads.h"
 #include "reservation/libvirt/metadata.h"
 #include "reservation/libvirt/vm_request.h"
 #include "reservation/text/cpu_list.h"
@@ -25,6 +26,7 @@ absl::Status AddReservation(const DomainXml& parsed, const XmlElement& reservati
   SS_ASSIGN_OR_RETURN(const Metadata metadata, ReadMetadata(parsed, reservation, ids.possible));
   SS_RETURN_IF_ERROR(AddVcpus(parsed, ids, metadata, domain.vm));
   SS_ASSIGN_OR_RETURN(domain.warnings, ExplainTuning(parsed, domain.vm));
+  SS_RETURN_IF_ERROR(ApplyIoThreads(parsed, domain.vm, domain.warnings));
   SS_ASSIGN_OR_RETURN(domain.urgent_helpers, FindUrgentHelpers(parsed));
   SS_ASSIGN_OR_RETURN(domain.real_time_vcpus, FindRealTimeVcpus(parsed));
   domain.dedicated_setting = FindDedicatedSetting(parsed);

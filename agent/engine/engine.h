@@ -66,6 +66,10 @@ class Engine {
   // FailedPrecondition, naming the fix, where the platform cannot carry the policy.
   virtual absl::Status SetPolicy(int core, const PolicySpec& policy) = 0;
 
+  // Under serves_io: makes, changes or ends a share. NotFound if the process is gone.
+  virtual absl::Status SetIo(const IoSpec& /*io*/) { return absl::OkStatus(); }
+  virtual absl::StatusOr<std::vector<HeldIo>> Io() { return std::vector<HeldIo>(); }
+
   // Gives every core and thread back to Linux, and forgets all that it holds. Until Resume(), other
   // calls are Unavailable.
   virtual absl::Status StandAside(Mode mode) = 0;

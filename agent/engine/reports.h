@@ -40,6 +40,7 @@ struct EngineInfo {
   bool counts_shortfalls = false;
   // It takes terms that are finer than slots or split, and moves periodic vCPUs.
   bool exact_terms = false;
+  bool serves_io = false;
   // Set if less of a core can be reserved on this host than EngineOptions allow.
   std::optional<uint32_t> lowered_cap_ppm;
   // Sentences for the status: what this engine does not offer, and how it is set up.
@@ -66,6 +67,17 @@ struct Histogram {
   uint64_t count = 0;
   absl::Duration total;
   absl::Duration longest;
+};
+
+struct HeldIo {
+  IoSpec spec;
+  uint32_t threads = 0;
+  absl::Duration used;
+  uint64_t exhaustions = 0;
+  uint64_t late = 0;
+  uint64_t late_in_excess = 0;
+  Histogram waits;
+  std::optional<Shortfall> latest;
 };
 
 // Of a vCPU with a deadline, since its start slot.
@@ -174,6 +186,8 @@ struct EngineEvent {
     // Vcpus() has a new shortfall, or Intruders() may have changed.
     kShortfall,
     kIntruder,
+    // Io() has a new shortfall, or an I/O thread was moved.
+    kIoNews,
     kCoreOffline,
     kCoreOnline,
     // Events were dropped: read Vcpus() and Jobs() again.

@@ -139,4 +139,15 @@ struct Offer {
   uint64_t earliest_deadline_slot = SS_NEVER;
 };
 
+// What the I/O threads of a process get on a CPU that is not managed. No budget stands for nothing.
+struct IoSpec {
+  pid_t process = 0;
+  int cpu = 0;
+  absl::Duration budget;
+  absl::Duration period;
+
+  double share() const { return budget == absl::ZeroDuration() ? 0 : FDivDuration(budget, period); }
+  bool operator==(const IoSpec&) const = default;
+};
+
 }  // namespace slotshift::agent

@@ -17,12 +17,14 @@ namespace {
 std::string Wanted(const v1::VmRequest& request) {
   std::string text;
   for (const v1::VcpuRequest& vcpu : request.vcpus()) text += vcpu.SerializeAsString() + "\n";
+  for (const v1::IoThreads& io : request.io_threads()) text += io.SerializeAsString() + "\n";
   return text;
 }
 
 std::string Granted(const v1::Vm& vm) {
   v1::VmRequest request;
   for (const v1::Vcpu& vcpu : vm.vcpus()) *request.add_vcpus() = vcpu.request();
+  *request.mutable_io_threads() = vm.io_threads();
   return Wanted(request);
 }
 

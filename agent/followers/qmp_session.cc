@@ -21,6 +21,7 @@ RunningVm DescribeAttached(const v1::AttachRequest& attachment, const QemuState&
                   .paused = state.paused,
                   .attachment = attachment};
   vm.request.clear_vcpus();
+  if (vm.request.io_threads().empty()) vm.request.add_io_threads();
   const auto& overrides = attachment.vm().vcpus();
   for (const auto& thread : state.threads) {
     const auto own = std::find_if(overrides.begin(), overrides.end(),

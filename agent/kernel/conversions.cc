@@ -87,6 +87,8 @@ EngineEvent::Kind KindOf(uint32_t kind) {
       return EngineEvent::Kind::kJobMissed;
     case SLOTSHIFT_SHORTFALL:
       return EngineEvent::Kind::kShortfall;
+    case SLOTSHIFT_IO_NEWS:
+      return EngineEvent::Kind::kIoNews;
     case SLOTSHIFT_INTRUDER:
       return EngineEvent::Kind::kIntruder;
     case SLOTSHIFT_CORE_OFFLINE:
@@ -139,24 +141,27 @@ RaiseTime RaiseOf(const slotshift_raise& raise) {
   }
 }
 
+std::optional<Shortfall> ShortfallOf(const slotshift_shortfall& latest) {
+  if (latest.at_ns == 0) return std::nullopt;
+  return Shortfall{.end_monotonic = absl::Nanoseconds(latest.at_ns),
+                   .interval = {},
+                   .due = absl::Nanoseconds(latest.due_ns),
+                   .lost = absl::Nanoseconds(latest.lost_ns),
+                   .speed_ppm = latest.speed_ppm,
+                   .missed = absl::Nanoseconds(latest.missed_ns),
+                   .wait = absl::Nanoseconds(latest.wait_ns),
+                   .latency = absl::Nanoseconds(latest.latency_ns),
+                   .cause = static_cast<Shortfall::Cause>(latest.cause),
+                   .thread = ThreadOf(latest.thread)};
+}
+
 Shortfalls ShortfallsOf(const slotshift_delivery& delivery) {
   Shortfalls shortfalls;
   shortfalls.count = delivery.shortfalls;
   for (int cause = 0; cause < SLOTSHIFT_CAUSES; ++cause) {
     shortfalls.lost.at(cause) = absl::Nanoseconds(delivery.lost_ns[cause]);
   }
-  const slotshift_shortfall& latest = delivery.latest;
-  if (latest.at_ns == 0) return shortfalls;
-  shortfalls.latest = {.end_monotonic = absl::Nanoseconds(latest.at_ns),
-                       .interval = {},
-                       .due = absl::Nanoseconds(latest.due_ns),
-                       .lost = absl::Nanoseconds(latest.lost_ns),
-                       .speed_ppm = latest.speed_ppm,
-                       .missed = absl::Nanoseconds(latest.missed_ns),
-                       .wait = absl::Nanoseconds(latest.wait_ns),
-                       .latency = absl::Nanoseconds(latest.latency_ns),
-                       .cause = static_cast<Shortfall::Cause>(latest.cause),
-                       .thread = ThreadOf(latest.thread)};
+  shortfalls.latest = ShortfallOf(delivery.latest);
   return shortfalls;
 }
 
@@ -189,6 +194,12 @@ slotshift_job ToModule(const JobSpec& job) {
 
 slotshift_entry ToModule(const TableSpec::Entry& entry) {
   return {entry.key, entry.release_slot, entry.deadline_slot, entry.wcet_slots, 0};
+}
+
+slotshift_io ToModule(const IoSpec& io) {
+  return {static_cast<uint32_t>(io.process), static_cast<uint32_t>(io.cpu),
+          static_cast<uint32_t>(absl::ToInt64Nanoseconds(io.budget)),
+          static_cast<uint32_t>(absl::ToInt64Nanoseconds(io.period))};
 }
 
 slotshift_policy ToModule(const PolicySpec& policy) {
@@ -234,6 +245,18 @@ HeldVcpu FromModule(const slotshift_held_vcpu& held) {
                                   held.responses.late_in_excess}},
           .shortfalls = ShortfallsOf(held.delivery),
           .delivered = absl::Nanoseconds(held.delivery.delivered_ns)};
+}
+
+HeldIo FromModule(const slotshift_held_io& held) {
+  return {.spec = {static_cast<pid_t>(held.io.process), static_cast<int>(held.io.cpu),
+                   absl::Nanoseconds(held.io.budget_ns), absl::Nanoseconds(held.io.period_ns)},
+          .threads = static_cast<uint32_t>(held.threads),
+          .used = absl::Nanoseconds(held.used_ns),
+          .exhaustions = held.exhaustions,
+          .late = held.late,
+          .late_in_excess = held.late_in_excess,
+          .waits = HistogramOf(held.waits),
+          .latest = ShortfallOf(held.latest)};
 }
 
 Costs FromModule(const slotshift_adopt_costs& adopted) {

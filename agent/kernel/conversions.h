@@ -12,10 +12,12 @@ namespace slotshift::agent {
 slotshift_vcpu ToModule(const VcpuSpec& vcpu);
 slotshift_job ToModule(const JobSpec& job);
 slotshift_entry ToModule(const TableSpec::Entry& entry);
+slotshift_io ToModule(const IoSpec& io);
 slotshift_policy ToModule(const PolicySpec& policy);
 
 Offer FromModule(const slotshift_offer& offer);
 HeldVcpu FromModule(const slotshift_held_vcpu& held);
+HeldIo FromModule(const slotshift_held_io& held);
 Costs FromModule(const slotshift_adopt_costs& adopted);
 Intruder FromModule(const slotshift_intruder& intruder);
 JobSpec FromModule(const slotshift_job& job);

@@ -186,6 +186,16 @@ class KernelEngine final : public Engine {
         "the frequency of core ", core, " cannot be controlled, as ", report.frequency_obstacle));
   }
 
+  absl::Status SetIo(const IoSpec& io) override {
+    slotshift_io request = ToModule(io);
+    return WithContext(absl::StrCat("CPU ", io.cpu), link_->Call(SLOTSHIFT_SET_IO, &request));
+  }
+
+  absl::StatusOr<std::vector<HeldIo>> Io() override {
+    SS_ASSIGN_OR_RETURN(const auto held, ListAll<slotshift_held_io>(SLOTSHIFT_LIST_IO));
+    return AllFromModule(held);
+  }
+
   absl::Status StandAside(Mode mode) override {
     return mode == Mode::kAsk ? absl::OkStatus() : link_->StandAside();
   }
@@ -315,6 +325,7 @@ absl::StatusOr<std::unique_ptr<Engine>> OpenKernelEngine(const EngineOptions& op
   EngineInfo info;
   info.name = "kernel";
   info.exact_terms = true;
+  info.serves_io = true;
   info.counts_slots = true;
   info.counts_time_used = true;
   info.counts_shortfalls = true;

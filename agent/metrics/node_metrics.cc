@@ -191,20 +191,38 @@ void AddUsage(const v1::Usage& usage, const Labels& labels, Families& out) {
 }
 
 // Also while there are none, since a counter's first value is no increase.
-void AddLateEvents(const v1::Usage::Responses& responses, const Labels& labels, Families& out) {
+void AddByCause(const char* name, const char* help, uint64_t late, uint64_t in_excess,
+                const Labels& labels, Families& out) {
   for (const auto& [cause, count] :
-       {std::pair("host", responses.late() - responses.late_in_excess()),
-        std::pair("excess", responses.late_in_excess())}) {
+       {std::pair("host", late - in_excess), std::pair("excess", in_excess)}) {
     Labels with_cause = labels;
     with_cause.push_back({"cause", cause});
-    out.Add("vcpu_late_events_total", "Events that had their budget after their deadline.",
-            with_cause, count);
+    out.Add(name, help, with_cause, count);
   }
+}
+
+void AddIo(const v1::Io& io, const Labels& labels, Families& out) {
+  const v1::Io::Use& use = io.use();
+  out.Add("io_reserved_ratio", "The share of a CPU that a VM's I/O is promised.", labels,
+          Millionths(io.reserved_ppm()));
+  out.Add("io_used_seconds_total", "Its threads' time on that CPU.", labels,
+          Millionths(use.used_us()));
+  out.Add("io_exhaustions_total", "Times that they needed more than the share.", labels,
+          use.exhaustions());
+  if (io.has_use()) {
+    out.AddHistogram("io_wait_seconds", "How long they lacked the CPU after a wake-up.", labels,
+                     use.waits());
+  }
+  AddByCause("io_late_total", "Waits longer than promised.", use.late(), use.late_in_excess(),
+             labels, out);
 }
 
 void AddVm(const v1::Vm& vm, const v1::EngineInfo& engine, Families& out) {
   out.Add("vm_drift", "1 while the VM differs from its reservation.", {{"vm", vm.name()}},
           !vm.drift().empty());
+  for (const v1::Io& io : vm.io()) {
+    AddIo(io, {{"vm", vm.name()}, {"cpu", absl::StrCat(io.cpu())}}, out);
+  }
   for (const v1::Vcpu& vcpu : vm.vcpus()) {
     const Labels labels = {{"vm", vm.name()}, {"vcpu", absl::StrCat(vcpu.request().id())}};
     out.Add("vcpu_in_force", "1 while the promise is in force.", labels, vcpu.problem().empty());
@@ -212,7 +230,9 @@ void AddVm(const v1::Vm& vm, const v1::EngineInfo& engine, Families& out) {
             Millionths(vcpu.reserved_ppm()));
     AddDelivery(vcpu.delivery(), engine.slot_us(), labels, out);
     AddShortfalls(vcpu.delivery(), labels, out);
-    AddLateEvents(vcpu.usage().responses(), labels, out);
+    const v1::Usage::Responses& responses = vcpu.usage().responses();
+    AddByCause("vcpu_late_events_total", "Events that had their budget after their deadline.",
+               responses.late(), responses.late_in_excess(), labels, out);
     if (vcpu.has_usage()) AddUsage(vcpu.usage(), labels, out);
   }
 }

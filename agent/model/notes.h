@@ -53,6 +53,8 @@ struct Notes {
   std::map<std::string, std::string> unmet;
   // Of vCPUs that have had one, by engine id.
   std::map<uint64_t, ShortfallNotes> shortfalls;
+  // Of VMs whose I/O counts as late, by name.
+  std::map<std::string, ShortfallNotes> late_io;
   // How many missed jobs have been accounted for, by engine id. Absent if none.
   std::map<uint64_t, uint64_t> known_misses;
   // As the host was last seen.

@@ -8,6 +8,7 @@
 #include "agent/host/affinity.h"
 #include "agent/host/proc.h"
 #include "agent/host/vcpu_thread.h"
+#include "agent/io/io_review.h"
 #include "agent/model/limits.h"
 #include "agent/model/vm_records.h"
 #include "agent/plan/request_checks.h"
@@ -135,9 +136,9 @@ absl::StatusOr<v1::BindResponse> BindThreads(NodeState& state, const std::string
   v1::BindResponse response;
   *response.mutable_vm() = DescribeVm(state.snapshot(), after);
   if (state.enforces) {
-    // All but the PIT's, which is brief, run below every reserved vCPU. No promise depends on this.
     const absl::Status moved = MoveOtherThreadsAway(state, after, threads.begin()->second.process);
     if (!moved.ok()) response.add_warnings(std::string(moved.message()));
+    if (!after.io().empty()) ReviewIo(state, state.snapshot());
   }
   return response;
 }

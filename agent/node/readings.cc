@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "agent/events/timestamps.h"
+#include "agent/io/io_review.h"
 #include "agent/node/intruders.h"
 #include "agent/node/shortfalls.h"
 #include "agent/view/vms.h"
@@ -68,7 +69,9 @@ absl::StatusOr<v1::ListResponse> ReadVms(NodeState& state, const v1::ListRequest
     SS_ASSIGN_OR_RETURN(counted, state.engine->Vcpus());
     NoteShortfalls(state, counted);
   }
-  return DescribeVms(state.snapshot(), request, counted);
+  v1::ListResponse list = DescribeVms(state.snapshot(), request, counted);
+  SS_RETURN_IF_ERROR(AddIoUsage(state, state.snapshot(), list));
+  return list;
 }
 
 absl::StatusOr<Schedule> ReadSchedule(NodeState& state, const v1::GetScheduleRequest& request) {

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "agent/book/vm_changes.h"
+#include "agent/io/io_plan.h"
 #include "agent/model/limits.h"
 #include "agent/model/vm_records.h"
 #include "agent/node/placing.h"
@@ -154,6 +155,13 @@ absl::StatusOr<v1::ReserveResponse> ReserveVm(NodeState& state, const v1::Reserv
   if (owner != v1::OWNER_ORCHESTRATOR || before.name().empty()) after.set_owner(owner);
   if (terms.attachment) *after.mutable_attachment() = *terms.attachment;
   after.set_expire_unix_us(ExpiryUnixUs(state, request, after, before.name().empty()));
+  // Whoever follows the VM knows of its devices, and an orchestrator need not.
+  if (owner != v1::OWNER_ORCHESTRATOR || !IsClaimed(before) || !vm.io_threads().empty()) {
+    *after.mutable_io_threads() = vm.io_threads();
+  }
+  const IoPlan io = PlanIoOn(state.snapshot(), after, before.name());
+  if (io.refusal) return Refused(state, request, *io.refusal);
+  after.mutable_io()->Assign(io.io.begin(), io.io.end());
 
   if (!request.dry_run()) {
     const absl::Status status = Commit(state, planned, after);
@@ -174,6 +182,7 @@ absl::StatusOr<v1::ReserveResponse> ReserveVm(NodeState& state, const v1::Reserv
   }
   for (const PlannedMove& move : plan.moves) *response.add_moves() = Described(move);
   response.mutable_warnings()->Add(plan.warnings.begin(), plan.warnings.end());
+  response.mutable_warnings()->Add(io.warnings.begin(), io.warnings.end());
   for (std::string& warning : WarningsFor(state.snapshot(), after))
     response.add_warnings(std::move(warning));
   response.set_created(before.name().empty());

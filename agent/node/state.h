@@ -64,6 +64,9 @@ struct NodeState : Book {
   // The engine may have shortfalls or intruders that no event has told of yet.
   bool has_news = enforces;
   absl::Duration next_news_monotonic;
+  // The engine's I/O may differ from the records, or have been late.
+  bool has_io_news = false;
+  absl::Duration next_io_monotonic;
   absl::Duration next_costs_monotonic;
   // Moves may have left some.
   bool has_short_deadlines = true;

@@ -7,6 +7,7 @@
 #include "agent/book/job_changes.h"
 #include "agent/book/vm_changes.h"
 #include "agent/host/descriptor.h"
+#include "agent/io/io_review.h"
 #include "agent/model/vm_records.h"
 #include "agent/node/intruders.h"
 #include "agent/node/placing.h"
@@ -84,6 +85,9 @@ void Note(NodeState& state, const EngineEvent& event) {
     case EngineEvent::Kind::kIntruder:
       state.has_news = true;
       return;
+    case EngineEvent::Kind::kIoNews:
+      state.has_io_news = true;
+      return;
     case EngineEvent::Kind::kCoreOffline:
     case EngineEvent::Kind::kCoreOnline:
       return NoteCore(state, event.core, event.kind == EngineEvent::Kind::kCoreOnline);
@@ -147,6 +151,7 @@ void CatchUp(NodeState& state) {
 
 absl::Duration DoUpkeep(NodeState& state) {
   RetryUnrestored(state);
+  state.has_io_news |= state.needs_rebalancing && state.engine->Info().serves_io;
   if (std::exchange(state.needs_rebalancing, false)) Rebalance(state);
   const absl::Duration now = ReadClock(CLOCK_MONOTONIC);
   if (now >= state.next_sample_monotonic) {
@@ -160,6 +165,10 @@ absl::Duration DoUpkeep(NodeState& state) {
   if (state.has_news && now >= state.next_news_monotonic) {
     state.next_news_monotonic = now + kNewsPeriod;
     ReadNews(state);
+  }
+  if (state.has_io_news && now >= state.next_io_monotonic) {
+    state.next_io_monotonic = now + kNewsPeriod;
+    state.has_io_news = ReviewIo(state, state.snapshot());
   }
   absl::Duration wait = ExpireVms(state);
   state.notes.SetProblem("store", std::string(state.ledger.Save().message()));
@@ -175,6 +184,7 @@ absl::Duration DoUpkeep(NodeState& state) {
   within(!state.rapl.packages().empty() || state.engine->Info().counts_slots,
          state.next_sample_monotonic - now);
   within(state.has_news, state.next_news_monotonic - now);
+  within(state.has_io_news, state.next_io_monotonic - now);
   within(state.has_short_deadlines, state.next_deadlines_monotonic - now);
   within(state.needs_rebalancing, absl::Milliseconds(100));
   return std::min(wait, EndShortfalls(state));

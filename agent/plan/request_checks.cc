@@ -10,6 +10,7 @@
 #include "reservation/energy/policies.h"
 #include "reservation/errors/status_macros.h"
 #include "reservation/libvirt/attributes.h"
+#include "reservation/libvirt/io_threads.h"
 #include "reservation/text/cpu_list.h"
 #include "reservation/text/units.h"
 #include "reservation/text/words.h"
@@ -66,6 +67,9 @@ absl::Status MakeCanonical(v1::VcpuRequest& vcpu, absl::Duration margin) {
                                                      kHighestCpu));
     }
   }
+  if (vcpu.io_ppm() > kWholeCorePpm) {
+    return absl::InvalidArgumentError(absl::StrCat("io_ppm may be at most ", kWholeCorePpm));
+  }
   if (!SortNumbers(*vcpu.mutable_allowed_cores()) || vcpu.core() > kHighestCpu) {
     return absl::InvalidArgumentError(
         absl::StrCat("core and allowed_cores take host CPUs from 0 to ", kHighestCpu));
@@ -107,6 +111,13 @@ absl::StatusOr<v1::VmRequest> CanonicalVm(const v1::VmRequest& request, absl::Du
   v1::VmRequest vm = request;
   vm.DiscardUnknownFields();
   SS_ASSIGN_OR_RETURN(*vm.mutable_uuid(), CanonicalUuid(request.uuid()));
+  for (v1::IoThreads& threads : *vm.mutable_io_threads()) {
+    if (std::cmp_greater(vm.io_threads_size(), kMostIoPins) ||
+        !SortNumbers(*threads.mutable_allowed_cpus())) {
+      return absl::InvalidArgumentError(absl::StrCat("io_threads takes at most ", kMostIoPins,
+                                                     " items, with CPUs from 0 to ", kHighestCpu));
+    }
+  }
   auto& vcpus = *vm.mutable_vcpus();
   std::sort(vcpus.pointer_begin(), vcpus.pointer_end(),
             [](const auto* a, const auto* b) { return a->id() < b->id(); });

@@ -111,6 +111,18 @@ std::string CauseAndFix(const Snapshot& node, const Shortfall& shortfall,
   }
 }
 
+std::string IoCauseAndFix(const Shortfall& shortfall, const std::string& culprit_vm) {
+  switch (shortfall.cause) {
+    case Shortfall::kThread:
+      return absl::StrCat("because ", ThreadText(shortfall.thread, culprit_vm),
+                          " had the CPU; move that thread, or lower its priority");
+    case Shortfall::kExcess:
+      return "because it has more work than its share; give the VM a larger io";
+    default:
+      return "because interrupts or their threads had the CPU; see which in /proc/interrupts";
+  }
+}
+
 const char* ReachText(Intruder::Reach reach) {
   switch (reach) {
     case Intruder::Reach::kDemoted:
@@ -161,6 +173,14 @@ v1::Shortfall DescribeShortfall(const Snapshot& node, const Shortfall& shortfall
   }
   view.set_message(absl::StrCat(WhatWasBroken(shortfall), ", ",
                                 CauseAndFix(node, shortfall, culprit_vm, speed)));
+  return view;
+}
+
+v1::Shortfall DescribeLateIo(const Snapshot& node, const Shortfall& shortfall,
+                             const std::string& culprit_vm) {
+  v1::Shortfall view = DescribeShortfall(node, shortfall, culprit_vm, {});
+  view.set_message(
+      absl::StrCat(WhatWasBroken(shortfall), ", ", IoCauseAndFix(shortfall, culprit_vm)));
   return view;
 }
 

@@ -18,6 +18,9 @@ v1::HostThread DescribeThread(const HostThread& thread, const std::string& vm);
 v1::Shortfall DescribeShortfall(const Snapshot& node, const Shortfall& shortfall,
                                 const std::string& culprit_vm, const CoreSpeed& speed);
 
+v1::Shortfall DescribeLateIo(const Snapshot& node, const Shortfall& shortfall,
+                             const std::string& culprit_vm);
+
 // `who` is a VcpuName().
 std::string ShortfallProblem(const std::string& who, int core, const v1::Shortfall& shortfall);
 std::string IntruderProblem(const Snapshot& node, const Intruder& intruder, const std::string& vm);

@@ -131,6 +131,13 @@ v1::Vm DescribeVm(const Snapshot& node, const VmRecord& vm) {
   if (const auto notes = node.notes.vms.find(vm.name()); notes != node.notes.vms.end()) {
     view.set_drift(notes->second.drift);
   }
+  *view.mutable_io_threads() = vm.io_threads();
+  for (const IoRecord& record : vm.io()) {
+    v1::Io& io = *view.add_io();
+    io.set_cpu(record.cpu());
+    io.set_reserved_ppm(record.share_ppm());
+    io.set_longest_wait_us(record.period_us());
+  }
   const auto unmet = node.notes.unmet.find(vm.name());
   for (const VcpuRecord& record : vm.vcpus()) {
     v1::Vcpu& vcpu = *view.add_vcpus();

@@ -20,6 +20,13 @@ groups:
           summary: vCPU {{ $labels.vcpu }} of {{ $labels.vm }} had an event after its deadline
           description: Run `slotctl list` on {{ $labels.instance }}. The cause is {{ $labels.cause }}.
 
+      - alert: SlotshiftIoLate
+        expr: increase(slotshift_io_late_total[10m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: The I/O of {{ $labels.vm }} waited longer than promised
+          description: Run `slotctl list` on {{ $labels.instance }}. The cause is {{ $labels.cause }}.
+
       # A counter's first value is no increase, so the gauge covers a VM that starts in trouble.
       - alert: SlotshiftShortfall
         expr: |

@@ -4,6 +4,7 @@
 #include "control/admission.h"
 #include "control/cpus.h"
 #include "control/energy.h"
+#include "control/io.h"
 #include "control/vcpu.h"
 #include "run/decider.h"
 
@@ -134,6 +135,7 @@ int ss_node_configure(struct slotshift_config *config)
 
 	ss_decider_stop();
 	stop_cpus_outside(&wanted);
+	ss_io_end_on(&wanted);
 	error = start_wanted_cpus();
 	node_raise_ns = config->raise_ns;
 	ss_energy_set_raise(node_raise_ns);
@@ -177,6 +179,7 @@ void ss_node_reset(void)
 
 	xa_for_each(&ss_vcpus, id, vcpu)
 		ss_vcpu_remove(vcpu);
+	ss_io_end_on(cpu_possible_mask);
 	ss_decider_stop();
 	stop_cpus_outside(cpu_none_mask);
 }

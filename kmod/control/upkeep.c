@@ -8,6 +8,7 @@
 #include "control/costs.h"
 #include "control/cpus.h"
 #include "control/energy.h"
+#include "control/io.h"
 #include "control/relay.h"
 #include "control/vcpu.h"
 #include "platform/chores.h"
@@ -63,6 +64,7 @@ void ss_upkeep(void)
 
 	mutex_lock(&ss_node_mutex);
 	ss_audit_if_due();
+	ss_io_audit();
 	xa_for_each(&ss_vcpus, id, vcpu) {
 		ss_vcpu_finish_move(vcpu);
 		look_after_thread(vcpu);

@@ -9,6 +9,7 @@
 
 #include "control/costs.h"
 #include "control/energy.h"
+#include "control/io.h"
 #include "control/jobs.h"
 #include "control/node.h"
 #include "control/tables.h"
@@ -31,6 +32,7 @@ union argument {
 	struct slotshift_load_table load_table;
 	struct slotshift_set_policy set_policy;
 	struct slotshift_adopt_costs adopt_costs;
+	struct slotshift_io io;
 	struct slotshift_list list;
 	struct slotshift_report report;
 	struct slotshift_forecast forecast;
@@ -127,6 +129,10 @@ static int serve(unsigned int command, union argument *argument)
 		return ss_list_vcpus(&argument->list);
 	case SLOTSHIFT_LIST_INTRUDERS:
 		return ss_list_intruders(&argument->list);
+	case SLOTSHIFT_SET_IO:
+		return ss_io_set(&argument->io);
+	case SLOTSHIFT_LIST_IO:
+		return ss_list_io(&argument->list);
 	case SLOTSHIFT_LIST_JOBS:
 		return ss_list_jobs(&argument->list);
 	case SLOTSHIFT_TAKE_EVENTS:

@@ -4,6 +4,7 @@
 #include <linux/uaccess.h>
 
 #include "control/admission.h"
+#include "control/io.h"
 #include "control/vcpu.h"
 #include "record/events.h"
 #include "run/intruders.h"
@@ -27,6 +28,21 @@ int ss_list_vcpus(struct slotshift_list *list)
 	list->count = 0;
 	xa_for_each(&ss_vcpus, id, vcpu) {
 		ss_vcpu_describe(vcpu, &held);
+		if (ss_list_put(list, &held, sizeof(held)))
+			return -EFAULT;
+	}
+	return 0;
+}
+
+int ss_list_io(struct slotshift_list *list)
+{
+	struct slotshift_held_io held;
+	struct ss_io_share *share;
+	unsigned int id;
+
+	list->count = 0;
+	ss_for_each_io_share(share, id) {
+		ss_io_describe(share, &held);
 		if (ss_list_put(list, &held, sizeof(held)))
 			return -EFAULT;
 	}

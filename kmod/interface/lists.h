@@ -6,6 +6,7 @@
 #include "uapi/slotshift.h"
 
 int ss_list_vcpus(struct slotshift_list *list);
+int ss_list_io(struct slotshift_list *list);
 int ss_list_intruders(struct slotshift_list *list);
 int ss_list_jobs(struct slotshift_list *list);
 /* Removes the events that it lists. */

@@ -18,6 +18,7 @@
 #include "platform/worker.h"
 #include "record/events.h"
 #include "run/cpu.h"
+#include "run/io_threads.h"
 
 /* A thread that is not pinned may come and go at every wake-up. */
 #define ANNOUNCEMENT_INTERVAL HZ
@@ -53,7 +54,8 @@ static bool is_watched(unsigned int cpu)
 /* In an RCU read-side section, as is the next unless the caller holds the mutex. */
 static bool intrudes(const struct task_struct *task)
 {
-	return READ_ONCE(task->rt_priority) && !(task->flags & PF_KTHREAD) && !ss_thread_of(task);
+	return READ_ONCE(task->rt_priority) && !(task->flags & PF_KTHREAD) && !ss_thread_of(task) &&
+	       !ss_is_io_thread(task);
 }
 
 static struct intruder *intruder_of(const struct task_struct *task)

@@ -6,6 +6,7 @@
 #include "platform/chores.h"
 #include "platform/probes.h"
 #include "run/intruders.h"
+#include "run/io_threads.h"
 #include "run/triggers.h"
 
 /*
@@ -20,6 +21,7 @@ static void on_exit(void *unused, struct task_struct *task)
 	if (ss_thread_of(task))
 		ss_chores_request();
 	ss_intruders_see_exit(task);
+	ss_io_see_move(task, -1);
 	rcu_read_unlock();
 }
 
@@ -30,6 +32,7 @@ static void on_migration(void *unused, struct task_struct *task, int destination
 	const unsigned int home = thread ? READ_ONCE(thread->cpu) : destination;
 
 	ss_intruders_see_move(task, destination);
+	ss_io_see_move(task, destination);
 	if (home != destination)
 		ss_on_straying(thread, home);
 }
@@ -41,8 +44,9 @@ static void on_wakeup(void *unused, struct task_struct *task)
 
 	/* A thread that was made real-time while it ran may keep this one waiting. */
 	ss_intruders_check(task_cpu(task));
-	if (thread &&
-	    (READ_ONCE(thread->state) != SS_THREAD_RUNNABLE || ss_gate_hears(thread->gate)))
+	if (!thread)
+		ss_io_see_wakeup(task);
+	else if (READ_ONCE(thread->state) != SS_THREAD_RUNNABLE || ss_gate_hears(thread->gate))
 		ss_on_wakeup(thread);
 }
 
@@ -50,11 +54,14 @@ static void on_switch(void *unused, bool preempted, struct task_struct *from,
 		      struct task_struct *to, unsigned int from_state)
 {
 	struct ss_cpu *cpu = this_cpu_ptr(ss_cpus);
+	const bool sleeps = !preempted && !task_is_running(from);
 
 	WRITE_ONCE(cpu->task, to);
-	if (!READ_ONCE(cpu->active))
+	if (!READ_ONCE(cpu->active)) {
+		ss_io_see_switch(sleeps, to);
 		return;
-	ss_on_switch(cpu, !preempted && !task_is_running(from), to);
+	}
+	ss_on_switch(cpu, sleeps, to);
 	ss_intruders_check(cpu->id);
 }
 
@@ -161,6 +168,7 @@ int ss_watch_init(void)
 {
 	ss_gates_init(on_leaving_gate, on_news);
 	ss_intruders_init();
+	ss_io_threads_init();
 	return ss_probes_attach(watched);
 }
 

@@ -10,7 +10,7 @@
 #include <linux/types.h>
 
 /* The agent speaks to no other. It rises with every change to this file. */
-#define SLOTSHIFT_ABI 2U
+#define SLOTSHIFT_ABI 3U
 #define SLOTSHIFT_FIFO_PRIORITY 90
 #define SLOTSHIFT_MIN_SLOT_NS 100000U
 #define SLOTSHIFT_MAX_SLOT_NS 10000000U
@@ -330,6 +330,33 @@ struct slotshift_held_vcpu {
 	struct slotshift_responses responses;
 };
 
+/* A period of I/O is the shortest times a power of two. */
+#define SLOTSHIFT_MIN_IO_PERIOD_NS 250000U
+#define SLOTSHIFT_MAX_IO_PERIOD_NS 128000000U
+/* Of a CPU, for all the I/O that is real-time there. */
+#define SLOTSHIFT_IO_CAP_PPM 500000U
+
+/* The time that a QEMU's I/O threads get on a CPU that is not managed. No budget ends it. */
+struct slotshift_io {
+	__u32 process;
+	__u32 cpu;
+	__u32 budget_ns;
+	__u32 period_ns;
+};
+
+struct slotshift_held_io {
+	struct slotshift_io io;
+	__u64 threads;
+	__u64 used_ns;
+	__u64 exhaustions;
+	/* Waits that were longer than the period, and of these the ones beyond the budget. */
+	__u64 late;
+	__u64 late_in_excess;
+	/* From each wake-up until its threads all slept again: for how long they lacked the CPU. */
+	struct slotshift_histogram waits;
+	struct slotshift_shortfall latest;
+};
+
 /* What a core costs. Each is 0 until it has been seen there. */
 struct slotshift_costs {
 	/* An interrupt in a turn that has nothing to do, and one that wakes a guest. */
@@ -439,6 +466,8 @@ enum slotshift_event_kind {
 	SLOTSHIFT_SHORTFALL,
 	/* A core has a new intruder. It names no vCPU. */
 	SLOTSHIFT_INTRUDER,
+	/* I/O on a CPU was late, or a thread was moved off it. It names no vCPU. */
+	SLOTSHIFT_IO_NEWS,
 };
 
 struct slotshift_event {
@@ -481,5 +510,8 @@ struct slotshift_event {
 #define SLOTSHIFT_ADOPT_COSTS _IOWR(SLOTSHIFT_IOCTL, 0x54, struct slotshift_adopt_costs)
 /* In nanoseconds. */
 #define SLOTSHIFT_SET_MARGIN _IOW(SLOTSHIFT_IOCTL, 0x55, __u64)
+#define SLOTSHIFT_SET_IO _IOW(SLOTSHIFT_IOCTL, 0x56, struct slotshift_io)
+/* Of struct slotshift_held_io. */
+#define SLOTSHIFT_LIST_IO _IOWR(SLOTSHIFT_IOCTL, 0x57, struct slotshift_list)
 
 #endif

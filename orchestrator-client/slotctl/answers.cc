@@ -195,7 +195,12 @@ void PrintAdmitted(const v1::Vm& vm, const google::protobuf::RepeatedPtrField<v1
   TextTable table = VcpuTable();
   for (const v1::Vcpu& vcpu : vm.vcpus()) table.Add(VcpuRow(vm, vcpu, !dry_run));
   table.Print();
-  if (!moves.empty()) Say("");
+  if (!moves.empty() || !vm.io().empty()) Say("");
+  for (const v1::Io& io : vm.io()) {
+    Say(absl::StrCat("Its I/O ", dry_run ? "would have " : "has ", RoughShare(io.reserved_ppm()),
+                     " of CPU ", io.cpu(), ", within ",
+                     FormatTimeSpan(absl::Microseconds(io.longest_wait_us())), "."));
+  }
   for (const v1::Move& move : moves) {
     Say(absl::StrCat("To make room, vCPU ", move.vcpu(), " of ", Printable(move.vm()),
                      dry_run ? " would move" : " moves", " from core ", move.from_core(),

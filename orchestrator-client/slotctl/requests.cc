@@ -58,6 +58,7 @@ std::vector<Option> AttributeOptions() {
                   {"--core", "CPU", "The host CPU to use (default: the agent chooses)"},
                   {"--extra", "", "Also use slots that nobody was promised"},
                   {"--reclaim", "halt", "Give up the rest of a job when the guest halts"},
+                  {"--io", "SHARE", "What each vCPU adds for the VM's I/O, such as 5%, or none"},
                   {"--wakeup", "WHEN",
                    "immediate (default): run as soon as the guest wakes; slot: wait for a slot"}}});
 }

@@ -79,6 +79,13 @@ absl::Status CheckDeadline(const v1::VcpuRequest& vcpu) {
       "a vCPU with a deadline runs when its events come, which rules ", other, " out; remove it"));
 }
 
+absl::StatusOr<uint32_t> ParseIoShare(absl::string_view text) {
+  if (Folded(text) == "none") return 0;
+  absl::StatusOr<uint32_t> share = ParseUtilization(text);
+  if (share.ok()) return share;
+  return absl::InvalidArgumentError(absl::StrCat(share.status().message(), ", or write none"));
+}
+
 }  // namespace
 
 absl::Status SetAttribute(absl::string_view name, absl::string_view value, v1::VcpuRequest& vcpu) {
@@ -101,10 +108,11 @@ absl::Status SetAttribute(absl::string_view name, absl::string_view value, v1::V
   if (key == "extra") return set(ParseBool(value), &Vcpu::set_extra);
   if (key == "reclaim") return set(ParseReclaim(value), &Vcpu::set_reclaim);
   if (key == "wakeup") return set(ParseWakeup(value), &Vcpu::set_wakeup);
+  if (key == "io") return set(ParseIoShare(value), &Vcpu::set_io_ppm);
   return absl::InvalidArgumentError(
       absl::StrCat("the attribute ", Quoted(name), " is unknown; ",
                    SuggestWord(name, {"class", "utilization", "latency", "budget", "period",
-                                      "deadline", "core", "extra", "reclaim", "wakeup"})));
+                                      "deadline", "core", "extra", "reclaim", "wakeup", "io"})));
 }
 
 absl::Status CheckWakeup(const v1::VcpuRequest& vcpu) {
@@ -211,6 +219,7 @@ std::string FormatAttributes(const v1::VcpuRequest& vcpu) {
   if (vcpu.reclaim() == v1::RECLAIM_HALT) add("reclaim", "halt");
   if (vcpu.wakeup() == v1::WAKEUP_IMMEDIATE) add("wakeup", "immediate");
   if (vcpu.wakeup() == v1::WAKEUP_SLOT) add("wakeup", "slot");
+  if (vcpu.has_io_ppm()) add("io", vcpu.io_ppm() == 0 ? "none" : FormatUtilization(vcpu.io_ppm()));
   return absl::StrJoin(attributes, " ");
 }
 

@@ -32,7 +32,7 @@ class RequestMaker {
     if (Below(2) == 0) {
       constexpr std::array<uint32_t, 8> kEdges = {0, 1, 2, 1024, 200'001, 1U << 31, ~1U, ~0U};
       const uint32_t word = kEdges.at(Below(kEdges.size()));
-      const size_t first = HoldsBuffer(request.command) ? sizeof(uint64_t) : 0;
+      const size_t first = BytesThatStay(request.command);
       const size_t words = (std::min<size_t>(size, 176) - first) / sizeof word;
       std::memcpy(&request.bytes.at(first + Below(words) * sizeof word), &word, sizeof word);
     }
@@ -40,9 +40,13 @@ class RequestMaker {
   }
 
  private:
-  // The kernel writes where these point, so their first word stays as it is.
-  static bool HoldsBuffer(uint64_t command) {
-    return command == SLOTSHIFT_LIST_VCPUS || command == SLOTSHIFT_LIST_JOBS;
+  static constexpr std::array<uint64_t, 3> kLists = {SLOTSHIFT_LIST_VCPUS, SLOTSHIFT_LIST_JOBS,
+                                                     SLOTSHIFT_LIST_IO};
+
+  // The kernel writes where a list points, and makes a process's threads real-time.
+  static size_t BytesThatStay(uint64_t command) {
+    if (command == SLOTSHIFT_SET_IO) return sizeof(uint32_t);
+    return std::ranges::count(kLists, command) != 0 ? sizeof(uint64_t) : 0;
   }
 
   uint32_t Below(size_t bound) { return random_() % bound; }
@@ -93,7 +97,7 @@ class RequestMaker {
   Request Plausible(uint64_t now) {
     const uint32_t vcpu_class = Below(4);
     const slotshift_list list{reinterpret_cast<uintptr_t>(buffer_.data()), Below(8), 0};
-    switch (Below(19)) {
+    switch (Below(20)) {
       case 0:
         return Of(SLOTSHIFT_REMOVE_VCPU, Id());
       case 1:
@@ -117,7 +121,7 @@ class RequestMaker {
       case 10:
         return Of(SLOTSHIFT_SET_POLICY, slotshift_set_policy{Cpu(), {Below(4), Below(5), 0, 0}});
       case 11:
-        return Of(Below(2) == 0 ? SLOTSHIFT_LIST_VCPUS : SLOTSHIFT_LIST_JOBS, list);
+        return Of(kLists.at(Below(kLists.size())), list);
       case 12:
         return Below(2) == 0 ? Of(SLOTSHIFT_FORECAST, slotshift_forecast{Cpu(), Below(50), {}, {}})
                              : Of(SLOTSHIFT_HISTORY, slotshift_history{Cpu(), {}});
@@ -127,6 +131,10 @@ class RequestMaker {
       case 14:
       case 15:
         return ExactVcpu();
+      case 16:
+        return Of(SLOTSHIFT_SET_IO,
+                  slotshift_io{static_cast<uint32_t>(threads_[Below(threads_.size())]), Below(3),
+                               Below(4) * 60'000, SLOTSHIFT_MIN_IO_PERIOD_NS << Below(4)});
       default:
         return Of(SLOTSHIFT_ADD_VCPU,
                   slotshift_add_vcpu{{Id(), vcpu_class == SLOTSHIFT_TABLE ? 1 + Below(3) : 0, Cpu(),

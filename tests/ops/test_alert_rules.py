@@ -22,7 +22,8 @@ HEALTHY = {
     "vcpu_late_dispatches_total": (VCPU, 7), "vcpu_lost_slots_total": (VCPU, 7),
     "vcpu_missed_jobs_total": (VCPU, 7), "vcpu_shortfalls_total": (VCPU, 7),
     "vcpu_falling_short": (VCPU + ',cause="thread"', 0), "core_capped": (CORE, 0),
-    "core_intruders": (CORE, 0), "vcpu_late_events_total": (VCPU + ',cause="host"', 7)}
+    "core_intruders": (CORE, 0), "vcpu_late_events_total": (VCPU + ',cause="host"', 7),
+    "io_late_total": (',vm="a",cpu="0",cause="host"', 7)}
 FAULTS = [
     ("PromiseBroken", "vcpu_late_dispatches_total", 8),
     ("PromiseBroken", "vcpu_lost_slots_total", 8),
@@ -30,6 +31,7 @@ FAULTS = [
     ("Shortfall", "vcpu_shortfalls_total", 8),
     ("Shortfall", "vcpu_falling_short", 1),
     ("EventLate", "vcpu_late_events_total", 8),
+    ("IoLate", "io_late_total", 8),
     ("CoreCapped", "core_capped", 1),
     ("Intruder", "core_intruders", 1),
     ("CoreLate", "core_late_slots_total", 8),

@@ -35,6 +35,49 @@ std::vector<std::string> VcpusOf(const std::string& xml) {
   return vcpus;
 }
 
+// The pins of each kind of its I/O threads.
+std::vector<std::string> IoPinsOf(const std::string& rest, const std::string& more = "") {
+  const Domain domain = ParseDomain(DomainWith(Reservation(kFifth + more), rest)).value();
+  std::vector<std::string> pins;
+  for (const v1::IoThreads& threads : domain.vm.io_threads()) {
+    pins.push_back(FormatCpuList({threads.allowed_cpus().begin(), threads.allowed_cpus().end()}));
+  }
+  return pins;
+}
+
+TEST(DomainIo, OnlyADomainWithADeviceThatQemuServesHasIoThreads) {
+  using Pins = std::vector<std::string>;
+  const std::string disk = "<devices><disk type='file'/></devices>";
+  EXPECT_EQ(IoPinsOf("<devices><serial/><interface type='hostdev'/></devices>"), Pins());
+  EXPECT_EQ(IoPinsOf("<devices><interface type='bridge'/></devices>"), Pins({""}));
+  EXPECT_EQ(IoPinsOf(disk, " io='none'"), Pins());
+  EXPECT_EQ(IoPinsOf("<vcpu cpuset='2-5'>1</vcpu>" + disk), Pins({"2-5"}));
+  EXPECT_EQ(IoPinsOf("<iothreads>4</iothreads><cputune><iothreadpin iothread='1' cpuset='1'/>"
+                     "<iothreadpin iothread='2' cpuset='0,4'/><iothreadpin iothread='3' "
+                     "cpuset='1'/><emulatorpin cpuset='0,4'/></cputune>" +
+                     disk),
+            Pins({"0,4", "1", ""}));
+}
+
+TEST(DomainIo, TheAttributeIsAShareOrNone) {
+  EXPECT_EQ(VcpusOf(DomainWith(
+                Reservation(kFifth + std::string(" io='5%'"), "<ss:vcpu id='1' io=' None '/>"))),
+            std::vector<std::string>({absl::StrCat("0 ", kFifth, " io=\"5%\""),
+                                      absl::StrCat("1 ", kFifth, " io=\"none\"")}));
+  const auto wrong = ParseDomain(DomainWith(Reservation(kFifth + std::string(" io='lots'"))));
+  EXPECT_THAT(std::string(wrong.status().message()), testing::ContainsRegex("io=.*lots.*none"));
+}
+
+TEST(DomainIo, ARealTimePolicyForThoseThreadsIsBoundedAndTheUserIsTold) {
+  const std::string rest =
+      "<cputune><emulatorsched scheduler='fifo' priority='1'/></cputune><devices><disk/></devices>";
+  EXPECT_THAT(ParseDomain(DomainWith(Reservation(kFifth), rest))->warnings,
+              testing::ElementsAre(testing::HasSubstr("<emulatorsched> holds only within")));
+  EXPECT_THAT(
+      ParseDomain(DomainWith(Reservation(kFifth + std::string(" io='none'")), rest))->warnings,
+      testing::IsEmpty());
+}
+
 std::string OnlineIn(const std::string& rest) {
   const Domain domain = ParseDomain(DomainWith(Reservation(kFifth), rest)).value();
   std::vector<int> ids;

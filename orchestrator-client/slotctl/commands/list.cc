@@ -102,6 +102,27 @@ void PrintResponses(const v1::ListResponse& held, bool with_histograms) {
   PrintTimes(table, histograms, with_histograms);
 }
 
+// Prints nothing if no VM has a share for I/O.
+void PrintIo(const v1::ListResponse& held, bool with_histograms) {
+  TextTable table({"VM", ">I/O CPU", ">SHARE", ">THREADS", ">USED", ">WORST WAIT", ">PROMISED",
+                   ">LATE", ">IN EXCESS"});
+  Histograms histograms;
+  for (const v1::Vm& vm : held.vms()) {
+    for (const v1::Io& io : vm.io()) {
+      const v1::Io::Use& use = io.use();
+      Distribution waits;
+      waits.Add(use.waits());
+      table.Add({vm.name(), absl::StrCat(io.cpu()), RoughShare(io.reserved_ppm()),
+                 absl::StrCat(use.threads()), RoughTime(absl::Microseconds(use.used_us())),
+                 waits.Longest(), FormatTimeSpan(absl::Microseconds(io.longest_wait_us())),
+                 absl::StrCat(use.late()), absl::StrCat(use.late_in_excess())});
+      histograms.emplace_back(absl::StrCat("I/O waits of ", vm.name(), " on CPU ", io.cpu()),
+                              waits);
+    }
+  }
+  PrintTimes(table, histograms, with_histograms);
+}
+
 void PrintJobs(const v1::ListResponse& held) {
   TextTable table({">JOB", "VM", ">VCPU", ">CORE", ">SLOTS", "RELEASE", "FINISHES BY", "KEY"});
   for (const v1::Job& job : held.jobs()) {
@@ -127,6 +148,7 @@ absl::Status RunList(const Invocation& call) {
     PrintShortfalls(held);
     PrintWakeups(held, call.Has("--histograms"));
     PrintResponses(held, call.Has("--histograms"));
+    PrintIo(held, call.Has("--histograms"));
     if (!held.jobs().empty()) PrintJobs(held);
   }
   return absl::OkStatus();
