@@ -3,7 +3,7 @@
 import concurrent.futures
 import tempfile
 
-from bench import dispatch_trial, energy_trial, guest_trial, loops_trial
+from bench import dispatch_trial, energy_trial, guest_trial, loaded_trial, loops_trial
 from support import lab
 
 PEER = "deadline"
@@ -19,7 +19,8 @@ SCHEDULERS = {
     **{PEER + name: {**WITHOUT_MODULE, "append": words} for name, words in TUNINGS.items()},
     **{"gate" + name: {"append": words} for name, words in TUNINGS.items()},
 }
-CASES = (*dispatch_trial.LOADS, *guest_trial.CASES, *loops_trial.CASES, *energy_trial.CASES)
+CASES = (*dispatch_trial.LOADS, *guest_trial.CASES, *loops_trial.CASES, *loaded_trial.CASES,
+         *energy_trial.CASES)
 SIDES = tuple(dict.fromkeys((*SCHEDULERS, *energy_trial.SIDES)))
 
 

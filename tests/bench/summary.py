@@ -9,7 +9,7 @@ import sys
 
 from bench import nodes
 
-LAB_PARTS = ("dispatch", "guest", "loops", "energy", "kernel_profile")
+LAB_PARTS = ("dispatch", "guest", "loops", "loaded", "energy", "kernel_profile")
 PARTS = ("core", "admission", "hook", "density", *LAB_PARTS)
 LAB = "lab (emulated)"
 MODELLED = "lab (modelled)"
@@ -20,6 +20,8 @@ BOUNDS = {"<=": operator.le, ">=": operator.ge}
 TARGETS = (
     ("loops_of_1khz", ">=", 3, LAB),
     ("busy_wake_vs_dedicated", "<=", 2.5, LAB),
+    ("loaded_round_trip_vs_dedicated", "<=", 1.25, LAB),
+    ("loaded_write_vs_dedicated", "<=", 1.5, LAB),
     ("wake_alone_vs_deadline", "<=", 1.05, LAB),
     ("wake_shared_vs_deadline", "<=", 0.2, LAB),
     ("cycles_vs_deadline", ">=", 0.99, LAB),

@@ -30,6 +30,7 @@ def check_demo(checkout, folder):
     columns = [guest[name] for name in ("slotshift", "deadline", "unmanaged")]
     assert 0 < columns[0]["max_us"] <= guest["latency_us"]
     assert columns[0]["mean_us"] < min(column["mean_us"] for column in columns[1:]) / 2
+    assert 0 < columns[0]["round_trip_us"] < min(column["round_trip_us"] for column in columns[1:])
     assert re.search(r"slotshift +SCHED_DEADLINE +unmanaged\n +mean latency"
                      + "".join(f" +{column['mean_us']:.0f} us" for column in columns),
                      done.stdout.partition("measure themselves")[0])

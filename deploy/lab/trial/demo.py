@@ -90,13 +90,17 @@ class Demo:
                 f"greedy VMs, all on core {mix.CORE}")
         start_all(rivals.domains)
         heading(f"cyclictest in {rivals.guest.name} wakes every {mix.INTERVAL_US} us for "
-                f"{contest.SECONDS} s, while the others take all they can")
+                f"{contest.SECONDS} s, while the others take all they can.\nThen it answers "
+                f"{contest.ECHOES} echo requests, while the host's own CPU is busy too")
         results = dict(rivals.rounds())
         print(contest.table(results))
         self.result["linux_guest"] = contest.record(results)
-        if (wait_us := results["slotshift"].max_us) > mix.LINUX.latency_us:
+        ours = results["slotshift"]
+        if (wait_us := max(ours.max_us, ours.round_trip_us)) > mix.LINUX.latency_us:
             self.faults.append(f"{mix.LINUX.domain} waited {wait_us} us, "
                                f"over {mix.LINUX.latency_us}")
+        if ours.echoes_lost:
+            self.faults.append(f"{mix.LINUX.domain} lost {ours.echoes_lost} echo requests")
 
     def start(self) -> None:
         self.origin_ns = node.slot_origin_ns()

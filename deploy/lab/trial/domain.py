@@ -129,6 +129,14 @@ class Domain:
         status = ET.parse(f"/run/libvirt/qemu/{self.name}.xml").getroot()
         return int(element(status, "vcpus/vcpu").attrib["pid"])
 
+    def threads(self) -> dict[int, str]:
+        """The names of QEMU's threads and of vhost's, by their ids."""
+        process = Path(f"/run/libvirt/qemu/{self.name}.pid").read_text()
+        names = {file: file.read_text().strip() for file in Path("/proc").glob("*/task/*/comm")
+                 if file.parents[2].name.isdigit()}
+        return {int(file.parent.name): name for file, name in names.items()
+                if file.parents[2].name == process or name == f"vhost-{process}"}
+
     def destroy(self) -> None:
         virsh("destroy", self.name)
         if self._serial:

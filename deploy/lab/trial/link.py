@@ -1,15 +1,18 @@
 """A link between the node and its Linux guest, over virtio and vhost. Runs inside the node."""
 
+import json
+import os
 import random
 import socket
 import struct
 import time
+from typing import Any
 
 from deploy.lab.trial import node, window
-from deploy.lab.trial.linux import TAP, LinuxGuest
+from deploy.lab.trial.linux import LinuxGuest
 
 # Reserved for documentation. The node has no other interface, so no packet can leave it.
-NODE_ADDRESS, GUEST_ADDRESS = "192.0.2.1", "192.0.2.2"
+NETWORK = "192.0.2"
 ECHO_REQUEST = 8
 WARM_UP = 10
 PATIENCE_S = 5
@@ -21,10 +24,22 @@ def echo_request(sequence: int) -> bytes:
 
 
 class Link:
-    def __init__(self, guest: LinuxGuest) -> None:
-        node.run("busybox", "ifconfig", TAP, NODE_ADDRESS, "up")
-        guest.run("for module in /network/*; do insmod $module; done; "
-                  f"ifconfig eth0 {GUEST_ADDRESS} up")
+    """Each link of a node needs a number of its own."""
+
+    def __init__(self, guest: LinuxGuest, number: int = 0) -> None:
+        self._address = f"{NETWORK}.{4 * number + 2}"
+        node.run("busybox", "ifconfig", guest.tap, f"{NETWORK}.{4 * number + 1}", "netmask",
+                 "255.255.255.252", "up")
+        guest.load_drivers("network")
+        guest.run(f"ifconfig eth0 {self._address} up")
+
+    def echoing(self, interval_us: int, count: int = 0) -> list[str]:
+        """The command that sends echo requests at a fixed rate: with no count, for ever."""
+        return [f"{os.environ['LAB_GUEST']}/echoes", self._address, str(interval_us), str(count)]
+
+    def echoes(self, interval_us: int, count: int) -> Any:
+        """How many were lost, and the mean and the longest round trip."""
+        return json.loads(node.run(*self.echoing(interval_us, count)))
 
     def round_trips_us(self, count: int) -> list[float]:
         """Echo requests, 2 to 9 ms apart so that they meet every phase of the guest's period."""
@@ -32,7 +47,7 @@ class Link:
         times_us = []
         with window.daemons_stopped(), socket.socket(type=socket.SOCK_RAW,
                                                      proto=socket.IPPROTO_ICMP) as icmp:
-            icmp.connect((GUEST_ADDRESS, 0))
+            icmp.connect((self._address, 0))
             # Python's own time-out would add a system call to each direction.
             icmp.setsockopt(socket.SOL_SOCKET, socket.SO_RCVTIMEO, struct.pack("ll", PATIENCE_S, 0))
             for sequence in range(WARM_UP + count):

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import json
 import math
 import os
 import re
@@ -9,11 +10,12 @@ import time
 import xml.etree.ElementTree as ET
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from deploy.lab.trial import node, window
 from deploy.lab.trial.domain import CHECKOUT, Domain, element
 
-TAP = "lab0"
+DISK_BYTES = 1 << 20
 # These only set up what no trial uses, and are dear under emulation.
 SKIPPED_INITCALLS = ("init_kprobe_trace", "tracer_init_tracefs", "trace_eval_init",
                      "load_system_certificate_list", "jent_mod_init", "slab_late_init",
@@ -47,13 +49,15 @@ class Latencies:
 
 
 class LinuxGuest(Domain):
-    """With `network` it has a virtio card, which link.Link connects to the node."""
+    """With `network` it has a virtio card, which link.Link connects to the node. With `disk` it has
+    a virtio disk in the node's memory."""
 
     def __init__(self, name: str, reservation: Mapping[str, str] | None, vcpus: int = 1,
-                 network: bool = False) -> None:
+                 network: bool = False, disk: bool = False) -> None:
         super().__init__(name, reservation, CHECKOUT / "deploy/lab/guest/guest.xml")
         self._vcpus = vcpus
         self._network = network
+        self._disk = disk
         self._begun = ""
 
     def _complete(self, domain: ET.Element) -> None:
@@ -64,9 +68,20 @@ class LinuxGuest(Domain):
             ET.SubElement(element(domain, "os"), tag).text = text
         if self._network:
             card = ET.SubElement(element(domain, "devices"), "interface", type="ethernet")
-            ET.SubElement(card, "target", dev=TAP)
+            ET.SubElement(card, "target", dev=self.tap)
             ET.SubElement(card, "model", type="virtio")
             ET.SubElement(card, "rom", enabled="no")
+        if self._disk:
+            image = self._folder / "disk"
+            image.write_bytes(bytes(DISK_BYTES))
+            image.chmod(0o666)
+            disk = ET.SubElement(element(domain, "devices"), "disk", type="file")
+            ET.SubElement(disk, "source", file=str(image))
+            ET.SubElement(disk, "target", dev="vda", bus="virtio")
+
+    @property
+    def tap(self) -> str:
+        return f"to-{self.name}"
 
     def start(self) -> "LinuxGuest":
         (window.DRIVERS / "mend_injection").write_text("1")
@@ -139,6 +154,14 @@ class LinuxGuest(Domain):
         cycles, *times_ns = map(int, summary.groups())
         return Latencies(interval_us, cycles, math.ceil(seconds * 1_000_000 / interval_us),
                          *(round(ns / 1000, 1) for ns in times_ns))
+
+    def load_drivers(self, device: str) -> None:
+        """Those for "network" or for "disk". They have some in common."""
+        self.run(f"for module in /{device}/*; do insmod $module 2>/dev/null; done; true")
+
+    def writes(self, count: int, pause_us: int) -> Any:
+        """The mean and the longest time that a synchronous write of 4 KiB takes."""
+        return json.loads(self.run(f"writes /dev/vda {pause_us} {count}"))
 
     def shootdowns_per_s(self) -> int:
         """Needs two vCPUs."""

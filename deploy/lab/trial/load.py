@@ -1,0 +1,22 @@
+"""Ordinary work for the housekeeping CPU. Runs inside the node."""
+
+import contextlib
+import subprocess
+from collections.abc import Iterator, Sequence
+
+BUSY_PROCESSES = 4
+
+
+@contextlib.contextmanager
+def running(commands: Sequence[Sequence[str]]) -> Iterator[list[subprocess.Popen[bytes]]]:
+    processes = [subprocess.Popen(command) for command in commands]
+    try:
+        yield processes
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def busy_housekeeping() -> contextlib.AbstractContextManager[list[subprocess.Popen[bytes]]]:
+    return running([["awk", "BEGIN { while (1); }"]] * BUSY_PROCESSES)

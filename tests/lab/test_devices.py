@@ -1,0 +1,66 @@
+"""The promise for a VM's I/O, end to end. Each node runs devices_trial.py in virtual time."""
+
+import os
+import re
+from pathlib import Path
+
+import pytest
+
+from support import lab
+
+pytestmark = pytest.mark.lab
+slow = pytest.mark.slow
+
+LATENCY_US = 1000
+
+
+def run_trial(out, part, **options):
+    return lab.run_python(Path(__file__).with_name("devices_trial.py"), out, part, exact=True,
+                          **options).json("results.json")
+
+
+@pytest.fixture(scope="module", params=["6.12", pytest.param("6.1", marks=slow)])
+def trial(request, tmp_path_factory):
+    return run_trial(tmp_path_factory.mktemp("devices"), "one_guest", kernel=request.param)
+
+
+@pytest.mark.parametrize("name", ["echoes", "echoes by events"])
+def test_a_busy_housekeeping_cpu_makes_no_round_trip_late(trial, name):
+    assert trial[name]["lost"] == 0
+    assert 0 < trial[name]["max_us"] <= LATENCY_US
+
+
+def test_it_does_without_a_share_for_io(trial):
+    assert trial["echoes with none"]["max_us"] > LATENCY_US
+    assert trial["policies with none"]["vhost"] == os.SCHED_OTHER
+
+
+def test_threads_that_first_wake_while_the_agent_is_down_are_found(trial):
+    assert trial["policies"]["vhost"] == trial["policies"]["worker"] == os.SCHED_FIFO
+    assert trial["policies"]["IO mon_iothread"] == os.SCHED_OTHER
+
+
+def test_the_list_shows_the_share_and_what_was_used_of_it(trial):
+    (share,) = trial["io"]
+    assert (share["cpu"], share["reserved_ppm"], share["longest_wait_us"]) == (0, 300_000, 1000)
+    assert share["use"]["threads"] >= 3 and share["use"]["used_us"] > 10_000
+    assert re.search(r"I/O CPU +SHARE.*\nrelay +0 +30%", trial["list"])
+
+
+def test_a_delayed_thread_is_a_broken_promise_with_its_vm_and_cause(trial):
+    late = r'the I/O of "relay" on CPU 0 is late: it waited .*"awk", fifo 70'
+    assert any(re.search(late, problem) for problem in trial["delayed"]["problems"])
+    assert any(event["kind"] == "promise-broken" and re.search(late, event["message"])
+               for event in trial["delayed"]["events"])
+
+
+@slow
+def test_guests_that_are_flooded_or_write_without_pause_delay_only_themselves(tmp_path):
+    floods = run_trial(tmp_path, "floods")["floods"]
+    assert floods["echoes"]["lost"] == 0 and floods["echoes"]["max_us"] <= 2 * LATENCY_US
+    use = {name: share["use"] for name, (share,) in floods["io"].items()}
+    assert use["relay"]["late"] == floods["before"][0]["use"]["late"]
+    assert use["sink"]["exhaustions"] > 0 and use["scribe"]["exhaustions"] > 0
+    assert floods["status"]["vms"] == 4
+    for problem in floods["status"]["problems"]:
+        assert re.match(r'the I/O of "(sink|scribe)".*more work than its share', problem)
