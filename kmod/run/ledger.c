@@ -241,6 +241,8 @@ void ss_ledger_serves(struct ss_ledger *ledger, struct ss_thread *thread, bool w
 void ss_ledger_hand_over(struct ss_ledger *ledger, struct ss_thread *next, u64 start_ns,
 			 struct ss_vcpu *payer)
 {
+	if (ledger->turn != next)
+		ledger->leaving = ledger->turn;
 	ledger->turn = next;
 	ledger->put_off_ns = 0;
 	ledger->since_ns = max(ledger->since_ns, start_ns);
@@ -296,6 +298,9 @@ void ss_ledger_run(struct ss_ledger *ledger, const struct task_struct *task,
 	ledger->sampling = SS_COSTS;
 	if (!ledger->turn) {
 		*entry = (struct ss_entry){ SS_OWN_TIME, NULL };
+	} else if (thread && thread == ledger->leaving && ss_gate_closed(thread->gate)) {
+		/* The worker has cut into its way to the gate, which is still part of the switch. */
+		entry->cause = SLOTSHIFT_BY_SWITCHES;
 	} else if (thread != ledger->turn) {
 		*entry = entry_for_other(*entry, task, thread);
 	} else {
@@ -303,6 +308,7 @@ void ss_ledger_run(struct ss_ledger *ledger, const struct task_struct *task,
 			switch_to_turn(ledger);
 		*entry = (struct ss_entry){ SS_OWN_TIME, NULL };
 		ledger->own_until_ns = ledger->since_ns;
+		ledger->leaving = NULL;
 	}
 	ledger->handover_began_ns = 0;
 }

@@ -42,6 +42,8 @@ struct ss_ledger {
 	/* Until then other interrupts held the CPU's timer up, and a guest paid for the last. */
 	u64 overdue_until_ns;
 	bool guest_paid;
+	/* Whose turn it was, until the next thread runs. It is only compared. */
+	const struct ss_thread *leaving;
 	/* Linux puts timers off after a run of them. A turn that goes on has had that time. */
 	u64 put_off_ns;
 
