@@ -42,8 +42,8 @@ void lab_spin_until(u64 time_ns);
 /* A tracepoint of the kernel or of a loaded module, or NULL; and attaching a probe to one. */
 struct tracepoint *lab_tracepoint(const char *name);
 int lab_trace(const char *name, void *probe);
-/* For one probe, from when KVM is loaded. */
-int lab_trace_guest_entries(void *probe);
+/* For one pair of probes, from when KVM is loaded. */
+int lab_trace_guests(void *on_entry, void *on_exit);
 
 /* These act on the calling CPU, which has interrupts off. */
 void lab_ask_for_step(unsigned int step);

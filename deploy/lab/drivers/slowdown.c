@@ -49,6 +49,9 @@ struct slowdown {
 	 */
 	u64 paid_ns;
 	u64 to_entry_ns;
+	/* When the guest last left, and when its thread was switched in. 0 after a payment. */
+	u64 exited_ns;
+	u64 switched_ns;
 };
 
 static DEFINE_PER_CPU(struct slowdown, slowdowns);
@@ -103,6 +106,8 @@ static enum hrtimer_restart pay(struct hrtimer *timer)
 	lab_spin_until(min(end_ns - return_ns, next_timer_ns(timer)));
 	end_ns = ktime_get_ns();
 	s->paid_ns = in_guest ? end_ns : 0;
+	s->exited_ns = 0;
+	s->switched_ns = 0;
 	accrue(s, end_ns + return_ns);
 	s->debt_ns -= s->since_ns - start_ns;
 	hrtimer_set_expires(timer, next_payment(s));
@@ -110,18 +115,44 @@ static enum hrtimer_restart pay(struct hrtimer *timer)
 }
 
 /* The way differs with the kernel and its boot line: nohz_full nearly doubles it. */
-static void on_guest_entry(void *unused)
+static void time_way_to_entry(struct slowdown *s)
 {
-	struct slowdown *s = this_cpu_ptr(&slowdowns);
-	u64 took_ns;
+	const u64 took_ns = ktime_get_ns() - s->paid_ns;
 
-	if (!s->paid_ns)
-		return;
-	took_ns = ktime_get_ns() - s->paid_ns;
-	s->paid_ns = 0;
 	if (!s->to_entry_ns)
 		s->to_entry_ns = took_ns;
 	s->to_entry_ns += took_ns > s->to_entry_ns ? MEDIAN_STEP_NS : -MEDIAN_STEP_NS;
+}
+
+/*
+ * No payment can slow a switch down, which has interrupts off. If its debt were paid later, that
+ * would be in a guest's time, where no scheduler can tell it from the guest's own work.
+ */
+static void forgive_switch(struct slowdown *s, u64 since_ns, u64 now_ns)
+{
+	if (s->owing && since_ns)
+		s->debt_ns -= min_t(u64, now_ns - since_ns, PAYMENT_NS) * s->lost_mhz / TOP_MHZ;
+}
+
+static void on_guest_entry(void *unused)
+{
+	struct slowdown *s = this_cpu_ptr(&slowdowns);
+
+	if (s->paid_ns)
+		time_way_to_entry(s);
+	if (s->switched_ns)
+		forgive_switch(s, s->switched_ns, ktime_get_ns());
+	s->paid_ns = 0;
+	s->exited_ns = 0;
+	s->switched_ns = 0;
+}
+
+static void on_guest_exit(void *unused)
+{
+	struct slowdown *s = this_cpu_ptr(&slowdowns);
+
+	if (s->owing)
+		s->exited_ns = ktime_get_ns();
 }
 
 /* Else threads that take turns in step with the payments would always pay for each other. */
@@ -183,6 +214,9 @@ static void on_switch(void *unused, bool preempt, struct task_struct *from, stru
 
 	s->task = to;
 	s->paid_ns = 0;
+	s->switched_ns = s->lost_mhz ? ktime_get_ns() : 0;
+	forgive_switch(s, s->switched_ns ? s->exited_ns : 0, s->switched_ns);
+	s->exited_ns = 0;
 	if (s->lost_mhz && s->owing == is_idle_task(to)) {
 		update(s, !is_idle_task(to), s->lost_mhz);
 	} else if (s->owing) {
@@ -202,5 +236,6 @@ int lab_slowdown_init(void)
 	}
 	if (!lab_exact)
 		return 0;
-	return lab_trace("sched_switch", on_switch) ?: lab_trace_guest_entries(on_guest_entry);
+	return lab_trace("sched_switch", on_switch)
+		       ?: lab_trace_guests(on_guest_entry, on_guest_exit);
 }

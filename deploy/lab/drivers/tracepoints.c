@@ -58,17 +58,23 @@ int lab_trace(const char *name, void *probe)
 	return tracepoint ? tracepoint_probe_register(tracepoint, probe, NULL) : -ENOENT;
 }
 
-static void attach_to_entries(struct tracepoint *tracepoint, void *probe)
+static void attach_to_kvm(struct tracepoint *tracepoint, void *data)
 {
+	void **probes = data;
+
 	if (!strcmp(tracepoint->name, "kvm_entry"))
-		WARN_ON(tracepoint_probe_register(tracepoint, probe, NULL));
+		WARN_ON(tracepoint_probe_register(tracepoint, probes[0], NULL));
+	if (!strcmp(tracepoint->name, "kvm_exit"))
+		WARN_ON(tracepoint_probe_register(tracepoint, probes[1], NULL));
 }
 
-int lab_trace_guest_entries(void *probe)
+int lab_trace_guests(void *on_entry, void *on_exit)
 {
-	static struct visit visit = { { .notifier_call = visit_module }, attach_to_entries };
+	static void *probes[2];
+	static struct visit visit = { { .notifier_call = visit_module }, attach_to_kvm, probes };
 
-	visit.data = probe;
+	probes[0] = on_entry;
+	probes[1] = on_exit;
 	return visit_all(&visit);
 }
 
