@@ -95,11 +95,13 @@ TEST_F(DeliveryTest, OtherGuestsTimersAreMadeUpForUnderEveryPolicy) {
     Measure({&relay, &logger}, 60);
     // A debt may be open for a period, which in five of the logger's would be the whole 1%.
     Measure({&relay, &logger}, 400);
-    // A slowed job is rounded up to whole slots.
-    const auto as_alone =
-        testing::AllOf(testing::Ge(0.99), testing::Le(policy == SS_DVFS ? 1.3 : 1.01));
-    EXPECT_THAT(relay.Result().work / relay_alone, as_alone);
-    EXPECT_THAT(logger.Result().work / logger_alone, as_alone);
+    // A slowed job is rounded up to whole slots, which adds less than one.
+    const auto as_alone = [&](double slots) {
+      return testing::AllOf(testing::Ge(0.99),
+                            testing::Le(policy == SS_DVFS ? (slots + 1) / slots : 1.01));
+    };
+    EXPECT_THAT(relay.Result().work / relay_alone, as_alone(1));
+    EXPECT_THAT(logger.Result().work / logger_alone, as_alone(6));
     ExpectWaitWithinBound(1, relay);
     ExpectWaitWithinBound(2, logger);
   }

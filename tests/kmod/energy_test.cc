@@ -182,7 +182,12 @@ TEST_F(EnergyTest, AMomentOfOtherWorkDoesNotSendTheCoreToFullSpeed) {
   Measure({&reserved}, 40);
   const uint64_t from = Measure({&reserved, &other}, 300);
   EXPECT_GE(other.Result().naps, 6);
-  for (Fields& slot : Slots(from + 10, from + 290)) EXPECT_NE(slot["khz"], "2300000");
+  // A slot that it is given late in a period leaves the job no slack for its last stretch.
+  for (Fields& slot : Slots(from + 10, from + 290)) {
+    if (slot["khz"] != "2300000") continue;
+    EXPECT_EQ(slot["action"], "run");
+    EXPECT_LE(std::stoull(slot["deadline"]) - std::stoull(slot["start"]), 2);
+  }
 }
 
 TEST_F(EnergyTest, TheForecastShowsThePolicy) {
