@@ -26,9 +26,10 @@ def readings(percents, request=PERIODIC, wakeups=20, exhaustions=0, interrupts=2
 
 @pytest.fixture
 def suggest(tmp_path):
-    def run(vcpu, *arguments, command=slotctl_json, policy="POLICY_BSS", paused=False, status=0):
-        answers = [pb.ListResponse(vms=[dict(name="plc", vcpus=[reading], paused=paused)]
-                                   if reading else []) for reading in vcpu]
+    def run(vcpu, *arguments, command=slotctl_json, policy="POLICY_BSS", paused=False, status=0,
+            io=itertools.repeat(())):
+        answers = [pb.ListResponse(vms=[dict(name="plc", vcpus=[reading], paused=paused, io=shares)]
+                                   if reading else []) for reading, shares in zip(vcpu, io)]
         node = pb.GetStatusResponse(
             engine=dict(name="kernel", enforces=True, slot_us=1000, margin_us=100,
                         cap_ppm=950_000, exact_terms=True),
@@ -86,6 +87,17 @@ def test_a_control_loop_gets_a_period_for_all_of_its_guests_interrupts(suggest):
     assert 125 < vcpu["budget_us"] <= 200
     printed = suggest(readings([50, 50], interrupts=125), *arguments, command=slotctl).stdout
     assert f'budget="{vcpu["budget_us"]}us" period="800us" deadline="1ms"' in printed
+
+
+def test_io_is_sized_by_its_busiest_interval_on_all_of_its_cpus(suggest):
+    def io(used_us, late=0):
+        return [dict(cpu=cpu, use=dict(used_us=used_us, late_in_excess=late)) for cpu in (0, 1)]
+
+    answer = suggest(readings([10] * 3), io=[io(90_000), io(0), io(4000), io(5000, late=1)])
+    assert (answer["io_peak_ppm"], answer["io_ppm"]) == (80_000, 100_000)
+    assert "raise its io" in answer["warnings"][0]
+    assert 'io="0.1%"' in suggest(readings([10]), io=[io(7), io(7)], command=slotctl).stdout
+    assert "io_ppm" not in suggest(readings([10]))
 
 
 def test_a_capped_figure_is_shown_as_a_floor(suggest):

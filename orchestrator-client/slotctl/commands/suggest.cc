@@ -1,6 +1,7 @@
 // slotctl suggest: a reservation from what a running guest uses.
 #include <algorithm>
 #include <map>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -9,6 +10,7 @@
 #include "orchestrator-client/client.h"
 #include "orchestrator-client/slotctl/answers.h"
 #include "orchestrator-client/slotctl/command.h"
+#include "orchestrator-client/slotctl/io_sizing.h"
 #include "orchestrator-client/slotctl/node_timing.h"
 #include "orchestrator-client/slotctl/sizing.h"
 #include "reservation/errors/status_macros.h"
@@ -88,18 +90,22 @@ absl::StatusOr<v1::Vm> ReadRunningVm(const Client& agent, const std::string& nam
   return vm;
 }
 
-// By vCPU.
-absl::StatusOr<std::map<uint32_t, MeasuredUse>> Measure(const Client& agent,
-                                                        const SizingOptions& options,
-                                                        absl::Duration slot) {
-  std::map<uint32_t, MeasuredUse> uses;
+struct Measured {
+  std::map<uint32_t, MeasuredUse> vcpus;
+  MeasuredIo io;
+};
+
+absl::StatusOr<Measured> Measure(const Client& agent, const SizingOptions& options,
+                                 absl::Duration slot) {
+  Measured measured = {.vcpus = {}, .io = MeasuredIo(slot)};
   for (int64_t left = options.duration / options.interval;; --left) {
     SS_ASSIGN_OR_RETURN(const v1::Vm vm, ReadRunningVm(agent, options.name));
     for (const v1::Vcpu& vcpu : vm.vcpus()) {
-      const auto [use, is_new] = uses.try_emplace(vcpu.request().id(), vcpu, slot);
+      const auto [use, is_new] = measured.vcpus.try_emplace(vcpu.request().id(), vcpu, slot);
       if (!is_new) use->second.Add(vcpu);
     }
-    if (left == 0) return uses;
+    measured.io.Add(vm);
+    if (left == 0) return measured;
     absl::SleepFor(options.interval);
   }
 }
@@ -260,11 +266,11 @@ absl::Status RunSuggest(const Invocation& call) {
     return absl::FailedPreconditionError(absl::StrCat(
         "the ", node.engine().name(), " engine measures no use; kernel and deadline do"));
   }
-  SS_ASSIGN_OR_RETURN(const auto uses,
+  SS_ASSIGN_OR_RETURN(const Measured measured,
                       Measure(agent, options, absl::Microseconds(node.engine().slot_us())));
   std::vector<Suggestion> suggestions;
   std::vector<std::string> warnings;
-  for (const auto& [id, use] : uses) {
+  for (const auto& [id, use] : measured.vcpus) {
     if (use.time() == absl::ZeroDuration()) {
       warnings.push_back(absl::StrCat("vCPU ", id, " was not measured"));
       continue;
@@ -279,18 +285,27 @@ absl::Status RunSuggest(const Invocation& call) {
     return absl::FailedPreconditionError(
         "no vCPU ran undisturbed from one reading to the next; try a longer --duration");
   }
+  const std::optional<uint32_t> io_peak_ppm = measured.io.peak_ppm();
+  const uint32_t io_ppm = measured.io.AttributePpm(options.headroom_ppm);
+  if (measured.io.late_in_excess() > 0) {
+    warnings.emplace_back(
+        "its I/O had bursts beyond its share, so it may need more; raise its io and measure again");
+  }
   if (call.json()) {
     Json vcpus = Json::Array();
     for (const Suggestion& suggestion : suggestions) vcpus.Add(SuggestionJson(suggestion));
-    Json::Object()
-        .Set("domain", options.name)
-        .Set("vcpus", vcpus)
-        .Set("warnings", Json::ArrayOf(warnings))
-        .Print();
+    Json document = Json::Object();
+    document.Set("domain", options.name).Set("vcpus", vcpus);
+    if (io_peak_ppm) document.Set("io_peak_ppm", *io_peak_ppm).Set("io_ppm", io_ppm);
+    document.Set("warnings", Json::ArrayOf(warnings)).Print();
   } else if (options.work != absl::ZeroDuration()) {
     PrintAttributes(suggestions, options);
   } else {
     PrintSuggestions(suggestions, options);
+  }
+  if (io_peak_ppm && !call.json()) {
+    Say(absl::StrCat("Its I/O used up to ", RoughShare(*io_peak_ppm), " of a CPU. io=\"",
+                     FormatUtilization(io_ppm), "\" covers that and the headroom."));
   }
   WarnOfAll(warnings);
   return absl::OkStatus();
