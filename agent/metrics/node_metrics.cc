@@ -213,16 +213,20 @@ void AddIo(const v1::Io& io, const Labels& labels, Families& out) {
     out.AddHistogram("io_wait_seconds", "How long they lacked the CPU after a wake-up.", labels,
                      use.waits());
   }
-  AddByCause("io_late_total", "Waits longer than promised.", use.late(), use.late_in_excess(),
-             labels, out);
 }
 
 void AddVm(const v1::Vm& vm, const v1::EngineInfo& engine, Families& out) {
   out.Add("vm_drift", "1 while the VM differs from its reservation.", {{"vm", vm.name()}},
           !vm.drift().empty());
+  uint64_t late = 0;
+  uint64_t in_excess = 0;
   for (const v1::Io& io : vm.io()) {
     AddIo(io, {{"vm", vm.name()}, {"cpu", absl::StrCat(io.cpu())}}, out);
+    late += io.use().late();
+    in_excess += io.use().late_in_excess();
   }
+  AddByCause("io_late_total", "Waits of its I/O that were longer than promised.", late, in_excess,
+             {{"vm", vm.name()}}, out);
   for (const v1::Vcpu& vcpu : vm.vcpus()) {
     const Labels labels = {{"vm", vm.name()}, {"vcpu", absl::StrCat(vcpu.request().id())}};
     out.Add("vcpu_in_force", "1 while the promise is in force.", labels, vcpu.problem().empty());

@@ -83,7 +83,8 @@ def test_a_subscriber_that_does_not_read_stalls_nobody_and_learns_what_it_missed
 
 
 # Fields that mostly spoil a request.
-SELDOM = ("_time", "slot_us", "cores", "numa_nodes", "caches", "budget_us", "period_us")
+SELDOM = ("_time", "slot_us", "cores", "numa_nodes", "caches", "budget_us", "period_us",
+          "io_ppm", "io_threads")
 
 
 def random_message(dice, descriptor):

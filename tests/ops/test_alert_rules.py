@@ -23,7 +23,7 @@ HEALTHY = {
     "vcpu_missed_jobs_total": (VCPU, 7), "vcpu_shortfalls_total": (VCPU, 7),
     "vcpu_falling_short": (VCPU + ',cause="thread"', 0), "core_capped": (CORE, 0),
     "core_intruders": (CORE, 0), "vcpu_late_events_total": (VCPU + ',cause="host"', 7),
-    "io_late_total": (',vm="a",cpu="0",cause="host"', 7)}
+    "io_late_total": (',vm="a",cause="host"', 7)}
 FAULTS = [
     ("PromiseBroken", "vcpu_late_dispatches_total", 8),
     ("PromiseBroken", "vcpu_lost_slots_total", 8),
