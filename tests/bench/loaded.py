@@ -4,10 +4,10 @@ from bench import loaded_trial, nodes
 
 
 def keys_of(results):
-    """A packet that is lost has no round trip that could be compared."""
+    """A packet that is lost has no delay that could be compared."""
     if any(figures.get("lost") for sides in results.values() for mixes in sides.values()
            for figures in mixes.values()):
-        raise RuntimeError(f"echo requests were lost: {results}")
+        raise RuntimeError(f"packets were lost: {results}")
     return {f"{case}_vs_dedicated": max(nodes.ratios(sides["gate"], sides["dedicated"], "max_us"))
             for case, sides in results.items()}
 

@@ -11,8 +11,9 @@ from deploy.lab.trial.link import Link
 from deploy.lab.trial.linux import LinuxGuest
 from deploy.lab.trial.witness import Witness, spinning
 
-CASES = ("loaded_round_trip", "loaded_write")
+CASES = ("loaded_round_trip", "sampled_values", "loaded_write")
 INTERVALS_US = (1003, 1171)
+SAMPLE_INTERVAL_US = 250
 
 
 def figures_of(guest, link, cases):
@@ -22,6 +23,8 @@ def figures_of(guest, link, cases):
                 yield "loaded_round_trip", interval_us, link.echoes(interval_us, 1500)
             if "loaded_write" in cases:
                 yield "loaded_write", interval_us, guest.writes(300, pause_us=3 * interval_us)
+        if "sampled_values" in cases:
+            yield "sampled_values", SAMPLE_INTERVAL_US, link.samples(SAMPLE_INTERVAL_US, 4000)
 
 
 def dedicate(guest):

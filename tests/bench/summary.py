@@ -21,6 +21,7 @@ TARGETS = (
     ("loops_of_1khz", ">=", 3, LAB),
     ("busy_wake_vs_dedicated", "<=", 2.5, LAB),
     ("loaded_round_trip_vs_dedicated", "<=", 1.25, LAB),
+    ("sampled_values_vs_dedicated", "<=", 1.5, LAB),
     ("loaded_write_vs_dedicated", "<=", 1.5, LAB),
     ("wake_alone_vs_deadline", "<=", 1.05, LAB),
     ("wake_shared_vs_deadline", "<=", 0.2, LAB),

@@ -17,7 +17,7 @@ from deploy.lab.trial.node import virsh
 from deploy.lab.trial.witness import Witness
 from host.lab_node import (CORE, agent, assert_promises_hold, await_managed, held_by_module,
                            kvm_domain, pid_of)
-from host.observer import vcpu_threads
+from host.observer import threads_by_name, vcpu_threads
 from support import wait
 from support.libvirtd import reservation
 from support.qemu import Qemu, eject_vcpu
@@ -127,10 +127,34 @@ def step_save_restore_hot_plug_unplug_and_a_killed_qemu():
     assert len(held_by_module()) == 2
 
 
+def await_real_time(pid, *names):
+    """A thread is found when it wakes, which a question over QMP makes the main loop do."""
+    def are_real_time():
+        threads = dict(threads_by_name(pid)) | {"main": pid}
+        return all(os.sched_getscheduler(threads[name]) & ~os.SCHED_RESET_ON_FORK == os.SCHED_FIFO
+                   for name in names)
+
+    wait.until(are_real_time, f"a share for {names}")
+
+
+def step_a_disk_that_is_plugged_later_gets_a_share_for_io():
+    Path("/run/d.xml").write_text(kvm_domain("d", reservation('utilization="10%" latency="20ms"')))
+    Path("/run/d.disk").write_bytes(bytes(4096))
+    virsh("create /run/d.xml")
+    assert agent.vms()["d"]["io"] == []
+    virsh("iothreadadd d 1 --live; attach-disk d /run/d.disk vda --live --iothread 1")
+    agent.await_vm("d", lambda vm: vm["io"])
+    virsh("iothreadset d 1 --poll-max-ns 0 --live")
+    await_real_time(pid_of("d"), "main", "IO iothread1")
+    virsh("destroy d")
+    agent.await_gone("d")
+
+
 def step_an_attached_qemu_is_dispatched():
     with Qemu("q", accel="kvm") as qemu:
         agent.attach(qemu.qmp_socket)
         await_managed("q", qemu.process.pid)
+        await_real_time(qemu.process.pid, "main")
     agent.await_gone("q")
 
 

@@ -2,7 +2,6 @@
 arguments choose among the parts."""
 
 import os
-import subprocess
 import sys
 import time
 
@@ -33,10 +32,13 @@ def loaded_echoes(link, count=1500):
 
 def delay(link):
     """A thread that outranks all I/O has the housekeeping CPU for 30 ms."""
-    with load.running([link.echoing(INTERVAL_US)]):
-        time.sleep(0.1)
-        subprocess.run(["chrt", "--fifo", "80", "timeout", "--signal=KILL", "0.03",
-                        "chrt", "--fifo", "70", "awk", "BEGIN { while (1); }"])
+    with load.busy_housekeeping() as (thief, *_), load.running([link.echoing(INTERVAL_US)]):
+        time.sleep(0.3)
+        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(80))
+        os.sched_setscheduler(thief.pid, os.SCHED_FIFO, os.sched_param(70))
+        time.sleep(0.03)
+        for process in thief.pid, 0:
+            os.sched_setscheduler(process, os.SCHED_OTHER, os.sched_param(0))
     time.sleep(0.5)
     return {"problems": node.slotctl("status")["problems"], "events": events()}
 

@@ -55,6 +55,17 @@ def test_a_delayed_thread_is_a_broken_promise_with_its_vm_and_cause(trial):
 
 
 @slow
+def test_real_clients_keep_their_times_under_stress_ng(tmp_path):
+    seen = lab.run_python(Path(__file__).with_name("clients_trial.py"), tmp_path,
+                          exact=True).json("results.json")
+    assert len(seen["rt-app"]) > 300 and min(seen["rt-app"]) > 0
+    assert seen["samples"]["lost"] == 0
+    assert seen["fio"]["writes"] == 256 and seen["fio"]["max_us"] < seen["fio with none"]["max_us"]
+    (share,) = seen["io"]
+    assert share["use"]["late"] == share["use"]["late_in_excess"]
+
+
+@slow
 def test_guests_that_are_flooded_or_write_without_pause_delay_only_themselves(tmp_path):
     floods = run_trial(tmp_path, "floods")["floods"]
     assert floods["echoes"]["lost"] == 0 and floods["echoes"]["max_us"] <= 2 * LATENCY_US

@@ -97,6 +97,8 @@ int main(int argc, char** argv) {
     const int64_t now_ns = SleepUntil(due_ns += interval_ns);
     Send(link, i < 0 ? 0 : now_ns);
   }
+  // Exiting takes long, and is not to hold up any VM's I/O.
+  sched_setscheduler(0, SCHED_OTHER, &(struct sched_param){0});
   SleepUntil(due_ns + kPatienceNs);
   TakeAnswers(link, &trips);
   printf("{\"lost\":%" PRId64 ",\"mean_us\":%" PRId64 ",\"max_us\":%" PRId64 "}\n",

@@ -129,9 +129,12 @@ class Domain:
         status = ET.parse(f"/run/libvirt/qemu/{self.name}.xml").getroot()
         return int(element(status, "vcpus/vcpu").attrib["pid"])
 
+    def process(self) -> str:
+        return Path(f"/run/libvirt/qemu/{self.name}.pid").read_text()
+
     def threads(self) -> dict[int, str]:
         """The names of QEMU's threads and of vhost's, by their ids."""
-        process = Path(f"/run/libvirt/qemu/{self.name}.pid").read_text()
+        process = self.process()
         names = {file: file.read_text().strip() for file in Path("/proc").glob("*/task/*/comm")
                  if file.parents[2].name.isdigit()}
         return {int(file.parent.name): name for file, name in names.items()

@@ -6,6 +6,7 @@ import random
 import socket
 import struct
 import time
+from pathlib import Path
 from typing import Any
 
 from deploy.lab.trial import node, window
@@ -16,6 +17,8 @@ NETWORK = "192.0.2"
 ECHO_REQUEST = 8
 WARM_UP = 10
 PATIENCE_S = 5
+RECEIVER_START_S = 0.5
+KVM_FILES = Path("/sys/kernel/debug/kvm")
 
 
 def echo_request(sequence: int) -> bytes:
@@ -27,6 +30,7 @@ class Link:
     """Each link of a node needs a number of its own."""
 
     def __init__(self, guest: LinuxGuest, number: int = 0) -> None:
+        self._guest = guest
         self._address = f"{NETWORK}.{4 * number + 2}"
         node.run("busybox", "ifconfig", guest.tap, f"{NETWORK}.{4 * number + 1}", "netmask",
                  "255.255.255.252", "up")
@@ -40,6 +44,15 @@ class Link:
     def echoes(self, interval_us: int, count: int) -> Any:
         """How many were lost, and the mean and the longest round trip."""
         return json.loads(node.run(*self.echoing(interval_us, count)))
+
+    def samples(self, interval_us: int, count: int) -> Any:
+        """As echoes(), but one way: from the tap to a program in the guest."""
+        (offset,) = KVM_FILES.glob(f"{self._guest.process()}-*/vcpu0/tsc-offset")
+        self._guest.begin(f"samples receive {count}")
+        time.sleep(RECEIVER_START_S)
+        node.run(f"{os.environ['LAB_GUEST']}/samples", "send", str(count), self._guest.tap,
+                 str(interval_us), offset.read_text().strip())
+        return json.loads(self._guest.finish())
 
     def round_trips_us(self, count: int) -> list[float]:
         """Echo requests, 2 to 9 ms apart so that they meet every phase of the guest's period."""

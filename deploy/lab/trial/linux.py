@@ -156,7 +156,7 @@ class LinuxGuest(Domain):
                          *(round(ns / 1000, 1) for ns in times_ns))
 
     def load_drivers(self, device: str) -> None:
-        """Those for "network" or for "disk". They have some in common."""
+        """Those for "network", "disk" or "files". They have some in common."""
         self.run(f"for module in /{device}/*; do insmod $module 2>/dev/null; done; true")
 
     def writes(self, count: int, pause_us: int) -> Any:
