@@ -29,7 +29,7 @@ IDLE = tuple(Promise(f"idle{number}", 50_000, 40_000) for number in range(16))
 # What a long job has to let in, some thousand times a second.
 PREEMPTING = (QUICK[0], Promise("valve", 150_000, 2000), Promise("gauge", 70_000, 5000))
 # They leave too little slack to make up for a theft.
-ROBBED = (QUICK[0], Promise("press", 700_000, 12_000))
+ROBBED = (QUICK[4], Promise("press", 600_000, 12_000))
 # Too large for two to share a core.
 LARGE = tuple(Promise(name, 580_000, 40_000) for name in ("left", "right", "across"))
 POLICIES = ("bss", "dpm", "dvfs", "combined")
