@@ -299,7 +299,7 @@ void ss_ledger_run(struct ss_ledger *ledger, const struct task_struct *task,
 	if (!ledger->turn) {
 		*entry = (struct ss_entry){ SS_OWN_TIME, NULL };
 	} else if (thread && thread == ledger->leaving && ss_gate_closed(thread->gate)) {
-		/* The worker has cut into its way to the gate, which is still part of the switch. */
+		/* The worker has cut into its way to the gate, which is part of the switch. */
 		entry->cause = SLOTSHIFT_BY_SWITCHES;
 	} else if (thread != ledger->turn) {
 		*entry = entry_for_other(*entry, task, thread);
