@@ -39,7 +39,7 @@ def test_it_shows_what_was_delivered_and_what_was_lost(tmp_path):
     name, core, _, promised, delivered, _, verdict = kept.rows[1]
     assert (name, core, verdict) == ("plc/0", "1", "kept")
     assert float(delivered) >= float(promised) > 50
-    for words in ("what it did", "plans under combined", "): asleep", "at 1200 MHz", "RAPL"):
+    for words in ("what it did", "plans under combined", "): asleep", "at 1300 MHz", "RAPL"):
         assert kept.says(words)
     *_, remarks, verdict = Page(node.text("broken.html")).rows[1]
     assert verdict == "broken" and "lost slot" in remarks
