@@ -45,7 +45,7 @@ def _medians(repetitions: list[dict[str, float]]) -> dict[str, float]:
     return {name: round(median(run[name] for run in repetitions), 1) for name in repetitions[0]}
 
 
-def _instructions(workload: str, mix: str, policy: str) -> int:
+def instructions(workload: str, mix: str, policy: str) -> int:
     """Of the same number of decisions for every workload."""
     log = subprocess.run(
         ["valgrind", "--tool=callgrind", "--callgrind-out-file=/dev/null",
@@ -56,7 +56,7 @@ def _instructions(workload: str, mix: str, policy: str) -> int:
 
 
 def _ratio(large: str, small: str) -> float:
-    return round(max(_instructions(large, mix, "bss") / _instructions(small, mix, "bss")
+    return round(max(instructions(large, mix, "bss") / instructions(small, mix, "bss")
                      for mix in MIXES), 3)
 
 

@@ -50,9 +50,10 @@ def seen(packages, tmp_path_factory):
     native = LocalRoot(tmp_path_factory.mktemp("dkms"))
     shutil.copy(*packages.glob("slotshift-dkms_*"), native.home)
     native.run("dpkg --install *.deb")
-    # A CPU that comes online after the boot gets no fair server.
+    # A CPU that comes online after the boot gets no fair server. Outside virtual time, a busy
+    # machine makes the core's measured costs too high for any VM.
     result = lab.run(["env", f"CCACHE_DIR={ccache_folder()}", "bash", script], out, systemd=True,
-                     kernel="6.12", append="maxcpus=2", timeout=3600)
+                     kernel="6.12", append="maxcpus=2", exact=True, timeout=3600)
     print(result.stdout)
     return lambda name: result.text(name).strip()
 
