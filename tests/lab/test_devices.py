@@ -48,7 +48,7 @@ def test_the_list_shows_the_share_and_what_was_used_of_it(trial):
 
 
 def test_a_delayed_thread_is_a_broken_promise_with_its_vm_and_cause(trial):
-    late = r'the I/O of "relay" on CPU 0 is late: it waited .*"awk", fifo 70'
+    late = r'the I/O of "relay" on CPU 0 is late: it waited .*"spinner", fifo 70'
     assert any(re.search(late, problem) for problem in trial["delayed"]["problems"])
     assert any(event["kind"] == "promise-broken" and re.search(late, event["message"])
                for event in trial["delayed"]["events"])

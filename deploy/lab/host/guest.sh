@@ -11,11 +11,11 @@ pack_guest() {
   cp "${guest_programs[@]}" root/bin
   cp "$lab_source/guest/init" root
   local name
-  for name in shootdowns control_loop writes echoes samples; do
+  for name in shootdowns control_loop writes echoes samples spinner; do
     gcc -O2 -Wall -Wextra -Werror -pthread -s -o "root/bin/${name/_/-}" \
       "$lab_source/guest/$name.c"
   done
-  mv root/bin/echoes .
+  mv root/bin/{echoes,spinner} .
   cp root/bin/samples .
   libraries_of root/bin/* | xargs cp -L --parents -t root
   copy_modules "$1" root/network virtio_pci virtio_net

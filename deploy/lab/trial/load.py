@@ -1,10 +1,11 @@
 """Ordinary work for the housekeeping CPU. Runs inside the node."""
 
 import contextlib
+import os
 import subprocess
 from collections.abc import Iterator, Sequence
 
-BUSY_PROCESSES = 4
+BUSY_PROCESSES = 8
 
 
 @contextlib.contextmanager
@@ -19,4 +20,4 @@ def running(commands: Sequence[Sequence[str]]) -> Iterator[list[subprocess.Popen
 
 
 def busy_housekeeping() -> contextlib.AbstractContextManager[list[subprocess.Popen[bytes]]]:
-    return running([["awk", "BEGIN { while (1); }"]] * BUSY_PROCESSES)
+    return running([[f"{os.environ['LAB_GUEST']}/spinner"]] * BUSY_PROCESSES)
