@@ -161,6 +161,33 @@ TEST(CostsProperty, PromisesBreakWithoutTheLedgerOrWithoutTimeSetAside) {
   EXPECT_GT(PlayMixes(60, {.sets_costs_aside = false}).faults.size(), 10);
 }
 
+// Who runs after a guest has woken so far into the turn of a greedy one.
+uint32_t OwnerAfterAWakeUp(uint32_t budget, uint32_t into_turn) {
+  const Speed speed = kSpeeds.back();
+  agent::LocalCore core(kRoomy, 20 * kTicks, 950'000, 0, {SS_MAX_SLOT_BITS, speed.switch_ticks});
+  ss_core& state = core.state();
+  ss_set_costs(&state, {speed.switch_ticks, speed.wake_ticks, 0, 0});
+  for (ss_request task : {TaskRequest(1, budget, kTicks), TaskRequest(2, kTicks, 20 * kTicks)}) {
+    task.who.owner = task.who.id;
+    EXPECT_EQ(core.Admit(task, 0).verdict, SS_OK);
+  }
+  core.SetEnergy(EnergyOf(SS_BSS, {100}));
+  ss_halt(&state, 2);
+  ss_run_until(&state, 4 * kTicks);
+  ss_decide(&state, false);
+  ss_cut(&state, state.now + into_turn);
+  ss_credit(&state, {speed.switch_ticks, 0, 0});
+  ss_advance(&state, state.decision.until, state.full_speed);
+  ss_wake(&state, 2);
+  return ss_decide(&state, false)->job.owner;
+}
+
+TEST(Costs, AWakeUpCutsASmallBudgetOnlyOnceItsGuestIsIn) {
+  EXPECT_EQ(OwnerAfterAWakeUp(200, 50), 1);
+  EXPECT_EQ(OwnerAfterAWakeUp(200, 150), 2);
+  EXPECT_EQ(OwnerAfterAWakeUp(500, 50), 2);
+}
+
 // On a host that is far too busy, the costs can be anything when they are first measured.
 TEST(CostsProperty, WhateverTheCostsAndLossesEachDecisionTakesTimeAndHasBudget) {
   for (uint32_t seed = 1; seed <= 300; ++seed) {

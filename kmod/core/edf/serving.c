@@ -108,6 +108,13 @@ static void welcome_all(struct ss_core *core)
 	}
 }
 
+/* A small budget that is cut into pieces goes on switches, and its guest waits for another period. */
+static bool is_on_its_way_in(const struct ss_core *core, const struct ss_job *job)
+{
+	return job->guest == SS_GREEDY && job->has_run && !job->got_in &&
+	       job->demand <= (uint64_t)GRACE_SWITCHES * core->costs.switch_ticks;
+}
+
 /* The turn that a woken job with budget can have now. Its job is NULL if it has to wait. */
 static struct ss_turn turn_for(struct ss_core *core, struct ss_job *job)
 {
@@ -116,7 +123,8 @@ static struct ss_turn turn_for(struct ss_core *core, struct ss_job *job)
 
 	if (!core->ready.count || (job->demand && job->deadline == first_due))
 		return (struct ss_turn){ job, job->demand, SS_NEVER, false };
-	if (job->demand && ss_may_spend(core) && !ss_raise_needs_slack(core, first_due))
+	if (job->demand && ss_may_spend(core) && !ss_raise_needs_slack(core, first_due) &&
+	    !is_on_its_way_in(core, ss_job_at(core, 0)))
 		ticks = time_ahead_of(core, job, first_due);
 	return (struct ss_turn){ ticks ? job : NULL, ticks, SS_NEVER, true };
 }
