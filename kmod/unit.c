@@ -48,6 +48,7 @@
 #include "control/costs.c"
 #include "control/cpus.c"
 #include "control/energy.c"
+#include "control/incidents.c"
 #include "control/io.c"
 #include "control/jobs.c"
 #include "control/managed.c"

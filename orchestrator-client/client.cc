@@ -207,6 +207,20 @@ absl::StatusOr<v1::SetPolicyResponse> Client::SetPolicy(const v1::SetPolicyReque
   return Call(connection_->stub, &Stub::SetPolicy, request, options_);
 }
 
+absl::StatusOr<v1::ListIncidentsResponse> Client::ListIncidents(
+    const v1::ListIncidentsRequest& request) const {
+  return Call(connection_->stub, &Stub::ListIncidents, request, options_);
+}
+
+absl::StatusOr<v1::DrainResponse> Client::Drain(const v1::DrainRequest& request) const {
+  return Call(connection_->stub, &Stub::Drain, request, options_);
+}
+
+absl::StatusOr<v1::TryTogetherResponse> Client::TryTogether(
+    const v1::TryTogetherRequest& request) const {
+  return Call(connection_->stub, &Stub::TryTogether, request, options_);
+}
+
 absl::StatusOr<v1::MeasureEnergyResponse> Client::MeasureEnergy(
     const v1::MeasureEnergyRequest& request) const {
   ClientOptions patient = options_;

@@ -9,6 +9,7 @@
 #include "absl/time/time.h"
 #include "slotshift/v1/event.pb.h"
 #include "slotshift/v1/job.pb.h"
+#include "slotshift/v1/maintenance.pb.h"
 #include "slotshift/v1/reservation.pb.h"
 #include "slotshift/v1/status.pb.h"
 #include "slotshift/v1/table.pb.h"
@@ -61,6 +62,10 @@ class Client {
   absl::StatusOr<v1::EndJobResponse> CancelJob(const v1::EndJobRequest& request) const;
   absl::StatusOr<v1::EndJobResponse> CompleteJob(const v1::EndJobRequest& request) const;
   absl::StatusOr<v1::SetPolicyResponse> SetPolicy(const v1::SetPolicyRequest& request) const;
+  absl::StatusOr<v1::ListIncidentsResponse> ListIncidents(
+      const v1::ListIncidentsRequest& request = {}) const;
+  absl::StatusOr<v1::DrainResponse> Drain(const v1::DrainRequest& request) const;
+  absl::StatusOr<v1::TryTogetherResponse> TryTogether(const v1::TryTogetherRequest& request) const;
   // The time-out runs from the window's end.
   absl::StatusOr<v1::MeasureEnergyResponse> MeasureEnergy(
       const v1::MeasureEnergyRequest& request) const;

@@ -13,7 +13,8 @@ foreach(library IN LISTS libraries)
           INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR} ${headers})
 endforeach()
 
-install(FILES client.h placement.h DESTINATION ${headers}/orchestrator-client COMPONENT development)
+install(FILES client.h failover.h placement.h
+        DESTINATION ${headers}/orchestrator-client COMPONENT development)
 install(FILES ${PROJECT_SOURCE_DIR}/reservation/domain.h
         DESTINATION ${headers}/reservation COMPONENT development)
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/proto/slotshift/v1 ${PROJECT_BINARY_DIR}/proto/slotshift/v1

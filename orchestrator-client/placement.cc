@@ -6,6 +6,7 @@
 #include <tuple>
 
 #include "absl/algorithm/container.h"
+#include "absl/strings/str_cat.h"
 #include "absl/time/clock.h"
 #include "reservation/errors/status_macros.h"
 
@@ -72,8 +73,11 @@ class Placer {
       ProbeAll();
       const std::vector<size_t> candidates = Candidates();
       if (candidates.empty()) break;
+      fleet_.reset();
       for (const size_t node : candidates) {
         const bool only_candidate = probes_[node]->holds_vm;
+        SS_ASSIGN_OR_RETURN(const bool may_take, KeepsFailover(node));
+        if (!may_take) continue;
         if (TryNode(node) || only_candidate) return std::move(placement_);
       }
     }
@@ -142,6 +146,19 @@ class Placer {
     return candidates;
   }
 
+  absl::StatusOr<bool> KeepsFailover(size_t node) {
+    if (!options_.keep_failover || probes_[node]->holds_vm) return true;
+    if (!fleet_) {
+      SS_ASSIGN_OR_RETURN(fleet_, Fleet::Read(nodes_, *options_.keep_failover));
+    }
+    SS_ASSIGN_OR_RETURN(const auto failures, fleet_->With(node, request_.vm()).TryFailures());
+    const absl::Status kept = CheckFailures(failures);
+    if (kept.ok()) return true;
+    Record(node, State::kSkipped, absl::StrCat("with it there, ", kept.message()));
+    probes_[node] = kept;
+    return false;
+  }
+
   bool TryNode(size_t node) {
     const absl::StatusOr<v1::ReserveResponse> answer =
         request_.dry_run() ? probes_[node]->offer : nodes_[node].Reserve(request_);
@@ -166,6 +183,7 @@ class Placer {
   const v1::ReserveRequest& request_;
   const PlacementOptions& options_;
   std::vector<absl::StatusOr<Probe>> probes_;
+  std::optional<Fleet> fleet_;
   Placement placement_;
 };
 

@@ -15,6 +15,7 @@
 #include "absl/status/statusor.h"
 #include "absl/time/time.h"
 #include "orchestrator-client/client.h"
+#include "orchestrator-client/failover.h"
 
 namespace slotshift::client {
 
@@ -33,6 +34,9 @@ struct PlacementOptions {
   int rounds = 3;
   // If set, a node for which it gives an error is skipped. It is called from several threads.
   std::function<absl::Status(const v1::GetCapacityResponse&)> requirement{};
+  // If set, a node is skipped unless any one node could still fail once it has the VM. Two
+  // orchestrators that place at the same moment can each count on the same room.
+  std::optional<FailoverOptions> keep_failover{};
 };
 
 struct NodeOutcome {
@@ -66,7 +70,7 @@ struct Placement {
 // Safe to repeat: a node that holds the VM already is the only candidate. A node that enforces
 // nothing counts only if no node that answered enforces. The request must be able to expire,
 // because that is what frees a reservation whose answer was lost.
-// An error means that the request itself is wrong.
+// An error means that the request itself is wrong, or that keep_failover cannot see a node.
 absl::StatusOr<Placement> Place(const std::vector<Client>& nodes, const v1::ReserveRequest& request,
                                 const PlacementOptions& options = {});
 

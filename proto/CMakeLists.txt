@@ -3,7 +3,7 @@
 find_program(GRPC_CPP_PLUGIN grpc_cpp_plugin REQUIRED)
 
 set(generated ${CMAKE_CURRENT_BINARY_DIR}/slotshift/v1)
-foreach(topic reservation job table status event agent)
+foreach(topic reservation job table status event maintenance agent)
   list(APPEND protos ${CMAKE_CURRENT_SOURCE_DIR}/slotshift/v1/${topic}.proto)
   list(APPEND messages ${generated}/${topic}.pb.cc ${generated}/${topic}.pb.h)
 endforeach()

@@ -77,6 +77,11 @@ std::string TimeByState(const CoreSection& core) {
 
 }  // namespace
 
+std::string DocumentHtml(const std::string& title, const Markup& body) {
+  const Markup document = Markup::Element("title", {}, title).Add("body", {}, body);
+  return absl::StrCat(kHead, document.source(), "</html>\n");
+}
+
 std::string PageHtml(const Page& page) {
   Markup body = Markup::Element("h1", {}, page.title);
   for (const std::string& note : page.notes) body.Add("p", {}, note);
@@ -93,8 +98,7 @@ std::string PageHtml(const Page& page) {
     body.Add("section", {},
              TimelineSvg(core.timelines).Add("p", {{"class", "states"}}, TimeByState(core)));
   }
-  const Markup document = Markup::Element("title", {}, page.title).Add("body", {}, body);
-  return absl::StrCat(kHead, document.source(), "</html>\n");
+  return DocumentHtml(page.title, body);
 }
 
 }  // namespace slotshift::report

@@ -42,4 +42,7 @@ struct Page {
 
 std::string PageHtml(const Page& page);
 
+// Any body, in the style of that page.
+std::string DocumentHtml(const std::string& title, const Markup& body);
+
 }  // namespace slotshift::report

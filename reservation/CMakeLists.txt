@@ -16,8 +16,9 @@ slotshift_library(slotshift_xml SOURCES text/xml.cc LINK slotshift_units LibXml2
 slotshift_library(slotshift_tls_files SOURCES text/tls_files.cc LINK slotshift_units OpenSSL::SSL)
 
 slotshift_library(slotshift_domain
-  SOURCES domain.cc libvirt/annotate.cc libvirt/attributes.cc libvirt/cpu_model.cc
-          libvirt/cpu_tuning.cc libvirt/dedicated_settings.cc libvirt/domain_status.cc
+  SOURCES domain.cc libvirt/annotate.cc libvirt/attributes.cc libvirt/conversion.cc
+          libvirt/cpu_model.cc libvirt/cpu_tuning.cc
+          libvirt/dedicated_settings.cc libvirt/domain_status.cc
           libvirt/domain_xml.cc libvirt/flavor.cc libvirt/helper_priority.cc libvirt/io_threads.cc
           libvirt/locality.cc libvirt/metadata.cc libvirt/vm_request.cc
   LINK slotshift_proto slotshift_xml)
@@ -38,7 +39,8 @@ slotshift_library(slotshift_power_model SOURCES energy/power_model.cc)
 
 slotshift_library(slotshift_core_speed SOURCES energy/core_speed.cc LINK slotshift_units)
 
-slotshift_library(slotshift_fitness SOURCES host/cpusets.cc host/fitness.cc host/host_files.cc
+slotshift_library(slotshift_fitness
+  SOURCES host/cpusets.cc host/fitness.cc host/host_files.cc host/packet_path.cc
   LINK slotshift_core_speed)
 
 slotshift_library(slotshift_policies SOURCES energy/policies.cc

@@ -4,6 +4,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "reservation/errors/status_macros.h"
+#include "reservation/libvirt/conversion.h"
 #include "reservation/libvirt/cpu_model.h"
 #include "reservation/libvirt/cpu_tuning.h"
 #include "reservation/libvirt/dedicated_settings.h"
@@ -70,12 +71,16 @@ std::vector<std::string> Domain::AllWarnings() const {
 absl::Status Domain::CheckHelpers(const std::vector<int>& managed_cores) const {
   for (const v1::VcpuRequest& vcpu : vm.vcpus()) {
     if (!StaysOutside(vcpu, managed_cores)) {
-      if (!dedicated_setting.empty()) return RefuseDedicatedSetting(dedicated_setting);
+      if (!dedicated_setting.empty()) {
+        return absl::FailedPreconditionError(absl::StrCat(
+            RefuseDedicatedSetting(dedicated_setting).message(), ": ", kConvertAdvice));
+      }
     } else if (!managed_cores.empty() && real_time_vcpus.contains(static_cast<int>(vcpu.id()))) {
       return absl::FailedPreconditionError(absl::StrCat(
           "<vcpusched> makes vCPU ", vcpu.id(),
           " real-time outside the managed cores, where nothing would keep it from starving the "
-          "host; leave that vCPU out of <vcpusched>"));
+          "host; leave that vCPU out of <vcpusched>, or unpin it: ",
+          kConvertAdvice));
     }
   }
   for (const auto& [kind, cpus] : urgent_helpers) {
@@ -83,7 +88,8 @@ absl::Status Domain::CheckHelpers(const std::vector<int>& managed_cores) const {
     return absl::FailedPreconditionError(absl::StrCat(
         "<", kind, "sched> would let a thread take the slots of admitted VMs; give it a priority ",
         "below ", kReservedPriority, ", or an <", kind, "pin> without the managed cores",
-        managed_cores.empty() ? "" : " (" + FormatCpuList(managed_cores) + ")"));
+        managed_cores.empty() ? "" : " (" + FormatCpuList(managed_cores) + ")",
+        "; or remove it: ", kConvertAdvice));
   }
   return absl::OkStatus();
 }

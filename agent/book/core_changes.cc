@@ -7,6 +7,7 @@
 #include "agent/model/policy_records.h"
 #include "reservation/energy/policies.h"
 #include "reservation/errors/status_macros.h"
+#include "reservation/text/words.h"
 
 namespace slotshift::agent {
 namespace {
@@ -45,6 +46,7 @@ absl::Status SetCorePolicies(Book& book, const std::vector<int>& cores,
   for (const int core : cores) {
     status = WithContext(absl::StrCat("core ", core), book.engine->SetPolicy(core, spec));
     if (!status.ok()) break;
+    book.lent_policies.erase(core);
     former[core] = book.records().Core(core).policy();
     RecordPolicy(book, core, ToApi(spec));
   }
@@ -64,8 +66,33 @@ absl::Status SetCorePolicies(Book& book, const std::vector<int>& cores,
   return status;
 }
 
+absl::Status LendCorePolicies(Book& book, const std::vector<int>& cores,
+                              const v1::EnergyPolicy& wanted, const std::string& vm) {
+  if (book.records().FindVm(vm) == nullptr) {
+    return absl::NotFoundError(Quoted(vm) + " is not reserved; reserve it first");
+  }
+  for (const int core : cores) {
+    const absl::Status status = book.engine->SetPolicy(core, ToEngine(wanted));
+    // That takes back what the cores before it have got.
+    book.needs_reconciling |= !status.ok() && core != cores.front();
+    SS_RETURN_IF_ERROR(WithContext(absl::StrCat("core ", core), status));
+  }
+  for (const int core : cores) book.lent_policies[core] = {vm, ToEngine(wanted)};
+  return absl::OkStatus();
+}
+
+void TakeBackPolicies(Book& book) {
+  const auto is_over = [&](const auto& lent) {
+    return book.records().FindVm(lent.second.first) == nullptr;
+  };
+  book.needs_reconciling |= std::erase_if(book.lent_policies, is_over) != 0;
+}
+
 absl::Status RestorePolicy(Book& book, int core, const CoreReport& report) {
-  const PolicySpec due = book.trial_policy.value_or(ToEngine(book.records().Core(core).policy()));
+  const auto lent = book.lent_policies.find(core);
+  const PolicySpec due = book.trial_policy.value_or(
+      lent != book.lent_policies.end() ? lent->second.second
+                                       : ToEngine(book.records().Core(core).policy()));
   if (SamePolicy(ToApi(due), ToApi(report.policy))) return absl::OkStatus();
   return book.engine->SetPolicy(core, due);
 }

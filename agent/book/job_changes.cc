@@ -34,6 +34,7 @@ uint64_t KnownMisses(const Book& book, VcpuId vcpu) {
 void SetWindow(const SlotGrid& grid, const JobSpec& spec, uint64_t start_slot, JobRecord& record) {
   record.set_vcpu_engine_id(spec.vcpu);
   record.set_boot_id(BootId());
+  record.set_accepted_monotonic_ns(absl::ToInt64Nanoseconds(ReadClock(CLOCK_MONOTONIC)));
   record.set_release_monotonic_ns(absl::ToInt64Nanoseconds(grid.StartOf(start_slot)));
   record.set_deadline_monotonic_ns(absl::ToInt64Nanoseconds(grid.StartOf(spec.deadline_slot)));
   v1::Job& job = *record.mutable_job();

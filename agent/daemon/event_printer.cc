@@ -14,7 +14,7 @@ bool IsRoutine(v1::Event::Kind kind) {
 }
 
 void PrintEvents(EventLog& log) {
-  uint64_t sequence = 0;
+  uint64_t sequence = log.inherited_sequence();
   while (const auto events = log.ReadAfter(sequence, absl::Hours(1))) {
     for (const v1::Event& event : *events) {
       if (IsRoutine(event.kind())) continue;

@@ -37,6 +37,14 @@ class Engine {
   // Until the next FollowCosts(), the costs refuse no vCPU and no table on this core.
   virtual absl::Status WaiveCosts(int /*core*/) { return absl::OkStatus(); }
 
+  // On a grid that is aligned to TAI. Brings Info()'s grid up to date, and returns how far the
+  // clock's slots are ahead of it.
+  virtual absl::StatusOr<absl::Duration> FollowClock() { return absl::ZeroDuration(); }
+  // Lets the slots run fast or slow by so many parts per million, until the grid has this origin.
+  virtual absl::Status Slew(absl::Duration /*origin*/, uint32_t /*ppm*/) {
+    return absl::OkStatus();
+  }
+
   // Adds a vCPU. Only a periodic one can be refused for lack of time. The id of a vCPU that is
   // held changes it within its class: flags and label at once, and new terms from
   // Offer::start_slot with no gap. So does a new core for a periodic one, under exact_terms. Split
@@ -88,6 +96,8 @@ class Engine {
 
   // Readable when TakeEvents() may have something. It may be polled during other calls.
   virtual int EventFd() const = 0;
+  // Those since the last call, the oldest first, also from before this agent started.
+  virtual std::vector<Incident> TakeIncidents() { return {}; }
   // Never blocks.
   virtual std::vector<EngineEvent> TakeEvents() = 0;
 };

@@ -4,8 +4,11 @@
 #include <array>
 #include <cstdint>
 #include <optional>
+#include <string>
+#include <vector>
 
 #include "absl/time/time.h"
+#include "agent/engine/requests.h"
 #include "agent/host/host_thread.h"
 
 namespace slotshift::agent {
@@ -48,6 +51,34 @@ struct Shortfalls {
   // By cause: what it was granted but did not get, as time at full speed.
   std::array<absl::Duration, Shortfall::kCauses> lost = {};
   std::optional<Shortfall> latest;
+};
+
+// A shortfall, with what the core did round its worst moment. Times are on CLOCK_MONOTONIC.
+struct Incident {
+  struct Turn {
+    absl::Duration from;
+    absl::Duration until;
+    // Nothing while no decision was made.
+    std::optional<ss_action> action;
+    VcpuId vcpu = 0;
+    uint32_t khz = 0;
+  };
+  struct HoldUp {
+    absl::Duration from;
+    absl::Duration until;
+    Shortfall::Cause cause;
+    HostThread thread;
+  };
+
+  VcpuId vcpu = 0;
+  std::string label;
+  int core = 0;
+  Shortfall shortfall;
+  absl::Duration worst_monotonic;
+  // By cause: what its turns lost, repaid or not.
+  std::array<absl::Duration, Shortfall::kCauses> taken = {};
+  std::vector<Turn> turns = {};
+  std::optional<HoldUp> hold_up = {};
 };
 
 // A real-time thread on a managed core.

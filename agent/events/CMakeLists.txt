@@ -1,1 +1,3 @@
-slotshift_library(slotshift_events SOURCES event_log.cc LINK slotshift_proto absl::strings absl::time)
+slotshift_joined_library(slotshift_events
+  SOURCES event_log.cc incident_log.cc journal.cc
+  LINK slotshift_proto absl::strings absl::time)

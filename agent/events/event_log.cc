@@ -1,5 +1,7 @@
 #include "agent/events/event_log.h"
 
+#include <algorithm>
+
 #include "absl/strings/str_cat.h"
 #include "absl/time/clock.h"
 #include "agent/events/timestamps.h"
@@ -23,12 +25,25 @@ v1::Event MakeEvent(const EventText& text) {
   return event;
 }
 
-void EventLog::Publish(v1::Event event) {
-  const std::lock_guard lock(mutex_);
-  event.set_sequence(++last_sequence_);
-  ++tally_.events[event.kind()];
+EventLog::EventLog(const std::string& path)
+    : journal_(path, scratch_, [this] {
+        const bool follows = scratch_.sequence() > last_sequence_ && scratch_.has_time();
+        if (follows) Remember(scratch_);
+        return follows;
+      }) {}
+
+void EventLog::Remember(v1::Event event) {
+  last_sequence_ = event.sequence();
   recent_.push_back(std::move(event));
   if (recent_.size() > kKept) recent_.pop_front();
+}
+
+void EventLog::Publish(v1::Event event) {
+  const std::lock_guard lock(mutex_);
+  event.set_sequence(last_sequence_ + 1);
+  ++tally_.events[event.kind()];
+  journal_.Append(event);
+  Remember(std::move(event));
   published_.notify_all();
 }
 
@@ -56,16 +71,20 @@ std::optional<std::vector<v1::Event>> EventLog::ReadAfter(uint64_t& sequence,
   if (closed_ && last_sequence_ == sequence) return std::nullopt;
 
   std::vector<v1::Event> batch;
-  const uint64_t forgotten = last_sequence_ - recent_.size();
-  if (sequence < forgotten || sequence > last_sequence_) {
-    const std::string what = sequence < forgotten
-                                 ? absl::StrCat(forgotten - sequence, " events were dropped")
-                                 : "the agent has restarted, so events may have been missed";
-    batch.push_back(MakeEvent({.kind = v1::Event::KIND_EVENTS_DROPPED, .message = what}));
-    batch.back().set_sequence(sequence = forgotten);
+  const auto skip_to = [&](uint64_t skipped, const std::string& why) {
+    batch.push_back(MakeEvent({.kind = v1::Event::KIND_EVENTS_DROPPED, .message = why}));
+    batch.back().set_sequence(sequence = skipped);
+  };
+  if (sequence > last_sequence_) {
+    skip_to(recent_.empty() ? 0 : recent_.front().sequence() - 1,
+            "the agent has restarted, so events may have been missed");
   }
-  while (sequence < last_sequence_ && batch.size() < kLargestBatch) {
-    batch.push_back(recent_[sequence++ - forgotten]);
+  for (auto next = std::ranges::upper_bound(recent_, sequence, {}, &v1::Event::sequence);
+       next != recent_.end() && batch.size() < kLargestBatch; ++next) {
+    if (const uint64_t dropped = next->sequence() - 1 - sequence; dropped != 0) {
+      skip_to(sequence + dropped, absl::StrCat(dropped, " events were dropped"));
+    }
+    sequence = batch.emplace_back(*next).sequence();
   }
   return batch;
 }
@@ -74,6 +93,11 @@ void EventLog::Close() {
   const std::lock_guard lock(mutex_);
   closed_ = true;
   published_.notify_all();
+}
+
+std::string EventLog::trouble() const {
+  const std::lock_guard lock(mutex_);
+  return journal_.trouble();
 }
 
 Tally EventLog::tally() const {

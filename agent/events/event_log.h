@@ -13,6 +13,7 @@
 #include <vector>
 
 #include "absl/time/time.h"
+#include "agent/events/journal.h"
 #include "slotshift/v1/event.pb.h"
 
 namespace slotshift::agent {
@@ -42,12 +43,17 @@ class EventLog {
  public:
   static constexpr size_t kKept = 4096;
 
+  // It begins with the events that an earlier agent has left at this path.
+  explicit EventLog(const std::string& path);
+
   // Gives the event its sequence number.
   void Publish(v1::Event event);
   void Publish(const EventText& text) { Publish(MakeEvent(text)); }
   void PublishRefusal(Subject subject, const std::string& vm, const v1::Refusal& refusal);
 
   uint64_t LastSequence() const;
+  // The last that an earlier agent gave, or 0.
+  uint64_t inherited_sequence() const { return inherited_sequence_; }
   // Some of the events after `sequence`, which it advances. Empty if none came in time, and nothing
   // once the log is closed and read to its end.
   std::optional<std::vector<v1::Event>> ReadAfter(uint64_t& sequence, absl::Duration patience);
@@ -55,14 +61,20 @@ class EventLog {
   void Close();
 
   Tally tally() const;
+  std::string trouble() const;
 
  private:
+  void Remember(v1::Event event);
+
   mutable std::mutex mutex_;
   std::condition_variable published_;
   std::deque<v1::Event> recent_;
   uint64_t last_sequence_ = 0;
   bool closed_ = false;
   Tally tally_;
+  v1::Event scratch_;
+  Journal journal_;
+  const uint64_t inherited_sequence_ = last_sequence_;
 };
 
 }  // namespace slotshift::agent

@@ -95,11 +95,14 @@ int ChooseIoCpu(const std::vector<int>& cpus, uint64_t wanted_ppm, const VmRecor
 
 }  // namespace
 
+std::vector<int> UsableForIo(const Snapshot& node) {
+  return Without(HostFiles("").CpuList(CpuFile("online")), node.options.engine.cores);
+}
+
 IoHost ReadIoHost(const Snapshot& node, const std::string& vm) {
-  const HostFiles files("");
   IoHost host;
-  host.usable = Without(files.CpuList(CpuFile("online")), node.options.engine.cores);
-  host.housekeeping = Without(host.usable, files.CpuList(CpuFile("isolated")));
+  host.usable = UsableForIo(node);
+  host.housekeeping = Without(host.usable, HostFiles("").CpuList(CpuFile("isolated")));
   host.managed_cores = node.options.engine.cores.size();
   host.margin = node.margin();
   for (const auto& [name, other] : node.records.vms()) {

@@ -21,6 +21,7 @@ struct IoHost {
   std::map<int, uint32_t> taken_ppm = {};
 };
 
+std::vector<int> UsableForIo(const Snapshot& node);
 // As the VM of this name finds it.
 IoHost ReadIoHost(const Snapshot& node, const std::string& vm);
 

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
+#include "agent/book/shortfall_news.h"
 #include "agent/host/affinity.h"
 #include "agent/host/descriptor.h"
 #include "agent/io/io_plan.h"
@@ -23,9 +24,6 @@ namespace {
 // The sources of problems, before a VM's name.
 constexpr char kIoUnserved[] = "I/O unserved: ";
 constexpr char kIoLate[] = "I/O late: ";
-// For so long after a late wait it is a problem. While the cause stays, it is told once a minute.
-constexpr absl::Duration kIoQuietTime = absl::Seconds(5);
-constexpr absl::Duration kIoReminderPeriod = absl::Minutes(1);
 
 using VmsByProcess = std::map<pid_t, std::string>;
 
@@ -42,31 +40,28 @@ VmsByProcess RunningVmsOf(const Records& records) {
   return running;
 }
 
-bool AnyVmHasIo(const Records& records) {
-  return std::ranges::any_of(records.vms(), [](const auto& vm) { return !vm.second.io().empty(); });
-}
-
 // A CPU may have gone offline or become managed, and a cpuset or a pin may leave one out.
 absl::Status RelocateIo(Book& book, const Snapshot& node, const std::string& name, pid_t process,
                         const std::vector<int>& usable) {
-  VmRecord vm = *book.records().FindVm(name);
+  const VmRecord& held = *book.records().FindVm(name);
   const absl::StatusOr<std::vector<int>> allowed = AllowedCpus(process);
   const auto is_among = [](const std::vector<int>& cpus) {
     return [&cpus](const IoRecord& io) { return std::ranges::count(cpus, io.cpu()) != 0; };
   };
   if (!allowed.ok()) return absl::OkStatus();
-  const bool reaches_one = std::ranges::any_of(vm.io(), is_among(*allowed));
-  if (reaches_one && std::ranges::all_of(vm.io(), is_among(usable))) return absl::OkStatus();
+  const bool reaches_one = std::ranges::any_of(held.io(), is_among(*allowed));
+  if (reaches_one && std::ranges::all_of(held.io(), is_among(usable))) return absl::OkStatus();
 
-  VmRecord as_it_runs = vm;
+  VmRecord as_it_runs = held;
   if (!reaches_one) {
     as_it_runs.mutable_io_threads(0)->mutable_allowed_cpus()->Assign(allowed->begin(),
                                                                      allowed->end());
   }
   const IoPlan plan = PlanIoOn(node, as_it_runs, name);
   if (plan.refusal) return absl::ResourceExhaustedError(plan.refusal->message());
+  VmRecord vm = held;
   vm.mutable_io()->Assign(plan.io.begin(), plan.io.end());
-  if (!Same(vm, *book.records().FindVm(name))) book.ledger.PutVm(std::move(vm));
+  if (!Same(vm, held)) book.ledger.PutVm(std::move(vm));
   return absl::OkStatus();
 }
 
@@ -107,7 +102,7 @@ v1::Shortfall DescribeLateness(const Snapshot& node, const HeldIo& io,
   const auto culprit = running.find(io.latest->thread.process);
   v1::Shortfall view =
       DescribeLateIo(node, *io.latest, culprit == running.end() ? "" : culprit->second);
-  view.set_ongoing(ReadClock(CLOCK_MONOTONIC) < io.latest->end_monotonic + kIoQuietTime);
+  view.set_ongoing(ReadClock(CLOCK_MONOTONIC) < io.latest->end_monotonic + kQuietTime);
   return view;
 }
 
@@ -115,16 +110,14 @@ void TellOfLateIo(Book& book, const std::string& name, int cpu, const v1::Shortf
   const std::string problem =
       absl::StrCat("the I/O of ", Quoted(name), " on CPU ", cpu, " is late: ", late.message());
   book.notes.SetProblem(kIoLate + name, problem);
-  ShortfallNotes& notes = book.notes.late_io[name];
-  const v1::Shortfall former = std::exchange(notes.latest, late);
-  const absl::Duration now = ReadClock(CLOCK_MONOTONIC);
-  if (former.cause() == late.cause() && now < notes.told_monotonic + kIoReminderPeriod) return;
-  notes.told_monotonic = now;
-  v1::Event event =
-      MakeEvent({.kind = v1::Event::KIND_PROMISE_BROKEN, .vm = name, .message = problem});
-  event.set_lateness_us(late.wait_us() - late.latency_us());
-  *event.mutable_shortfall() = late;
-  book.events.Publish(std::move(event));
+  v1::Incident incident;
+  *incident.mutable_time() = late.time();
+  incident.set_vm(name);
+  incident.set_core(cpu);
+  *incident.mutable_shortfall() = late;
+  TellOfShortfall(
+      book, book.notes.late_io[name], std::move(incident),
+      MakeEvent({.kind = v1::Event::KIND_PROMISE_BROKEN, .vm = name, .message = problem}));
 }
 
 void NoteLateIo(Book& book, const Snapshot& node, const VmsByProcess& running,
@@ -153,6 +146,10 @@ void NoteLateIo(Book& book, const Snapshot& node, const VmsByProcess& running,
 
 }  // namespace
 
+bool AnyVmHasIo(const Records& records) {
+  return std::ranges::any_of(records.vms(), [](const auto& vm) { return !vm.second.io().empty(); });
+}
+
 bool ReviewIo(Book& book, const Snapshot& node) {
   if (!node.engine.serves_io) return false;
   // If the engine is gone, reconciling says so.
@@ -163,7 +160,7 @@ bool ReviewIo(Book& book, const Snapshot& node) {
   });
   const VmsByProcess running = RunningVmsOf(book.records());
   const std::vector<int> usable =
-      AnyVmHasIo(book.records()) ? ReadIoHost(node, "").usable : std::vector<int>();
+      AnyVmHasIo(book.records()) ? UsableForIo(node) : std::vector<int>();
   std::map<std::string, absl::Status> troubles;
   for (const auto& [process, name] : running) {
     if (book.records().FindVm(name)->io().empty()) continue;

@@ -7,6 +7,8 @@
 
 namespace slotshift::agent {
 
+bool AnyVmHasIo(const Records& records);
+
 // The snapshot is the book's. True while a VM's I/O counts as late, which a later review ends.
 bool ReviewIo(Book& book, const Snapshot& node);
 

@@ -3,6 +3,7 @@
 #include <array>
 #include <cmath>
 #include <cstring>
+#include <span>
 
 #include "absl/strings/str_cat.h"
 #include "reservation/energy/power_model.h"
@@ -319,6 +320,29 @@ Span FromModule(const slotshift_span& span) {
           .vcpu = span.vcpu,
           .table_key = span.table_key,
           .job = span.job};
+}
+
+Incident FromModule(const slotshift_incident& incident) {
+  Incident converted = {.vcpu = incident.vcpu,
+                        .label = incident.label,
+                        .core = static_cast<int>(incident.cpu),
+                        .shortfall = ShortfallOf(incident.shortfall).value_or(Shortfall()),
+                        .worst_monotonic = absl::Nanoseconds(incident.worst_ns)};
+  for (int cause = 0; cause < SLOTSHIFT_CAUSES; ++cause) {
+    converted.taken.at(cause) = absl::Nanoseconds(incident.taken_ns[cause]);
+  }
+  for (const slotshift_span& span : std::span(incident.spans, incident.span_count)) {
+    converted.turns.push_back(
+        {absl::Nanoseconds(span.start), absl::Nanoseconds(span.end), {}, span.vcpu, span.khz});
+    if (span.action != SLOTSHIFT_LATE) {
+      converted.turns.back().action = static_cast<ss_action>(span.action);
+    }
+  }
+  if (const slotshift_culprit& culprit = incident.culprit; culprit.until_ns != 0) {
+    converted.hold_up = {absl::Nanoseconds(culprit.from_ns), absl::Nanoseconds(culprit.until_ns),
+                         static_cast<Shortfall::Cause>(culprit.cause), ThreadOf(culprit.thread)};
+  }
+  return converted;
 }
 
 EngineEvent FromModule(const slotshift_event& event) {

@@ -23,6 +23,7 @@ Intruder FromModule(const slotshift_intruder& intruder);
 JobSpec FromModule(const slotshift_job& job);
 CoreReport FromModule(const slotshift_report& report);
 Span FromModule(const slotshift_span& span);
+Incident FromModule(const slotshift_incident& incident);
 EngineEvent FromModule(const slotshift_event& event);
 
 }  // namespace slotshift::agent

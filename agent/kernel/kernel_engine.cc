@@ -124,6 +124,19 @@ class KernelEngine final : public Engine {
     return AdoptCosts(core, Adoption::kWaived).status();
   }
 
+  absl::StatusOr<absl::Duration> FollowClock() override {
+    slotshift_slew answer{};
+    SS_RETURN_IF_ERROR(link_->Call(SLOTSHIFT_SLEW, &answer));
+    link_->set_origin_ns(answer.origin_ns);
+    info_.grid.origin = absl::Nanoseconds(answer.origin_ns);
+    return absl::Nanoseconds(answer.clock_step_ns);
+  }
+
+  absl::Status Slew(absl::Duration origin, uint32_t ppm) override {
+    slotshift_slew request{absl::ToInt64Nanoseconds(origin), ppm, 0, 0};
+    return link_->Call(SLOTSHIFT_SLEW, &request);
+  }
+
   absl::StatusOr<Offer> AddVcpu(const VcpuSpec& vcpu, Mode mode) override {
     if (vcpu.terms.deadline_ticks != 0) {
       if (!hears_) return RefuseForDeafness();
@@ -250,6 +263,12 @@ class KernelEngine final : public Engine {
   }
 
   int EventFd() const override { return link_->event_fd(); }
+
+  std::vector<Incident> TakeIncidents() override {
+    slotshift_list list{};
+    const auto taken = link_->List<slotshift_incident>(SLOTSHIFT_TAKE_INCIDENTS, &list, list, 0);
+    return taken.ok() ? AllFromModule(*taken) : std::vector<Incident>();
+  }
 
   std::vector<EngineEvent> TakeEvents() override {
     Drain(link_->event_fd());

@@ -24,6 +24,8 @@ class ModuleLink {
   ~ModuleLink();
 
   const slotshift_config& config() const { return config_; }
+  // The grid to carry over a reload.
+  void set_origin_ns(int64_t origin_ns) { config_.origin_ns = origin_ns; }
   int event_fd() const { return bell_.fd(); }
 
   absl::Status Call(uint64_t request, void* argument);

@@ -102,6 +102,7 @@ void AddCore(const v1::CoreStatus& status, Families& out) {
   const v1::CoreCapacity& capacity = status.capacity();
   const prometheus::ClientMetric::Label core = {"core", absl::StrCat(capacity.core())};
   out.Add("core_online", "1 while the core is online.", {core}, capacity.online());
+  out.Add("core_drained", "1 while it takes no new vCPU.", {core}, capacity.drained());
   out.Add("core_reserved_ratio", "The share that is reserved.", {core},
           Millionths(capacity.reserved_ppm()));
   out.Add("core_free_ratio", "The share that is left below the cap.", {core},
@@ -185,6 +186,9 @@ void AddUsage(const v1::Usage& usage, const Labels& labels, Families& out) {
                    labels, usage.waits());
   out.Add("vcpu_budget_exhaustions_total", "Times that the budget ran out.", labels,
           usage.exhaustions());
+  const v1::Usage::Waits& waits = usage.has_responses() ? usage.responses().times() : usage.waits();
+  out.Add("vcpu_longest_wait_seconds", "The longest wait after a wake-up, or time for an event.",
+          labels, static_cast<double>(waits.longest_ns()) / kBillion);
   if (!usage.has_responses()) return;
   out.AddHistogram("vcpu_event_response_seconds", "The time from an event until it had its budget.",
                    labels, usage.responses().times());
@@ -209,6 +213,10 @@ void AddIo(const v1::Io& io, const Labels& labels, Families& out) {
           Millionths(use.used_us()));
   out.Add("io_exhaustions_total", "Times that they needed more than the share.", labels,
           use.exhaustions());
+  out.Add("io_promised_wait_seconds", "The longest wait that they are promised.", labels,
+          Millionths(io.longest_wait_us()));
+  out.Add("io_longest_wait_seconds", "Their longest wait so far.", labels,
+          static_cast<double>(use.waits().longest_ns()) / kBillion);
   if (io.has_use()) {
     out.AddHistogram("io_wait_seconds", "How long they lacked the CPU after a wake-up.", labels,
                      use.waits());
@@ -232,6 +240,10 @@ void AddVm(const v1::Vm& vm, const v1::EngineInfo& engine, Families& out) {
     out.Add("vcpu_in_force", "1 while the promise is in force.", labels, vcpu.problem().empty());
     out.Add("vcpu_reserved_ratio", "The share of a core that is promised.", labels,
             Millionths(vcpu.reserved_ppm()));
+    if (const v1::VcpuRequest& asked = vcpu.request(); asked.latency_us() != 0) {
+      out.Add("vcpu_promised_wait_seconds", "Its latency, or its deadline.", labels,
+              Millionths(asked.deadline_us() != 0 ? asked.deadline_us() : asked.latency_us()));
+    }
     AddDelivery(vcpu.delivery(), engine.slot_us(), labels, out);
     AddShortfalls(vcpu.delivery(), labels, out);
     const v1::Usage::Responses& responses = vcpu.usage().responses();

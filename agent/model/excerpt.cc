@@ -49,6 +49,7 @@ Excerpt::Excerpt(const Snapshot& node, const VmRecord& held, bool with_tenants)
       holdings_(node.holdings.WithVcpusOf(held)),
       node_{node.options, engine_, records_, holdings_, notes_, node.now_slot, node.cpusets} {
   notes_.flaws = node.notes.flaws;
+  records_.CopyDrains(node.records);
   records_.SkipIdsUpTo(node.records.next_id() - 1);
   for (const auto& [id, job] : node.records.jobs()) {
     if (job.job().vm() == held.name()) records_.PutJob(job);

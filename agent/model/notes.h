@@ -24,6 +24,8 @@ struct ShortfallNotes {
   absl::Duration latest_monotonic;
   absl::Duration over_monotonic;
   absl::Duration told_monotonic;
+  // Of the latest that was kept as an incident.
+  uint64_t longest_wait_us = 0;
 };
 
 struct Notes {

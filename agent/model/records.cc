@@ -72,6 +72,12 @@ CoreRecord& Records::ChangeCore(int core) {
   return cores_[core];
 }
 
+void Records::CopyDrains(const Records& other) {
+  for (const auto& [core, record] : other.cores()) {
+    if (record.drained()) ChangeCore(core).set_drained(true);
+  }
+}
+
 uint64_t Records::TableMark(int core) const {
   const auto [mark, is_new] = table_marks_.try_emplace(core);
   if (is_new) mark->second = MarkOf(Core(core).table());

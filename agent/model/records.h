@@ -45,6 +45,8 @@ class Records {
   const CoreRecord& Core(int core) const;
   // In place, since its table may be long.
   CoreRecord& ChangeCore(int core);
+  // Takes on which cores are drained, and nothing else of them.
+  void CopyDrains(const Records& other);
   // MarkOf() its table.
   uint64_t TableMark(int core) const;
 

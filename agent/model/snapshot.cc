@@ -52,7 +52,15 @@ absl::Status Snapshot::CheckManaged(uint32_t core) const {
                                           FormatCpuList(options.engine.cores)));
 }
 
-bool Snapshot::MayPlace(const v1::VcpuRequest& vcpu, int core) const {
+ss_costs Snapshot::CostsOn(int core) const {
+  const auto found = engine.core_costs.find(core);
+  if (found == engine.core_costs.end()) return {};
+  const CoreTiming timing = {.slot = grid().slot};
+  const Costs& costs = found->second;
+  return {timing.TicksFor(costs.switch_time), timing.TicksFor(costs.wakeup), costs.host_ppm, 0};
+}
+
+bool Snapshot::Suits(const v1::VcpuRequest& vcpu, int core) const {
   const auto cpuset = cpusets.find(vcpu.partition());
   return MayUse(vcpu, core) && IsUnderItsCaches(*this, vcpu, core) &&
          (cpuset == cpusets.end() || std::ranges::binary_search(cpuset->second, core)) &&

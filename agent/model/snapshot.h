@@ -24,8 +24,13 @@ struct Snapshot {
   CoreTiming TimingOf(const CoreLoad& load) const;
   // NotFound unless the core is managed.
   absl::Status CheckManaged(uint32_t core) const;
-  // Whether its `core`, pins, partition, NUMA nodes and caches let the vCPU be placed on this core.
-  bool MayPlace(const v1::VcpuRequest& vcpu, int core) const;
+  ss_costs CostsOn(int core) const;
+  // Whether its `core`, pins, partition, NUMA nodes and caches let the vCPU be on this core.
+  bool Suits(const v1::VcpuRequest& vcpu, int core) const;
+  bool IsDrained(int core) const { return records.Core(core).drained(); }
+  bool MayPlace(const v1::VcpuRequest& vcpu, int core) const {
+    return !IsDrained(core) && Suits(vcpu, core);
+  }
   bool IsUnfit(int core) const;
   // Whether a new promise may be made on this core.
   bool MayPromise(int core) const { return options.allows_unfit_host || !IsUnfit(core); }

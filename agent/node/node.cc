@@ -11,6 +11,9 @@
 #include "agent/host/host_watch.h"
 #include "agent/host/housekeeper.h"
 #include "agent/host/numa.h"
+#include "agent/io/io_review.h"
+#include "agent/maintenance/draining.h"
+#include "agent/maintenance/together.h"
 #include "agent/model/vm_records.h"
 #include "agent/node/binding.h"
 #include "agent/node/configuration.h"
@@ -20,6 +23,7 @@
 #include "agent/node/readings.h"
 #include "agent/node/recovery.h"
 #include "agent/node/reservations.h"
+#include "agent/node/shortfalls.h"
 #include "agent/node/state.h"
 #include "agent/node/tables.h"
 #include "agent/node/upkeep.h"
@@ -29,6 +33,8 @@
 #include "agent/view/status.h"
 #include "agent/view/vms.h"
 #include "reservation/errors/status_macros.h"
+#include "reservation/host/host_files.h"
+#include "reservation/host/packet_path.h"
 #include "reservation/text/words.h"
 
 namespace slotshift::agent {
@@ -205,9 +211,41 @@ absl::StatusOr<v1::SetPolicyResponse> Node::SetPolicy(const v1::SetPolicyRequest
     SS_ASSIGN_OR_RETURN(const std::vector<int> cores,
                         CheckPolicyRequest(state.snapshot(), request));
     InterruptWindow(state, "a change of policy");
-    SS_RETURN_IF_ERROR(SetCorePolicies(state, cores, request.policy()));
+    SS_RETURN_IF_ERROR(
+        request.while_held().empty()
+            ? SetCorePolicies(state, cores, request.policy())
+            : LendCorePolicies(state, cores, request.policy(), request.while_held()));
     SS_ASSIGN_OR_RETURN(const CoreReports reports, ReadCores(state, cores));
     return DescribeCores(state.snapshot(), reports);
+  });
+}
+
+absl::StatusOr<v1::DrainResponse> Node::Drain(const v1::DrainRequest& request) {
+  LookAtHost();
+  const auto drain = [&](NodeState& state) -> absl::StatusOr<Drained> {
+    if (!request.dry_run()) InterruptStockLinux(state, "draining a core");
+    SS_RETURN_IF_ERROR(state.engine_trouble);
+    state.has_short_deadlines = true;
+    return DrainCores(state, state.snapshot(state.partitions()), request);
+  };
+  std::unique_lock turn(state_->turn, std::defer_lock);
+  if (!request.dry_run()) turn.lock();
+  SS_ASSIGN_OR_RETURN(const Drained drained, Locked(drain));
+  if (turn) turn.unlock();
+  if (enforces()) absl::SleepFor(drained.empty_monotonic - ReadClock(CLOCK_MONOTONIC));
+  return drained.response;
+}
+
+absl::StatusOr<v1::TryTogetherResponse> Node::TryTogether(const v1::TryTogetherRequest& request) {
+  LookAtHost(kHostLookPeriod);
+  return Locked([&](NodeState& state) -> absl::StatusOr<v1::TryTogetherResponse> {
+    SS_RETURN_IF_ERROR(state.engine_trouble);
+    std::set<std::string> partitions = state.partitions();
+    for (const v1::VmRequest& vm : request.vms()) {
+      SS_RETURN_IF_ERROR(CanonicalVm(vm, state.snapshot().margin()).status());
+      for (const v1::VcpuRequest& vcpu : vm.vcpus()) partitions.insert(vcpu.partition());
+    }
+    return TryVmsTogether(state, state.snapshot(partitions), state.lock, request);
   });
 }
 
@@ -248,6 +286,13 @@ absl::StatusOr<v1::ListResponse> Node::List(const v1::ListRequest& request) {
   return Locked([&](NodeState& state) { return ReadVms(state, request); });
 }
 
+v1::ListIncidentsResponse Node::ListIncidents(const v1::ListIncidentsRequest& request) {
+  return Locked([&](NodeState& state) {
+    NoteShortfalls(state, {});
+    return state.incidents.List(request);
+  });
+}
+
 absl::StatusOr<v1::GetScheduleResponse> Node::GetSchedule(const v1::GetScheduleRequest& request) {
   SS_ASSIGN_OR_RETURN(const Schedule schedule,
                       Locked([&](NodeState& state) { return ReadSchedule(state, request); }));
@@ -256,8 +301,15 @@ absl::StatusOr<v1::GetScheduleResponse> Node::GetSchedule(const v1::GetScheduleR
 
 absl::StatusOr<v1::GetStatusResponse> Node::GetStatus() {
   const CoreSpeeds speeds = LookAtHost();
-  SS_ASSIGN_OR_RETURN(v1::GetStatusResponse status, Locked(ReadStatus));
+  bool promises_io = false;
+  const auto read = [&](NodeState& state) {
+    promises_io = AnyVmHasIo(state.records());
+    return ReadStatus(state);
+  };
+  SS_ASSIGN_OR_RETURN(v1::GetStatusResponse status, Locked(read));
   AddSpeeds(speeds, status);
+  if (promises_io) AddDetours(FindCardDetours(HostFiles("")), status);
+  if (enforces()) AddDetours(FindPassThroughDetours(HostFiles(""), managed_cores()), status);
   return status;
 }
 

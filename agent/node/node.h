@@ -17,6 +17,7 @@
 #include "reservation/energy/core_speed.h"
 #include "slotshift/v1/event.pb.h"
 #include "slotshift/v1/job.pb.h"
+#include "slotshift/v1/maintenance.pb.h"
 #include "slotshift/v1/reservation.pb.h"
 #include "slotshift/v1/status.pb.h"
 #include "slotshift/v1/table.pb.h"
@@ -50,12 +51,15 @@ class Node {
   absl::StatusOr<v1::EndJobResponse> CompleteJob(const v1::EndJobRequest& request);
   absl::StatusOr<v1::LoadTableResponse> LoadTable(v1::LoadTableRequest request);
   absl::StatusOr<v1::SetPolicyResponse> SetPolicy(const v1::SetPolicyRequest& request);
+  absl::StatusOr<v1::DrainResponse> Drain(const v1::DrainRequest& request);
+  absl::StatusOr<v1::TryTogetherResponse> TryTogether(const v1::TryTogetherRequest& request);
   // Takes as long as the window, and ends it early once `cancelled` says so.
   absl::StatusOr<v1::MeasureEnergyResponse> MeasureEnergy(const v1::MeasureEnergyRequest& request,
                                                           const std::function<bool()>& cancelled);
 
   absl::StatusOr<v1::ListResponse> List(const v1::ListRequest& request);
   absl::StatusOr<v1::GetScheduleResponse> GetSchedule(const v1::GetScheduleRequest& request);
+  v1::ListIncidentsResponse ListIncidents(const v1::ListIncidentsRequest& request);
   absl::StatusOr<v1::GetStatusResponse> GetStatus();
   // The same for those who may only read, with its measured energy blurred.
   absl::StatusOr<v1::GetStatusResponse> GetCoarseStatus();

@@ -18,12 +18,8 @@ namespace {
 
 std::set<std::string> PartitionsOf(const NodeState& state, const v1::VmRequest& request,
                                    bool with_tenants) {
-  std::set<std::string> partitions;
+  std::set<std::string> partitions = with_tenants ? state.partitions() : std::set<std::string>();
   for (const v1::VcpuRequest& vcpu : request.vcpus()) partitions.insert(vcpu.partition());
-  if (!with_tenants) return partitions;
-  for (const auto& [name, vm] : state.records().vms()) {
-    for (const VcpuRecord& vcpu : vm.vcpus()) partitions.insert(vcpu.request().partition());
-  }
   return partitions;
 }
 

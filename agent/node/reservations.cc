@@ -98,11 +98,7 @@ absl::StatusOr<Planned> PlanReservation(NodeState& state, const v1::VmRequest& v
                                                  "it, give slotctl --force")}};
     }
     if (state.records().vcpu_count() - before.vcpus_size() + vm.vcpus_size() > kMostVcpusPerNode) {
-      return Planned{
-          before,
-          {.refusal = MakeRefusal(v1::Refusal::REASON_LIMIT_REACHED,
-                                  absl::StrCat(Quoted(vm.name()), " would take the node past its ",
-                                               kMostVcpusPerNode, " vCPUs; release a VM"))}};
+      return Planned{before, {.refusal = RefuseForVcpuLimit(vm.name())}};
     }
     SS_ASSIGN_OR_RETURN(Placing placing,
                         PlaceVm(state, vm, before, Search::kWithOffers, Locking::kLetGo));
@@ -126,15 +122,6 @@ absl::Status Commit(NodeState& state, const Planned& planned, const VmRecord& af
   SS_RETURN_IF_ERROR(ReplaceVm(state, planned.before.name(), after, Saving::kFirst));
   Announce(state, planned.before, after);
   return absl::OkStatus();
-}
-
-v1::Move Described(const PlannedMove& planned) {
-  v1::Move move;
-  move.set_vm(planned.tenant.vm);
-  move.set_vcpu(planned.tenant.request.id());
-  move.set_from_core(planned.tenant.spec.core);
-  move.set_to_core(planned.core);
-  return move;
 }
 
 }  // namespace
@@ -180,7 +167,7 @@ absl::StatusOr<v1::ReserveResponse> ReserveVm(NodeState& state, const v1::Reserv
     if (start == plan.start_slots.end()) continue;
     SetStart(state.snapshot(), start->second, *response.mutable_vm()->mutable_vcpus(i));
   }
-  for (const PlannedMove& move : plan.moves) *response.add_moves() = Described(move);
+  for (const PlannedMove& move : plan.moves) *response.add_moves() = move.Described();
   response.mutable_warnings()->Add(plan.warnings.begin(), plan.warnings.end());
   response.mutable_warnings()->Add(io.warnings.begin(), io.warnings.end());
   for (std::string& warning : WarningsFor(state.snapshot(), after))

@@ -42,7 +42,7 @@ struct Retries {
 
 struct NodeState : Book {
   NodeState(NodeOptions node_options, std::unique_ptr<Engine> opened, std::unique_ptr<Store> store)
-      : Book(std::move(opened), node_options.engine, std::move(store)),
+      : Book(std::move(opened), node_options, std::move(store)),
         options(std::move(node_options)),
         rapl(options.powercap_folder) {}
 
@@ -50,6 +50,15 @@ struct NodeState : Book {
   Snapshot snapshot(const std::set<std::string>& partitions = {}) const {
     return {options,      engine->Info(),         records(), holdings(), notes,
             grid().Now(), ReadCpusets(partitions)};
+  }
+
+  // Those of all VMs that it holds.
+  std::set<std::string> partitions() const {
+    std::set<std::string> all;
+    for (const auto& [name, vm] : records().vms()) {
+      for (const VcpuRecord& vcpu : vm.vcpus()) all.insert(vcpu.request().partition());
+    }
+    return all;
   }
 
   // The node's lock. Long work lets go of it, or gives way between its steps.

@@ -4,10 +4,12 @@
 #include <utility>
 #include <vector>
 
+#include "agent/book/core_changes.h"
 #include "agent/book/job_changes.h"
 #include "agent/book/vm_changes.h"
 #include "agent/host/descriptor.h"
 #include "agent/io/io_review.h"
+#include "agent/maintenance/slewing.h"
 #include "agent/model/vm_records.h"
 #include "agent/node/intruders.h"
 #include "agent/node/placing.h"
@@ -146,7 +148,9 @@ void CatchUp(NodeState& state) {
     state.engine->FollowCosts().IgnoreError();
   }
   ExpireVms(state);
+  TakeBackPolicies(state);
   if (state.needs_reconciling || !state.engine_trouble.ok()) ReconcileNow(state);
+  if (state.options.engine.align_to_tai) SlewTowardsTai(state, state.snapshot());
 }
 
 absl::Duration DoUpkeep(NodeState& state) {
@@ -172,6 +176,8 @@ absl::Duration DoUpkeep(NodeState& state) {
   }
   absl::Duration wait = ExpireVms(state);
   state.notes.SetProblem("store", std::string(state.ledger.Save().message()));
+  state.notes.SetProblem("events", state.events.trouble());
+  state.notes.SetProblem("incidents", state.incidents.trouble());
 
   const auto within = [&](bool needed, absl::Duration time) {
     if (needed) wait = std::min(wait, time);

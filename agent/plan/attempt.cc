@@ -37,6 +37,11 @@ struct Failure {
   absl::Status engine_error;
 };
 
+bool IsOn(const VcpuRecord& vcpu, int core) {
+  const std::optional<Split> split = TermsOf(vcpu).split;
+  return core == vcpu.core() || (split && core == split->second_core);
+}
+
 class Attempt {
  public:
   Attempt(const Snapshot& node, const v1::VmRequest& request, const VmRecord& held,
@@ -98,7 +103,7 @@ class Attempt {
       // A cpuset that has changed under a running vCPU is no reason to take its promise away.
       const bool allowed = seeker.runs && core == seeker.home
                                ? MayUse(request, core)
-                               : may_leave && MayPlace(request, core);
+                               : may_leave && MayPlace(request, core, seeker);
       const bool has_entries =
           request.vcpu_class() != v1::VCPU_CLASS_TABLE || load.table().slots_by_key.contains(key);
       if (!load.online() || !allowed || !has_entries) continue;
@@ -118,15 +123,16 @@ class Attempt {
         !AskForTheSame(request, old->request())) {
       return true;
     }
-    const std::optional<Split> split = TermsOf(*old).split;
-    const bool is_its_own = core == old->core() || (split && core == split->second_core);
-    return !is_its_own && !Same(request, old->request());
+    return !IsOn(*old, core) && !Same(request, old->request());
   }
 
-  bool MayPlace(const v1::VcpuRequest& request, int core) const {
+  // A node that is drained as a whole keeps what it has promised.
+  bool MayPlace(const v1::VcpuRequest& request, int core, const Seeker& seeker) const {
     const std::optional<int> numa_node = node_.NumaNodeOf(core);
-    return node_.MayPlace(request, core) && (approach_.numa_nodes.empty() || !numa_node ||
-                                             approach_.numa_nodes.contains(*numa_node));
+    const bool is_its_own = seeker.home && !seeker.record.outside() && IsOn(seeker.record, core);
+    return node_.Suits(request, core) && (is_its_own || !node_.IsDrained(core)) &&
+           (approach_.numa_nodes.empty() || !numa_node ||
+            approach_.numa_nodes.contains(*numa_node));
   }
 
   // Those that can stay as they are, then those with the least choice, then the largest.

@@ -9,14 +9,6 @@ namespace {
 
 constexpr uint64_t kEffortOfAJob = 20;
 
-ss_costs CostsOn(const Snapshot& node, int core) {
-  const auto found = node.engine.core_costs.find(core);
-  if (found == node.engine.core_costs.end()) return {};
-  const CoreTiming timing = {.slot = node.grid().slot};
-  const Costs& costs = found->second;
-  return {timing.TicksFor(costs.switch_time), timing.TicksFor(costs.wakeup), costs.host_ppm, 0};
-}
-
 }  // namespace
 
 const CoreLoad& Draft::Load(int core) const {
@@ -51,7 +43,7 @@ bool Draft::Fits(const Part& part) const {
   const auto [test, is_new] = findings_->tests.try_emplace({std::move(tasks), heeds_costs_});
   if (is_new)
     test->second =
-        load.Fits(part, node_->grid().slot, heeds_costs_ ? CostsOn(*node_, part.core) : ss_costs{});
+        load.Fits(part, node_->grid().slot, heeds_costs_ ? node_->CostsOn(part.core) : ss_costs{});
   return test->second;
 }
 

@@ -221,6 +221,15 @@ class RoomSearch {
 
 }  // namespace
 
+v1::Move PlannedMove::Described() const {
+  v1::Move move;
+  move.set_vm(tenant.vm);
+  move.set_vcpu(tenant.request.id());
+  move.set_from_core(tenant.spec.core);
+  move.set_to_core(core);
+  return move;
+}
+
 std::optional<Room> FindRoom(const Draft& draft, const std::vector<Tenant>& tenants,
                              const RoomWanted& wanted) {
   return RoomSearch(draft, tenants, wanted).Run();

@@ -27,6 +27,7 @@ struct PlannedMove {
     spec.terms.deadline_ticks = tenant.deadline_ticks;
     return spec;
   }
+  v1::Move Described() const;
 };
 
 struct RoomWanted {

@@ -4,6 +4,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
+#include "agent/model/limits.h"
 #include "agent/model/vm_records.h"
 #include "reservation/mapping/whole_core.h"
 #include "reservation/text/cpu_list.h"
@@ -54,6 +55,13 @@ v1::Refusal WithoutCandidates(const Snapshot& node, const v1::VcpuRequest& vcpu,
                        "has class table, but no table on a core that it may use has entries for "
                        "it; load one with `slotctl table`");
   }
+  std::vector<int> drained = online;
+  std::erase_if(drained, [&](int core) { return !node.Suits(vcpu, core); });
+  if (!drained.empty()) {
+    return MakeRefusal(v1::Refusal::REASON_DRAINED,
+                       absl::StrCat("may use only cores that are drained (", FormatCpuList(drained),
+                                    "); `slotctl drain --undo` opens them again"));
+  }
   std::vector<std::string> limits;
   if (vcpu.has_core()) limits.push_back(absl::StrCat("asks for core ", vcpu.core()));
   if (!vcpu.allowed_cores().empty()) {
@@ -80,7 +88,10 @@ v1::Refusal WithoutCandidates(const Snapshot& node, const v1::VcpuRequest& vcpu,
       absl::StrCat(limits.empty() ? "needs a core" : absl::StrJoin(limits, " and "),
                    online.empty() ? ", but no managed core is online"
                                   : ", which leaves none of the managed cores that are online (" +
-                                        FormatCpuList(online) + "); allow one of them"));
+                                        FormatCpuList(online) + "); allow one of them",
+                   vcpu.allowed_cores().empty()
+                       ? ""
+                       : ", or take the pins out with `slotctl annotate --convert`"));
 }
 
 // On a core that has the share to spare.
@@ -186,6 +197,12 @@ std::string InWords(const Demand& demand) {
   }
   return absl::StrCat(FormatUtilization(demand.utilization_ppm), " within ",
                       FormatTimeSpan(demand.latency));
+}
+
+v1::Refusal RefuseForVcpuLimit(const std::string& vm) {
+  return MakeRefusal(v1::Refusal::REASON_LIMIT_REACHED,
+                     absl::StrCat(Quoted(vm), " would take the node past its ", kMostVcpusPerNode,
+                                  " vCPUs; release a VM"));
 }
 
 v1::Refusal RefuseSwap(const std::string& vm) {

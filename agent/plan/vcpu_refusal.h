@@ -35,6 +35,8 @@ v1::Refusal RefuseVcpu(const Snapshot& node, const std::string& vm, const v1::Vc
 // For running vCPUs whose new terms fit together, but none of them beside the others' old ones.
 v1::Refusal RefuseSwap(const std::string& vm);
 
+v1::Refusal RefuseForVcpuLimit(const std::string& vm);
+
 // Such as "20% within 10ms".
 std::string InWords(const Demand& demand);
 

@@ -68,6 +68,9 @@ Intake::Intake() {
   Take("CompleteJob", &Service::CompleteJob);
   Take("SetPolicy", &Service::SetPolicy);
   Take("MeasureEnergy", &Service::MeasureEnergy);
+  Take("ListIncidents", &Service::ListIncidents);
+  Take("Drain", &Service::Drain);
+  Take("TryTogether", &Service::TryTogether);
   const auto watch = [this](grpc::ServerContext* context, EventWriter* stream) {
     Call call = {*context};
     Lane::Place place;
@@ -84,7 +87,8 @@ Intake::Intake() {
 grpc::Status Intake::Admit(Call& call, grpc::internal::ReaderInterface<grpc::ByteBuffer>& stream,
                            Message& request, Lane::Place& place) {
   Lanes& lanes = lanes_.at(MayOnlyRead(call.context) ? 1 : 0);
-  const bool is_vm = Is<v1::ReserveRequest>(request) || Is<v1::AttachRequest>(request);
+  const bool is_vm = Is<v1::ReserveRequest>(request) || Is<v1::AttachRequest>(request) ||
+                     Is<v1::TryTogetherRequest>(request);
   const bool is_table = Is<v1::LoadTableRequest>(request);
   Lane::Place reading = (is_vm ? lanes.vms : is_table ? lanes.tables : lanes.others).Enter(call);
   if (!reading) return grpc::Status::CANCELLED;
@@ -112,10 +116,14 @@ grpc::Status Intake::Admit(Call& call, grpc::internal::ReaderInterface<grpc::Byt
 
   // These work on a copy of the node. Reservations do too, but one at a time anyway.
   const auto* reserve = google::protobuf::DynamicCastToGenerated<v1::ReserveRequest>(&request);
-  Lane* lane = Is<v1::ListRequest>(request)                             ? &lanes.lists
-               : Is<v1::GetScheduleRequest>(request)                    ? &lanes.schedules
-               : is_table || (reserve != nullptr && reserve->dry_run()) ? &lanes.plans
-                                                                        : nullptr;
+  const bool is_list = Is<v1::ListRequest>(request) || Is<v1::ListIncidentsRequest>(request);
+  const bool copies_all = Is<v1::GetScheduleRequest>(request) || Is<v1::DrainRequest>(request) ||
+                          Is<v1::TryTogetherRequest>(request);
+  const bool is_plan = is_table || (reserve != nullptr && reserve->dry_run());
+  Lane* lane = is_list      ? &lanes.lists
+               : copies_all ? &lanes.whole_copies
+               : is_plan    ? &lanes.plans
+                            : nullptr;
   return place || lane == nullptr || enter(*lane) ? grpc::Status::OK : grpc::Status::CANCELLED;
 }
 

@@ -31,7 +31,7 @@ class Intake : public v1::Agent::Service {
     Lane large_requests{1};
     Lane plans{4};
     Lane lists{2};
-    Lane schedules{1};
+    Lane whole_copies{1};
   };
 
   template <typename Request, typename Response>

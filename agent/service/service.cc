@@ -107,6 +107,22 @@ class AgentService final : public Intake {
     });
   }
 
+  grpc::Status ListIncidents(Context* context, const v1::ListIncidentsRequest* request,
+                             v1::ListIncidentsResponse* response) override {
+    return Answer(*context, Role::kReader, *response,
+                  [&] { return node_.ListIncidents(*request); });
+  }
+
+  grpc::Status Drain(Context* context, const v1::DrainRequest* request,
+                     v1::DrainResponse* response) override {
+    return Answer(*context, ToChange(*request), *response, [&] { return node_.Drain(*request); });
+  }
+
+  grpc::Status TryTogether(Context* context, const v1::TryTogetherRequest* request,
+                           v1::TryTogetherResponse* response) override {
+    return Answer(*context, Role::kReader, *response, [&] { return node_.TryTogether(*request); });
+  }
+
   grpc::Status WatchEvents(Context* context, const v1::WatchRequest* request,
                            EventWriter* writer) override {
     const Role role = RoleOf(*context);

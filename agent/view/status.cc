@@ -41,7 +41,8 @@ std::map<int, v1::CoreCapacity> CapacityByCore(const Snapshot& node) {
     capacity.set_online(load.online());
     capacity.set_cycle_slots(load.cycle_slots());
     capacity.set_reserved_ppm(load.ReservedPpm());
-    capacity.set_free_ppm(node.MayPromise(core) ? load.FreePpm() : 0);
+    capacity.set_free_ppm(node.MayPromise(core) && !node.IsDrained(core) ? load.FreePpm() : 0);
+    capacity.set_drained(node.IsDrained(core));
     capacity.set_unfit(node.IsUnfit(core));
     capacity.set_table_ppm(SharePpm(load.table().slots, load.cycle_slots()));
     capacity.set_reserved_vcpus(load.reserved_vcpus());
@@ -78,7 +79,8 @@ v1::CoreStatus::RaiseSource DescribeSource(RaiseTime::Source source) {
   return v1::CoreStatus::RAISE_SOURCE_UNSPECIFIED;
 }
 
-v1::CoreStatus DescribeCore(const v1::CoreCapacity& capacity, const CoreReport& report) {
+v1::CoreStatus DescribeCore(const v1::CoreCapacity& capacity, const CoreReport& report,
+                            absl::Duration slot) {
   v1::CoreStatus core;
   *core.mutable_capacity() = capacity;
   *core.mutable_policy() = ToApi(report.policy);
@@ -96,7 +98,9 @@ v1::CoreStatus DescribeCore(const v1::CoreCapacity& capacity, const CoreReport& 
   core.set_asleep_us(absl::ToInt64Microseconds(report.time_asleep));
   core.set_late_slots(report.late_slots);
   core.set_missed_jobs(report.missed_jobs);
-  core.set_phase_error_ns(absl::ToInt64Nanoseconds(report.phase_error));
+  const absl::Duration cycle = slot * capacity.cycle_slots();
+  core.set_phase_error_ns(absl::ToInt64Nanoseconds(
+      report.phase_error - absl::Floor(report.phase_error + cycle / 2, cycle)));
   for (const auto& [name, histogram] : report.overheads) {
     *core.add_overheads() = DescribeHistogram(name, histogram);
   }
@@ -163,7 +167,8 @@ v1::GetStatusResponse DescribeStatus(const Snapshot& node, const CoreReports& re
   status.set_vms(node.records.vms().size());
   status.set_vcpus(node.records.vcpu_count());
   for (const auto& [core, capacity] : CapacityByCore(node)) {
-    v1::CoreStatus& described = *status.add_cores() = DescribeCore(capacity, reports.at(core));
+    v1::CoreStatus& described = *status.add_cores() =
+        DescribeCore(capacity, reports.at(core), node.grid().slot);
     const auto costs = node.engine.core_costs.find(core);
     if (costs != node.engine.core_costs.end())
       *described.mutable_costs() = DescribeCosts(costs->second);
@@ -182,11 +187,17 @@ void AddSpeeds(const CoreSpeeds& speeds, v1::GetStatusResponse& status) {
   }
 }
 
+void AddDetours(const std::vector<Detour>& detours, v1::GetStatusResponse& status) {
+  for (const Detour& detour : detours) {
+    status.add_problems(absl::StrCat(detour.cause, ", and no promise covers that; ", detour.fix));
+  }
+}
+
 v1::SetPolicyResponse DescribeCores(const Snapshot& node, const CoreReports& reports) {
   const std::map<int, v1::CoreCapacity> capacities = CapacityByCore(node);
   v1::SetPolicyResponse response;
   for (const auto& [core, report] : reports) {
-    *response.add_cores() = DescribeCore(capacities.at(core), report);
+    *response.add_cores() = DescribeCore(capacities.at(core), report, node.grid().slot);
   }
   return response;
 }

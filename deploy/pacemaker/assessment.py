@@ -83,7 +83,9 @@ def assess(agent: str, allow_sim: bool, cluster: cib.Cib, node: str) -> Assessme
                     if vm.meta[cib.DOMAIN] in held_ppm}
     undeclared_ppm = {name: ppm - declared_ppm.get(name, 0) for name, ppm in held_ppm.items()
                       if ppm > declared_ppm.get(name, 0)}
-    capacity_ppm = max(0, sum(max(0, engine["cap_ppm"] - core["table_ppm"]) for core in cores)
+    # The VMs on a node that is drained stay, so their cores count.
+    usable = [core for core in cores if core["reserved_vcpus"] or not core["drained"]]
+    capacity_ppm = max(0, sum(max(0, engine["cap_ppm"] - core["table_ppm"]) for core in usable)
                        - sum(undeclared_ppm.values()))
 
     residents = [vm for vm in reserving if vm.meta[cib.DOMAIN] in held_ppm]

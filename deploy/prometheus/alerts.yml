@@ -124,7 +124,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: Core {{ $labels.core }} of {{ $labels.instance }} is out of phase with TAI
-          description: Its tables do not run in step with other hosts. Check PTP.
+          description: Its tables do not run in step with other hosts. `slotctl status` says for how long.
 
       - alert: SlotshiftRefusing
         expr: increase(slotshift_refusals_total{subject="vm"}[15m]) > 0
@@ -132,6 +132,14 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} refused a VM ({{ $labels.reason }})"
           description: The refusal told its caller what would fit.
+
+      - alert: SlotshiftNoFailoverRoom
+        expr: slotshift_failover_stranded_vms > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: If {{ $labels.agent }} fails, no other node admits some of its VMs
+          description: Run `slotctl failover`, which names them.
 
       - alert: SlotshiftNodeFull
         expr: max by (job, instance) (slotshift_core_free_ratio) < 0.05

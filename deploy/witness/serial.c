@@ -12,6 +12,8 @@ enum {
   kDataReady = 0x01,
   kFifoEmpty = 0x20,
   kFifoBytes = 16,
+  // It is answered at once by an acknowledgement, for timing round trips.
+  kEnquiry = 5,
 };
 
 static void WritePort(uint16_t port, uint8_t value) {
@@ -59,7 +61,9 @@ bool ReadLine(char* line, size_t size) {
   for (size_t length = 0;;) {
     while (!InputIsWaiting()) Halt(0);
     const char byte = (char)ReadPort(kDataPort);
-    if (byte != '\n' && byte != '\r') {
+    if (byte == kEnquiry) {
+      Print("\6");
+    } else if (byte != '\n' && byte != '\r') {
       if (length < size) line[length++] = byte;
     } else if (length == size) {
       return false;

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 #include "control/audit.h"
 
+#include "control/incidents.h"
 #include "control/managed.h"
 #include "platform/chores.h"
 #include "platform/speed.h"
@@ -142,14 +143,16 @@ void ss_audit_seat(struct ss_vcpu *vcpu, struct ss_vcpu *seat)
 		seat->account.delivered -= slow;
 		raw_spin_unlock_irq(&cpu->lock);
 	}
-	if (judge(&vcpu->delivery, &tally, speed_ppm, ss_duration_ns(slow),
-		  ss_promised_wait_ns(seat)))
-		ss_event_post(&(struct slotshift_event){
-			.kind = SLOTSHIFT_SHORTFALL,
-			.cpu = cpu->id,
-			.vcpu = vcpu->spec.id,
-			.slot = ss_slot_now(),
-		});
+	if (!judge(&vcpu->delivery, &tally, speed_ppm, ss_duration_ns(slow),
+		   ss_promised_wait_ns(seat)))
+		return;
+	ss_incident_keep(vcpu, cpu, &tally);
+	ss_event_post(&(struct slotshift_event){
+		.kind = SLOTSHIFT_SHORTFALL,
+		.cpu = cpu->id,
+		.vcpu = vcpu->spec.id,
+		.slot = ss_slot_now(),
+	});
 }
 
 static bool is_urgent(const struct ss_vcpu *seat)

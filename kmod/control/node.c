@@ -4,9 +4,11 @@
 #include "control/admission.h"
 #include "control/cpus.h"
 #include "control/energy.h"
+#include "control/incidents.h"
 #include "control/io.h"
 #include "control/vcpu.h"
 #include "run/decider.h"
+#include "run/triggers.h"
 
 #define SETTABLE_FLAGS                                                                             \
 	(SLOTSHIFT_CONFIG_TAI | SLOTSHIFT_CONFIG_KEEP_ORIGIN | SLOTSHIFT_CONFIG_MODULE_CORE |      \
@@ -28,7 +30,7 @@ static s64 tai_origin_ns(void)
 
 s64 ss_node_clock_step_ns(void)
 {
-	return aligned_to_tai ? ss_grid.origin_ns - tai_origin_ns() : 0;
+	return aligned_to_tai ? ss_origin_at(ktime_get_ns()) - tai_origin_ns() : 0;
 }
 
 static int read_config(const struct slotshift_config *config)
@@ -122,12 +124,14 @@ int ss_node_configure(struct slotshift_config *config)
 		if (config->slot_ns != ss_grid.slot_ns || tai != aligned_to_tai ||
 		    displaces_vcpus(config))
 			return -EBUSY;
-	} else if (config->slot_ns != ss_grid.slot_ns || origin_ns != ss_grid.origin_ns ||
-		   config->cap_ppm < node_cap_ppm || fair_server != beside_fair_server) {
+	} else if (config->slot_ns != ss_grid.slot_ns ||
+		   origin_ns != ss_origin_at(ktime_get_ns()) || config->cap_ppm < node_cap_ppm ||
+		   fair_server != beside_fair_server) {
 		ss_node_reset();
 		beside_fair_server = fair_server;
 		ss_grid.slot_ns = config->slot_ns;
 		ss_grid.origin_ns = origin_ns;
+		WRITE_ONCE(ss_grid.slew, NULL);
 	}
 	aligned_to_tai = tai;
 	node_cap_ppm = config->cap_ppm;
@@ -143,6 +147,27 @@ int ss_node_configure(struct slotshift_config *config)
 		error = ss_decider_start(&ss_managed);
 	ss_node_get_config(config);
 	return error;
+}
+
+int ss_node_slew(struct slotshift_slew *slew)
+{
+	unsigned int id;
+
+	if (!aligned_to_tai || slew->ppm > SLOTSHIFT_MAX_SLEW_PPM || slew->target_ns > 0 ||
+	    slew->target_ns < EARLIEST_ORIGIN_NS)
+		return -EINVAL;
+	if (slew->ppm && ss_grid_slew(slew->target_ns, slew->ppm)) {
+		for_each_cpu(id, &ss_managed) {
+			struct ss_cpu *cpu = ss_cpu_of(id);
+
+			raw_spin_lock_irq(&cpu->lock);
+			ss_timer_rearm(cpu);
+			raw_spin_unlock_irq(&cpu->lock);
+		}
+	}
+	slew->origin_ns = ss_origin_at(ktime_get_ns());
+	slew->clock_step_ns = slew->origin_ns - tai_origin_ns();
+	return 0;
 }
 
 int ss_node_set_margin(u64 margin_ns)
@@ -166,7 +191,7 @@ void ss_node_get_config(struct slotshift_config *config)
 		.cap_ppm = node_cap_ppm,
 		.margin_ns = ss_grid.margin_ns,
 		.raise_ns = node_raise_ns,
-		.origin_ns = ss_grid.origin_ns,
+		.origin_ns = ss_origin_at(ktime_get_ns()),
 	};
 	for_each_cpu(id, &ss_managed)
 		config->cpus[id / 64] |= BIT_ULL(id % 64);
@@ -179,6 +204,7 @@ void ss_node_reset(void)
 
 	xa_for_each(&ss_vcpus, id, vcpu)
 		ss_vcpu_remove(vcpu);
+	ss_incidents_forget();
 	ss_io_end_on(cpu_possible_mask);
 	ss_decider_stop();
 	stop_cpus_outside(cpu_none_mask);

@@ -9,6 +9,7 @@
 
 /* Keeps what is held. -EBUSY if a vCPU is in the way of the change. */
 int ss_node_configure(struct slotshift_config *config);
+int ss_node_slew(struct slotshift_slew *slew);
 int ss_node_set_margin(u64 margin_ns);
 void ss_node_get_config(struct slotshift_config *config);
 /* Gives back every thread, CPU and governor, and forgets the configuration. */

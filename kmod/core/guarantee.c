@@ -235,13 +235,27 @@ static bool plays_a_cycle(struct ss_core *clean)
 	return !has_missed(clean);
 }
 
-bool ss_fit_together(struct ss_core *empty, const struct ss_table *table,
-		     const struct ss_request *tasks, uint32_t count)
+static void start_together(struct ss_core *empty, const struct ss_table *table,
+			   const struct ss_request *tasks, uint32_t count)
 {
 	empty->in_force.table = table && table->count ? table : NULL;
 	for (uint32_t i = 0; i < count; i++)
 		start_task(empty, &tasks[i], tasks[i].wcet, 0);
+}
+
+bool ss_fit_together(struct ss_core *empty, const struct ss_table *table,
+		     const struct ss_request *tasks, uint32_t count)
+{
+	start_together(empty, table, tasks, count);
 	return plays_a_cycle(empty);
+}
+
+bool ss_costs_fit_together(struct ss_core *empty, const struct ss_table *table,
+			   const struct ss_request *tasks, uint32_t count)
+{
+	start_together(empty, table, tasks, count);
+	ss_reckon_overhead(empty);
+	return ss_costs_fit(empty);
 }
 
 static bool fits_with_costs(const struct trial *trial, uint32_t budget)

@@ -81,6 +81,9 @@ struct ss_offer {
  */
 bool ss_fit_together(struct ss_core *empty, const struct ss_table *table,
 		     const struct ss_request *tasks, uint32_t count);
+/* Likewise: true if they leave room for the core's costs. */
+bool ss_costs_fit_together(struct ss_core *empty, const struct ss_table *table,
+			   const struct ss_request *tasks, uint32_t count);
 
 /* True if the breathers' windows were made longer. Once a task has left, ask for SS_BREATHERS. */
 bool ss_short_of_breath(const struct ss_core *core);

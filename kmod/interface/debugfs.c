@@ -70,7 +70,7 @@ static void *log_read(struct log_reader *reader, loff_t *position)
 {
 	reader->sequence = *position;
 	if (!reader->cpu->schedule.core ||
-	    !ss_report_log(reader->cpu, &reader->sequence, &reader->span) ||
+	    !ss_cpu_read_log(reader->cpu, &reader->sequence, &reader->span) ||
 	    reader->sequence >= reader->end)
 		return NULL;
 	*position = reader->sequence;

@@ -33,6 +33,7 @@ union argument {
 	struct slotshift_set_policy set_policy;
 	struct slotshift_adopt_costs adopt_costs;
 	struct slotshift_io io;
+	struct slotshift_slew slew;
 	struct slotshift_list list;
 	struct slotshift_report report;
 	struct slotshift_forecast forecast;
@@ -135,6 +136,10 @@ static int serve(unsigned int command, union argument *argument)
 		return ss_list_io(&argument->list);
 	case SLOTSHIFT_LIST_JOBS:
 		return ss_list_jobs(&argument->list);
+	case SLOTSHIFT_SLEW:
+		return ss_node_slew(&argument->slew);
+	case SLOTSHIFT_TAKE_INCIDENTS:
+		return ss_list_incidents(&argument->list);
 	case SLOTSHIFT_TAKE_EVENTS:
 		return ss_list_events(&argument->list);
 	default:

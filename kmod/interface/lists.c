@@ -4,6 +4,7 @@
 #include <linux/uaccess.h>
 
 #include "control/admission.h"
+#include "control/incidents.h"
 #include "control/io.h"
 #include "control/vcpu.h"
 #include "record/events.h"
@@ -74,6 +75,20 @@ int ss_list_events(struct slotshift_list *list)
 			return -EFAULT;
 		}
 	}
+	return 0;
+}
+
+int ss_list_incidents(struct slotshift_list *list)
+{
+	const struct slotshift_incident *incident;
+
+	list->count = 0;
+	while ((incident = ss_incident_at(list->count))) {
+		if (ss_list_put(list, incident, sizeof(*incident)))
+			return -EFAULT;
+	}
+	if (list->count <= list->room)
+		ss_incidents_forget();
 	return 0;
 }
 

@@ -7,6 +7,7 @@
 
 int ss_list_vcpus(struct slotshift_list *list);
 int ss_list_io(struct slotshift_list *list);
+int ss_list_incidents(struct slotshift_list *list);
 int ss_list_intruders(struct slotshift_list *list);
 int ss_list_jobs(struct slotshift_list *list);
 /* Removes the events that it lists. */

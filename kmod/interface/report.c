@@ -125,16 +125,6 @@ int ss_report_forecast(struct ss_cpu *cpu, struct slotshift_forecast *forecast)
 	return error;
 }
 
-bool ss_report_log(struct ss_cpu *cpu, u64 *sequence, struct slotshift_span *span)
-{
-	bool found;
-
-	raw_spin_lock_irq(&cpu->lock);
-	found = ss_log_read(&cpu->schedule.log, sequence, span);
-	raw_spin_unlock_irq(&cpu->lock);
-	return found;
-}
-
 int ss_report_history(struct ss_cpu *cpu, struct slotshift_list *spans)
 {
 	struct slotshift_span standing;
@@ -149,7 +139,7 @@ int ss_report_history(struct ss_cpu *cpu, struct slotshift_list *spans)
 	raw_spin_unlock_irq(&cpu->lock);
 
 	spans->count = 0;
-	for (u64 next = 0; !error && ss_report_log(cpu, &next, &span) && next < logged; next++)
+	for (u64 next = 0; !error && ss_cpu_read_log(cpu, &next, &span) && next < logged; next++)
 		error = list_span(spans, span);
 	return error ?: list_span(spans, standing);
 }

@@ -7,8 +7,6 @@
 
 void ss_report(struct ss_cpu *cpu, struct slotshift_report *report);
 int ss_report_forecast(struct ss_cpu *cpu, struct slotshift_forecast *forecast);
-/* As ss_log_read(). */
-bool ss_report_log(struct ss_cpu *cpu, u64 *sequence, struct slotshift_span *span);
 int ss_report_history(struct ss_cpu *cpu, struct slotshift_list *spans);
 
 #endif

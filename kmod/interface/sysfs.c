@@ -102,7 +102,7 @@ STATUS_FILE(dispatch, "gate\n");
 STATUS_FILE(cores, "%*pbl\n", cpumask_pr_args(&ss_managed));
 STATUS_FILE(slot_ns, "%u\n", ss_grid.slot_ns);
 STATUS_FILE(margin_ns, "%llu\n", ss_grid.margin_ns);
-STATUS_FILE(origin_ns, "%lld\n", ss_grid.origin_ns);
+STATUS_FILE(origin_ns, "%lld\n", ss_origin_at(ktime_get_ns()));
 CONTROL_FILE(decide, "%s\n", ss_decider_runs() ? "module-core" : "per-core");
 
 static struct attribute *node_attrs[] = {

@@ -13,9 +13,18 @@
 #define SS_SLOT_BITS SS_MAX_SLOT_BITS
 #define SS_SLOT (1ULL << SS_SLOT_BITS)
 
-/* The origin and the slot change only while no core is managed. */
+/* From a time on, the origin moves towards a target by so many parts of the time that passes. */
+struct ss_slew {
+	u64 began_ns;
+	s64 origin_ns;
+	s64 target_ns;
+	u32 ppm;
+};
+
+/* The origin and the slot change only while no core is managed. A slew overrides the origin. */
 struct ss_grid {
 	s64 origin_ns;
+	const struct ss_slew *slew;
 	u64 margin_ns;
 	/* How long a timer and the switch that it makes take, on the slowest core. */
 	u64 step_ns;
@@ -23,6 +32,18 @@ struct ss_grid {
 };
 
 extern struct ss_grid ss_grid;
+
+/* Under ss_node_mutex. False if it has that slew already; otherwise timers need arming anew. */
+bool ss_grid_slew(s64 target_ns, u32 ppm);
+s64 ss_slewed_origin_ns(const struct ss_slew *slew, u64 time_ns);
+u64 ss_slewed_time_ns(const struct ss_slew *slew, u64 on_grid_ns);
+
+static inline s64 ss_origin_at(u64 time_ns)
+{
+	const struct ss_slew *slew = READ_ONCE(ss_grid.slew);
+
+	return unlikely(slew) ? ss_slewed_origin_ns(slew, time_ns) : ss_grid.origin_ns;
+}
 
 /* Rounds down. */
 static inline u64 ss_ticks_within(u64 duration_ns)
@@ -35,12 +56,12 @@ static inline u64 ss_ticks_within(u64 duration_ns)
 
 static inline u64 ss_tick_at(u64 time_ns)
 {
-	return ss_ticks_within(time_ns - ss_grid.origin_ns);
+	return ss_ticks_within(time_ns - ss_origin_at(time_ns));
 }
 
 static inline u64 ss_slot_at(u64 time_ns)
 {
-	return div_u64(time_ns - ss_grid.origin_ns, ss_grid.slot_ns);
+	return div_u64(time_ns - ss_origin_at(time_ns), ss_grid.slot_ns);
 }
 
 static inline u64 ss_slot_now(void)
@@ -57,7 +78,11 @@ static inline u64 ss_duration_ns(u64 ticks)
 
 static inline u64 ss_start_ns(u64 tick)
 {
-	return ss_duration_ns(tick) + ss_grid.origin_ns;
+	const struct ss_slew *slew = READ_ONCE(ss_grid.slew);
+	const u64 on_grid_ns = ss_duration_ns(tick);
+
+	return unlikely(slew) ? ss_slewed_time_ns(slew, on_grid_ns)
+			      : on_grid_ns + ss_grid.origin_ns;
 }
 
 /* Rounds up. */

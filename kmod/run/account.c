@@ -83,7 +83,8 @@ void ss_account_wanted(struct ss_vcpu *vcpu, u64 budget, bool speed_is_known)
 }
 
 /* The audit is asked for once, and looks without the lock, so the caller has counted first. */
-static void report_soon(struct ss_tally *tally, bool is_first, const struct ss_culprit *culprit)
+static void report_soon(struct ss_tally *tally, bool is_first,
+			const struct slotshift_culprit *culprit)
 {
 	if (culprit) {
 		tally->has_culprit = true;
@@ -118,7 +119,7 @@ static void judge_unused(struct ss_vcpu *vcpu, const struct ss_outcome *outcome)
 }
 
 void ss_account_outcome(struct ss_vcpu *vcpu, const struct ss_outcome *outcome,
-			const struct ss_culprit *culprit)
+			const struct slotshift_culprit *culprit)
 {
 	struct ss_tally *tally = &vcpu->account.tally;
 	const bool is_first = !tally->missed && !tally->wait_ns;
@@ -133,10 +134,12 @@ void ss_account_outcome(struct ss_vcpu *vcpu, const struct ss_outcome *outcome,
 	vcpu->delivery.lost_slots += DIV_ROUND_UP_ULL(outcome->lost, SS_SLOT);
 	tally->lost += outcome->lost;
 	tally->missed += outcome->lost;
+	tally->worst_ns = tally->worst_ns ?: ss_start_ns(outcome->at);
 	report_soon(tally, is_first, tally->has_culprit ? NULL : culprit);
 }
 
-void ss_account_waited_too_long(struct ss_vcpu *vcpu, u64 wait_ns, const struct ss_culprit *culprit)
+void ss_account_waited_too_long(struct ss_vcpu *vcpu, u64 wait_ns,
+				const struct slotshift_culprit *culprit)
 {
 	struct ss_tally *tally = &vcpu->account.tally;
 	const bool is_first = !tally->missed && !tally->wait_ns;
@@ -144,13 +147,14 @@ void ss_account_waited_too_long(struct ss_vcpu *vcpu, u64 wait_ns, const struct 
 	if (wait_ns <= tally->wait_ns)
 		return;
 	tally->wait_ns = wait_ns;
+	tally->worst_ns = ktime_get_ns();
 	report_soon(tally, is_first, culprit);
 }
 
 void ss_account_response(struct ss_vcpu *vcpu, const struct ss_response *response, bool has_booted,
-			 const struct ss_culprit *culprit)
+			 const struct slotshift_culprit *culprit)
 {
-	static const struct ss_culprit excess = { SLOTSHIFT_BY_EXCESS };
+	static const struct slotshift_culprit excess = { SLOTSHIFT_BY_EXCESS };
 	struct slotshift_responses *responses = &vcpu->account.responses;
 	const u64 took_ns = ss_duration_ns(response->ended - response->began);
 

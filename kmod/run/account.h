@@ -13,12 +13,6 @@ struct ss_cpu;
 struct ss_relay;
 struct ss_thread;
 
-/* A cause, and for SLOTSHIFT_BY_THREAD which thread. */
-struct ss_culprit {
-	enum slotshift_cause cause;
-	struct slotshift_task thread;
-};
-
 /* Since the last audit. Work is in ticks at full speed. */
 struct ss_tally {
 	/* The promised work of the budgets that it wanted, and that of them at an unknown speed. */
@@ -31,9 +25,11 @@ struct ss_tally {
 	s64 included;
 	/* The longest wait that broke the promise. */
 	u64 wait_ns;
+	/* When that ended, or else when a job first missed. */
+	u64 worst_ns;
 	/* What was to blame for the worst wait or miss, if anything stood out. */
 	bool has_culprit;
-	struct ss_culprit culprit;
+	struct slotshift_culprit culprit;
 	/* What was taken from it, repaid or not. */
 	u64 taken_ns[SLOTSHIFT_CAUSES];
 	/* The thread that took most, if one took more than all the others, and by how much. */
@@ -109,12 +105,12 @@ void ss_account_blame(struct ss_account *account, enum slotshift_cause cause,
 void ss_account_wanted(struct ss_vcpu *vcpu, u64 budget, bool speed_is_known);
 /* A job has ended without all of its budget. */
 void ss_account_outcome(struct ss_vcpu *vcpu, const struct ss_outcome *outcome,
-			const struct ss_culprit *culprit);
+			const struct slotshift_culprit *culprit);
 void ss_account_waited_too_long(struct ss_vcpu *vcpu, u64 wait_ns,
-				const struct ss_culprit *culprit);
+				const struct slotshift_culprit *culprit);
 /* Events have had their budget. A guest that boots has floods of them, and is not told so. */
 void ss_account_response(struct ss_vcpu *vcpu, const struct ss_response *response, bool has_booted,
-			 const struct ss_culprit *culprit);
+			 const struct slotshift_culprit *culprit);
 /* Its thread is kept from running by something other than a halt, or no longer. */
 void ss_account_block(struct ss_account *account, u64 now_ns);
 void ss_account_unblock(struct ss_account *account, u64 now_ns);

@@ -12,6 +12,16 @@ void ss_cpu_apply_policies(unsigned int id)
 	ss_dispatch_apply(&cpu->dispatch, &cpu->lock);
 }
 
+bool ss_cpu_read_log(struct ss_cpu *cpu, u64 *sequence, struct slotshift_span *span)
+{
+	bool found;
+
+	raw_spin_lock_irq(&cpu->lock);
+	found = ss_log_read(&cpu->schedule.log, sequence, span);
+	raw_spin_unlock_irq(&cpu->lock);
+	return found;
+}
+
 int ss_cpu_init_all(void)
 {
 	unsigned int id;

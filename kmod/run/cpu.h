@@ -64,6 +64,8 @@ static inline void ss_catch_up(struct ss_cpu *cpu)
 
 int ss_cpu_init_all(void);
 void ss_cpu_free_all(void);
+/* As ss_log_read(). It takes the lock. */
+bool ss_cpu_read_log(struct ss_cpu *cpu, u64 *sequence, struct slotshift_span *span);
 /* Gives its threads the policies that they should have. It may sleep. */
 void ss_cpu_apply_policies(unsigned int id);
 

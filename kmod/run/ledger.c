@@ -32,12 +32,20 @@ static u32 way_back_ns(const struct ss_ledger *ledger)
 	return (to_guest_ns - ss_cost_now(&ledger->costs, SS_EXIT) + way_in_ns(ledger)) / 2;
 }
 
-static noinline void note_culprit(struct ss_ledger *ledger, enum slotshift_cause cause, u64 at_ns)
+/* The CPU's own timer cuts a long hold into pieces. */
+static noinline void note_culprit(struct ss_ledger *ledger, enum slotshift_cause cause,
+				  u64 duration_ns, u64 until_ns)
 {
-	ledger->culprit.cause = cause;
+	struct slotshift_culprit *culprit = &ledger->culprit;
+
+	if (cause != culprit->cause ||
+	    until_ns - duration_ns > culprit->until_ns + ss_grid.margin_ns ||
+	    (cause == SLOTSHIFT_BY_THREAD && culprit->thread.pid != current->pid))
+		culprit->from_ns = until_ns - duration_ns;
+	culprit->cause = cause;
+	culprit->until_ns = until_ns;
 	if (cause == SLOTSHIFT_BY_THREAD)
-		ss_task_describe(current, &ledger->culprit.thread);
-	ledger->culprit_ns = at_ns;
+		ss_task_describe(current, &culprit->thread);
 }
 
 /* No switch takes a whole margin. */
@@ -54,12 +62,12 @@ static noinline void note_long_entry(struct ss_ledger *ledger, u64 duration_ns)
 		ledger->open = (struct ss_entry){ SLOTSHIFT_BY_THREAD, NULL };
 	note_culprit(ledger,
 		     is_stall(&ledger->open, duration_ns) ? SLOTSHIFT_BY_STALL : ledger->open.cause,
-		     ledger->since_ns);
+		     duration_ns, ledger->since_ns);
 }
 
-const struct ss_culprit *ss_ledger_culprit(const struct ss_ledger *ledger, u64 since_ns)
+const struct slotshift_culprit *ss_ledger_culprit(const struct ss_ledger *ledger, u64 since_ns)
 {
-	return ledger->culprit_ns > since_ns ? &ledger->culprit : NULL;
+	return ledger->culprit.until_ns > since_ns ? &ledger->culprit : NULL;
 }
 
 static void count_turn_time(struct ss_ledger *ledger, u64 duration_ns)
@@ -169,7 +177,7 @@ void ss_ledger_own_timer(struct ss_ledger *ledger, u64 due_ns, u64 now_ns)
 	const u64 stalled_ns = now_ns - min(now_ns, max(due_ns, ledger->since_ns));
 
 	if (unlikely(stalled_ns > ss_grid.margin_ns))
-		note_culprit(ledger, SLOTSHIFT_BY_STALL, now_ns);
+		note_culprit(ledger, SLOTSHIFT_BY_STALL, stalled_ns, now_ns);
 	if (unlikely(!alone))
 		take_back_overdue(ledger, due_ns, now_ns);
 	begin_interrupt(ledger, SLOTSHIFT_BY_SWITCHES, min(due_ns, now_ns));

@@ -47,9 +47,8 @@ struct ss_ledger {
 	/* Linux puts timers off after a run of them. A turn that goes on has had that time. */
 	u64 put_off_ns;
 
-	/* The last thing that held the CPU for longer than the margin, and when it ended. */
-	struct ss_culprit culprit;
-	u64 culprit_ns;
+	/* The last thing that held the CPU for longer than the margin. */
+	struct slotshift_culprit culprit;
 
 	/* The cost that the next entry to a guest ends, or SS_COSTS (read unlocked); its start. */
 	enum ss_cost sampling;
@@ -87,7 +86,7 @@ void ss_ledger_end_sample(struct ss_ledger *ledger, raw_spinlock_t *lock);
 /* These three on any CPU. */
 
 /* What held the CPU up since a time, or NULL. */
-const struct ss_culprit *ss_ledger_culprit(const struct ss_ledger *ledger, u64 since_ns);
+const struct slotshift_culprit *ss_ledger_culprit(const struct ss_ledger *ledger, u64 since_ns);
 /* A thread is attached in its vCPU's turn. */
 void ss_ledger_join(struct ss_ledger *ledger, struct ss_thread *thread, u64 now_ns);
 /* A thread is detached. */

@@ -21,7 +21,7 @@ void ss_wait_unblock(struct ss_thread *thread, u64 now_ns)
 static noinline void report_wait(struct ss_thread *thread, const struct ss_ledger *ledger,
 				 u64 wait_ns, u64 now_ns)
 {
-	static const struct ss_culprit blocking = { SLOTSHIFT_BY_BLOCKING };
+	static const struct slotshift_culprit blocking = { SLOTSHIFT_BY_BLOCKING };
 	const u64 excess_ns = wait_ns - thread->promised_wait_ns;
 
 	thread->vcpu->delivery.late_dispatches += !thread->wait_counted;

@@ -10,7 +10,7 @@
 #include <linux/types.h>
 
 /* The agent speaks to no other. It rises with every change to this file. */
-#define SLOTSHIFT_ABI 3U
+#define SLOTSHIFT_ABI 4U
 #define SLOTSHIFT_FIFO_PRIORITY 90
 #define SLOTSHIFT_MIN_SLOT_NS 100000U
 #define SLOTSHIFT_MAX_SLOT_NS 10000000U
@@ -49,6 +49,18 @@ struct slotshift_config {
 	/* CLOCK_MONOTONIC at the start of slot 0; never above 0. */
 	__s64 origin_ns;
 	__u64 cpus[SLOTSHIFT_MAX_CPUS / 64];
+};
+
+#define SLOTSHIFT_MAX_SLEW_PPM 100000U
+
+/* Moves the grid gradually: its slots run fast or slow until the origin is at the target. */
+struct slotshift_slew {
+	/* In. A pace of 0 only asks. */
+	__s64 target_ns;
+	__u64 ppm;
+	/* The origin now, and how far from it a grid that is aligned to TAI should be. */
+	__s64 origin_ns;
+	__s64 clock_step_ns;
 };
 
 /* The caller's array. count returns how many items there are, which may be more than room. */
@@ -274,6 +286,15 @@ enum slotshift_cause {
 	SLOTSHIFT_CAUSES,
 };
 
+/* What was to blame, and for SLOTSHIFT_BY_THREAD which thread. */
+struct slotshift_culprit {
+	__u64 cause;
+	struct slotshift_task thread;
+	/* On CLOCK_MONOTONIC: when it held the core up. 0 if it did not. */
+	__u64 from_ns;
+	__u64 until_ns;
+};
+
 /* A stretch of time in which a vCPU's promise was broken. */
 struct slotshift_shortfall {
 	/* CLOCK_MONOTONIC at its end, or 0 if there has been none. */
@@ -441,6 +462,24 @@ struct slotshift_span {
 	__u32 kind;
 };
 
+#define SLOTSHIFT_MAX_INCIDENTS 64U
+#define SLOTSHIFT_INCIDENT_SPANS 32U
+
+/* A shortfall, with the decisions round its worst moment. Their times are on CLOCK_MONOTONIC. */
+struct slotshift_incident {
+	__u64 vcpu;
+	__u32 cpu;
+	__u32 span_count;
+	char label[SLOTSHIFT_LABEL_SIZE];
+	struct slotshift_shortfall shortfall;
+	/* The end of its longest wait, or its first miss, or else the shortfall's end. */
+	__u64 worst_ns;
+	struct slotshift_culprit culprit;
+	/* By enum slotshift_cause: what its turns lost, repaid or not. */
+	__u64 taken_ns[SLOTSHIFT_CAUSES];
+	struct slotshift_span spans[SLOTSHIFT_INCIDENT_SPANS];
+};
+
 struct slotshift_history {
 	__u64 cpu;
 	struct slotshift_list spans;
@@ -513,5 +552,8 @@ struct slotshift_event {
 #define SLOTSHIFT_SET_IO _IOW(SLOTSHIFT_IOCTL, 0x56, struct slotshift_io)
 /* Of struct slotshift_held_io. */
 #define SLOTSHIFT_LIST_IO _IOWR(SLOTSHIFT_IOCTL, 0x57, struct slotshift_list)
+/* Of struct slotshift_incident. It removes them if all fit. */
+#define SLOTSHIFT_TAKE_INCIDENTS _IOWR(SLOTSHIFT_IOCTL, 0x58, struct slotshift_list)
+#define SLOTSHIFT_SLEW _IOWR(SLOTSHIFT_IOCTL, 0x59, struct slotshift_slew)
 
 #endif

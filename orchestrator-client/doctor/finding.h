@@ -1,6 +1,7 @@
 // What a check is given, and what it finds.
 #pragma once
 
+#include <array>
 #include <optional>
 #include <string>
 #include <utility>
@@ -31,6 +32,10 @@ enum class Verdict {
   // Promises cannot be made, or will be broken.
   kFailure,
 };
+
+inline const char* VerdictWord(Verdict verdict) {
+  return std::array{"ok", "advice", "warning", "failure"}.at(static_cast<size_t>(verdict));
+}
 
 struct Finding {
   Verdict verdict = Verdict::kOk;

@@ -1,10 +1,11 @@
 file(GLOB commands CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} commands/*.cc)
 slotshift_joined_library(slotctl_commands
   SOURCES answers.cc command.cc comparison.cc distribution.cc invocation.cc json.cc overheads.cc
-          report/node_page.cc report/simulation_page.cc requests.cc schedule_text.cc
+          report/node_page.cc report/qualification.cc report/simulation_page.cc
+          requests.cc schedule_text.cc
           io_sizing.cc node_timing.cc sizing.cc text.cc timelines.cc ${commands}
-  LINK slotshift_client slotshift_doctor slotshift_domain slotshift_policies slotshift_report
-       slotshift_breathing_room slotshift_shortening slotshift_table_file absl::str_format
+  LINK slotshift_client slotshift_doctor slotshift_domain slotshift_policies slotshift_qualify
+       slotshift_report slotshift_breathing_room slotshift_shortening slotshift_table_file absl::str_format
        nlohmann_json::nlohmann_json)
 
 add_executable(slotctl main.cc)

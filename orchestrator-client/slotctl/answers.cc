@@ -153,6 +153,10 @@ Json& SetTerms(const v1::Vcpu& vcpu, Json& json) {
       .Set("longest_wait_us", vcpu.longest_wait_us());
 }
 
+std::string CauseWord(v1::Shortfall::Cause cause) {
+  return EnumWord("Cause", v1::Shortfall::Cause_Name(cause));
+}
+
 uint32_t GotPpm(const v1::Shortfall& shortfall) {
   if (shortfall.lost_us() >= shortfall.due_us()) return 0;
   return (shortfall.due_us() - shortfall.lost_us()) * kWholeCorePpm / shortfall.due_us();

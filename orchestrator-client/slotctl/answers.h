@@ -40,6 +40,8 @@ std::string TermsText(const v1::Vcpu& vcpu);
 absl::StatusOr<v1::Vcpu> MapVcpu(const v1::VcpuRequest& request, const CoreTiming& timing);
 Json& SetTerms(const v1::Vcpu& vcpu, Json& json);
 
+// Such as "thread" or "stall".
+std::string CauseWord(v1::Shortfall::Cause cause);
 // The part of its due that the vCPU got.
 uint32_t GotPpm(const v1::Shortfall& shortfall);
 // Such as "1 late start" and "3 lost slots". Empty if the promise was kept.

@@ -11,6 +11,14 @@ std::string Distribution::Bound(uint64_t up_to_ns) const {
   return "<= " + RoughTime(absl::Nanoseconds(std::min(up_to_ns, longest_ns_)));
 }
 
+std::vector<std::pair<std::string, uint64_t>> Distribution::Buckets() const {
+  std::vector<std::pair<std::string, uint64_t>> buckets;
+  buckets.reserve(count_up_to_ns_.size());
+  for (const auto& [up_to_ns, count] : count_up_to_ns_)
+    buckets.emplace_back(Bound(up_to_ns), count);
+  return buckets;
+}
+
 std::string Distribution::Mean() const {
   return count_ == 0 ? "" : RoughTime(absl::Nanoseconds(total_ns_ / count_));
 }
@@ -33,8 +41,8 @@ void Distribution::Draw(const std::string& title) const {
   uint64_t tallest = 0;
   for (const auto& [up_to_ns, count] : count_up_to_ns_) tallest = std::max(tallest, count);
   TextTable table({">TIME", ">COUNT", Printable(title)});
-  for (const auto& [up_to_ns, count] : count_up_to_ns_) {
-    table.Add({Bound(up_to_ns), absl::StrCat(count), Bar(count, tallest, 40)});
+  for (const auto& [bound, count] : Buckets()) {
+    table.Add({bound, absl::StrCat(count), Bar(count, tallest, 40)});
   }
   Say("");
   table.Print();

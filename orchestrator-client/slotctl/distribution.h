@@ -5,6 +5,8 @@
 #include <cstdint>
 #include <map>
 #include <string>
+#include <utility>
+#include <vector>
 
 namespace slotshift::client {
 
@@ -24,6 +26,9 @@ class Distribution {
 
   uint64_t count() const { return count_; }
   uint64_t longest_ns() const { return longest_ns_; }
+
+  // Each bucket that is not empty, by its bound in words.
+  std::vector<std::pair<std::string, uint64_t>> Buckets() const;
 
   std::string Mean() const;
   // The upper bound of its bucket, as in "<= 2us".

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "orchestrator-client/slotctl/sizing.h"
 #include "reservation/text/units.h"
 
 namespace slotshift::client {
@@ -27,8 +28,8 @@ void MeasuredIo::Add(const v1::Vm& reading) {
     return;
   }
   const absl::Duration time = slot_ * (now.elapsed_slots - before->elapsed_slots);
-  const absl::Duration used = std::min(absl::Microseconds(now.used_us - before->used_us), time);
-  peak_ppm_ = std::max<uint32_t>(peak_ppm_.value_or(0), used * kWholeCorePpm / time);
+  const absl::Duration used = absl::Microseconds(now.used_us - before->used_us);
+  peak_ppm_ = std::max(peak_ppm_.value_or(0), ShareOf(used, time));
   late_in_excess_ += now.late_in_excess - before->late_in_excess;
 }
 

@@ -1,6 +1,8 @@
 #include "orchestrator-client/slotctl/requests.h"
 
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_split.h"
+#include "orchestrator-client/client.h"
 #include "orchestrator-client/slotctl/text.h"
 #include "reservation/domain.h"
 #include "reservation/energy/policies.h"
@@ -90,6 +92,34 @@ absl::StatusOr<v1::VcpuRequest> VcpuFrom(const Invocation& call) {
   }
   SS_RETURN_IF_ERROR(CompleteRequest(vcpu));
   return vcpu;
+}
+
+std::vector<Option> NodeOptions() {
+  return {
+      {.name = "--node", .value = "ADDR", .help = "An agent to ask; repeat it", .repeatable = true},
+      {"--nodes", "FILE", "Agents to ask, one on each line"}};
+}
+
+absl::StatusOr<std::vector<Client>> NodesFrom(const Invocation& call) {
+  std::vector<std::string> addresses = call.Texts("--node");
+  if (call.Has("--nodes")) {
+    SS_ASSIGN_OR_RETURN(const std::string text, ReadTextFile(call.Text("--nodes")));
+    for (const absl::string_view line : absl::StrSplit(text, '\n')) {
+      const absl::string_view address = Trimmed(line.substr(0, line.find('#')));
+      if (!address.empty()) addresses.emplace_back(address);
+    }
+  }
+  if (addresses.empty()) {
+    return absl::InvalidArgumentError("there is no node to choose from; give --node or --nodes");
+  }
+  SS_ASSIGN_OR_RETURN(ClientOptions options, call.ConnectionOptions());
+  std::vector<Client> nodes;
+  for (const std::string& address : addresses) {
+    options.address = address;
+    SS_ASSIGN_OR_RETURN(Client node, Client::Create(options));
+    nodes.push_back(std::move(node));
+  }
+  return nodes;
 }
 
 Option EncodingOption() {

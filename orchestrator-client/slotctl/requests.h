@@ -31,6 +31,10 @@ absl::StatusOr<v1::VcpuRequest> VcpuFrom(const Invocation& call);
 // Only those that were given, by the attribute's name. Each value is valid.
 absl::StatusOr<std::map<std::string, std::string>> AttributesFrom(const Invocation& call);
 
+// --node and --nodes.
+std::vector<Option> NodeOptions();
+absl::StatusOr<std::vector<Client>> NodesFrom(const Invocation& call);
+
 // DOMAIN.xml and --encoding.
 std::vector<Option> DomainOptions();
 Option EncodingOption();

@@ -10,10 +10,6 @@ namespace {
 
 constexpr uint64_t kPercentPpm = kWholeCorePpm / 100;
 
-uint32_t ShareOf(absl::Duration used, absl::Duration time) {
-  return SharePpm(absl::ToInt64Microseconds(std::min(used, time)), absl::ToInt64Microseconds(time));
-}
-
 // Switching, and intervals that cut a period, keep a greedy vCPU a little below its limit.
 bool Reaches(uint64_t share_ppm, uint64_t limit_ppm) { return share_ppm * 10 >= limit_ppm * 9; }
 
@@ -28,6 +24,10 @@ bool Continues(const v1::Vcpu& before, const v1::Vcpu& after) {
 }
 
 }  // namespace
+
+uint32_t ShareOf(absl::Duration used, absl::Duration time) {
+  return SharePpm(absl::ToInt64Microseconds(std::min(used, time)), absl::ToInt64Microseconds(time));
+}
 
 void MeasuredUse::Add(const v1::Vcpu& reading) {
   const v1::Vcpu before = std::exchange(latest_, reading);

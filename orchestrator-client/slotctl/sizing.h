@@ -12,6 +12,9 @@
 
 namespace slotshift::client {
 
+// In parts per million, and at most the whole.
+uint32_t ShareOf(absl::Duration used, absl::Duration time);
+
 // What a vCPU did between successive answers to List. Time is that of the agent's slots, so a slow
 // connection distorts nothing.
 class MeasuredUse {

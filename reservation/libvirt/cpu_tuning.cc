@@ -7,6 +7,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "reservation/errors/status_macros.h"
+#include "reservation/libvirt/conversion.h"
 #include "reservation/text/cpu_list.h"
 #include "reservation/text/units.h"
 #include "reservation/text/words.h"
@@ -18,11 +19,6 @@ namespace {
 constexpr int64_t kDefaultQuotaPeriodUs = 100000;
 constexpr int64_t kLongestQuotaPeriodUs = 1000000;
 
-bool IsRealTime(const XmlElement& setting) {
-  const std::string scheduler = Folded(setting.Attribute("scheduler").value_or(""));
-  return scheduler == "fifo" || scheduler == "rr";
-}
-
 absl::Status ExplainScheduler(const DomainXml& domain, const XmlElement& setting,
                               std::vector<std::string>& warnings) {
   SS_ASSIGN_OR_RETURN(const std::vector<int> vcpus, domain.CpuList(setting, "vcpus"));
@@ -33,11 +29,11 @@ absl::Status ExplainScheduler(const DomainXml& domain, const XmlElement& setting
     SS_ASSIGN_OR_RETURN(const int64_t priority, domain.Integer(setting, "priority", 0, 99));
     absl::StrAppend(&asked, " at priority ", priority);
     if (priority >= kReservedPriority) {
-      return domain.Error(setting,
-                          absl::StrCat(asked,
-                                       ", so until it is bound it would take the slots of admitted "
-                                       "VMs, which run at ",
-                                       kReservedPriority, "; remove <vcpusched>"));
+      return domain.Error(
+          setting, absl::StrCat(asked,
+                                ", so until it is bound it would take the slots of admitted "
+                                "VMs, which run at ",
+                                kReservedPriority, "; remove <vcpusched>: ", kConvertAdvice));
     }
   }
   warnings.push_back(
@@ -79,6 +75,11 @@ absl::Status ExplainQuota(const DomainXml& domain, const std::string& prefix, ui
 }
 
 }  // namespace
+
+bool IsRealTime(const XmlElement& setting) {
+  const std::string scheduler = Folded(setting.Attribute("scheduler").value_or(""));
+  return scheduler == "fifo" || scheduler == "rr";
+}
 
 absl::Status ApplyPins(const DomainXml& domain, v1::VmRequest& vm) {
   const XmlElement* inherited = domain.root.Child("vcpu");

@@ -14,6 +14,9 @@ namespace slotshift {
 // The SCHED_FIFO priority of a vCPU in its reserved slots.
 inline constexpr int kReservedPriority = 90;
 
+// Whether a <vcpusched> or the like asks for the policy fifo or rr.
+bool IsRealTime(const XmlElement& setting);
+
 // Sets each vCPU's allowed cores from its <vcpupin>, or else from <vcpu cpuset>.
 absl::Status ApplyPins(const DomainXml& domain, v1::VmRequest& vm);
 

@@ -53,13 +53,21 @@ std::string FindDedicatedSetting(const std::vector<std::string>& qemu_arguments)
   return hinted ? kHint : "";
 }
 
-std::string FindDedicatedSetting(const DomainXml& domain) {
-  std::vector<std::string> arguments;
+std::vector<const XmlElement*> QemuArguments(const DomainXml& domain) {
+  std::vector<const XmlElement*> arguments;
   for (const XmlElement& element : domain.root.children) {
     if (element.uri != kQemuUri || element.name != "commandline") continue;
     for (const XmlElement& child : element.children) {
-      if (child.name == "arg") arguments.push_back(child.Attribute("value").value_or(""));
+      if (child.name == "arg") arguments.push_back(&child);
     }
+  }
+  return arguments;
+}
+
+std::string FindDedicatedSetting(const DomainXml& domain) {
+  std::vector<std::string> arguments;
+  for (const XmlElement* argument : QemuArguments(domain)) {
+    arguments.push_back(argument->Attribute("value").value_or(""));
   }
   bool hinted = false;
   for (const XmlElement* kvm : domain.All("features", "kvm")) {

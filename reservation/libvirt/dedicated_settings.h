@@ -9,6 +9,9 @@
 
 namespace slotshift {
 
+// The <qemu:arg> elements, in order.
+std::vector<const XmlElement*> QemuArguments(const DomainXml& domain);
+
 // Such a setting among QEMU's arguments, or in a domain, as it is to be named. Empty if there is
 // none.
 std::string FindDedicatedSetting(const std::vector<std::string>& qemu_arguments);

@@ -6,7 +6,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "reservation/errors/status_macros.h"
-#include "reservation/text/words.h"
+#include "reservation/libvirt/cpu_tuning.h"
 
 namespace slotshift {
 namespace {
@@ -41,11 +41,6 @@ std::vector<const XmlElement*> PinsOfIoThreads(const DomainXml& domain) {
   return pins;
 }
 
-bool AsksForRealTime(const XmlElement* setting) {
-  const std::string scheduler = Folded(setting->Attribute("scheduler").value_or(""));
-  return scheduler == "fifo" || scheduler == "rr";
-}
-
 }  // namespace
 
 absl::Status ApplyIoThreads(const DomainXml& domain, v1::VmRequest& vm,
@@ -67,7 +62,9 @@ absl::Status ApplyIoThreads(const DomainXml& domain, v1::VmRequest& vm,
     distinct.push_back(std::move(cpus));
   }
   for (const char* name : {"emulatorsched", "iothreadsched"}) {
-    if (std::ranges::none_of(domain.All("cputune", name), AsksForRealTime)) continue;
+    if (std::ranges::none_of(domain.All("cputune", name),
+                             [](const XmlElement* setting) { return IsRealTime(*setting); }))
+      continue;
     warnings.push_back(absl::StrCat("<", name, "> holds only within the VM's share for I/O, at ",
                                     "that share's priority; io=\"none\" leaves it unbounded"));
   }

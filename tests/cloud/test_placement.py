@@ -52,6 +52,12 @@ def test_a_host_with_enough_in_all_but_no_room_for_the_shape_is_no_candidate(hos
     assert host.uuid in candidates(cloud, fifths) and candidates(cloud, pinned) == {}
 
 
+def test_a_drained_host_is_no_candidate(host, cloud, fifths):
+    host.agent.call("Drain", whole_node=True)
+    host.publish()
+    assert candidates(cloud, fifths) == {}
+
+
 def test_an_instance_can_leave_a_host_that_is_short(host, cloud, fifths):
     host.publish()
     allocations = candidates(cloud, fifths)[host.uuid]

@@ -40,8 +40,8 @@ class RequestMaker {
   }
 
  private:
-  static constexpr std::array<uint64_t, 3> kLists = {SLOTSHIFT_LIST_VCPUS, SLOTSHIFT_LIST_JOBS,
-                                                     SLOTSHIFT_LIST_IO};
+  static constexpr std::array<uint64_t, 4> kLists = {SLOTSHIFT_LIST_VCPUS, SLOTSHIFT_LIST_JOBS,
+                                                     SLOTSHIFT_LIST_IO, SLOTSHIFT_TAKE_INCIDENTS};
 
   // The kernel writes where a list points, and makes a process's threads real-time.
   static size_t BytesThatStay(uint64_t command) {

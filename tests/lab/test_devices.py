@@ -75,3 +75,42 @@ def test_guests_that_are_flooded_or_write_without_pause_delay_only_themselves(tm
     assert floods["status"]["vms"] == 4
     for problem in floods["status"]["problems"]:
         assert re.match(r'the I/O of "(sink|scribe)".*more work than its share', problem)
+
+
+@pytest.fixture(scope="module")
+def lives(tmp_path_factory):
+    card = ["-netdev", "hubport,id=nowhere,hubid=0", "-device", "virtio-net-pci,netdev=nowhere"]
+    return lab.run_python(Path(__file__).with_name("lives_trial.py"),
+                          tmp_path_factory.mktemp("lives"), exact=True, cpus=3,
+                          qemu_arg=card).json("results.json")
+
+
+@slow
+@pytest.mark.parametrize("step, workers", [("queues", 2), ("macvtap", 3)])
+def test_each_queue_and_a_macvtap_that_is_plugged_later_have_the_share(lives, step, workers):
+    assert lives[step]["vhost"] == [[os.SCHED_FIFO, [0]]] * workers
+    assert lives[step]["echoes"]["lost"] == 0
+    assert 0 < lives[step]["echoes"]["max_us"] <= LATENCY_US
+
+
+@slow
+def test_the_thread_of_a_migration_gets_nothing(lives):
+    assert {policy for policy, _ in lives["migration"]} == {os.SCHED_OTHER}
+
+
+@slow
+def test_the_status_names_a_card_whose_packets_pass_an_ordinary_thread(lives):
+    assert any('card "eth0"' in problem and "rps_cpus" in problem for problem in lives["steered"])
+
+
+@slow
+def test_the_share_follows_a_new_pin(lives):
+    assert [share["cpu"] for share in lives["pinned"]["io"]] == [1]
+    assert lives["pinned"]["main loop"] == [os.SCHED_FIFO, [1]]
+
+
+@slow
+def test_a_running_vm_whose_io_does_not_fit_keeps_its_vcpus_and_is_named(lives):
+    seen = lives["no room"]
+    assert seen["io"] == [] and any('"relay"' in problem for problem in seen["problems"])
+    assert [(vcpu["problem"], vcpu["utilization_ppm"]) for vcpu in seen["vcpus"]] == [("", 600_000)]

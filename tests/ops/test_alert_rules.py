@@ -23,7 +23,7 @@ HEALTHY = {
     "vcpu_missed_jobs_total": (VCPU, 7), "vcpu_shortfalls_total": (VCPU, 7),
     "vcpu_falling_short": (VCPU + ',cause="thread"', 0), "core_capped": (CORE, 0),
     "core_intruders": (CORE, 0), "vcpu_late_events_total": (VCPU + ',cause="host"', 7),
-    "io_late_total": (',vm="a",cause="host"', 7)}
+    "io_late_total": (',vm="a",cause="host"', 7), "failover_stranded_vms": (',agent="a:1"', 0)}
 FAULTS = [
     ("PromiseBroken", "vcpu_late_dispatches_total", 8),
     ("PromiseBroken", "vcpu_lost_slots_total", 8),
@@ -45,6 +45,7 @@ FAULTS = [
     ("PolicyNotInForce", "core_policy_in_force", 0),
     ("OutOfPhase", "core_phase_error_seconds", -0.001),
     ("Refusing", "refusals_total", 8),
+    ("NoFailoverRoom", "failover_stranded_vms", 1),
     ("NodeFull", "core_free_ratio", 0.04)]
 DOCUMENTED = {name.strip("`"): (severity, 0 if after == "at once" else int(after.split()[0]))
               for name, severity, _, after in manual.table("monitoring.md", "Alerts")}

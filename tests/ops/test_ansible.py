@@ -113,11 +113,14 @@ def test_after_the_reboot_a_second_run_changes_nothing_and_the_doctor_is_content
         echo 0 >/sys/module/kvm/parameters/halt_poll_ns
         systemctl is-enabled slotshiftd && systemctl start slotshiftd
         {COMMAND}
+        {COMMAND} -e slotshift_qualify=2s >$LAB_OUT/qualified || true
         slotctl status --json >$LAB_OUT/status"""
     printed = host.run(shlex.join([
         str(paths.LAB_RUN), "--no-build", "--systemd", "--kernel=6.12", "--out=lab",
         *(f"--append={word}" for word in boot_words(host)), "--", "bash", "-euc", script])).stdout
     assert changes(printed) == 0 and "Every check is ok" in printed, printed
+    # Outside virtual time the lab keeps no promise, and the play has to fail with the report.
+    assert re.search("short latencies.*BROKEN.*FAILED", (host.home / "lab/qualified").read_text())
     status = json.loads((host.home / "lab/status").read_text())
     assert (status["engine"]["name"], status["engine"]["margin_us"]) == ("kernel", 150)
     assert [core["policy"]["policy"] for core in status["cores"]] == ["dpm"]

@@ -127,7 +127,11 @@ def fill_core_2(agent):
     agent.admit("outsider", periodic(600_000, core=2))
 
 
-@pytest.mark.parametrize("spoil, group", [(fill_core_2, None), (Agent.kill, "bay")])
+def drain(agent):
+    agent.call("Drain", whole_node=True)
+
+
+@pytest.mark.parametrize("spoil, group", [(fill_core_2, None), (Agent.kill, "bay"), (drain, None)])
 def test_a_vm_does_not_migrate_to_a_node_that_has_the_capacity_but_would_refuse(
         tmp_path, spoil, group):
     with Scheduler(tmp_path, {"one": "1-2", "two": "1-2", "three": "1", "four": "2"}) as cluster:
@@ -140,6 +144,14 @@ def test_a_vm_does_not_migrate_to_a_node_that_has_the_capacity_but_would_refuse(
         cluster.monitor()
         assert standby(cluster, "one") == [("relay", "migrate_from", "four"),
                                            ("relay", "stop", "one")]
+
+
+def test_draining_a_node_evicts_nothing(live):
+    enable(live)
+    for agent in live.agents.values():
+        drain(agent)
+    live.monitor()
+    assert live.settle() == []
 
 
 def test_a_refusal_ends_with_its_cause_and_never_evicts(cluster):

@@ -1,45 +1,20 @@
 """A real Prometheus scrapes a real agent, both set up as docs/monitoring.md says."""
 
-import json
 import re
 import shutil
 import subprocess
-import urllib.parse
-import urllib.request
 
 import pytest
 
 from ops.test_alert_rules import RULES
-from support import manual, wait
+from support import dashboard, manual
 from support.agent import Agent, free_port, periodic
+from support.prometheus import running
 
 PAGE = "monitoring.md"
 AWKWARD_NAME = 'plc "7" \\ {ü}'
-OPENER = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-
-
-class Prometheus:
-    def __init__(self, address):
-        self.address = address
-
-    def get(self, path, **parameters):
-        url = f"http://{self.address}/api/v1/{path}?{urllib.parse.urlencode(parameters)}"
-        try:
-            with OPENER.open(url, timeout=60) as answer:
-                return json.load(answer)["data"]
-        except OSError:
-            return None
-
-    def query(self, expression):
-        return (self.get("query", query=expression) or {}).get("result", [])
-
-    def values(self, expression, label):
-        return {sample["metric"][label]: float(sample["value"][1])
-                for sample in self.await_series(expression)}
-
-    def await_series(self, expression):
-        """On a busy machine a scrape can time out, which hides every series until the next."""
-        return wait.until(lambda: self.query(expression), expression)
+# `slotctl failover` prints it.
+FLEETS_METRIC = "slotshift_failover_stranded_vms"
 
 
 @pytest.fixture(scope="module")
@@ -65,19 +40,10 @@ def agent(folder, target):
 @pytest.fixture(scope="module")
 def prometheus(folder, target, agent):
     config = manual.sections(PAGE, "yaml")["Scrape it"].replace("node1:9743", target)
-    (folder / "prometheus.yml").write_text(
-        config.replace("15s", "1s") + "global: {evaluation_interval: 1s}\n")
     shutil.copy(RULES, folder)
-    server = Prometheus(f"127.0.0.1:{free_port()}")
-    process = subprocess.Popen(
-        ["prometheus", "--config.file=prometheus.yml", "--storage.tsdb.path=data",
-         f"--web.listen-address={server.address}", "--log.level=warn"], cwd=folder)
-    try:
-        server.await_series("slotshift_info")
+    with running(config.replace("15s", "1s") + "global: {evaluation_interval: 1s}\n",
+                 folder) as server:
         yield server
-    finally:
-        process.kill()
-        process.wait()
 
 
 def test_promtool_accepts_the_configuration_and_the_metrics(folder, target, prometheus):
@@ -101,12 +67,24 @@ def test_the_page_and_the_rules_name_the_metrics_that_are_served(prometheus):
                   for name, labels, meaning in manual.table(PAGE, "Metrics")
                   if not re.search("` engines? only", meaning)}
     assert served == documented
-    assert set(re.findall(r"slotshift_\w+", RULES.read_text())) <= set(served)
+    assert set(re.findall(r"slotshift_\w+", RULES.read_text())) <= {*served, FLEETS_METRIC}
 
 
 def test_the_documented_queries_have_answers(prometheus):
     for line in manual.sections(PAGE, "promql")["Queries"].splitlines():
         assert line.startswith("#") or prometheus.await_series(line)
+
+
+def test_the_dashboards_queries_have_answers_wherever_this_engine_has_their_metrics(prometheus):
+    meanings = {"slotshift_" + name.strip("`"): meaning
+                for name, _, meaning in manual.table(PAGE, "Metrics")}
+    assert len(dashboard.queries()) > 10
+    for query in dashboard.queries():
+        if any(re.search("` engines? only", meanings[name])
+               for name in re.findall(r"slotshift_\w+", query)):
+            assert prometheus.get("query", query=query)["result"] == []
+        else:
+            prometheus.await_series(query)
 
 
 def test_the_first_refusal_fires_an_alert_with_its_reason(prometheus, agent, target):

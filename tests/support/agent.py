@@ -17,6 +17,7 @@ import socket
 import subprocess
 import sys
 import tempfile
+import time
 import types
 import uuid
 from pathlib import Path
@@ -87,6 +88,8 @@ def scrape(address):
 class Client:
     """Calls an agent that is running."""
 
+    started_ns = 0
+
     def __init__(self, address, credentials=None):
         options = [("grpc.max_receive_message_length", -1), ("grpc.use_local_subchannel_pool", 1),
                    ("grpc.enable_http_proxy", 0)]
@@ -137,6 +140,7 @@ class Client:
         stream = self.watch(after_sequence=0)
         try:
             return next(event for event in stream if event.kind == getattr(pb.Event, "KIND_" + kind)
+                        and event.time.ToNanoseconds() >= self.started_ns
                         and all(getattr(event, name) == fields[name] for name in fields))
         finally:
             stream.cancel()
@@ -182,6 +186,7 @@ class Agent(Client):
     def start(self, **flags):
         """Returns when the agent says that it is ready. Flags change those it had before."""
         self.flags.update(flags)
+        self.started_ns = time.time_ns()
         notify_path = self.folder / f"notify.{uuid.uuid4().hex[:8]}"
         with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as notices, \
                 open(self.folder / "log", "w") as log:

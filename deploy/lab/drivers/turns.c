@@ -5,23 +5,39 @@
  * The emulator runs one CPU at a time and prefers the first, so a busy housekeeping CPU would hold
  * up the managed cores' timers for many slots. While it is busy, it gives away every other beat.
  *
+ * That is still too coarse for turns of 100 us, so measurements hush that CPU. One that wants it
+ * loaded instead uses threads that give way by themselves, with PAUSE. While there is such a load,
+ * and a managed core has short turns, other ordinary threads get only the end of each beat.
+ *
  * When all CPUs are idle, the clock jumps to the next timer, so a wait for the host's files could
  * use up any time-out at once. While a 9p request is open, the beat keeps those jumps small.
  */
+#include <linux/hrtimer.h>
 #include <linux/interrupt.h>
 #include <linux/io.h>
 #include <linux/mc146818rtc.h>
 #include <linux/sched.h>
+#include <linux/uaccess.h>
 
+#include <asm/irq_regs.h>
+
+#include "kernels.h"
 #include "labhw.h"
 
 #define RATE_8192_HZ 3
 /* A request that a signal cut short reports no reply, and is given up after about four seconds. */
 #define PATIENCE_BEATS 32768
+#define PAUSE_INSTRUCTION 0x90f3
+/* A load is taken to go on for about 50 ms after it was seen, and short turns for 0.5 ms. */
+#define LOAD_BEATS 400
+#define SHORT_TURN_BEATS 4
+#define YIELDED_NS (100 * NSEC_PER_USEC)
 
 static DEFINE_RAW_SPINLOCK(lock);
 static bool beating;
 static unsigned int beats, open_requests, last_request_beat;
+static unsigned int load_beats_left, short_turn_beats_left;
+static struct hrtimer yield_timer;
 
 /* Not CMOS_WRITE, whose lock may sleep. The RTC's own driver is kept out of this node. */
 static void write_rtc(u8 index, u8 value)
@@ -37,9 +53,35 @@ static void set_beating(bool wanted)
 	beating = wanted;
 }
 
+static bool interrupted_a_pause(void)
+{
+	struct pt_regs *registers = get_irq_regs();
+	u16 before;
+
+	return user_mode(registers) &&
+	       !copy_from_user_nofault(&before, (void __user *)(registers->ip - sizeof(before)),
+				       sizeof(before)) &&
+	       before == PAUSE_INSTRUCTION;
+}
+
+static enum hrtimer_restart on_yield_timer(struct hrtimer *timer)
+{
+	return HRTIMER_NORESTART;
+}
+
+/* The emulator comes back to this CPU at every timer, so one has to end the wait. */
+static void yield_most_of_beat(void)
+{
+	const ktime_t until = ktime_get() + YIELDED_NS;
+
+	hrtimer_start(&yield_timer, until, HRTIMER_MODE_ABS_PINNED_HARD);
+	while (ktime_get() < until)
+		cpu_relax();
+}
+
 static irqreturn_t on_beat(int irq, void *unused)
 {
-	bool busy = !is_idle_task(current) || need_resched(), give_way;
+	bool busy = !is_idle_task(current) || need_resched(), give_way, has_short_turns;
 
 	raw_spin_lock(&lock);
 	outb(RTC_INTR_FLAGS, RTC_PORT(0));
@@ -48,9 +90,16 @@ static irqreturn_t on_beat(int irq, void *unused)
 	if (beats - last_request_beat > PATIENCE_BEATS)
 		open_requests = 0;
 	set_beating(busy || open_requests);
+	has_short_turns = short_turn_beats_left;
+	short_turn_beats_left -= has_short_turns;
 	raw_spin_unlock(&lock);
+	load_beats_left -= !!load_beats_left;
+	if (interrupted_a_pause())
+		load_beats_left = LOAD_BEATS;
+	else if (load_beats_left && has_short_turns && busy && current->rt_priority <= 1)
+		yield_most_of_beat();
 	/* On PAUSE the emulator goes on to the next CPU, until the next beat. */
-	if (busy && give_way)
+	else if (busy && give_way)
 		cpu_relax();
 	return IRQ_HANDLED;
 }
@@ -58,6 +107,8 @@ static irqreturn_t on_beat(int irq, void *unused)
 static void on_switch(void *unused, bool preempt, struct task_struct *from, struct task_struct *to,
 		      unsigned int from_state)
 {
+	if (smp_processor_id() != LAB_HOUSEKEEPING_CPU)
+		WRITE_ONCE(short_turn_beats_left, SHORT_TURN_BEATS);
 	/* `from` tells nothing: the thread of a hush stops being idle with no switch. */
 	if (smp_processor_id() != LAB_HOUSEKEEPING_CPU || is_idle_task(to))
 		return;
@@ -91,6 +142,7 @@ int lab_turns_init(void)
 {
 	if (!lab_exact)
 		return 0;
+	hrtimer_setup(&yield_timer, on_yield_timer, CLOCK_MONOTONIC, HRTIMER_MODE_ABS_PINNED_HARD);
 	write_rtc(RTC_FREQ_SELECT, RTC_REF_CLCK_32KHZ | RATE_8192_HZ);
 	if (request_irq(RTC_IRQ, on_beat, IRQF_NO_THREAD, "labhw", NULL))
 		return -EBUSY;

@@ -27,15 +27,18 @@ def echo_request(sequence: int) -> bytes:
 
 
 class Link:
-    """Each link of a node needs a number of its own."""
+    """Each link of a node needs a number of its own. `ends` are its interfaces, in the node and in
+    the guest, if not those that the guest was started with."""
 
-    def __init__(self, guest: LinuxGuest, number: int = 0) -> None:
+    def __init__(self, guest: LinuxGuest, number: int = 0,
+                 ends: tuple[str, str] | None = None) -> None:
+        ours, its = ends or (guest.tap, "eth0")
         self._guest = guest
         self._address = f"{NETWORK}.{4 * number + 2}"
-        node.run("busybox", "ifconfig", guest.tap, f"{NETWORK}.{4 * number + 1}", "netmask",
+        node.run("busybox", "ifconfig", ours, f"{NETWORK}.{4 * number + 1}", "netmask",
                  "255.255.255.252", "up")
         guest.load_drivers("network")
-        guest.run(f"ifconfig eth0 {self._address} up")
+        guest.run(f"ifconfig {its} {self._address} up")
 
     def echoing(self, interval_us: int, count: int = 0) -> list[str]:
         """The command that sends echo requests at a fixed rate: with no count, for ever."""

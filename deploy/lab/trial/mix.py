@@ -32,6 +32,9 @@ PREEMPTING = (QUICK[0], Promise("valve", 150_000, 2000), Promise("gauge", 70_000
 ROBBED = (QUICK[4], Promise("press", 600_000, 12_000))
 # Too large for two to share a core.
 LARGE = tuple(Promise(name, 580_000, 40_000) for name in ("left", "right", "across"))
+# On a core while it is drained, and while its slots are brought back into phase.
+DRAINED = (QUICK[0], QUICK[4], PROMISES[1])
+SLEWED = (QUICK[0], *PROMISES[:2])
 POLICIES = ("bss", "dpm", "dvfs", "combined")
 
 

@@ -8,6 +8,7 @@
 #include "orchestrator-client/slotctl/text.h"
 #include "reservation/domain.h"
 #include "reservation/errors/status_macros.h"
+#include "reservation/libvirt/conversion.h"
 #include "reservation/libvirt/metadata.h"
 #include "reservation/text/text_file.h"
 #include "reservation/text/xml.h"
@@ -32,14 +33,25 @@ absl::Status RunAnnotate(const Invocation& call) {
   SS_ASSIGN_OR_RETURN(
       const std::string xml,
       ReadTextFile(path, {.max_bytes = kMostXmlBytes, .encoding = call.Text("--encoding")}));
-  SS_ASSIGN_OR_RETURN(const std::string annotated, Annotated(call, xml, SourceName(path)));
+  Conversion converted = {xml, xml, {}};
+  if (call.Has("--convert")) {
+    SS_ASSIGN_OR_RETURN(converted, ConvertDomain(xml, SourceName(path)));
+    SS_RETURN_IF_ERROR(Annotated(call, converted.xml_by_old_lines, SourceName(path)).status());
+  }
+  SS_ASSIGN_OR_RETURN(const std::string annotated,
+                      Annotated(call, converted.xml, SourceName(path)));
   // Nothing is printed that the hook would reject, such as a mistyped reservation beside this one.
   const absl::StatusOr<Domain> domain = ParseDomain(annotated);
   SS_RETURN_IF_ERROR(WithContext(SourceName(path), domain.status()));
   if (call.json()) {
-    Json::Object().Set("domain", domain->vm.name()).Set("xml", annotated).Print();
+    Json document = Json::Object().Set("domain", domain->vm.name()).Set("xml", annotated);
+    if (call.Has("--convert")) document.Set("changes", Json::ArrayOf(converted.changes));
+    document.Print();
   } else {
     std::cout << annotated;
+    for (const std::string& change : converted.changes) Note(change);
+    if (call.Has("--convert") && converted.changes.empty())
+      Note("it had no tuning for dedicated cores");
   }
   WarnOfAll(domain->AllWarnings());
   return absl::OkStatus();
@@ -51,10 +63,14 @@ Command DescribeAnnotate() {
       .summary = "Print a domain with its reservation added or changed",
       .examples =
           "  slotctl annotate plc.xml --utilization 20% --latency 10ms > plc-rt.xml\n"
+          "  slotctl annotate pinned.xml --convert --utilization 20% --latency 10ms > plc-rt.xml\n"
           "  virsh dumpxml --inactive build | slotctl annotate - --class best-effort > build.xml\n",
-      .options = Joined({DomainOptions(),
-                         AttributeOptions(),
-                         {{"--replace", "", "Keep nothing of the reservation that it has"}}}),
+      .options =
+          Joined({DomainOptions(),
+                  AttributeOptions(),
+                  {{"--replace", "", "Keep nothing of the reservation that it has"},
+                   {"--convert", "",
+                    "Also take out the pins and all else that tunes it for dedicated cores"}}}),
       .run = RunAnnotate};
 }
 

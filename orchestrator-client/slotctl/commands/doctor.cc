@@ -2,7 +2,6 @@
 #include <unistd.h>
 
 #include <algorithm>
-#include <array>
 #include <cerrno>
 
 #include "absl/strings/str_cat.h"
@@ -27,10 +26,6 @@ struct Checkup {
   std::vector<doctor::CheckResult> results;
   std::vector<doctor::TimerLatency> latencies;
 };
-
-const char* VerdictWord(doctor::Verdict verdict) {
-  return std::array{"ok", "advice", "warning", "failure"}.at(static_cast<size_t>(verdict));
-}
 
 bool IsClosedToUs(const std::string& unix_address) {
   return access(unix_address.substr(unix_address.find(':') + 1).c_str(), W_OK) != 0 &&

@@ -18,7 +18,7 @@ namespace slotshift::client {
 namespace {
 
 std::string CauseText(const v1::Shortfall& shortfall) {
-  std::string cause = EnumWord("Cause", v1::Shortfall::Cause_Name(shortfall.cause()));
+  std::string cause = CauseWord(shortfall.cause());
   if (!shortfall.has_thread()) return cause;
   const v1::HostThread& thread = shortfall.thread();
   return absl::StrCat(cause, " ", thread.thread_id(), " (", thread.name(), ")",

@@ -1,13 +1,11 @@
 // slotctl place: reserves for a domain on the best of many nodes.
 #include "absl/strings/str_cat.h"
-#include "absl/strings/str_split.h"
 #include "orchestrator-client/placement.h"
 #include "orchestrator-client/slotctl/answers.h"
 #include "orchestrator-client/slotctl/json.h"
 #include "orchestrator-client/slotctl/requests.h"
 #include "orchestrator-client/slotctl/text.h"
 #include "reservation/errors/status_macros.h"
-#include "reservation/text/text_file.h"
 #include "reservation/text/words.h"
 
 namespace slotshift::client {
@@ -31,28 +29,6 @@ std::string StateWord(NodeOutcome::State state) {
   return "";
 }
 
-absl::StatusOr<std::vector<Client>> NodesFrom(const Invocation& call) {
-  std::vector<std::string> addresses = call.Texts("--node");
-  if (call.Has("--nodes")) {
-    SS_ASSIGN_OR_RETURN(const std::string text, ReadTextFile(call.Text("--nodes")));
-    for (const absl::string_view line : absl::StrSplit(text, '\n')) {
-      const absl::string_view address = Trimmed(line.substr(0, line.find('#')));
-      if (!address.empty()) addresses.emplace_back(address);
-    }
-  }
-  if (addresses.empty()) {
-    return absl::InvalidArgumentError("there is no node to choose from; give --node or --nodes");
-  }
-  SS_ASSIGN_OR_RETURN(ClientOptions options, call.ConnectionOptions());
-  std::vector<Client> nodes;
-  for (const std::string& address : addresses) {
-    options.address = address;
-    SS_ASSIGN_OR_RETURN(Client node, Client::Create(options));
-    nodes.push_back(std::move(node));
-  }
-  return nodes;
-}
-
 absl::StatusOr<PlacementOptions> PlacementOptionsFrom(const Invocation& call) {
   PlacementOptions options;
   const std::string strategy = call.Has("--strategy") ? Folded(call.Text("--strategy")) : "pack";
@@ -62,6 +38,7 @@ absl::StatusOr<PlacementOptions> PlacementOptionsFrom(const Invocation& call) {
                                                    SuggestWord(strategy, {"pack", "spread"})));
   }
   options.strategy = strategy == "pack" ? Strategy::kPack : Strategy::kSpread;
+  if (call.Has("--keep-failover")) options.keep_failover = {.allow_sim = call.Has("--allow-sim")};
   SS_ASSIGN_OR_RETURN(options.probe_timeout,
                       call.Duration("--probe-timeout", options.probe_timeout));
   return options;
@@ -129,13 +106,10 @@ Command DescribePlace() {
               "  slotctl place plc.xml --nodes fleet.txt --strategy spread --json\n",
           .options = Joined(
               {ReserveOptions(),
-               {{.name = "--node",
-                 .value = "ADDR",
-                 .help = "An agent to ask; repeat it",
-                 .repeatable = true},
-                {"--nodes", "FILE", "Agents to ask, one on each line"},
-                {"--strategy", "STRATEGY", "pack (default), so that nodes can sleep, or spread"},
+               NodeOptions(),
+               {{"--strategy", "STRATEGY", "pack (default), so that nodes can sleep, or spread"},
                 {"--allow-sim", "", "Take a node that enforces nothing, if no other answers"},
+                {"--keep-failover", "", "Take only a node with which any one node may still fail"},
                 {"--probe-timeout", "DURATION",
                  "Skip nodes that take longer to answer (default 2s)"}}}),
           .run = RunPlace};

@@ -55,7 +55,9 @@ void PrintCores(const v1::GetStatusResponse& status) {
     const v1::CoreCapacity& load = core.capacity();
     table.Add(
         {absl::StrCat(load.core()),
-         load.online() ? Bar(load.reserved_ppm(), status.engine().cap_ppm(), 10) : "OFFLINE",
+         !load.online()   ? "OFFLINE"
+         : load.drained() ? "DRAINED"
+                          : Bar(load.reserved_ppm(), status.engine().cap_ppm(), 10),
          RoughShare(load.reserved_ppm()), RoughShare(load.free_ppm()),
          load.table_ppm() == 0 ? "" : RoughShare(load.table_ppm()),
          absl::StrCat(load.reserved_vcpus()), UnlessZero(load.best_effort_vcpus()),

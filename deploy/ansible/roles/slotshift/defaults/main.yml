@@ -6,3 +6,4 @@ slotshift_settings: {}
 slotshift_core_settings: {}
 slotshift_isolate: true
 slotshift_reboot: false
+slotshift_qualify: ""

@@ -65,3 +65,7 @@
 - name: Check the host
   ansible.builtin.import_tasks: doctor.yml
   when: not ansible_check_mode
+
+- name: Prove the host
+  ansible.builtin.import_tasks: qualify.yml
+  when: slotshift_qualify | string | length > 0 and not ansible_check_mode

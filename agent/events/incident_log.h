@@ -1,0 +1,31 @@
+// The node's latest incidents. They are kept apart from the events, which would crowd them out.
+#pragma once
+
+#include <deque>
+#include <string>
+
+#include "agent/events/journal.h"
+#include "slotshift/v1/event.pb.h"
+
+namespace slotshift::agent {
+
+// Not thread-safe.
+class IncidentLog {
+ public:
+  static constexpr size_t kKept = 1024;
+
+  explicit IncidentLog(const std::string& path);
+
+  void Add(v1::Incident incident);
+  v1::ListIncidentsResponse List(const v1::ListIncidentsRequest& request) const;
+  const std::string& trouble() const { return journal_.trouble(); }
+
+ private:
+  void Remember(v1::Incident incident);
+
+  std::deque<v1::Incident> recent_;
+  v1::Incident scratch_;
+  Journal journal_;
+};
+
+}  // namespace slotshift::agent
