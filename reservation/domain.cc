@@ -4,7 +4,6 @@
 
 #include "absl/strings/str_cat.h"
 #include "reservation/errors/status_macros.h"
-#include "reservation/libvirt/conversion.h"
 #include "reservation/libvirt/cpu_model.h"
 #include "reservation/libvirt/cpu_tuning.h"
 #include "reservation/libvirt/dedicated_settings.h"

@@ -1,4 +1,4 @@
-file(GLOB commands CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} commands/*.cc)
+file(GLOB commands CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} commands/*/*.cc)
 slotshift_joined_library(slotctl_commands
   SOURCES answers.cc command.cc comparison.cc distribution.cc invocation.cc json.cc overheads.cc
           report/node_page.cc report/qualification.cc report/simulation_page.cc

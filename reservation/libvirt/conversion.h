@@ -9,9 +9,6 @@
 
 namespace slotshift {
 
-// Ends the refusal of such a setting.
-inline constexpr char kConvertAdvice[] = "`slotctl annotate --convert` does that";
-
 struct Conversion {
   // All else is kept byte for byte.
   std::string xml;

@@ -7,7 +7,6 @@
 
 #include "absl/strings/str_cat.h"
 #include "reservation/errors/status_macros.h"
-#include "reservation/libvirt/conversion.h"
 #include "reservation/text/cpu_list.h"
 #include "reservation/text/units.h"
 #include "reservation/text/words.h"

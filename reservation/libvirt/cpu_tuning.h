@@ -14,6 +14,9 @@ namespace slotshift {
 // The SCHED_FIFO priority of a vCPU in its reserved slots.
 inline constexpr int kReservedPriority = 90;
 
+// Ends the refusal of a setting that is for cores of a VM's own.
+inline constexpr char kConvertAdvice[] = "`slotctl annotate --convert` does that";
+
 // Whether a <vcpusched> or the like asks for the policy fifo or rr.
 bool IsRealTime(const XmlElement& setting);
 

@@ -51,7 +51,8 @@ def test_vms_that_fit_one_by_one_need_not_fit_together():
             nodes[0].admit(name, periodic(500_000))
         assert [node["stranded"] for node in failover(nodes, 1)] == [["b"], []]
         assert nodes[1].vms() == {}
-        metrics = slotctl("failover", "--allow-sim", "--metrics", *addresses(nodes), status=1).stdout
+        metrics = slotctl("failover", "--allow-sim", "--metrics", *addresses(nodes),
+                          status=1).stdout
         assert f'slotshift_failover_stranded_vms{{agent="{nodes[0].address}"}} 1\n' in metrics
         subprocess.run(["promtool", "check", "metrics"], input=metrics, text=True, check=True)
         nodes[0].call("Release", name="b")

@@ -3,7 +3,6 @@ devices, its pins and its neighbours change."""
 
 import os
 import subprocess
-import time
 import xml.etree.ElementTree as ET
 from pathlib import Path
 
@@ -70,7 +69,7 @@ def steps():
 
     node.virsh("emulatorpin", guest.name, "1", "--live")
     until(lambda: io_of(guest)[0]["cpu"] == 1)
-    time.sleep(0.5)
+    guest.run("true")  # A thread is found when it wakes.
     yield "pinned", {"io": io_of(guest), "main loop": threads_of(guest, "qemu-system")[0]}
 
     # As after an upgrade: it runs with no share for I/O, and then asks for one that is not there.

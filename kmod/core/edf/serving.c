@@ -108,7 +108,8 @@ static void welcome_all(struct ss_core *core)
 	}
 }
 
-/* A small budget that is cut into pieces goes on switches, and its guest waits for another period. */
+/* A small budget that is cut into pieces goes on switches, and its guest waits for another period.
+ */
 static bool is_on_its_way_in(const struct ss_core *core, const struct ss_job *job)
 {
 	return job->guest == SS_GREEDY && job->has_run && !job->got_in &&
