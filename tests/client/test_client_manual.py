@@ -13,16 +13,17 @@ from support.slotctl import EXAMPLES, slotctl, slotctl_json
 
 @pytest.mark.parametrize("page, heading", [
     ("metadata.md", None), ("tables.md", None), ("slotctl.md", None), ("energy.md", "Policies"),
-    ("performance.md", "On a real host")])
+    ("performance.md", "On a real host"), ("maintenance.md", None)])
 def test_the_commands_run(page, heading, tmp_path):
     sections = manual.sections(page)
     script = sections[heading] if heading else "".join(sections.values())
     assert "slotctl" in script
     (tmp_path / "examples").symlink_to(EXAMPLES)
-    with Agent(cores="1-2") as agent:
-        (tmp_path / "fleet.txt").write_text(agent.address)
+    with Agent(cores="1-2") as agent, Agent(cores="1-2") as other:
+        (tmp_path / "fleet.txt").write_text(f"{agent.address}\n{other.address}")
         # However busy the machine is, the node must not be skipped.
         script = script.replace("slotctl place", "slotctl place --allow-sim --probe-timeout 100s")
+        script = script.replace("slotctl failover", "slotctl failover --allow-sim")
         subprocess.run(["bash", "-e", "-o", "pipefail", "-c", script], cwd=tmp_path, check=True,
                        env={"PATH": f"{paths.BIN}:{os.defpath}", "SLOTSHIFT_AGENT": agent.address},
                        timeout=300)

@@ -32,7 +32,6 @@ def node(tmp_path_factory):
     (command_line,) = manual.sections(SETUP, "text").values()
     words = command_line.replace("2-7", "1").replace("0-1", "0").split()
     steps = manual.sections(SETUP)
-    measure = steps["6. Measure its timers"].replace("10min", "200ms").strip()
     (load,) = shown("module.md", "insmod ")
     attach = manual.sections("libvirt.md")["QEMU without libvirt"].replace(
         "...", "-m 16 -nodefaults -display none -daemonize")
@@ -44,7 +43,7 @@ def node(tmp_path_factory):
         steps["5. Check the host"].strip() + r" | sed -n 's/.*fix: \(echo 0 [^,]*\).*/\1/p' | sh",
         record("checked", steps["5. Check the host"]),
         # An emulated timer may be later than the margin, which is a failure of that check.
-        record("measured", measure + " || (($? == 1))"),
+        record("measured", "slotctl doctor --measure 200ms || (($? == 1))"),
         attach,
         record("held", "slotctl list --json"),
         record("status", manual.sections("performance.md")["On a real host"])])

@@ -73,7 +73,8 @@ install_and_use() {
   step Install
   record installed.dkms dkms status slotshift
   step Configure
-  step '7. Start a real-time VM'
+  record qualified step '6. Prove it'
+  step 'A VM to try things on'
   record bystander virsh destroy plain
   record confinement ps -C libvirtd,qemu-system-x86 -o label=
   record threads witness_threads

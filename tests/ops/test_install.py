@@ -70,6 +70,10 @@ def test_installing_leaves_a_running_vm_alone(seen):
     assert seen("bystander") == "Domain 'plain' destroyed"
 
 
+def test_the_packages_alone_prove_the_host(seen):
+    assert seen("qualified").endswith("PASSED: every promise held."), seen("qualified")
+
+
 def test_virsh_starts_a_real_time_vm(seen):
     vcpu = vcpus(seen, "before")["witness"]
     assert (vcpu["core"], vcpu["budget_slots"], vcpu["period_slots"]) == (1, 1, 5)
