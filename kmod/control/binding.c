@@ -212,7 +212,7 @@ int ss_thread_bind(struct ss_vcpu *vcpu, u64 thread_id)
 	ss_priority_drop(task);
 	ss_thread_place(thread);
 
-	/* An exit that began before it was bound went unseen. */
+	/* An exit that began before it was bound went unseen. Pairs with on_exit(). */
 	smp_mb();
 	if (READ_ONCE(task->flags) & PF_EXITING) {
 		ss_thread_unbind(vcpu);

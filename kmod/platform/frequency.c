@@ -292,7 +292,8 @@ void ss_frequency_join(unsigned int cpu, struct ss_domain *domain, u64 now_ns)
 {
 	struct member *member = per_cpu_ptr(members, cpu);
 
-	WRITE_ONCE(member->domain, domain);
+	/* Pairs with the dependency on the pointer that ss_frequency_domain() reads. */
+	smp_store_release(&member->domain, domain);
 	WRITE_ONCE(member->wanted_khz, U32_MAX);
 	if (domain)
 		count_from(member, now_ns);

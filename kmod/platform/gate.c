@@ -71,7 +71,7 @@ static void sleep_at_gate(struct ss_gate *gate)
 
 	ss_absence_begin(&absence);
 	for (;;) {
-		/* A full barrier: either we see the gate open, or whoever opens it wakes us. */
+		/* Pairs with ss_gate_set(): we see the gate open, or its opener wakes us. */
 		set_current_state(TASK_KILLABLE | TASK_NOLOAD | TASK_FREEZABLE);
 		if (!(atomic_read(&gate->state) & GATE_CLOSED) || dying())
 			break;
@@ -88,7 +88,7 @@ static void listen_at_gate(struct ss_gate *gate)
 	bool has_news;
 
 	ss_ear_open(&gate->ear);
-	/* A full barrier: either we see the interrupt or the open gate, or we are woken. */
+	/* Pairs with that too, and with KVM's rcuwait_wake_up() after an interrupt. */
 	set_current_state(TASK_INTERRUPTIBLE | TASK_FREEZABLE);
 	has_news = signal_pending(current) || ss_ear_hears(&gate->ear);
 	if (!has_news && ss_gate_hears(gate)) {

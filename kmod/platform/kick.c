@@ -35,7 +35,7 @@ void ss_kick(struct ss_kick *kick)
 		irq_work_queue(&kick->local);
 	else if (!xchg(&kick->sent, true) &&
 		 smp_call_function_single_async(kick->cpu, &kick->remote))
-		WRITE_ONCE(kick->sent, false); /* The CPU is offline. */
+		WRITE_ONCE(kick->sent, false); /* It is offline, or about to run the function. */
 }
 
 static void do_nothing(void *unused)

@@ -79,6 +79,7 @@ static u64 end_trial(struct gauge *gauge, struct ss_domain *domain, u64 now_ns)
 	gauge->longest_ns = max(gauge->longest_ns, took_ns);
 	if (++gauge->trials == TRIALS) {
 		domain->measured_ns = gauge->second_longest_ns;
+		/* Pairs with source_of_raise(). */
 		smp_store_release(&domain->measured, true);
 		ss_chores_request();
 		return 0;
@@ -163,6 +164,7 @@ static enum slotshift_raise_source source_of_raise(const struct ss_domain *domai
 		return SLOTSHIFT_RAISE_SET;
 	if (!ss_cycles_are_counted())
 		return SLOTSHIFT_RAISE_DECLARED;
+	/* Pairs with end_trial(), so measured_ns is there. */
 	return smp_load_acquire(&domain->measured) ? SLOTSHIFT_RAISE_MEASURED
 						   : SLOTSHIFT_RAISE_ASSUMED;
 }

@@ -12,6 +12,7 @@ int ss_task_work_add(struct task_struct *task, struct callback_head *work)
 	struct callback_head *head;
 
 	do {
+		/* Pairs with the exchange by which task_work_run() closes the list. */
 		head = smp_load_acquire(&task->task_works);
 		if (READ_ONCE(task->flags) & PF_EXITING)
 			return -ESRCH;

@@ -28,6 +28,8 @@ static void wake_worker(struct irq_work *work)
 
 void ss_worker_ask(unsigned int cpu, enum ss_errand errand)
 {
+	/* Whoever runs the errand sees its cause; pairs with test_and_clear_bit() in do_work(). */
+	smp_mb__before_atomic();
 	set_bit(errand, per_cpu_ptr(&errands, cpu));
 	irq_work_queue(&per_cpu(bells, cpu).work);
 }

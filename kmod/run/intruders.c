@@ -103,6 +103,7 @@ static void inspect_current(void)
 	if (!is_watched(smp_processor_id()) || READ_ONCE(lookout->suspect) ||
 	    !intrudes_now(current))
 		return;
+	/* Pairs with demote_suspects(). */
 	smp_store_release(&lookout->suspect, get_task_struct(current));
 	ss_worker_ask(smp_processor_id(), SS_DEMOTE_INTRUDERS);
 	ss_worker_ask(another_cpu(), SS_DEMOTE_INTRUDERS);
@@ -191,7 +192,7 @@ static void demote(struct task_struct *task, unsigned int cpu)
 		return;
 	}
 	intruder->seen.thread = thread;
-	/* Either a probe finds it from here on, or this and the review see its move or exit. */
+	/* Pairs with on_exit(): a probe finds it from here on, or the review sees that it left. */
 	smp_mb();
 	WRITE_ONCE(intruder->seen.cpu, task_cpu(task));
 	announce(&intruder->seen, cpu);
@@ -209,6 +210,7 @@ static void demote_suspects(unsigned int unused)
 		if (!READ_ONCE(*suspect))
 			continue;
 		rt_mutex_lock(&intruders_mutex);
+		/* Pairs with inspect_current(). */
 		task = smp_load_acquire(suspect);
 		if (task && is_watched(id) && intrudes_now(task))
 			demote(task, id);

@@ -93,6 +93,7 @@ static void notice(struct task_struct *task)
 		/* It is being woken, so this reference is not the last. */
 		if (cmpxchg(&share->newcomer, NULL, get_task_struct(task)))
 			refcount_dec(&task->usage);
+		/* Pairs with the exchange in tend_cpu(). */
 		smp_store_release(&share->cpu->has_newcomers, true);
 		ss_worker_ask(share->cpu->id, SS_TEND_IO_THREADS);
 		return;
@@ -205,7 +206,10 @@ static void enlist(struct ss_io_share *share, struct task_struct *task)
 	list_add(&thread->stale, &cpu->stale);
 	share->held.threads++;
 	hash_add_rcu(io_threads, &thread->by_task, (unsigned long)task);
-	/* Either a probe finds it from here on, or this sees its wake-up, move or exit. */
+	/*
+	 * Either a probe finds it from here on, or this sees its wake-up, move or exit. Pairs with
+	 * on_exit(); a wake-up or move that both miss is seen at its next wake-up.
+	 */
 	smp_mb();
 	if (!pinned || task->flags & PF_EXITING ||
 	    (task_is_running(task) && task_cpu(task) != cpu->id))

@@ -212,7 +212,7 @@ static bool switch_is_coming(const struct ss_cpu *cpu, const struct task_struct 
 
 void ss_on_wakeup(struct ss_thread *thread)
 {
-	/* Either this sees that it is attached, or ss_thread_find_state() sees that it runs. */
+	/* Pairs with ss_thread_find_state(): we see it attached, or that sees it run. */
 	const u32 slept = xchg(&thread->state, SS_THREAD_RUNNABLE);
 	struct ss_cpu *cpu = READ_ONCE(thread->home);
 	const u64 now_ns = ktime_get_ns();

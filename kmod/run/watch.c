@@ -15,7 +15,7 @@
  */
 static void on_exit(void *unused, struct task_struct *task)
 {
-	/* Orders PF_EXITING before the lookup; pairs with ss_thread_bind(). */
+	/* Orders PF_EXITING before the lookup; pairs with ss_thread_bind(), enlist(), demote(). */
 	smp_mb();
 	rcu_read_lock();
 	if (ss_thread_of(task))
