@@ -40,8 +40,9 @@ struct Shortfall {
   // Its longest wait, and the longest that it was promised. Both zero if it never waited longer.
   absl::Duration wait;
   absl::Duration latency;
-  // What took most, and for kThread which thread.
+  // What took most, and what made it wait if that was something else. For kThread, which thread.
   Cause cause = kUnknown;
+  std::optional<Cause> wait_cause = {};
   HostThread thread;
 };
 

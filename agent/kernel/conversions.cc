@@ -144,16 +144,20 @@ RaiseTime RaiseOf(const slotshift_raise& raise) {
 
 std::optional<Shortfall> ShortfallOf(const slotshift_shortfall& latest) {
   if (latest.at_ns == 0) return std::nullopt;
-  return Shortfall{.end_monotonic = absl::Nanoseconds(latest.at_ns),
-                   .interval = {},
-                   .due = absl::Nanoseconds(latest.due_ns),
-                   .lost = absl::Nanoseconds(latest.lost_ns),
-                   .speed_ppm = latest.speed_ppm,
-                   .missed = absl::Nanoseconds(latest.missed_ns),
-                   .wait = absl::Nanoseconds(latest.wait_ns),
-                   .latency = absl::Nanoseconds(latest.latency_ns),
-                   .cause = static_cast<Shortfall::Cause>(latest.cause),
-                   .thread = ThreadOf(latest.thread)};
+  return Shortfall{
+      .end_monotonic = absl::Nanoseconds(latest.at_ns),
+      .interval = {},
+      .due = absl::Nanoseconds(latest.due_ns),
+      .lost = absl::Nanoseconds(latest.lost_ns),
+      .speed_ppm = latest.speed_ppm,
+      .missed = absl::Nanoseconds(latest.missed_ns),
+      .wait = absl::Nanoseconds(latest.wait_ns),
+      .latency = absl::Nanoseconds(latest.latency_ns),
+      .cause = static_cast<Shortfall::Cause>(latest.cause),
+      .wait_cause = latest.wait_ns == 0 || latest.wait_cause == latest.cause
+                        ? std::nullopt
+                        : std::optional(static_cast<Shortfall::Cause>(latest.wait_cause)),
+      .thread = ThreadOf(latest.thread)};
 }
 
 Shortfalls ShortfallsOf(const slotshift_delivery& delivery) {

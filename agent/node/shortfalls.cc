@@ -15,8 +15,8 @@
 namespace slotshift::agent {
 namespace {
 
-std::string CulpritVm(const NodeState& state, Shortfall::Cause cause, const HostThread& thread) {
-  return cause == Shortfall::kThread ? VmOfThread(state.records(), thread) : "";
+std::string CulpritVm(const NodeState& state, const HostThread& thread) {
+  return thread.thread != 0 ? VmOfThread(state.records(), thread) : "";
 }
 
 v1::Shortfall Described(const NodeState& state, const Shortfall& shortfall, int core,
@@ -25,8 +25,7 @@ v1::Shortfall Described(const NodeState& state, const Shortfall& shortfall, int 
     speeds.merge(ReadCoreSpeeds({core}));
   }
   const auto speed = speeds.find(core);
-  return DescribeShortfall(state.snapshot(), shortfall,
-                           CulpritVm(state, shortfall.cause, shortfall.thread),
+  return DescribeShortfall(state.snapshot(), shortfall, CulpritVm(state, shortfall.thread),
                            speed == speeds.end() ? CoreSpeed() : speed->second);
 }
 
@@ -55,8 +54,8 @@ void NoteShortfall(NodeState& state, VcpuId id, const Shortfall& latest, v1::Inc
 // Its VM may have ended while no agent ran. Then only the label tells whose it was.
 void NoteIncident(NodeState& state, const Incident& incident, CoreSpeeds& speeds) {
   const std::optional<Incident::HoldUp>& hold_up = incident.hold_up;
-  v1::Incident view = DescribeIncident(
-      state.snapshot(), incident, hold_up ? CulpritVm(state, hold_up->cause, hold_up->thread) : "");
+  v1::Incident view = DescribeIncident(state.snapshot(), incident,
+                                       hold_up ? CulpritVm(state, hold_up->thread) : "");
   *view.mutable_shortfall() = Described(state, incident.shortfall, incident.core, speeds);
   if (state.records().FindByEngineId(incident.vcpu).first != nullptr) {
     Shortfall shortfall = incident.shortfall;
@@ -73,6 +72,11 @@ void NoteIncident(NodeState& state, const Incident& incident, CoreSpeeds& speeds
   }
   view.set_vm(incident.label.substr(0, slash));
   view.set_vcpu(vcpu);
+  for (int turn = 0; turn < view.turns_size(); ++turn) {
+    if (incident.turns[turn].vcpu != incident.vcpu) continue;
+    view.mutable_turns(turn)->set_vm(view.vm());
+    view.mutable_turns(turn)->set_vcpu(vcpu);
+  }
   state.incidents.Add(std::move(view));
 }
 

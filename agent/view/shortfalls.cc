@@ -101,8 +101,8 @@ std::string CauseAndFix(const Snapshot& node, const Shortfall& shortfall,
       return "because its thread slept although its guest had not halted; look for a pause, a "
              "migration, a CPU going offline, or memory that is not locked";
     case Shortfall::kStall:
-      return "because the core's timer came late with nothing seen in its way; look for SMIs "
-             "with `slotctl doctor --measure`";
+      return "because the core's timer came late with nothing seen in its way; look for the "
+             "firmware's interrupts (SMIs) with `slotctl doctor --measure`";
     case Shortfall::kExcess:
       return "because its guest has more events than its period allows; `slotctl suggest --work` "
              "counts them";
@@ -171,8 +171,18 @@ v1::Shortfall DescribeShortfall(const Snapshot& node, const Shortfall& shortfall
   if (shortfall.cause == Shortfall::kThread) {
     *view.mutable_thread() = DescribeThread(shortfall.thread, culprit_vm);
   }
-  view.set_message(absl::StrCat(WhatWasBroken(shortfall), ", ",
-                                CauseAndFix(node, shortfall, culprit_vm, speed)));
+  const auto told = [&](const Shortfall& part) {
+    return absl::StrCat(WhatWasBroken(part), ", ", CauseAndFix(node, part, culprit_vm, speed));
+  };
+  if (!shortfall.wait_cause) {
+    view.set_message(told(shortfall));
+    return view;
+  }
+  Shortfall loss = shortfall;
+  Shortfall wait = shortfall;
+  loss.wait = wait.lost = wait.missed = absl::ZeroDuration();
+  wait.cause = *shortfall.wait_cause;
+  view.set_message(absl::StrCat(told(loss), ". Apart from that, ", told(wait)));
   return view;
 }
 

@@ -107,8 +107,12 @@ static bool judge(struct slotshift_delivery *totals, const struct ss_tally *tall
 		latest->thread =
 			falls_short && tally->thief_ns ? tally->thief : tally->culprit.thread;
 	}
+	latest->wait_cause =
+		tally->wait_ns && tally->has_culprit ? tally->culprit.cause : latest->cause;
 	if (latest->cause != SLOTSHIFT_BY_THREAD)
-		latest->thread = (struct slotshift_task){ 0 };
+		latest->thread = latest->wait_cause == SLOTSHIFT_BY_THREAD
+					 ? tally->culprit.thread
+					 : (struct slotshift_task){ 0 };
 	return true;
 }
 

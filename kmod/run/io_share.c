@@ -91,6 +91,7 @@ static noinline void report_late_io(struct ss_io_share *share, u64 wait_ns, u64 
 		.wait_ns = wait_ns,
 		.latency_ns = share->held.io.period_ns,
 		.cause = cause,
+		.wait_cause = cause,
 		.speed_ppm = SS_PPM,
 	};
 	if (cause == SLOTSHIFT_BY_THREAD)

@@ -311,7 +311,10 @@ struct slotshift_shortfall {
 	__u32 cause;
 	/* The core's speed in the vCPU's turns, as a share of full speed. */
 	__u32 speed_ppm;
-	/* For SLOTSHIFT_BY_THREAD: the one that took most. */
+	/* That of its longest wait, which may be another. */
+	__u32 wait_cause;
+	__u32 unused;
+	/* If either is SLOTSHIFT_BY_THREAD: the one that took most. */
 	struct slotshift_task thread;
 };
 

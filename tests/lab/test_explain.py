@@ -33,7 +33,8 @@ def test_it_names_the_cause_and_draws_who_had_the_core(trial, vm, cause, words):
     turns = incident["turns"]
     assert turns[0]["start_us"] < 0 and any(turn["holder"] == "vcpu" for turn in turns)
     assert all(a["end_us"] == b["start_us"] for a, b in zip(turns, turns[1:]))
-    assert re.search(r"[#.]{48}", trial[vm]["text"])
+    assert re.search(rf"{vm}/0 +[#.]{{48}}", trial[vm]["text"])
+    assert "has gone" not in trial[vm]["text"]
 
 
 def test_the_module_keeps_the_intruders_time_while_no_agent_runs(trial):
