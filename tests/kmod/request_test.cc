@@ -106,7 +106,7 @@ TEST_F(RequestTest, FuzzedRequestsHarmNeitherTheKernelNorAnAdmittedVcpu) {
       errors.insert(error);
     }
   }).join();
-  EXPECT_EQ(accepted.size(), 16);
+  EXPECT_EQ(accepted.size(), 17);
   EXPECT_THAT(errors, testing::IsSupersetOf({EINVAL, ENOENT, ENODEV, EEXIST, EXDEV, EFAULT}));
   EXPECT_EQ(engine_->Report(kCore)->missed_jobs, 0)
       << ReadFile("/sys/kernel/slotshift/cpu1/late_slots") << " slots were late";

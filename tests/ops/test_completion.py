@@ -43,4 +43,4 @@ def test_completes(line, words):
 
 def test_every_command_is_offered():
     sources = paths.ROOT / "orchestrator-client/slotctl/commands"
-    assert offered("slotctl ") == {source.stem for source in sources.glob("*.cc")}
+    assert offered("slotctl ") == {source.stem for source in sources.glob("*/*.cc")}
