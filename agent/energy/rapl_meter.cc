@@ -41,7 +41,8 @@ RaplMeter::RaplMeter(const std::filesystem::path& powercap_folder) {
   if (!packages_.empty()) return;
   trouble_.Update(absl::FailedPreconditionError(
       absl::StrCat("this host has no RAPL package counter in ", powercap_folder.string(),
-                   ": run `modprobe intel_rapl_msr`; a virtual machine usually has none")));
+                   ": on x86, run `modprobe intel_rapl_msr`; other hosts have none, and a virtual "
+                   "machine usually has none")));
 }
 
 void RaplMeter::Sample() {

@@ -11,6 +11,10 @@ namespace slotshift::doctor {
 // kernel_checks.cc
 // How to get a real-time kernel that this host can boot, or why there is none.
 std::string BootRtKernel(const HostFiles& host);
+inline bool IsArm64(const HostFiles& host) {
+  return host.Hint("/proc/sys/kernel/arch") == "aarch64";
+}
+
 Finding CheckPreemptRt(const HostFiles& host, const Intent& intent);
 Finding CheckModule(const HostFiles& host, const Intent& intent);
 Finding CheckRtThrottling(const HostFiles& host, const Intent& intent);

@@ -11,12 +11,14 @@
 namespace slotshift::doctor {
 namespace {
 
+enum Need { kNothing, kCores, kX86 };
+
 struct Check {
   const char* name;
   Finding (*run)(const HostFiles&, const Intent&);
   // Completes "it is unknown whether".
   const char* question;
-  bool needs_cores = false;
+  Need need = kNothing;
 };
 
 constexpr std::array kChecks = {
@@ -26,23 +28,24 @@ constexpr std::array kChecks = {
     Check{"agent", CheckAgent, "an agent enforces"},
     Check{"hook", CheckHook, "libvirt refuses VMs that do not fit"},
     Check{"cores", CheckCores, "the managed cores are online and leave a CPU over"},
-    Check{"isolcpus", CheckIsolcpus, "Linux puts other work on the managed cores", true},
-    Check{"irqaffinity", CheckIrqAffinity, "devices interrupt the managed cores", true},
-    Check{"irqbalance", CheckIrqbalance, "irqbalance moves interrupts to the managed cores", true},
-    Check{"nohz_full", CheckNohzFull, "the tick takes time from VMs", true},
-    Check{"smt", CheckSmt, "a managed core has an SMT sibling online", true},
-    Check{"cpusets", CheckCpusets, "VMs may use the managed cores", true},
+    Check{"isolcpus", CheckIsolcpus, "Linux puts other work on the managed cores", kCores},
+    Check{"irqaffinity", CheckIrqAffinity, "devices interrupt the managed cores", kCores},
+    Check{"irqbalance", CheckIrqbalance, "irqbalance moves interrupts to the managed cores",
+          kCores},
+    Check{"nohz_full", CheckNohzFull, "the tick takes time from VMs", kCores},
+    Check{"smt", CheckSmt, "a managed core has an SMT sibling online", kCores},
+    Check{"cpusets", CheckCpusets, "VMs may use the managed cores", kCores},
     Check{"rt_throttling", CheckRtThrottling, "throttling stalls a busy core"},
-    Check{"fair_server", CheckFairServer, "the fair server stalls a busy core for 50 ms", true},
+    Check{"fair_server", CheckFairServer, "the fair server stalls a busy core for 50 ms", kCores},
     Check{"rt_group_sched", CheckRtGroups, "SCHED_FIFO is allowed in libvirt's cgroups"},
-    Check{"cpufreq", CheckCpufreq, "the managed cores run at full speed", true},
-    Check{"idle_states", CheckIdleStates, "the managed cores sleep, and wake in time", true},
+    Check{"cpufreq", CheckCpufreq, "the managed cores run at full speed", kCores},
+    Check{"idle_states", CheckIdleStates, "the managed cores sleep, and wake in time", kCores},
     Check{"halt_polling", CheckHaltPolling, "a halted vCPU spins"},
     Check{"clocksource", CheckClockSource, "the clock is quick to read"},
     Check{"timer_migration", CheckTimerMigration, "guests' timers stay on their own cores"},
-    Check{"split_lock", CheckSplitLock, "a split lock makes a vCPU sleep"},
-    Check{"avic", CheckAvic, "AVIC is off"},
-    Check{"kvm_intel", CheckIntelInterrupts, "the module hears guests' interrupts"},
+    Check{"split_lock", CheckSplitLock, "a split lock makes a vCPU sleep", kX86},
+    Check{"avic", CheckAvic, "AVIC is off", kX86},
+    Check{"kvm_intel", CheckIntelInterrupts, "the module hears guests' interrupts", kX86},
     Check{"ksm", CheckKsm, "guests' memory is merged"},
     Check{"packet_path", CheckPacketPath, "packets go through an ordinary thread"},
 };
@@ -75,7 +78,8 @@ Finding Unknown(const HostFiles& host, const Check& check, const Unread& unread)
 std::vector<CheckResult> CheckHost(const HostFiles& host, const Intent& intent) {
   std::vector<CheckResult> results;
   for (const Check& check : kChecks) {
-    if (check.needs_cores && intent.cores.empty()) continue;
+    if (check.need == kCores && intent.cores.empty()) continue;
+    if (check.need == kX86 && IsArm64(host)) continue;
     const HostFiles files = host.Afresh();
     const Finding finding = check.run(files, intent);
     const std::optional<Unread>& unread = files.unread();

@@ -13,15 +13,6 @@ std::string ManagePlanned(const Layout& layout) {
   return Manage(Either(layout.cores, layout.dormant));
 }
 
-std::string NoteOnEfficiencyCores(const HostFiles& host, const Intent& intent) {
-  const std::string file = "/sys/devices/cpu_atom/cpus";
-  if (!host.Exists(file)) return "";
-  const std::vector<int> slow = Common(intent.cores, host.CpuList(file));
-  if (slow.empty() || slow == intent.cores) return "";
-  return absl::StrCat("; a share does less work on the efficiency cores, CPU ",
-                      FormatCpuList(slow));
-}
-
 }  // namespace
 
 Finding CheckCores(const HostFiles& host, const Intent& intent) {
@@ -44,6 +35,13 @@ Finding CheckCores(const HostFiles& host, const Intent& intent) {
     return {Verdict::kFailure, "every CPU is managed, so QEMU's other threads have none",
             absl::StrCat("leave at least CPU ", first, " out: ", ManagePlanned(layout))};
   }
+  if (const std::vector<int> weaker = WeakerCores(host, intent.cores); !weaker.empty()) {
+    return {
+        Verdict::kFailure,
+        absl::StrCat("CPU ", FormatCpuList(weaker),
+                     " is weaker than other managed cores, so a share would do less work there"),
+        ManagePlanned(layout)};
+  }
   if (intent.cores.front() == first) {
     return {Verdict::kWarning,
             absl::StrCat("CPU ", first, " is managed, but keeps its tick and some interrupts"),
@@ -51,7 +49,7 @@ Finding CheckCores(const HostFiles& host, const Intent& intent) {
   }
   return {Verdict::kOk, absl::StrCat("CPU ", FormatCpuList(intent.cores), " for VMs, CPU ",
                                      FormatCpuList(Without(layout.housekeeping, intent.cores)),
-                                     " for housekeeping", NoteOnEfficiencyCores(host, intent))};
+                                     " for housekeeping")};
 }
 
 Finding CheckSmt(const HostFiles& host, const Intent& intent) {

@@ -45,6 +45,7 @@ Finding JudgeMailbox(const HostFiles& host, const std::string& governor) {
 
 std::string TurnDriverOn(const HostFiles& host, const Layout& layout) {
   if (BootValue(host, "cpufreq.off") == "1") return BootWithout(host, {"cpufreq.off"});
+  if (IsArm64(host)) return "load the platform's driver: cppc_cpufreq, or cpufreq-dt on a board";
   for (const std::string driver : {"intel_pstate", "amd_pstate"}) {
     const std::string status = host.Hint(CpuFile(driver + "/status"));
     const bool off = BootValue(host, driver) == "disable" || status == "off" || status == "disable";

@@ -29,13 +29,15 @@ Finding CheckAgent(const HostFiles& host, const Intent& intent) {
 Finding CheckKvm(const HostFiles& host, const Intent& /*intent*/) {
   if (host.Exists("/dev/kvm")) return {Verdict::kOk, "/dev/kvm exists"};
   return {Verdict::kFailure, "/dev/kvm is missing",
-          "enable VT-x or AMD-V in the firmware, then modprobe kvm_intel or kvm_amd"};
+          IsArm64(host)
+              ? "have the firmware start Linux at EL2, and boot without kvm-arm.mode=none"
+              : "enable VT-x or AMD-V in the firmware, then modprobe kvm_intel or kvm_amd"};
 }
 
 Finding CheckHaltPolling(const HostFiles& host, const Intent& /*intent*/) {
   if (!host.Exists("/sys/module/kvm")) {
     return {Verdict::kAdvice, "KVM is not loaded, so it is unknown whether a halted vCPU spins",
-            "modprobe kvm_intel or kvm_amd"};
+            IsArm64(host) ? "boot a kernel that has KVM" : "modprobe kvm_intel or kvm_amd"};
   }
   const std::string parameter = "/sys/module/kvm/parameters/halt_poll_ns";
   const int64_t poll_ns = host.Number(parameter);

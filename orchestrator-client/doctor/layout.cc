@@ -31,6 +31,7 @@ Layout PlanLayout(const HostFiles& host, const Intent& intent) {
   layout.dormant = Revivable(host, Without(intent.cores, layout.online));
   const std::vector<int> eligible = Without(layout.online, layout.boot_core);
   std::vector<int> wanted = Common(intent.cores, eligible);
+  wanted = Without(wanted, WeakerCores(host, wanted));
   if (wanted.empty() && layout.dormant.empty() && !eligible.empty()) wanted = {eligible.back()};
   for (const int core : wanted) {
     if (!Common({core}, layout.siblings).empty()) continue;

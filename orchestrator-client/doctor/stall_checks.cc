@@ -19,21 +19,21 @@ bool Lists(const HostFiles& host, const std::string& folder, const std::string& 
 Finding CheckClockSource(const HostFiles& host, const Intent& /*intent*/) {
   const std::string folder = "/sys/devices/system/clocksource/clocksource0/";
   const std::string source = host.Text(folder + "current_clocksource");
-  // The second is arm64's.
-  if (source == "tsc" || source == "arch_sys_counter") {
-    return {Verdict::kOk, "the clock source is " + source};
-  }
+  const std::string counter = IsArm64(host) ? "arch_sys_counter" : "tsc";
+  if (source == counter) return {Verdict::kOk, "the clock source is " + source};
   const std::string found = absl::StrCat(
       "the clock source is ", source,
       ", not the processor's own counter, which makes every switch between VMs slower");
   const std::string unboot = BootWithout(host, {"clocksource=" + source, "notsc", "tsc=unstable"});
   if (!unboot.empty()) return {Verdict::kWarning, found, unboot};
-  if (absl::StrContains(" " + host.Hint(folder + "available_clocksource") + " ", " tsc ")) {
-    return {Verdict::kWarning, found, absl::StrCat("echo tsc > ", folder, "current_clocksource")};
+  if (absl::StrContains(" " + host.Hint(folder + "available_clocksource") + " ",
+                        " " + counter + " ")) {
+    return {Verdict::kWarning, found,
+            absl::StrCat("echo ", counter, " > ", folder, "current_clocksource")};
   }
   return {Verdict::kWarning, found,
-          "Linux gave that counter up, and `dmesg | grep -i -e tsc -e clocksource` says why; "
-          "update the firmware and reboot"};
+          absl::StrCat("Linux gave that counter up, and `dmesg | grep -i -e ", counter,
+                       " -e clocksource` says why; update the firmware and reboot")};
 }
 
 Finding CheckTimerMigration(const HostFiles& host, const Intent& intent) {

@@ -1,5 +1,6 @@
 #include "reservation/host/fitness.h"
 
+#include <algorithm>
 #include <sstream>
 
 #include "absl/strings/match.h"
@@ -14,6 +15,8 @@ namespace {
 // A CPU is busy if it has worked for over a twentieth of a stretch of at least a second.
 constexpr uint64_t kTicksToJudge = 100;
 constexpr uint64_t kBusyOneIn = 20;
+// Losing less is no shortfall either.
+constexpr int64_t kEqualWithinOneIn = 50;
 
 // "core 2 is" or "cores 2-3 are".
 std::string CoresThat(const std::vector<int>& cores, const char* of_one, const char* of_many) {
@@ -51,6 +54,23 @@ bool IsPreemptRt(const HostFiles& host) {
 
 std::vector<int> SmtThreadsOf(const HostFiles& host, int cpu) {
   return Either({cpu}, host.CpuList(CpuFile(cpu, "topology/thread_siblings_list")));
+}
+
+std::vector<int> WeakerCores(const HostFiles& host, const std::vector<int>& cores) {
+  // Intel's capacities also tell turbo speeds apart, on which no promise rests.
+  if (const std::string atoms = "/sys/devices/cpu_atom/cpus"; host.Exists(atoms)) {
+    const std::vector<int> efficient = Common(cores, host.CpuList(atoms));
+    return efficient == cores ? std::vector<int>() : efficient;
+  }
+  const HostReader read = [&](const std::string& path) { return host.Hint(path); };
+  int64_t strongest = 0;
+  for (const int core : cores)
+    strongest = std::max(strongest, CpuNumber(read, core, "cpu_capacity"));
+  std::vector<int> weaker = cores;
+  std::erase_if(weaker, [&](int core) {
+    return CpuNumber(read, core, "cpu_capacity") >= strongest - strongest / kEqualWithinOneIn;
+  });
+  return weaker;
 }
 
 std::string CapText(const CoreSpeed& speed) {
@@ -132,6 +152,12 @@ std::vector<Flaw> FlawFinder::Look(const HostFiles& host, const CoreSpeeds& spee
     flaws.push_back({shared, CoresThat(shared, "is not isolated", "are not isolated"),
                      absl::StrCat("add ", FormatCpuList(shared),
                                   " to the boot parameter isolcpus; `slotctl doctor` says where")});
+  }
+  if (const std::vector<int> weaker = WeakerCores(host, cores); !weaker.empty()) {
+    flaws.push_back({weaker,
+                     CoresThat(weaker, "is", "are") +
+                         " weaker than other managed cores, so a share would do less work there",
+                     absl::StrCat("take ", FormatCpuList(weaker), " out of `cores`")});
   }
   AddSmtFlaws(host, cores, isolated, flaws);
   AddCapFlaws(speeds, cores, flaws);

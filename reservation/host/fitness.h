@@ -26,6 +26,9 @@ bool IsPreemptRt(const HostFiles& host);
 // This CPU and its SMT siblings that are online.
 std::vector<int> SmtThreadsOf(const HostFiles& host, int cpu);
 
+// Those of these cores that do less work than the strongest of them, each at its full speed.
+std::vector<int> WeakerCores(const HostFiles& host, const std::vector<int>& cores);
+
 // Such as "capped at 800 of 2400 MHz by scaling_max_freq".
 std::string CapText(const CoreSpeed& speed);
 

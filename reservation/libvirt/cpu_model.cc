@@ -1,5 +1,7 @@
 #include "reservation/libvirt/cpu_model.h"
 
+#include <sys/utsname.h>
+
 #include <algorithm>
 #include <array>
 
@@ -17,7 +19,11 @@ constexpr std::array kModelsWithoutTimer = {
 
 bool IsX86Kvm(const DomainXml& domain) {
   const XmlElement* type = domain.First("os", "type");
-  const std::string arch = type == nullptr ? "x86_64" : type->Attribute("arch").value_or("x86_64");
+  // libvirt takes the host's, unless the domain names one.
+  utsname host{};
+  uname(&host);
+  const std::string arch =
+      type == nullptr ? host.machine : type->Attribute("arch").value_or(host.machine);
   return domain.root.Attribute("type") == "kvm" && (arch == "x86_64" || arch == "i686");
 }
 

@@ -1,6 +1,7 @@
 """`slotctl doctor` on a well set-up host's files, with one thing wrong at a time."""
 
 import json
+import re
 import subprocess
 
 import pytest
@@ -20,6 +21,7 @@ KSM = "sys/kernel/mm/ksm"
 CARD = "sys/class/net/eth0"
 IRQBALANCE = {"proc/812/comm": "irqbalance", "proc/812/environ": "LANG=C\0"}
 LOCKED_DOWN = {"sys/kernel/security/lockdown": "none [integrity] confidentiality"}
+ARM64 = {"proc/sys/kernel/arch": "aarch64", f"{CLOCK}/current_clocksource": "arch_sys_counter"}
 GOOD_HOST = {
     "sys/kernel/realtime": "1",
     "proc/sys/kernel/osrelease": "6.12.9-rt-amd64",
@@ -199,13 +201,22 @@ def test_each_fault_is_found_alone_and_comes_with_its_fix(tmp_path, check, verdi
 
 @pytest.mark.parametrize("changes", [
     IRQBALANCE, {**IRQBALANCE, "proc/812/environ": "IRQBALANCE_BANNED_CPUS=4,00000004\0"},
-    {f"{CLOCK}/current_clocksource": "arch_sys_counter"}, {KSM: None, "sys/kernel/mm/swap/x": ""},
+    ARM64, {KSM: None, "sys/kernel/mm/swap/x": ""},
     {"sys/class/net/wg0/threaded": "1"}, {"sys/module/kvm_amd": None},
     {SPLIT_LOCK: "1", "proc/cpuinfo": "flags\t: fpu"},
     {SPLIT_LOCK: "1", "proc/cmdline": "split_lock_detect=off"},
     {f"{CPU}/cpu2/cpufreq/scaling_driver": "amd-pstate"}], ids=str)
 def test_what_does_no_harm_passes(tmp_path, changes):
     assert complaints(doctor(make_host(tmp_path, changes), "--json")) == {}
+
+
+def test_an_arm64_host_gets_no_advice_for_x86(tmp_path):
+    printed = doctor(make_host(tmp_path, {
+        **ARM64, "dev/kvm": None, "sys/module/kvm": None, f"{CPU}/cpu2/cpufreq": None,
+        "proc/sys/kernel/osrelease": "6.12.9+deb13-arm64",
+        f"{CLOCK}/current_clocksource": "jiffies"})).stdout
+    assert "EL2" in printed and "cppc_cpufreq" in printed and "arch_sys_counter" in printed
+    assert re.findall(r"(?i)intel|amd|\btsc|VT-x|P-state|avic|split.lock", printed) == []
 
 
 @pytest.mark.parametrize("release, root, fix", [

@@ -112,6 +112,7 @@ def test_what_each_slice_offers_is_said(tmp_path):
     assert "machine-nort.slice has no managed core" in found["cpusets"]["found"]
 
 
-def test_a_mix_of_fast_and_efficient_cores_is_said(tmp_path):
+def test_a_mix_of_fast_and_efficient_cores_fails(tmp_path):
     found = examine(Host(HYBRID, cpus("6,8-9"), efficient=cpus("8-15")), tmp_path)
-    assert "efficiency cores, CPU 8-9" in found["cores"]["found"]
+    assert found["cores"]["verdict"] == "failure"
+    assert "CPU 8-9 is weaker" in found["cores"]["found"] and "cores = 6 " in found["cores"]["fix"]

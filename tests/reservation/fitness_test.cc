@@ -66,6 +66,19 @@ TEST_F(Fitness, APartitionIsolatesAsIsolcpusDoes) {
   EXPECT_THAT(Flaws(), IsEmpty());
 }
 
+TEST_F(Fitness, OnlyTheStrongestKindOfManagedCoreIsFit) {
+  Write(CpuFile(0, "cpu_capacity"), "1024");
+  Write(CpuFile(2, "cpu_capacity"), "446");
+  Write(CpuFile(3, "cpu_capacity"), "440");
+  EXPECT_THAT(Flaws(), IsEmpty());
+  Write(CpuFile(3, "cpu_capacity"), "1024");
+  EXPECT_THAT(Flaws(), ElementsAre(HasSubstr("2: core 2 is weaker than other managed cores")));
+  Write("/sys/devices/cpu_atom/cpus", "4-7");
+  EXPECT_THAT(Flaws(), IsEmpty());
+  Write("/sys/devices/cpu_atom/cpus", "3-7");
+  EXPECT_THAT(Flaws(), ElementsAre(HasSubstr("take 3 out of `cores`")));
+}
+
 TEST_F(Fitness, ASiblingHasToBeUnmanagedIsolatedAndIdle) {
   EXPECT_THAT(Flaws(), IsEmpty());
   EXPECT_THAT(Flaws({{2, {}}, {3, {}}, {7, {}}}),

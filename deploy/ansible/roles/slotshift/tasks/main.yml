@@ -5,8 +5,14 @@
   changed_when: false
   check_mode: false
 
+- name: Read its architecture
+  ansible.builtin.command: dpkg --print-architecture
+  register: slotshift_architecture
+  changed_when: false
+  check_mode: false
+
 - name: Read the processor's maker and flags
-  ansible.builtin.command: grep -Em2 '^(vendor_id|flags)' /proc/cpuinfo
+  ansible.builtin.command: grep -Em2 '^(vendor_id|flags|Features)' /proc/cpuinfo
   register: slotshift_processor
   changed_when: false
   check_mode: false
