@@ -69,13 +69,16 @@ static enum hrtimer_restart on_yield_timer(struct hrtimer *timer)
 	return HRTIMER_NORESTART;
 }
 
-/* The emulator comes back to this CPU at every timer, so one has to end the wait. */
+/*
+ * The emulator comes back to this CPU at every timer, so one has to end the wait. A thread that
+ * wakes ends it too, or beats that follow closely would keep even a real-time one off the CPU.
+ */
 static void yield_most_of_beat(void)
 {
 	const ktime_t until = ktime_get() + YIELDED_NS;
 
 	hrtimer_start(&yield_timer, until, HRTIMER_MODE_ABS_PINNED_HARD);
-	while (ktime_get() < until)
+	while (ktime_get() < until && !need_resched())
 		cpu_relax();
 }
 
