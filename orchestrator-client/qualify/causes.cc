@@ -95,7 +95,7 @@ std::optional<Finding> FindHiddenCap(const Outcome& lone, uint32_t reference_loo
                       reading.work_ppm / std::max(reading.present_ppm, 1U);
   if (presence >= kLeastOfFullSpeed && pace * turbo >= kLeastOfOtherCpu) return std::nullopt;
   return Finding{"cap", absl::StrFormat(
-                            "alone: a witness that had core %d to itself did only "
+                            "a witness that had core %d to itself did only "
                             "%.0f%% of the work that it should; look for a hidden cap "
                             "on its speed, in the firmware's power limits or the cooling",
                             lone.vm.vcpus(0).core(), 100 * presence * std::min(pace * turbo, 1.0))};

@@ -26,10 +26,10 @@ v1::VcpuRequest ControlLoop() {
 
 }  // namespace
 
-Mix LoneMix() {
+Mix LoneMix(const std::string& name) {
   Role lone;
   lone.vcpu.set_vcpu_class(v1::VCPU_CLASS_BEST_EFFORT);
-  return {.name = "alone", .roles = {lone}};
+  return {.name = name, .roles = {lone}};
 }
 
 std::vector<Mix> HardMixes(absl::Duration latency) {

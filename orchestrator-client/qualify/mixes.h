@@ -37,7 +37,7 @@ struct Mix {
 };
 
 // One best-effort witness, which has the core to itself.
-Mix LoneMix();
+Mix LoneMix(const std::string& name);
 // The rest. `latency` is the shortest at which a core takes several VMs.
 std::vector<Mix> HardMixes(absl::Duration latency);
 // Those several, as one VM.

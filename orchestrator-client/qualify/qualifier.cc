@@ -65,9 +65,10 @@ class Qualifier {
     const SmiCounter smis(host_, result_.cores.front());
     SS_ASSIGN_OR_RETURN(const absl::Duration latency, ShortestLatency());
     const std::vector<Mix> mixes = HardMixes(latency);
-    // Two more: the lone witness, and the timers.
-    round_time_ = options_.duration / static_cast<int64_t>(mixes.size() + 2);
-    SS_RETURN_IF_ERROR(TrySpeed());
+    // Three more: the timers, and the lone witness before and after.
+    round_time_ = options_.duration / static_cast<int64_t>(mixes.size() + 3);
+    SS_ASSIGN_OR_RETURN(const uint32_t reference, HousekeepingLoopPs());
+    SS_RETURN_IF_ERROR(TrySpeed("alone", reference));
     HostLoad load(CpusToLoad(node));
     SS_RETURN_IF_ERROR(TryTimers(load));
     for (const Mix& mix : mixes) {
@@ -75,6 +76,8 @@ class Qualifier {
       const std::vector<Finding> findings = FindingsOf(result_.rounds.back());
       result_.findings.insert(result_.findings.end(), findings.begin(), findings.end());
     }
+    // Heat and power limits take a while.
+    SS_RETURN_IF_ERROR(TrySpeed("alone again", reference));
     if (const Round& first = result_.rounds.at(1); first.outcomes.empty()) {
       result_.findings.push_back({"refused", "the node admits no witness", first.refusal});
     }
@@ -154,13 +157,15 @@ class Qualifier {
     return reading.loop_ps;
   }
 
-  absl::Status TrySpeed() {
-    SS_ASSIGN_OR_RETURN(const uint32_t reference, HousekeepingLoopPs());
+  // A cap explains other findings, so it comes before them.
+  absl::Status TrySpeed(const std::string& name, uint32_t reference) {
     HostLoad none({});
-    SS_RETURN_IF_ERROR(Try(LoneMix(), none));
+    SS_RETURN_IF_ERROR(Try(LoneMix(name), none));
     for (const Outcome& lone : result_.rounds.back().outcomes) {
       const double turbo = stage_.turbo.at(static_cast<int>(lone.vm.vcpus(0).core()));
-      if (const auto cap = FindHiddenCap(lone, reference, turbo)) result_.findings.push_back(*cap);
+      if (const auto cap = FindHiddenCap(lone, reference, turbo)) {
+        result_.findings.insert(result_.findings.begin(), *cap);
+      }
     }
     return absl::OkStatus();
   }

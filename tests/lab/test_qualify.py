@@ -13,7 +13,7 @@ in_the_lab = pytest.mark.lab
 slow = pytest.mark.slow
 
 ROUNDS = ["alone", "short latencies", "idle neighbours", "deadlines", "I/O", "dpm", "dvfs",
-          "combined"]
+          "combined", "alone again"]
 STALLS = """while sleep 0.3; do echo 12000 >/sys/kernel/debug/slotshift/cpu1/inject_late_us; done &
     slotctl qualify --duration 3s --json"""
 KILLED = """
@@ -55,7 +55,7 @@ def test_a_good_host_passes_and_the_report_does_not_name_it(tmp_path):
     assert len(rounds["idle neighbours"]) > 8
     assert min(each["allowed_wait_us"] for each in rounds["short latencies"]) <= 2000
     assert all(0 < each["longest_wait_us"] <= each["allowed_wait_us"]
-               for name in ROUNDS[1:] for each in rounds[name])
+               for name in ROUNDS[1:-1] for each in rounds[name])
     assert report["machine"]["kernel"] in page and page.count("<svg") >= 3
     assert "substation" not in page + done.stdout and re.search(r"\d+%: deadlines", done.stderr)
     assert done.json("status")["vms"] == 0
