@@ -34,7 +34,7 @@
 #define YIELDED_NS (100 * NSEC_PER_USEC)
 
 static DEFINE_RAW_SPINLOCK(lock);
-static bool beating;
+static bool beating, urgent_thread_waits;
 static unsigned int beats, open_requests, last_request_beat;
 static unsigned int load_beats_left, short_turn_beats_left;
 static struct hrtimer yield_timer;
@@ -64,21 +64,27 @@ static bool interrupted_a_pause(void)
 	       before == PAUSE_INSTRUCTION;
 }
 
+/* The kernel's own chores have priority 1. */
+static bool is_urgent(const struct task_struct *task)
+{
+	return task->rt_priority > 1;
+}
+
 static enum hrtimer_restart on_yield_timer(struct hrtimer *timer)
 {
 	return HRTIMER_NORESTART;
 }
 
 /*
- * The emulator comes back to this CPU at every timer, so one has to end the wait. A thread that
- * wakes ends it too, or beats that follow closely would keep even a real-time one off the CPU.
+ * The emulator comes back to this CPU at every timer, so one has to end the wait. An urgent thread
+ * that wakes ends it too, or beats that follow closely would keep it off the CPU.
  */
 static void yield_most_of_beat(void)
 {
 	const ktime_t until = ktime_get() + YIELDED_NS;
 
 	hrtimer_start(&yield_timer, until, HRTIMER_MODE_ABS_PINNED_HARD);
-	while (ktime_get() < until && !need_resched())
+	while (ktime_get() < until && !READ_ONCE(urgent_thread_waits))
 		cpu_relax();
 }
 
@@ -99,7 +105,7 @@ static irqreturn_t on_beat(int irq, void *unused)
 	load_beats_left -= !!load_beats_left;
 	if (interrupted_a_pause())
 		load_beats_left = LOAD_BEATS;
-	else if (load_beats_left && has_short_turns && busy && current->rt_priority <= 1)
+	else if (load_beats_left && has_short_turns && busy && !is_urgent(current))
 		yield_most_of_beat();
 	/* On PAUSE the emulator goes on to the next CPU, until the next beat. */
 	else if (busy && give_way)
@@ -107,11 +113,19 @@ static irqreturn_t on_beat(int irq, void *unused)
 	return IRQ_HANDLED;
 }
 
+static void on_wakeup(void *unused, struct task_struct *task)
+{
+	if (task_cpu(task) == LAB_HOUSEKEEPING_CPU && is_urgent(task))
+		WRITE_ONCE(urgent_thread_waits, true);
+}
+
 static void on_switch(void *unused, bool preempt, struct task_struct *from, struct task_struct *to,
 		      unsigned int from_state)
 {
 	if (smp_processor_id() != LAB_HOUSEKEEPING_CPU)
 		WRITE_ONCE(short_turn_beats_left, SHORT_TURN_BEATS);
+	else
+		WRITE_ONCE(urgent_thread_waits, false);
 	/* `from` tells nothing: the thread of a hush stops being idle with no switch. */
 	if (smp_processor_id() != LAB_HOUSEKEEPING_CPU || is_idle_task(to))
 		return;
@@ -149,8 +163,8 @@ int lab_turns_init(void)
 	write_rtc(RTC_FREQ_SELECT, RTC_REF_CLCK_32KHZ | RATE_8192_HZ);
 	if (request_irq(RTC_IRQ, on_beat, IRQF_NO_THREAD, "labhw", NULL))
 		return -EBUSY;
-	if (lab_trace("sched_switch", on_switch) || lab_trace("9p_client_req", on_request) ||
-	    lab_trace("9p_client_res", on_reply))
+	if (lab_trace("sched_switch", on_switch) || lab_trace("sched_wakeup", on_wakeup) ||
+	    lab_trace("9p_client_req", on_request) || lab_trace("9p_client_res", on_reply))
 		return -ENOENT;
 	return 0;
 }
