@@ -21,7 +21,8 @@ def run_trial(out, part, **options):
 
 @pytest.fixture(scope="module", params=["6.12", pytest.param("6.1", marks=slow)])
 def trial(request, tmp_path_factory):
-    return run_trial(tmp_path_factory.mktemp("devices"), "one_guest", kernel=request.param)
+    return {"kernel": request.param,
+            **run_trial(tmp_path_factory.mktemp("devices"), "one_guest", kernel=request.param)}
 
 
 @pytest.mark.parametrize("name", ["echoes", "echoes by events"])
@@ -31,7 +32,9 @@ def test_a_busy_housekeeping_cpu_makes_no_round_trip_late(trial, name):
 
 
 def test_it_does_without_a_share_for_io(trial):
-    assert trial["echoes with none"]["max_us"] > LATENCY_US
+    # The scheduler of Linux 6.1 lets a thread that wakes pass a load that only spins.
+    least_us = trial["echoes"]["max_us"] if trial["kernel"] == "6.1" else LATENCY_US
+    assert trial["echoes with none"]["max_us"] > least_us
     assert trial["policies with none"]["vhost"] == os.SCHED_OTHER
 
 
