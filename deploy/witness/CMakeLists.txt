@@ -1,18 +1,30 @@
-# The witness is a 32-bit kernel, so the flags that suit programs of the host do not apply to it.
-if(NOT CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|i.86)$")
+# The witness is a kernel, so the flags that suit programs of the host do not apply to it.
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|i.86)$")
+  set(arch x86)
+  set(arch_sources boot.c clock.c processor.c uart.c)
+  set(arch_options -m32 -fcf-protection=none)
+  set(link_options -m elf_i386)
+elseif(CMAKE_SYSTEM_PROCESSOR MATCHES "^(aarch64|arm64)$")
+  set(arch arm64)
+  set(arch_sources boot.c clock.c counter.c device_tree.c gic.c memory.c processor.c uart.c)
+  set(arch_options -mbranch-protection=none -fno-unwind-tables)
+  set(link_options -z max-page-size=4096)
+else()
   return()
 endif()
 
-add_library(witness_objects OBJECT clock.c main.c measure.c order.c processor.c serial.c)
+list(TRANSFORM arch_sources PREPEND ${arch}/)
+add_library(witness_objects OBJECT clock.c main.c measure.c order.c serial.c ${arch_sources})
 set_target_properties(witness_objects PROPERTIES POSITION_INDEPENDENT_CODE OFF)
 target_compile_options(witness_objects PRIVATE
-  -m32 -O2 -ffreestanding -fno-pie -mgeneral-regs-only -fno-stack-protector -fcf-protection=none
+  ${arch_options} -O2 -ffreestanding -fno-pie -mgeneral-regs-only -fno-stack-protector
   -fno-asynchronous-unwind-tables -fno-lto -fno-sanitize=all)
 
 set(image ${PROJECT_BINARY_DIR}/witness.elf)
-set(script ${CMAKE_CURRENT_SOURCE_DIR}/witness.ld)
+set(script ${CMAKE_CURRENT_SOURCE_DIR}/${arch}/witness.ld)
 add_custom_command(OUTPUT ${image}
-  COMMAND ${CMAKE_LINKER} -m elf_i386 -s -T ${script} -o ${image} $<TARGET_OBJECTS:witness_objects>
+  COMMAND ${CMAKE_LINKER} ${link_options} -s -T ${script} -o ${image}
+          $<TARGET_OBJECTS:witness_objects>
   DEPENDS witness_objects $<TARGET_OBJECTS:witness_objects> ${script}
   COMMAND_EXPAND_LISTS VERBATIM)
 add_custom_target(witness ALL DEPENDS ${image})

@@ -1,8 +1,10 @@
-// KVM's clock, which keeps running while the vCPU does not. Times are the host's CLOCK_REALTIME,
+// A clock that keeps running while the vCPU does not. Times are the host's CLOCK_REALTIME,
 // so that witnesses can share a window and be compared with the host's schedule.
 #pragma once
 
 #include <stdint.h>
+
+enum { kSecondNs = 1000000000 };
 
 // Starts the clock, or aligns it with the host's again. Returns how far off it had been.
 int64_t SetClock(void);

@@ -1,30 +1,12 @@
-// The witness: a multiboot kernel that measures, by its own clock, what its vCPU is given.
+// The witness: a bare kernel that measures, by its own clock, what its vCPU is given.
+#include "deploy/witness/main.h"
+
 #include "deploy/witness/clock.h"
 #include "deploy/witness/measure.h"
 #include "deploy/witness/order.h"
 #include "deploy/witness/processor.h"
 #include "deploy/witness/serial.h"
-
-struct MultibootInfo {
-  uint32_t flags;
-  uint32_t unused[3];
-  const char* command_line;
-};
-
-__asm__(
-    ".pushsection .multiboot, \"a\"\n"
-    "  .long 0x1badb002, 0, -0x1badb002\n"
-    ".popsection\n"
-    ".lcomm stack, 16384\n"
-    ".text\n"
-    ".global boot\n"
-    "boot:\n"
-    "  mov $stack + 16384, %esp\n"
-    "  cld\n"
-    "  push %ebx\n"
-    "  call Main\n"
-    "1: hlt\n"
-    "  jmp 1b\n");
+#include "deploy/witness/uart.h"
 
 static void PrintError(const char* fault) {
   Print("{\"error\":\"");
@@ -70,26 +52,15 @@ static void Obey(const char* text, int64_t default_windows) {
   }
 }
 
-// The loader puts the kernel's path, which may hold spaces, before the first KEY=VALUE.
-static const char* Arguments(const struct MultibootInfo* info) {
-  const uint32_t has_command_line = 1U << 2;
-  if (!(info->flags & has_command_line)) return "";
-  const char* space = NULL;
-  for (const char* c = info->command_line; *c; ++c) {
-    if (*c == ' ') space = c;
-    if (*c == '=' && space) return space;
-  }
-  return "";
-}
-
-__attribute__((used)) void Main(const struct MultibootInfo* info) {
+void Main(const char* arguments) {
   SetUpSerial();
-  if (!ProcessorIsSuitable()) {
-    PrintError("the witness needs KVM, with kvmclock and x2apic");
+  const char* const fault = ProcessorFault();
+  if (fault) {
+    PrintError(fault);
     return;
   }
   SetUpInterrupts();
-  Obey(Arguments(info), 0);
+  Obey(arguments, 0);
   for (char line[256];;) {
     if (ReadLine(line, sizeof line)) {
       Obey(line, 1);

@@ -6,6 +6,7 @@
 #include "deploy/witness/clock.h"
 #include "deploy/witness/processor.h"
 #include "deploy/witness/serial.h"
+#include "deploy/witness/uart.h"
 
 enum { kMostRuns = 4096, kPaceSampleNs = 10000, kUsNs = 1000, kMsNs = 1000000 };
 

@@ -1,6 +1,10 @@
 #include "deploy/witness/processor.h"
 
 #include <cpuid.h>
+#include <stdbool.h>
+#include <stddef.h>
+
+#include "deploy/witness/x86/msr.h"
 
 enum {
   kApicBaseMsr = 0x1b,
@@ -43,7 +47,7 @@ uint64_t Divide(uint64_t dividend, uint32_t divisor) {
   return (uint64_t)(high / divisor) << 32 | low;
 }
 
-bool ProcessorIsSuitable(void) {
+static bool ProcessorIsSuitable(void) {
   const uint32_t kvm_signature = 0x4b4d564b;  // "KVMK"
   const uint32_t kvm_clock_bit = 1U << 3;
   const uint32_t x2apic_bit = 1U << 21;
@@ -54,6 +58,10 @@ bool ProcessorIsSuitable(void) {
   if (ebx != kvm_signature) return false;
   __cpuid(0x40000001, eax, ebx, ecx, edx);
   return eax & kvm_clock_bit;
+}
+
+const char* ProcessorFault(void) {
+  return ProcessorIsSuitable() ? NULL : "the witness needs KVM, with kvmclock and x2apic";
 }
 
 static void LoadDescriptorTables(void) {
