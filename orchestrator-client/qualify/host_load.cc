@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "absl/time/clock.h"
+#include "orchestrator-client/qualify/machine.h"
 
 namespace slotshift::qualify {
 namespace {
@@ -21,16 +22,22 @@ constexpr int64_t kLeastBytes = 16 << 20;
 void Relax() {
 #if defined(__x86_64__)
   __builtin_ia32_pause();
+#elif defined(__aarch64__)
+  __asm__ volatile("yield");
 #endif
+}
+
+int64_t CacheBytes() {
+  const int64_t bytes = sysconf(_SC_LEVEL3_CACHE_SIZE);
+  // The C library does not know it on arm64.
+  return bytes > 0 ? bytes : LargestCacheBytes(HostFiles(""));
 }
 
 }  // namespace
 
 HostLoad::HostLoad(std::vector<int> cpus)
     : cpus_(std::move(cpus)),
-      memory_(cpus_.empty() ? 0
-                            : std::max<int64_t>(kLeastBytes, 2 * sysconf(_SC_LEVEL3_CACHE_SIZE)) /
-                                  sizeof(uint64_t)) {}
+      memory_(cpus_.empty() ? 0 : std::max(kLeastBytes, 2 * CacheBytes()) / sizeof(uint64_t)) {}
 
 std::vector<std::jthread> HostLoad::Run(absl::Time from, absl::Time until) {
   std::vector<std::jthread> threads;

@@ -25,6 +25,19 @@ std::string CpuInfo(const HostFiles& host, absl::string_view key) {
   return "";
 }
 
+// arm64 has numbers for a name.
+std::string Processor(const HostFiles& host) {
+  const std::string part = CpuInfo(host, "CPU part");
+  if (part.empty()) return CpuInfo(host, "model name");
+  return absl::StrCat("implementer ", CpuInfo(host, "CPU implementer"), ", part ", part);
+}
+
+// A board that boots with a device tree often has no DMI tables.
+std::string Board(const HostFiles& host) {
+  const std::string model = host.Hint("/sys/firmware/devicetree/base/model");
+  return model.substr(0, model.find('\0'));
+}
+
 }  // namespace
 
 std::vector<std::pair<std::string, std::string>> DescribeMachine(const HostFiles& host) {
@@ -32,10 +45,11 @@ std::vector<std::pair<std::string, std::string>> DescribeMachine(const HostFiles
     const std::string folder = "/sys/class/dmi/id/";
     return absl::StrCat(host.Hint(folder + first), " ", host.Hint(folder + second));
   };
+  const std::string system = dmi("sys_vendor", "product_name");
   std::vector<std::pair<std::string, std::string>> facts = {
-      {"system", dmi("sys_vendor", "product_name")},
+      {"system", Trimmed(system).empty() ? Board(host) : system},
       {"firmware", dmi("bios_vendor", "bios_version")},
-      {"processor", CpuInfo(host, "model name")},
+      {"processor", Processor(host)},
       {"microcode", CpuInfo(host, "microcode")},
       {"cpus", host.Hint(CpuFile("online"))},
       {"cpufreq", host.Hint(CpuFile(0, "cpufreq/scaling_driver"))},
@@ -53,6 +67,20 @@ double TurboFactor(const HostFiles& host, int core) {
     highest_khz = std::max(highest_khz, CpuNumber(ReadHostFile, cpu, "cpufreq/cpuinfo_max_freq"));
   }
   return full_khz == 0 ? 1 : static_cast<double>(highest_khz) / static_cast<double>(full_khz);
+}
+
+int64_t LargestCacheBytes(const HostFiles& host) {
+  int64_t largest_kib = 0;
+  for (const int cpu : host.Afresh().CpuList(CpuFile("online"))) {
+    for (const std::string& cache : host.Afresh().Folders(CpuFile(cpu, "cache"))) {
+      const std::string size = host.Hint(CpuFile(cpu, "cache/" + cache + "/size"));
+      int64_t kib = 0;
+      if (absl::SimpleAtoi(absl::StripSuffix(size, "K"), &kib)) {
+        largest_kib = std::max(largest_kib, kib);
+      }
+    }
+  }
+  return largest_kib << 10;
 }
 
 SmiCounter::SmiCounter(const HostFiles& host, int cpu) {

@@ -18,6 +18,9 @@ std::vector<std::pair<std::string, std::string>> DescribeMachine(const HostFiles
 // least 1.
 double TurboFactor(const HostFiles& host, int core);
 
+// Of any CPU, as far as the firmware has told the kernel. Otherwise 0.
+int64_t LargestCacheBytes(const HostFiles& host);
+
 // System management interrupts since it was made, where the processor counts them.
 class SmiCounter {
  public:

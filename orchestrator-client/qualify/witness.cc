@@ -21,7 +21,16 @@
 namespace slotshift::qualify {
 namespace {
 
+#if defined(__aarch64__)
+constexpr char kQemu[] = "qemu-system-aarch64";
+constexpr char kQemuPackage[] = "qemu-system-arm";
+// Unless it is told, QEMU may choose a GICv2, which most newer hosts cannot offer.
+constexpr char kMachine[] = "virt,gic-version=host,acpi=off,usb=off";
+#else
 constexpr char kQemu[] = "qemu-system-x86_64";
+constexpr char kQemuPackage[] = "qemu-system-x86";
+constexpr char kMachine[] = "pc,acpi=off,usb=off,firmware=qboot.rom";
+#endif
 constexpr timeval kPatience = {.tv_sec = 120, .tv_usec = 0};
 constexpr char kEnquiry[] = "\5";
 constexpr char kAcknowledgement = '\6';
@@ -39,11 +48,9 @@ pid_t SpawnQemu(const std::string& name, const std::string& image, int serial) {
                                     "-nodefaults",
                                     "-no-user-config",
                                     "-machine",
-                                    "pc,acpi=off,usb=off",
+                                    kMachine,
                                     "-display",
                                     "none",
-                                    "-bios",
-                                    "qboot.rom",
                                     "-kernel",
                                     image,
                                     "-append",
@@ -78,7 +85,7 @@ absl::StatusOr<std::unique_ptr<Witness>> Witness::Start(std::string name,
   close(ends[1]);
   std::unique_ptr<Witness> witness(new Witness(std::move(name), ends[0], qemu));
   SS_RETURN_IF_ERROR(
-      WithContext(absl::StrCat("starting ", kQemu, " under KVM, from qemu-system-x86"),
+      WithContext(absl::StrCat("starting ", kQemu, " under KVM, from ", kQemuPackage),
                   witness->Read().status()));
   return witness;
 }
