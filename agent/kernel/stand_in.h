@@ -5,9 +5,11 @@
 #include <sys/types.h>
 
 #include <atomic>
+#include <optional>
 #include <thread>
 
 #include "absl/time/time.h"
+#include "agent/kernel/stand_in_guest.h"
 
 namespace slotshift::agent {
 
@@ -30,17 +32,11 @@ class StandIn {
 
  private:
   enum Mode : int { kPause, kGo, kEnd };
-  // All of the guest's memory.
-  struct alignas(4096) Page {
-    std::atomic<int> mode = kPause;
-    // Past the interrupt vectors. The stack is at the end of the page.
-    alignas(256) unsigned char code[128] = {};
-  };
 
   void Order(Mode mode);
-  void Run(absl::Duration nap);
+  void Run(absl::Duration nap, std::optional<absl::Duration> tick);
 
-  Page page_;
+  StandInPage page_;
   std::atomic<pid_t> thread_id_ = 0;
   std::thread thread_;
 };
