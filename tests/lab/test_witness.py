@@ -39,8 +39,9 @@ def test_it_sees_stolen_time_where_the_hosts_clock_has_it(trial):
     from_us, until_us = trial["theft_us"]
     assert 0 <= from_us - stopped_us < 500 and 0 <= resumed_us - until_us < 500
     assert robbed["longest_gap_us"] == pytest.approx(resumed_us - stopped_us, abs=3)
+    stolen_ppm = robbed["longest_gap_us"] * 1000 / robbed["window_ms"]
     lost_ppm = trial["alone"]["work_ppm"] - robbed["work_ppm"]
-    assert lost_ppm == pytest.approx(robbed["longest_gap_us"] * 1000 / robbed["window_ms"], rel=0.05)
+    assert lost_ppm == pytest.approx(stolen_ppm, rel=0.05)
 
 
 def test_its_timer_wakes_it_on_time(trial):
