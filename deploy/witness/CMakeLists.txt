@@ -4,11 +4,13 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|i.86)$")
   set(arch_sources boot.c clock.c processor.c uart.c)
   set(arch_options -m32 -fcf-protection=none)
   set(link_options -m elf_i386)
+  set(machine [[arch="x86_64" machine="pc"]])
 elseif(CMAKE_SYSTEM_PROCESSOR MATCHES "^(aarch64|arm64)$")
   set(arch arm64)
   set(arch_sources boot.c clock.c counter.c device_tree.c gic.c memory.c processor.c uart.c)
   set(arch_options -mbranch-protection=none -fno-unwind-tables)
   set(link_options -z max-page-size=4096)
+  set(machine [[arch="aarch64" machine="virt"]])
 else()
   return()
 endif()
@@ -29,6 +31,12 @@ add_custom_command(OUTPUT ${image}
   COMMAND_EXPAND_LISTS VERBATIM)
 add_custom_target(witness ALL DEPENDS ${image})
 
+# The definition must name its machine: on arm64 libvirt's default is a board that KVM cannot run.
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS witness.xml)
+file(READ witness.xml domain)
+string(REGEX REPLACE "<type [^>]*>" "<type ${machine}>" domain "${domain}")
+file(GENERATE OUTPUT ${PROJECT_BINARY_DIR}/witness.xml CONTENT "${domain}")
+
 # libvirt's AppArmor helper refuses a kernel under /usr/share.
 install(FILES ${image} DESTINATION /boot RENAME slotshift-witness.elf)
-install(FILES witness.xml DESTINATION ${CMAKE_INSTALL_DATADIR}/slotshift)
+install(FILES ${PROJECT_BINARY_DIR}/witness.xml DESTINATION ${CMAKE_INSTALL_DATADIR}/slotshift)

@@ -8,8 +8,7 @@
   <vcpu>1</vcpu>
   <cpu mode="host-passthrough"/>
   <os>
-    <!-- libvirt takes the host's architecture, and its usual machine: pc or virt. -->
-    <type>hvm</type>
+    <type arch="x86_64" machine="pc">hvm</type>
     <kernel>/boot/slotshift-witness.elf</kernel>
     <cmdline>mode=spin window_ms=1000</cmdline>
   </os>
