@@ -4,6 +4,7 @@
 #include <linux/interrupt.h>
 
 #include "platform/chores.h"
+#include "platform/interrupts.h"
 #include "platform/probes.h"
 #include "run/intruders.h"
 #include "run/io_threads.h"
@@ -80,7 +81,8 @@ static void after_timer(void *unused, struct hrtimer *timer)
 
 static void on_interrupt(void *unused, int irq, struct irqaction *action)
 {
-	on_timer(NULL, NULL, NULL);
+	if (!ss_is_timer_interrupt(action))
+		on_timer(NULL, NULL, NULL);
 }
 
 static void after_interrupt(void *unused, int irq, struct irqaction *action, int result)
