@@ -28,20 +28,35 @@ debian_mirror() {
     awk 'NR == 1 { print } END { if (!NR) print "http://deb.debian.org/debian" }'
 }
 
-# with_suite SUITE COMMAND...: for COMMAND, apt sees that suite alone. The host's lists stay as they
-# are, so it needs no root.
-with_suite() (
+# apt_get_here ARGUMENT...: for what needs no root, such as a download into this folder.
+apt_get_here() { apt-get -qq -o Acquire::Retries=3 -o APT::Sandbox::User="$(id -un)" "$@"; }
+
+# with_own_apt SETTINGS COMMAND...: for COMMAND, apt has these settings, lists of its own and nothing
+# installed. The host's state stays as it is, so it needs no root.
+with_own_apt() (
   state=$(mktemp -d -t slotshift-apt.XXXXXX)
   trap 'rm -rf "$state"' EXIT
   mkdir -p "$state/lists/partial"
-  echo "deb [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg] $(debian_mirror) $1 main" \
-    >"$state/sources.list"
   export APT_CONFIG=$state/apt.conf
   cat >"$APT_CONFIG" <<END
-Dir::Etc { SourceList "$state/sources.list"; SourceParts "-"; };
 Dir::State { Lists "$state/lists"; status "/dev/null"; };
 Dir::Cache "$state";
-APT::Sandbox::User "$(id -un)";
+$1
 END
-  apt-get -qq -o Acquire::Retries=3 update && "${@:2}"
+  apt_get_here update && "${@:2}"
 )
+
+# with_suite SUITE COMMAND...: for COMMAND, apt sees that suite alone.
+with_suite() (
+  sources=$(mktemp -t slotshift-apt.XXXXXX.list)
+  trap 'rm -f "$sources"' EXIT
+  echo "deb [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg] $(debian_mirror) $1 main" \
+    >"$sources"
+  with_own_apt "Dir::Etc { SourceList \"$sources\"; SourceParts \"-\"; };" "${@:2}"
+)
+
+# with_architecture NAME COMMAND...: for COMMAND, apt sees the host's sources as such a machine would.
+with_architecture() { with_own_apt "APT::Architecture \"$1\"; APT::Architectures { \"$1\"; };" "${@:2}"; }
+
+# listed_packages FILE...: the names in these lists of deploy/packages.
+listed_packages() { awk '{ sub(/#.*/, "") } NF { print $1 }' "$@" | sort -u; }

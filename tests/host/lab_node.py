@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 
 from deploy.lab.trial import verdict, window
-from deploy.lab.trial.domain import FIRMWARE
+from deploy.lab.trial.machine import X86
 from host.observer import Observer, bound_threads, qemu_pid, threads_by_name
 from support import paths, wait
 from support.libvirtd import domain_xml
@@ -17,7 +17,7 @@ agent = Observer("unix:/run/slotshift/agent.sock")
 def kvm_domain(name, metadata, **options):
     """A guest that halts."""
     boot = (f'<kernel>{paths.WITNESS}</kernel><cmdline>mode=wait</cmdline>'
-            f'<loader type="rom">{FIRMWARE}</loader>')
+            f'<loader type="rom">{X86.firmware}</loader>')
     return domain_xml(name, metadata, boot=boot, kind="kvm", **options)
 
 

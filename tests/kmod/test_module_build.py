@@ -1,4 +1,4 @@
-"""The module needs nothing that only Debian's kernels export."""
+"""The module needs nothing that only Debian's kernels export, or that only x86 has."""
 
 import shutil
 import subprocess
@@ -35,3 +35,12 @@ def test_it_builds_on_a_kernel_without_task_work_add(tmp_path, headers):
     assert done.returncode == 0, done.stderr
     needed = subprocess.check_output(["nm", "-u", tmp_path / "kmod/slotshift.ko"], text=True)
     assert "kick_process" in needed and "task_work_add" not in needed
+
+
+def test_it_builds_for_arm64_without_a_warning():
+    script = '. deploy/lab/host/cache.sh; k=$(lab_kernel 6.12-arm64); lab_module "$k" "$PWD/kmod"'
+    done = subprocess.run(["bash", "-euo", "pipefail", "-c", script], cwd=paths.ROOT,
+                          capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "AArch64" in subprocess.check_output(
+        ["readelf", "--file-header", f"{done.stdout.strip()}/slotshift.ko"], text=True)

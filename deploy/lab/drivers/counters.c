@@ -4,14 +4,13 @@
  * It holds two readings, from the start and the end of the last hush. A reader subtracts them.
  */
 #include <linux/debugfs.h>
-#include <linux/hardirq.h>
 #include <linux/percpu.h>
 #include <linux/seq_file.h>
 #include <linux/spinlock.h>
 #include <linux/timekeeping.h>
 
-#include "kernels.h"
 #include "labhw.h"
+#include "machine.h"
 
 #define RUNNING LAB_IDLE_STATES
 

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /*
- * A cpuidle driver with the idle states of the paper's Xeon. Every state is a HLT, after which the
+ * A cpuidle driver with the idle states of the paper's Xeon. Every state is a halt, after which the
  * core spins for the exit latency before the interrupt that woke it is handled.
  */
 #include <linux/cpuidle.h>
@@ -8,6 +8,7 @@
 #include <linux/timekeeping.h>
 
 #include "labhw.h"
+#include "machine.h"
 
 static bool cpuidle = true;
 module_param(cpuidle, bool, 0444);
@@ -39,8 +40,7 @@ static void halt_until_interrupt(void)
 #ifdef CONFIG_PROVE_RCU
 	ct_cpuidle_enter();
 #endif
-	native_safe_halt();
-	native_irq_disable();
+	lab_halt();
 #ifdef CONFIG_PROVE_RCU
 	ct_cpuidle_exit();
 #endif
@@ -48,7 +48,8 @@ static void halt_until_interrupt(void)
 
 static int enter(struct cpuidle_device *device, struct cpuidle_driver *driver, int index)
 {
-	lab_pause_slowdown();
+	if (IS_ENABLED(CONFIG_X86))
+		lab_pause_slowdown();
 	lab_count_idle_entry(index);
 	this_cpu_write(halted_in, &driver->states[index]);
 	halt_until_interrupt();
@@ -74,9 +75,5 @@ int lab_cpuidle_init(void)
 {
 	if (!cpuidle)
 		return 0;
-	/* These handlers can dispatch. After any other, it is soon enough to spin in enter(). */
-	if (lab_trace("local_timer_entry", on_interrupt) ||
-	    lab_trace("call_function_single_entry", on_interrupt))
-		return -ENOENT;
-	return cpuidle_register(&driver, NULL);
+	return lab_trace_waking(on_interrupt) ?: cpuidle_register(&driver, NULL);
 }

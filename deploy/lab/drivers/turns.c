@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /*
- * Tames virtual time, with the RTC's periodic interrupt as a beat of 122 us.
+ * Tames virtual time, with an interrupt as a beat of 122 us.
  *
  * The emulator runs one CPU at a time and prefers the first, so a busy housekeeping CPU would hold
  * up the managed cores' timers for many slots. While it is busy, it gives away every other beat.
@@ -13,21 +13,17 @@
  * use up any time-out at once. While a 9p request is open, the beat keeps those jumps small.
  */
 #include <linux/hrtimer.h>
-#include <linux/interrupt.h>
-#include <linux/io.h>
-#include <linux/mc146818rtc.h>
+#include <linux/ptrace.h>
 #include <linux/sched.h>
-#include <linux/uaccess.h>
 
 #include <asm/irq_regs.h>
 
 #include "kernels.h"
 #include "labhw.h"
+#include "machine.h"
 
-#define RATE_8192_HZ 3
 /* A request that a signal cut short reports no reply, and is given up after about four seconds. */
 #define PATIENCE_BEATS 32768
-#define PAUSE_INSTRUCTION 0x90f3
 /* A load is taken to go on for about 50 ms after it was seen, and short turns for 0.5 ms. */
 #define LOAD_BEATS 400
 #define SHORT_TURN_BEATS 4
@@ -39,29 +35,18 @@ static unsigned int beats, open_requests, last_request_beat;
 static unsigned int load_beats_left, short_turn_beats_left;
 static struct hrtimer yield_timer;
 
-/* Not CMOS_WRITE, whose lock may sleep. The RTC's own driver is kept out of this node. */
-static void write_rtc(u8 index, u8 value)
-{
-	outb(index, RTC_PORT(0));
-	outb(value, RTC_PORT(1));
-}
-
 static void set_beating(bool wanted)
 {
 	if (beating != wanted)
-		write_rtc(RTC_CONTROL, RTC_24H | (wanted ? RTC_PIE : 0));
+		lab_switch_beat(wanted);
 	beating = wanted;
 }
 
 static bool interrupted_a_pause(void)
 {
 	struct pt_regs *registers = get_irq_regs();
-	u16 before;
 
-	return user_mode(registers) &&
-	       !copy_from_user_nofault(&before, (void __user *)(registers->ip - sizeof(before)),
-				       sizeof(before)) &&
-	       before == PAUSE_INSTRUCTION;
+	return user_mode(registers) && lab_follows_pause(instruction_pointer(registers));
 }
 
 static enum hrtimer_restart on_yield_timer(struct hrtimer *timer)
@@ -79,13 +64,12 @@ static void yield_most_of_beat(void)
 		cpu_relax();
 }
 
-static irqreturn_t on_beat(int irq, void *unused)
+static void on_beat(void)
 {
 	bool busy = !is_idle_task(current) || need_resched(), give_way, has_short_turns;
 
 	raw_spin_lock(&lock);
-	outb(RTC_INTR_FLAGS, RTC_PORT(0));
-	inb(RTC_PORT(1));
+	lab_acknowledge_beat();
 	give_way = ++beats % 2;
 	if (beats - last_request_beat > PATIENCE_BEATS)
 		open_requests = 0;
@@ -101,7 +85,6 @@ static irqreturn_t on_beat(int irq, void *unused)
 	/* On PAUSE the emulator goes on to the next CPU, until the next beat. */
 	else if (busy && give_way)
 		cpu_relax();
-	return IRQ_HANDLED;
 }
 
 static void on_switch(void *unused, bool preempt, struct task_struct *from, struct task_struct *to,
@@ -143,8 +126,7 @@ int lab_turns_init(void)
 	if (!lab_exact)
 		return 0;
 	hrtimer_setup(&yield_timer, on_yield_timer, CLOCK_MONOTONIC, HRTIMER_MODE_ABS_PINNED_HARD);
-	write_rtc(RTC_FREQ_SELECT, RTC_REF_CLCK_32KHZ | RATE_8192_HZ);
-	if (request_irq(RTC_IRQ, on_beat, IRQF_NO_THREAD, "labhw", NULL))
+	if (lab_beat_init(on_beat))
 		return -EBUSY;
 	if (lab_trace("sched_switch", on_switch) || lab_trace("9p_client_req", on_request) ||
 	    lab_trace("9p_client_res", on_reply))

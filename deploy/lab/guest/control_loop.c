@@ -40,7 +40,11 @@ static void SleepUntil(int64_t time_ns) {
 
 static void DoPiece(void) {
   int turns = kPieceUs * 1000 / kTurnNs;
+#ifdef __aarch64__
+  __asm__ volatile("1: subs %w0, %w0, 1; b.ne 1b" : "+r"(turns) : : "cc");
+#else
   __asm__ volatile("1: dec %0; jnz 1b" : "+r"(turns) : : "cc");
+#endif
 }
 
 static void Add(struct Times* times, int64_t time_ns) {

@@ -8,11 +8,8 @@
   <vcpu>1</vcpu>
   <!-- For the TSC-deadline timer. Any other timer is calibrated at boot, which waits can spoil. -->
   <cpu mode="host-passthrough"/>
-  <features>
-    <apic/>
-  </features>
   <os>
-    <type arch="x86_64" machine="pc">hvm</type>
+    <type>hvm</type>
   </os>
   <on_reboot>destroy</on_reboot>
   <devices>

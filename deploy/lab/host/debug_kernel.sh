@@ -4,8 +4,7 @@
 debug_config=$lab_source/debug/kernel.config
 
 unpack_linux_source() {
-  download() { apt-get -qq -o Acquire::Retries=3 -o APT::Sandbox::User="$(id -un)" download "$1"; }
-  download linux-source-6.12 2>/dev/null || { apt_update && download linux-source-6.12; }
+  from_host_lists apt_get_here download linux-source-6.12
   dpkg-deb --fsys-tarfile ./*.deb | tar xO --wildcards '*/linux-source-*.tar.xz' |
     tar xJ --strip-components=1
   rm ./*.deb

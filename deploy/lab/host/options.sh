@@ -7,6 +7,7 @@ usage: deploy/lab/run [OPTION...] -- COMMAND...
 
 Boots the lab node, runs COMMAND in the checkout, and returns its output and status.
 
+  --arch NAME           amd64 (default), or arm64, which has only the kernel 6.12
   --kernel NAME         Debian's PREEMPT_RT kernel 6.12, 6.1, backports or debug
                         (default: $SLOTSHIFT_KERNEL, or else 6.12)
   --cpus N              CPU 0 does the housekeeping, the others are managed (default 2)
@@ -46,7 +47,7 @@ in_range() {
 
 parse_options() {
   version=${SLOTSHIFT_KERNEL:-6.12} cpus=2 exact='' out='' start=module,agent,libvirt systemd=''
-  engine=kernel memory_mib=2048 timeout_s=3600 build=1 instruction_ns=2 root=/
+  engine=kernel memory_mib=2048 timeout_s=3600 build=1 instruction_ns=2 root='' arch=amd64
   agent_flags=() module_params=() hardware=() append=() qemu_args=()
   while (($#)) && [[ $1 == -* ]]; do
     [[ $1 != --*=* ]] || set -- "${1%%=*}" "${1#*=}" "${@:2}"
@@ -57,6 +58,7 @@ parse_options() {
       --exact) exact=1 taken=1 ;;
       --systemd) systemd=1 start=none taken=1 ;;
       --no-build) build='' taken=1 ;;
+      --arch) arch=${2-} ;;
       --kernel) version=${2-} ;;
       --cpus) cpus=${2-} ;;
       --instruction-ns) instruction_ns=${2-} ;;
@@ -80,10 +82,12 @@ parse_options() {
   (($#)) || bad_usage "no command to run"
   [[ $version =~ ^(6\.12|6\.1|backports|debug)$ ]] ||
     bad_usage "--kernel is 6.12, 6.1, backports or debug, not '$version'"
+  [[ $arch =~ ^(amd64|arm64)$ ]] || bad_usage "--arch is amd64 or arm64, not '$arch'"
+  [[ $arch == amd64 || $version == 6.12 ]] || bad_usage "$arch has only the kernel 6.12, not '$version'"
   [[ $start == none || $start, =~ ^((module|agent|libvirt),)+$ ]] ||
     bad_usage "--start takes any of module,agent,libvirt, or none; not '$start'"
   [[ $instruction_ns == [124] ]] || bad_usage "--instruction-ns is 1, 2 or 4, not '$instruction_ns'"
-  [[ -d $root ]] || bad_usage "--root takes a folder, not '$root'"
+  [[ -d ${root:-/} ]] || bad_usage "--root takes a folder, not '$root'"
   in_range --cpus "$cpus" 2 64
   in_range --memory "$memory_mib" 512 1048576
   in_range --timeout "$timeout_s" 1 604800

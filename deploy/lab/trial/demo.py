@@ -11,6 +11,7 @@ from typing import Any
 
 from deploy.lab.trial import contest, mix, node, plant, plant_contest, power, verdict
 from deploy.lab.trial.domain import Domain
+from deploy.lab.trial.machine import MACHINE
 from deploy.lab.trial.window import WINDOW_MS, Measurement, Orders, aligned_start_ns, measure
 from deploy.lab.trial.witness import Report, Witness
 
@@ -162,11 +163,14 @@ def start_all(domains: Sequence[Domain]) -> None:
 
 def main() -> int:
     demo = Demo()
-    demo.control_loops()
+    if MACHINE.has_deadlines:
+        demo.control_loops()
+    else:
+        heading(f"No control loops: they need deadlines, which a node refuses on {MACHINE.arch}")
     demo.linux_guest()
     demo.start()
     demo.guarantee()
-    demo.energy(("bss", "combined"))
+    demo.energy(("bss", "combined" if MACHINE.has_frequencies else "dpm"))
     demo.unmanaged()
     result = {**demo.result, "tolerance_ppm": round(verdict.TOLERANCE * 1_000_000)}
     Path(os.environ["LAB_OUT"], "demo.json").write_text(json.dumps(result, indent=2) + "\n")

@@ -8,13 +8,12 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Self
 
+from deploy.lab.trial.machine import MACHINE
 from deploy.lab.trial.node import Refused, nanoseconds, run, slotctl, virsh
 from deploy.lab.trial.verdict import Deadline, Promise
 
 CHECKOUT = Path(__file__).resolve().parents[3]
 NAMESPACE = "urn:slotshift:v1"
-# This firmware starts a guest several times sooner than SeaBIOS under nested emulation.
-FIRMWARE = "/usr/share/qemu/qboot.rom"
 PATIENCE_S = 300
 CHANGE_PATIENCE_S = 30
 SCHED_DEADLINE = 6
@@ -59,7 +58,9 @@ class Domain:
             tuning = ET.SubElement(domain, "cputune")
             ET.SubElement(tuning, "vcpupin", vcpu="0", cpuset=self._pin)
             ET.SubElement(tuning, "emulatorpin", cpuset="0")
-        ET.SubElement(element(domain, "os"), "loader", type="rom").text = FIRMWARE
+        element(domain, "os/type").attrib = {"arch": MACHINE.arch, "machine": MACHINE.board}
+        if MACHINE.firmware:
+            ET.SubElement(element(domain, "os"), "loader", type="rom").text = MACHINE.firmware
         serial = element(domain, "devices/serial")
         serial.set("type", "unix")
         ET.SubElement(serial, "source", mode="connect", path=str(self._folder / "serial"))

@@ -14,6 +14,7 @@ from typing import Any
 
 from deploy.lab.trial import node, window
 from deploy.lab.trial.domain import CHECKOUT, Domain, element
+from deploy.lab.trial.machine import MACHINE, X86
 
 DISK_BYTES = 1 << 20
 # These only set up what no trial uses, and are dear under emulation.
@@ -22,9 +23,8 @@ SKIPPED_INITCALLS = ("init_kprobe_trace", "tracer_init_tracefs", "trace_eval_ini
                      "param_sysfs_builtin_init", "bpf_dummy_struct_ops_init",
                      "bpf_tcp_ca_kfunc_init", "cubictcp_register", "blake2s_mod_init")
 # A panic ends the domain. All that follows it only saves time.
-KERNEL_WORDS = ("console=ttyS0", "quiet", "panic=-1", "acpi=off", "mitigations=off",
-                "cryptomgr.notests", "init_on_alloc=0", "no_timer_check", "nowatchdog", "audit=0",
-                "norandmaps", "noreplace-smp", "rodata=off", "pci=noearly,lastbus=0",
+KERNEL_WORDS = (*MACHINE.kernel_words, "quiet", "panic=-1", "mitigations=off", "cryptomgr.notests",
+                "init_on_alloc=0", "nowatchdog", "audit=0", "norandmaps", "rodata=off",
                 "ipv6.disable=1", "initcall_blacklist=" + ",".join(SKIPPED_INITCALLS))
 # From the order to the command's start: time for the node to fall quiet.
 SETTLE_MS = 200
@@ -61,6 +61,7 @@ class LinuxGuest(Domain):
         self._begun = ""
 
     def _complete(self, domain: ET.Element) -> None:
+        domain.append(ET.fromstring(f"<features>{MACHINE.features}</features>"))
         element(domain, "vcpu").text = str(self._vcpus)
         for tag, text in (("kernel", f"{os.environ['LAB_GUEST_KERNEL']}/vmlinux"),
                           ("initrd", f"{os.environ['LAB_GUEST']}/initramfs"),
@@ -84,7 +85,8 @@ class LinuxGuest(Domain):
         return f"to-{self.name}"
 
     def start(self) -> "LinuxGuest":
-        (window.DRIVERS / "mend_injection").write_text("1")
+        if MACHINE is X86:
+            (window.DRIVERS / "mend_injection").write_text("1")
         window.deepen_hush()
         if self._network and not Path("/sys/module/vhost_net").exists():
             for module in sorted(Path(os.environ["LAB_GUEST"], "node-network").iterdir()):
