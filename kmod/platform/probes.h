@@ -3,6 +3,8 @@
 #ifndef SLOTSHIFT_PLATFORM_PROBES_H
 #define SLOTSHIFT_PLATFORM_PROBES_H
 
+#include <linux/interrupt.h>
+#include <linux/string.h>
 #include <linux/tracepoint.h>
 
 struct ss_probe {
@@ -17,5 +19,15 @@ struct ss_probe {
 int ss_probes_attach(struct ss_probe *probes);
 /* Returns once none of them runs. */
 void ss_probes_detach(void);
+
+/*
+ * On arm64 a core's timers have handlers like any device's. The host's only runs hrtimers, which
+ * are seen one by one. KVM's belong to the guest that is running, and so does their time.
+ */
+static inline bool ss_is_timer_interrupt(const struct irqaction *action)
+{
+	return IS_ENABLED(CONFIG_ARM64) && action->flags & IRQF_PERCPU &&
+	       (!strcmp(action->name, "arch_timer") || strstarts(action->name, "kvm guest "));
+}
 
 #endif

@@ -4,7 +4,6 @@
 #include <linux/interrupt.h>
 
 #include "platform/chores.h"
-#include "platform/interrupts.h"
 #include "platform/probes.h"
 #include "run/intruders.h"
 #include "run/io_threads.h"
