@@ -80,7 +80,8 @@ static void after_timer(void *unused, struct hrtimer *timer)
 
 static void on_interrupt(void *unused, int irq, struct irqaction *action)
 {
-	on_timer(NULL, NULL, NULL);
+	if (!ss_is_timer_interrupt(action))
+		on_timer(NULL, NULL, NULL);
 }
 
 static void after_interrupt(void *unused, int irq, struct irqaction *action, int result)
