@@ -4,6 +4,7 @@ import shutil
 from pathlib import Path
 
 from deploy.lab.trial import mix, node
+from deploy.lab.trial.machine import MACHINE
 from deploy.lab.trial.window import aligned_start_ns, measure
 from deploy.lab.trial.witness import Witness
 from recording import OUT, books, events, record, with_activity
@@ -13,6 +14,7 @@ SPEED_LIMIT = Path("/sys/module/labhw/parameters/limit_mhz")
 RAISE_US = SPEED_LIMIT.with_name("raise_us")
 # No job arrives, so all slack may be spent.
 NO_RESERVE = {"combined": ("--reserve", "0")}
+POLICIES = mix.POLICIES if MACHINE.has_frequencies else ("bss", "dpm")
 
 
 def observe(spinning, halting=()):
@@ -39,29 +41,8 @@ def churn(residents, visitor):
     return {"first": first, "last": last, "with_visitor": with_visitor, "books": books()}
 
 
-def steps():
-    everyone = [witness.start() for witness in mix.witnesses()]
-    drive, relay, logger, greedy = everyone
-    reserved = [drive, relay, logger]
-    yield "greedy", observe(everyone)
-    yield "halting", observe([drive, logger, greedy], [relay])
-
-    visitor = Witness(mix.VISITOR.domain, {**mix.VISITOR.metadata(), "extra": "true"})
-    yield "churn", churn(everyone, visitor)
-    yield "extra", observe([*reserved, visitor])
-    yield "extra, contested", observe([*everyone, visitor])
-    visitor.destroy()
-    yield "refused", {"reason": mix.refusal(mix.TOO_BIG), **node.slotctl("list")}
-
-    for policy in mix.POLICIES:
-        node.slotctl("policy", policy, *NO_RESERVE.get(policy, ()))
-        yield f"{policy}, greedy", observe(everyone)
-    greedy.destroy()
-    for policy in mix.POLICIES:
-        node.slotctl("policy", policy, *NO_RESERVE.get(policy, ()))
-        yield policy, observe(reserved)
-        yield f"{policy}, halting", observe([drive, logger], [relay])
-    yield "healthy", events()
+def frequency_steps(reserved):
+    drive, relay, logger = reserved
     RAISE_US.write_text("1000")
     for policy in "dvfs", "combined":
         node.slotctl("policy", "bss")
@@ -80,6 +61,34 @@ def steps():
     yield "combined, light", observe([relay, logger])
     node.slotctl("policy", "bss")
     drive.start()
+
+
+def steps():
+    everyone = [witness.start() for witness in mix.witnesses()]
+    drive, relay, logger, greedy = everyone
+    reserved = [drive, relay, logger]
+    yield "greedy", observe(everyone)
+    yield "halting", observe([drive, logger, greedy], [relay])
+
+    visitor = Witness(mix.VISITOR.domain, {**mix.VISITOR.metadata(), "extra": "true"})
+    yield "churn", churn(everyone, visitor)
+    yield "extra", observe([*reserved, visitor])
+    yield "extra, contested", observe([*everyone, visitor])
+    visitor.destroy()
+    yield "refused", {"reason": mix.refusal(mix.TOO_BIG), **node.slotctl("list")}
+
+    for policy in POLICIES:
+        node.slotctl("policy", policy, *NO_RESERVE.get(policy, ()))
+        yield f"{policy}, greedy", observe(everyone)
+    greedy.destroy()
+    for policy in POLICIES:
+        node.slotctl("policy", policy, *NO_RESERVE.get(policy, ()))
+        yield policy, observe(reserved)
+        yield f"{policy}, halting", observe([drive, logger], [relay])
+    yield "healthy", events()
+    if MACHINE.has_frequencies:
+        yield from frequency_steps(reserved)
+    node.slotctl("policy", "bss")
     greedy.start()
 
     mix.leave_to_linux(everyone)

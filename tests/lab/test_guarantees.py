@@ -35,6 +35,7 @@ def node(name, slow=False, **options):
     node("1ns", slow=True, instruction_ns=1),
     node("4ns", slow=True, instruction_ns=4),
     node("guide", slow=True, **lab.AS_THE_GUIDE_SAYS),
+    node("arm64", slow=True, **lab.ARM64),
 ])
 def trial(request, tmp_path_factory):
     """A BUG or WARNING in the node's kernel log fails every test of that node."""
@@ -42,7 +43,12 @@ def trial(request, tmp_path_factory):
                             tmp_path_factory.mktemp("one-core"), exact=True,
                             module_param=["log_entries=65536"], **request.param)
     return {**result.json("results.json"), "decisions": result.text("decisions.txt"),
-            "fast": "hardware" not in request.param}
+            "fast": "hardware" not in request.param, "arch": request.param.get("arch")}
+
+
+def skip_if_not_offered(trial, policy):
+    if trial["arch"] == "arm64" and policy in ("dvfs", "combined"):
+        pytest.skip("the lab's arm64 node has one frequency")
 
 
 def least_slack_ppm(trial):
@@ -139,6 +145,7 @@ def test_extra_shares_the_slack_with_best_effort_vms(trial):
 
 @pytest.mark.parametrize("policy", mix.POLICIES)
 def test_work_and_latency_are_kept_under_each_energy_policy(trial, policy):
+    skip_if_not_offered(trial, policy)
     steps = [step for step in trial if step.split(",")[0] == policy]
     assert len(steps) >= 3
     for step in steps:
@@ -149,6 +156,7 @@ def test_work_and_latency_are_kept_under_each_energy_policy(trial, policy):
 
 @pytest.mark.parametrize("policy", mix.POLICIES)
 def test_no_policy_stretches_jobs_while_best_effort_work_waits(trial, policy):
+    skip_if_not_offered(trial, policy)
     greedy = trial[f"{policy}, greedy"]
     assert greedy["running_mhz"] >= TOP_MHZ * 0.99
     assert greedy["reports"][mix.GREEDY]["work_ppm"] >= least_slack_ppm(trial)
@@ -156,6 +164,7 @@ def test_no_policy_stretches_jobs_while_best_effort_work_waits(trial, policy):
 
 @pytest.mark.parametrize("policy", ["dvfs", "combined"])
 def test_promises_hold_and_the_core_slows_down_though_raises_take_a_whole_slot(trial, policy):
+    skip_if_not_offered(trial, policy)
     step = trial[f"{policy}, slow raises"]
     assert broken(mix.PROMISES, step["reports"]) == []
     assert step["running_mhz"] < TOP_MHZ * 0.9
@@ -176,6 +185,7 @@ def test_dpm_sleeps_deeply_through_the_slack(trial):
 
 
 def test_dvfs_slows_down_and_stays_shallow(trial):
+    skip_if_not_offered(trial, "dvfs")
     dvfs = trial["dvfs"]
     assert dvfs["running_mhz"] < slowed_mhz(trial)
     assert dvfs["asleep_ppm"] == 0
@@ -184,6 +194,7 @@ def test_dvfs_slows_down_and_stays_shallow(trial):
 
 
 def test_combined_slows_down_and_sleeps(trial):
+    skip_if_not_offered(trial, "combined")
     assert trial["combined"]["running_mhz"] < slowed_mhz(trial)
     light = trial["combined, light"]
     assert light["running_mhz"] < slowed_mhz(trial)
@@ -191,5 +202,6 @@ def test_combined_slows_down_and_sleeps(trial):
 
 
 def test_the_check_fails_when_the_core_is_forced_too_slow(trial):
+    skip_if_not_offered(trial, "dvfs")
     assert trial["too slow"]["running_mhz"] == 1000
     assert any(" got " in fault for fault in broken(mix.PROMISES, trial["too slow"]["reports"]))

@@ -9,13 +9,11 @@ from support import lab
 pytestmark = pytest.mark.lab
 slow = pytest.mark.slow
 
-ARM64 = {"arch": "arm64", "no_build": False}
-
 
 @pytest.fixture(scope="module", params=[
     pytest.param({}, id="x86", marks=slow),
-    pytest.param(ARM64, id="GICv3", marks=slow),
-    pytest.param({**ARM64, "qemu_arg": ["-machine", "gic-version=2"]}, id="GICv2", marks=slow),
+    pytest.param(lab.ARM64, id="GICv3", marks=slow),
+    pytest.param({**lab.ARM64, "qemu_arg": ["-machine", "gic-version=2"]}, id="GICv2", marks=slow),
 ])
 def trial(request, tmp_path_factory):
     return lab.run_python(Path(__file__).with_name("witness_trial.py"),

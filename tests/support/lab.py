@@ -11,6 +11,8 @@ KERNELS = ("6.12", "6.1")
 # The boot line of docs/host-setup.md, on a kernel that staggers its ticks and keeps its defences.
 AS_THE_GUIDE_SAYS = {"append": ["isolcpus=managed_irq,domain,1", "nohz_full=1", "skew_tick=1",
                                 "kvm.halt_poll_ns=0", "mitigations=auto"]}
+# tests/run builds only for the host.
+ARM64 = {"arch": "arm64", "no_build": False}
 
 
 @dataclasses.dataclass
