@@ -26,6 +26,7 @@ def run_trial(out, *parts, **options):
     pytest.param({"instruction_ns": 1}, id="1ns", marks=slow),
     pytest.param({"instruction_ns": 4}, id="4ns", marks=slow),
     pytest.param(lab.AS_THE_GUIDE_SAYS, id="guide", marks=slow),
+    pytest.param(lab.ARM64, id="arm64", marks=slow),
 ])
 def trial(request, tmp_path_factory):
     return {**request.param, **run_trial(tmp_path_factory.mktemp("crowded"), "switches", "job",
