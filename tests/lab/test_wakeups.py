@@ -21,6 +21,7 @@ PERIODS_PER_S = 200  # of the Linux guest
 @pytest.fixture(scope="module", params=[
     pytest.param({}, id="6.12"),
     pytest.param({"kernel": "6.1"}, id="6.1", marks=pytest.mark.slow),
+    pytest.param(lab.ARM64, id="arm64", marks=pytest.mark.slow),
 ])
 def trial(request, tmp_path_factory):
     return lab.run_python(Path(__file__).with_name("wakeup_trial.py"),
