@@ -83,6 +83,11 @@ void ModuleTest::SetUpTestSuite() {
   ASSERT_EQ(mlockall(MCL_CURRENT), 0);
   const sched_param priority{.sched_priority = 2};
   ASSERT_EQ(sched_setscheduler(0, SCHED_FIFO | SCHED_RESET_ON_FORK, &priority), 0);
+  // The emulator has one clock, so each time that the other core left its deepest sleep, the one
+  // that is measured would stand still. That core ticks for a while after it has come online.
+  Shell(absl::StrCat("cd /sys/devices/system/cpu/cpu", kOtherCore,
+                     "; for name in $(grep -sl C6 cpuidle/*/name); do echo 1 >${name%/*}/disable; "
+                     "done"));
   // The cores keep their samples. But they set nothing aside until a test calls FollowCosts().
   ASSERT_OK(OpenKernelEngine({.cores = {kCore, kOtherCore}, .slot = absl::Milliseconds(2)})
                 .value()

@@ -21,7 +21,12 @@ TEST_F(PeriodicTest, GreedyThreadsEachGetTheirShareAndNoMore) {
   ExpectPromiseKept(2, b);
   ExpectPromiseKept(3, c);
   for (const VcpuId id : {1, 2, 3}) ExpectEveryBudget(id, from, from + 100);
-  EXPECT_GE(best_effort.Result().share, 0.1 * (1 - kSwitchingCost));
+  // What the others are repaid for the host's interrupts comes out of the slack.
+  double slack = 1;
+  for (const VcpuId id : {1, 2, 3}) {
+    for (const double slots : SlotsInEachPeriod(id, from, from + 100)) slack -= slots / 100;
+  }
+  EXPECT_GE(best_effort.Result().share, slack * (1 - kSwitchingCost));
   EXPECT_LE(a.Result().share, 0.5);
   EXPECT_EQ(a.Policy(), SCHED_FIFO);
   EXPECT_EQ(a.PinnedCpu(), kCore);

@@ -72,7 +72,7 @@ def floods():
     link, flooded = Link(relay), Link(sink, 1)
     scribe.load_drivers("disk")
     scribe.run("writes /dev/vda 0 0 >/dev/null 2>&1 &")
-    with load.running([flooded.echoing(100)]), load.busy_housekeeping():
+    with load.running([flooded.echoing(100)]), load.busy_housekeeping(4):
         before = io_of(relay)
         echoes = link.echoes(3 * INTERVAL_US, 500)
         shares = {each.name: io_of(each) for each in (relay, sink, scribe)}

@@ -5,8 +5,6 @@ import os
 import subprocess
 from collections.abc import Iterator, Sequence
 
-BUSY_PROCESSES = 8
-
 
 @contextlib.contextmanager
 def running(commands: Sequence[Sequence[str]]) -> Iterator[list[subprocess.Popen[bytes]]]:
@@ -19,5 +17,6 @@ def running(commands: Sequence[Sequence[str]]) -> Iterator[list[subprocess.Popen
             process.wait()
 
 
-def busy_housekeeping() -> contextlib.AbstractContextManager[list[subprocess.Popen[bytes]]]:
-    return running([[f"{os.environ['LAB_GUEST']}/spinner"]] * BUSY_PROCESSES)
+def busy_housekeeping(
+        processes: int = 8) -> contextlib.AbstractContextManager[list[subprocess.Popen[bytes]]]:
+    return running([[f"{os.environ['LAB_GUEST']}/spinner"]] * processes)
