@@ -3,7 +3,7 @@
  * Tames virtual time, with an interrupt as a beat of 122 us.
  *
  * The emulator runs one CPU at a time and prefers the first, so a busy housekeeping CPU would hold
- * up the managed cores' timers for many slots. While it is busy, it gives away every other beat.
+ * up the managed cores' timers for many slots. So after a beat that it had, it gives one away.
  *
  * That is still too coarse for turns of 100 us, so measurements hush that CPU. One that wants it
  * loaded instead uses threads that give way by themselves, with PAUSE. While there is such a load,
@@ -13,10 +13,10 @@
  * use up any time-out at once. While a 9p request is open, the beat keeps those jumps small.
  */
 #include <linux/hrtimer.h>
+#include <linux/irq_work.h>
 #include <linux/ptrace.h>
 #include <linux/sched.h>
-
-#include <asm/irq_regs.h>
+#include <linux/sched/task_stack.h>
 
 #include "kernels.h"
 #include "labhw.h"
@@ -30,9 +30,10 @@
 #define YIELDED_NS (100 * NSEC_PER_USEC)
 
 static DEFINE_RAW_SPINLOCK(lock);
-static bool beating, urgent_thread_waits;
+static bool beating, gave_way, urgent_thread_waits;
 static unsigned int beats, open_requests, last_request_beat;
 static unsigned int load_beats_left, short_turn_beats_left;
+static ktime_t last_beat;
 static struct hrtimer yield_timer;
 
 static void set_beating(bool wanted)
@@ -42,11 +43,10 @@ static void set_beating(bool wanted)
 	beating = wanted;
 }
 
-static bool interrupted_a_pause(void)
+/* The emulator comes back to such a thread right after its PAUSE, so that is where it is stopped. */
+static bool gives_way_itself(void)
 {
-	struct pt_regs *registers = get_irq_regs();
-
-	return user_mode(registers) && lab_follows_pause(instruction_pointer(registers));
+	return current->mm && lab_follows_pause(instruction_pointer(task_pt_regs(current)));
 }
 
 /* The kernel's own chores have priority 1. */
@@ -60,40 +60,54 @@ static enum hrtimer_restart on_yield_timer(struct hrtimer *timer)
 	return HRTIMER_NORESTART;
 }
 
+static bool gets_only_end_of_beat(const struct task_struct *task)
+{
+	return load_beats_left && READ_ONCE(short_turn_beats_left) && !is_urgent(task);
+}
+
 /*
  * The emulator comes back to this CPU at every timer, so one has to end the wait. An urgent thread
  * that wakes ends it too, or beats that follow closely would keep it off the CPU.
  */
 static void yield_most_of_beat(void)
 {
-	const ktime_t until = ktime_get() + YIELDED_NS;
+	const ktime_t until = last_beat + YIELDED_NS;
 
-	hrtimer_start(&yield_timer, until, HRTIMER_MODE_ABS_PINNED_HARD);
+	if (ktime_get() < until)
+		hrtimer_start(&yield_timer, until, HRTIMER_MODE_ABS_PINNED_HARD);
 	while (ktime_get() < until && !READ_ONCE(urgent_thread_waits))
 		cpu_relax();
 }
 
+/* Not in the switch itself, which holds the run queue's lock. */
+static void after_switch(struct irq_work *work)
+{
+	if (!gives_way_itself() && gets_only_end_of_beat(current))
+		yield_most_of_beat();
+}
+
 static void on_beat(void)
 {
-	bool busy = !is_idle_task(current) || need_resched(), give_way, has_short_turns;
+	const bool busy = !is_idle_task(current) || need_resched(), had_it = !gave_way;
 
+	last_beat = ktime_get();
 	raw_spin_lock(&lock);
 	lab_acknowledge_beat();
-	give_way = ++beats % 2;
-	if (beats - last_request_beat > PATIENCE_BEATS)
+	if (++beats - last_request_beat > PATIENCE_BEATS)
 		open_requests = 0;
 	set_beating(busy || open_requests);
-	has_short_turns = short_turn_beats_left;
-	short_turn_beats_left -= has_short_turns;
 	raw_spin_unlock(&lock);
-	load_beats_left -= !!load_beats_left;
-	if (interrupted_a_pause())
+	gave_way = true;
+	if (gives_way_itself())
 		load_beats_left = LOAD_BEATS;
-	else if (load_beats_left && has_short_turns && busy && !is_urgent(current))
+	else if (busy && gets_only_end_of_beat(current))
 		yield_most_of_beat();
-	/* On PAUSE the emulator goes on to the next CPU, until the next beat. */
-	else if (busy && give_way)
-		cpu_relax();
+	else if (busy && had_it)
+		cpu_relax(); /* The emulator goes on to the next CPU, until the next timer. */
+	else
+		gave_way = false;
+	load_beats_left -= !!load_beats_left;
+	short_turn_beats_left -= !!short_turn_beats_left;
 }
 
 static void on_wakeup(void *unused, struct task_struct *task)
@@ -105,13 +119,18 @@ static void on_wakeup(void *unused, struct task_struct *task)
 static void on_switch(void *unused, bool preempt, struct task_struct *from, struct task_struct *to,
 		      unsigned int from_state)
 {
-	if (smp_processor_id() != LAB_HOUSEKEEPING_CPU)
+	static struct irq_work work = IRQ_WORK_INIT_HARD(after_switch);
+
+	if (smp_processor_id() != LAB_HOUSEKEEPING_CPU) {
 		WRITE_ONCE(short_turn_beats_left, SHORT_TURN_BEATS);
-	else
-		WRITE_ONCE(urgent_thread_waits, false);
-	/* `from` tells nothing: the thread of a hush stops being idle with no switch. */
-	if (smp_processor_id() != LAB_HOUSEKEEPING_CPU || is_idle_task(to))
 		return;
+	}
+	WRITE_ONCE(urgent_thread_waits, false);
+	/* `from` tells nothing: the thread of a hush stops being idle with no switch. */
+	if (is_idle_task(to))
+		return;
+	if (gets_only_end_of_beat(to))
+		irq_work_queue(&work);
 	raw_spin_lock(&lock);
 	set_beating(true);
 	raw_spin_unlock(&lock);

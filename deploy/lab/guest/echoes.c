@@ -1,8 +1,8 @@
 // usage: echoes ADDRESS INTERVAL_US COUNT
 //
 // Runs in the node, where it stands for a network card: it outranks everything, and the kernel
-// notes when each answer comes. It sends COUNT echo requests at a fixed rate, or with 0 never
-// stops, and prints their round trips as JSON.
+// notes when each answer comes. It sends COUNT echo requests at a fixed rate, and prints their
+// round trips as JSON. With 0 it never stops.
 #include <arpa/inet.h>
 #include <err.h>
 #include <inttypes.h>
@@ -38,11 +38,17 @@ struct Trips {
 
 static int64_t NsOf(struct timespec time) { return time.tv_sec * kSecondNs + time.tv_nsec; }
 
-static int64_t SleepUntil(int64_t time_ns) {
-  struct timespec time = {time_ns / kSecondNs, time_ns % kSecondNs};
-  clock_nanosleep(CLOCK_REALTIME, TIMER_ABSTIME, &time, NULL);
+static int64_t NowNs(void) {
+  struct timespec time;
   clock_gettime(CLOCK_REALTIME, &time);
   return NsOf(time);
+}
+
+static int64_t SleepUntil(int64_t time_ns) {
+  const struct timespec time = {time_ns / kSecondNs, time_ns % kSecondNs};
+  // A time that is past still costs a sleep and an interrupt. A card hands a backlog over at once.
+  if (NowNs() < time_ns) clock_nanosleep(CLOCK_REALTIME, TIMER_ABSTIME, &time, NULL);
+  return NowNs();
 }
 
 static void Send(int link, int64_t sent_ns) {
@@ -91,9 +97,10 @@ int main(int argc, char** argv) {
   }
 
   struct Trips trips = {0};
-  int64_t due_ns = SleepUntil(0);
+  int64_t due_ns = NowNs();
   for (int64_t i = -kUncounted; i < count || count == 0; i++) {
-    TakeAnswers(link, &trips);
+    // A flood's answers come in hundreds, and reading them is no work of a card.
+    if (count) TakeAnswers(link, &trips);
     const int64_t now_ns = SleepUntil(due_ns += interval_ns);
     Send(link, i < 0 ? 0 : now_ns);
   }
