@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from bare_witness import BareWitness
 from deploy.lab.trial import mix, node, window
+from deploy.lab.trial.witness import Witness
 from recording import record
 from support.slotctl import periodic_domain
 
@@ -18,12 +19,12 @@ JOB_WINDOW_MS = 420
 
 
 @contextlib.contextmanager
-def admitted(promises):
+def admitted(promises, kind=BareWitness):
     """Those that the node takes, by name."""
     running = {}
     for promise in promises:
         with contextlib.suppress(node.Refused):
-            running[promise.domain] = BareWitness(promise.domain, promise.metadata()).start()
+            running[promise.domain] = kind(promise.domain, promise.metadata()).start()
     yield running
     for witness in running.values():
         witness.destroy()
@@ -34,7 +35,8 @@ def measure(orders, window_ms=window.WINDOW_MS // 2):
 
 
 def switches():
-    with admitted(reversed(mix.QUICK)) as running:
+    """Under libvirt, whose VMs cost more to switch between than bare ones."""
+    with admitted(reversed(mix.QUICK), Witness) as running:
         yield "switches", measure({each: {} for each in running.values()}, window.WINDOW_MS)
         yield "status", node.slotctl("status")
 

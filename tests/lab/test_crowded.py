@@ -17,7 +17,7 @@ slow = pytest.mark.slow
 
 def run_trial(out, *parts, **options):
     return lab.run_python(Path(__file__).with_name("crowded_trial.py"), out, *parts, exact=True,
-                          start="module,agent", **options).json("results.json")
+                          **options).json("results.json")
 
 
 @pytest.fixture(scope="module", params=[
