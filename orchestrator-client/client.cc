@@ -207,6 +207,11 @@ absl::StatusOr<v1::SetPolicyResponse> Client::SetPolicy(const v1::SetPolicyReque
   return Call(connection_->stub, &Stub::SetPolicy, request, options_);
 }
 
+absl::StatusOr<v1::ListEventsResponse> Client::ListEvents(
+    const v1::ListEventsRequest& request) const {
+  return Call(connection_->stub, &Stub::ListEvents, request, options_);
+}
+
 absl::StatusOr<v1::ListIncidentsResponse> Client::ListIncidents(
     const v1::ListIncidentsRequest& request) const {
   return Call(connection_->stub, &Stub::ListIncidents, request, options_);

@@ -62,6 +62,8 @@ class Client {
   absl::StatusOr<v1::EndJobResponse> CancelJob(const v1::EndJobRequest& request) const;
   absl::StatusOr<v1::EndJobResponse> CompleteJob(const v1::EndJobRequest& request) const;
   absl::StatusOr<v1::SetPolicyResponse> SetPolicy(const v1::SetPolicyRequest& request) const;
+  absl::StatusOr<v1::ListEventsResponse> ListEvents(
+      const v1::ListEventsRequest& request = {}) const;
   absl::StatusOr<v1::ListIncidentsResponse> ListIncidents(
       const v1::ListIncidentsRequest& request = {}) const;
   absl::StatusOr<v1::DrainResponse> Drain(const v1::DrainRequest& request) const;

@@ -3,8 +3,7 @@
 # What needs no protocol buffers, so that small programs stay small.
 slotshift_library(slotshift_units
   SOURCES mapping/mapping.cc mapping/terms.cc text/cpu_list.cc text/host_cpu_list.cc
-          text/text_file.cc text/units.cc
-          text/words.cc
+          text/terminal.cc text/text_file.cc text/units.cc text/words.cc
   LINK absl::statusor absl::strings absl::time absl::int128)
 
 slotshift_library(slotshift_json_file SOURCES text/json_fields.cc text/json_file.cc

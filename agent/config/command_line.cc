@@ -1,10 +1,10 @@
 #include "agent/config/command_line.h"
 
 #include <CLI/CLI.hpp>
-#include <iostream>
 
 #include "agent/config/make_config.h"
 #include "agent/config/settings.h"
+#include "reservation/text/parse_outcome.h"
 #include "reservation/version.h"
 
 namespace slotshift::agent {
@@ -17,6 +17,10 @@ constexpr int kBadUsage = 2;
 std::variant<Config, int> ParseCommandLine(int argc, const char* const* argv) {
   CLI::App app("Admits real-time VMs and jobs to this host's cores", "slotshiftd");
   app.set_version_flag("--version", std::string("slotshiftd ") + FullVersion());
+  app.footer(
+      "Examples:\n  slotshiftd --engine sim --cores 1-2 --listen unix:agent.sock --state-dir "
+      "state\n"
+      "  slotshiftd --config /etc/slotshift/slotshiftd.conf --check");
   std::optional<std::string> file;
   app.add_option("--config", file, "Read settings from this file. Flags override it")
       ->type_name("FILE");
@@ -34,7 +38,7 @@ std::variant<Config, int> ParseCommandLine(int argc, const char* const* argv) {
   try {
     app.parse(argc, argv);
   } catch (const CLI::ParseError& error) {
-    return app.exit(error) == 0 ? 0 : kBadUsage;
+    return ShowParseOutcome(app, error);
   }
 
   std::vector<Assignment> flags;
@@ -46,11 +50,11 @@ std::variant<Config, int> ParseCommandLine(int argc, const char* const* argv) {
   }
   absl::StatusOr<Config> config = MakeConfig(file, flags);
   if (!config.ok()) {
-    std::cerr << "slotshiftd: " << config.status().message() << '\n';
+    PrintError("slotshiftd: " + std::string(config.status().message()));
     return kBadUsage;
   }
   for (const std::string& warning : config->warnings) {
-    std::cerr << "slotshiftd: warning: " << warning << '\n';
+    PrintError("slotshiftd: warning: " + warning);
   }
   config->only_check = check->count() > 0;
   return *std::move(config);

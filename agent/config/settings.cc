@@ -245,7 +245,7 @@ const std::vector<Setting>& Settings() {
          config.node.engine.margin_was_given = true;
          return Set(config.node.engine.margin, DurationIn(given.value, {}, absl::Seconds(1)));
        }},
-      {"cap", "SHARE", "The most that may be reserved of a core (default 95%)", kNode,
+      {"cap", "SHARE", "The most that may be promised of a core (default 95%)", kNode,
        [](Given given, Config& config) {
          config.cap_was_given = true;
          return Set(config.node.engine.cap_ppm, ParseUtilization(given.value));

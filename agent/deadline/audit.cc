@@ -12,17 +12,18 @@ namespace {
 // A search looks at every thread of the host.
 constexpr absl::Duration kSearchPeriod = absl::Seconds(5);
 
-void NoteShortfall(HeldVcpu& vcpu, Shortfall shortfall, const std::vector<Intruder>& suspects) {
+void NoteBrokenPromise(HeldVcpu& vcpu, BrokenPromise broken,
+                       const std::vector<Intruder>& suspects) {
   const auto rival = std::ranges::find_if(suspects, [&](const Intruder& suspect) {
     return suspect.thread.core == vcpu.spec.core && suspect.reach == Intruder::Reach::kPromises;
   });
-  if (shortfall.cause == Shortfall::kUnknown && rival != suspects.end()) {
-    shortfall.cause = Shortfall::kThread;
-    shortfall.thread = rival->thread;
+  if (broken.cause == BrokenPromise::kUnknown && rival != suspects.end()) {
+    broken.cause = BrokenPromise::kThread;
+    broken.thread = rival->thread;
   }
-  ++vcpu.shortfalls.count;
-  vcpu.shortfalls.lost.at(shortfall.cause) += shortfall.lost;
-  vcpu.shortfalls.latest = std::move(shortfall);
+  ++vcpu.broken_promises.count;
+  vcpu.broken_promises.lost.at(broken.cause) += broken.lost;
+  vcpu.broken_promises.latest = std::move(broken);
 }
 
 }  // namespace
@@ -60,10 +61,10 @@ void Audit::Count(HeldVcpu& vcpu) {
   Followed& followed = found->second;
   Read(followed, speeds_);
   vcpu.usage.used = followed.used_before_start + followed.meter.ran();
-  vcpu.shortfalls = followed.held.shortfalls;
+  vcpu.broken_promises = followed.held.broken_promises;
   // Linux does not tell what a halted thread could have had.
   absl::Duration granted = followed.meter.work();
-  for (const absl::Duration lost : vcpu.shortfalls.lost) granted += lost;
+  for (const absl::Duration lost : vcpu.broken_promises.lost) granted += lost;
   vcpu.granted_full_speed_slots = granted / grid_.slot;
   vcpu.granted_slots = std::max(granted, followed.meter.ran()) / grid_.slot;
 }
@@ -83,11 +84,11 @@ std::vector<Intruder> Audit::Intruders() const {
 std::vector<EngineEvent> Audit::Run() {
   if (followed_.empty()) return {};
   CoreSpeeds speeds = ReadCoreSpeeds(cores_);
-  std::vector<std::pair<HeldVcpu*, Shortfall>> found;
+  std::vector<std::pair<HeldVcpu*, BrokenPromise>> found;
   for (auto& [id, vcpu] : followed_) {
     if (vcpu.held.spec.vcpu_class != VcpuClass::kPeriodic) continue;
     Read(vcpu, speeds);
-    if (auto shortfall = vcpu.meter.Judge()) found.emplace_back(&vcpu.held, *std::move(shortfall));
+    if (auto broken = vcpu.meter.Judge()) found.emplace_back(&vcpu.held, *std::move(broken));
   }
   speeds_ = std::move(speeds);
 
@@ -97,11 +98,11 @@ std::vector<EngineEvent> Audit::Run() {
   // One that has left since the last search may have taken its part first.
   std::vector<Intruder> suspects = std::exchange(intruders_, Intruders());
   suspects.insert(suspects.begin(), intruders_.begin(), intruders_.end());
-  for (auto& [vcpu, shortfall] : found) NoteShortfall(*vcpu, std::move(shortfall), suspects);
+  for (auto& [vcpu, broken] : found) NoteBrokenPromise(*vcpu, std::move(broken), suspects);
 
   std::vector<EngineEvent> events;
   if (!suspects.empty()) events.emplace_back().kind = EngineEvent::Kind::kIntruder;
-  if (!found.empty()) events.emplace_back().kind = EngineEvent::Kind::kShortfall;
+  if (!found.empty()) events.emplace_back().kind = EngineEvent::Kind::kBrokenPromise;
   return events;
 }
 

@@ -19,7 +19,7 @@ class Audit {
   // At binding, and after each change. A new start slot starts its counts again.
   void Follow(const HeldVcpu& vcpu);
   void Forget(VcpuId id) { followed_.erase(id); }
-  // Sets its time used, its granted slots and its shortfalls.
+  // Sets its time used, its granted slots and its broken promises.
   void Count(HeldVcpu& vcpu);
   std::vector<Intruder> Intruders() const;
   // To be called about once a second while a thread is bound.

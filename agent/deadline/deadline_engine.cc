@@ -110,7 +110,7 @@ EngineOptions FitToChargeRate(EngineOptions options, EngineInfo& info) {
       "Linux stretches SCHED_DEADLINE budgets on a core that runs below its turbo frequency or is "
       "weaker than others, so only ",
       FormatUtilization(options.cap_ppm),
-      " of a core can be reserved. For more, turn turbo off in the firmware and manage only the "
+      " of a core can be promised. For more, turn turbo off in the firmware and manage only the "
       "strongest cores, or use the kernel engine."));
   return options;
 }
@@ -216,23 +216,25 @@ absl::StatusOr<std::unique_ptr<Engine>> OpenDeadlineEngine(const EngineOptions& 
   info.name = "deadline";
   // A kernel built without CONFIG_SCHED_INFO does not tell.
   info.counts_time_used = ReadThread(getpid()).ok();
-  info.counts_shortfalls = info.counts_time_used;
+  info.counts_broken_promises = info.counts_time_used;
   SS_ASSIGN_OR_RETURN(info.notes, LiftRealTimeLimits(options.cores));
   AllowPeriodsUpTo(options.slot * SS_DEFAULT_CYCLE);
   info.notes.emplace_back(
       "The deadline engine serves periodic and best-effort vCPUs only: no tables, jobs, extra "
       "slots or energy policies. It reserves whole slots, and neither moves nor splits vCPUs.");
   info.notes.emplace_back(
-      "It cannot count wake-ups, or granted or lost slots, and Linux, not the timeline shown, "
+      "It cannot count wake-ups, or the slots that a vCPU got or lost, and Linux, not the timeline "
+      "shown, "
       "orders the vCPUs.");
   info.notes.emplace_back(
       "The cores' kernel threads run only while no vCPU does, so a guest on the PIT or on "
       "Hyper-V's timers can wait longer than its latency.");
   info.notes.emplace_back(
-      info.counts_shortfalls
-          ? "It sees shortfalls of busy guests only, and none that interrupts, heat or firmware "
+      info.counts_broken_promises
+          ? "It sees broken promises of busy guests only, and none that interrupts, heat or "
+            "firmware "
             "cause."
-          : "It cannot see shortfalls, as this kernel has no /proc/PID/schedstat.");
+          : "It cannot see broken promises, as this kernel has no /proc/PID/schedstat.");
   const EngineOptions fitting = FitToChargeRate(options, info);
   return std::make_unique<DeadlineEngine>(fitting, std::move(info));
 }

@@ -19,8 +19,8 @@ namespace {
 
 // In a window this long, the bound gives away at most a tenth of a busy guest's share.
 constexpr int kPeriodsInWindow = 20;
-// Losing one part in so many is a shortfall, as in the module.
-constexpr int kShortfallParts = 50;
+// Losing one part in so many is a broken promise, as in the module.
+constexpr int kBrokenParts = 50;
 
 }  // namespace
 
@@ -65,7 +65,7 @@ void ShareMeter::Add(const ThreadReading& reading, uint32_t speed_ppm) {
   if (last.before_monotonic < share_.start_monotonic + 2 * share_.period) window_start_ = now_;
 }
 
-std::optional<Shortfall> ShareMeter::Judge() {
+std::optional<BrokenPromise> ShareMeter::Judge() {
   const absl::Duration shortest = kPeriodsInWindow * share_.period;
   const absl::Duration end = now_.reading.after_monotonic;
   if (end - window_start_.reading.after_monotonic <= shortest) return std::nullopt;
@@ -79,20 +79,21 @@ std::optional<Shortfall> ShareMeter::Judge() {
   const absl::Duration work = now_.work - start.work;
   const absl::Duration lost = due - work;
   // Linux may not have counted the budget that is being used right now.
-  if (due <= absl::ZeroDuration() || lost <= due / kShortfallParts + share_.budget) {
+  if (due <= absl::ZeroDuration() || lost <= due / kBrokenParts + share_.budget) {
     return std::nullopt;
   }
   const double speed = ran > absl::ZeroDuration() ? absl::FDivDuration(work, ran) : 1;
-  return Shortfall{.end_monotonic = end,
-                   .interval = shortest,
-                   .due = due,
-                   .lost = lost,
-                   .speed_ppm = static_cast<uint32_t>(std::lround(speed * kWholeCorePpm)),
-                   .missed = {},
-                   .wait = {},
-                   .latency = {},
-                   .cause = ran - work >= lost / 2 ? Shortfall::kFrequency : Shortfall::kUnknown,
-                   .thread = {}};
+  return BrokenPromise{
+      .end_monotonic = end,
+      .interval = shortest,
+      .due = due,
+      .lost = lost,
+      .speed_ppm = static_cast<uint32_t>(std::lround(speed * kWholeCorePpm)),
+      .missed = {},
+      .wait = {},
+      .latency = {},
+      .cause = ran - work >= lost / 2 ? BrokenPromise::kFrequency : BrokenPromise::kUnknown,
+      .thread = {}};
 }
 
 }  // namespace slotshift::agent

@@ -6,8 +6,8 @@
 //
 //   due = (R - (N + 1) 2(T - C)) C/T
 //
-// and less than that is a shortfall whatever the guest did. The bound is tight for a busy guest,
-// and says little about one that halts in every period.
+// and less than that is a broken promise whatever the guest did. The bound is tight for a busy
+// guest, and says little about one that halts in every period.
 #pragma once
 
 #include <sys/types.h>
@@ -17,7 +17,7 @@
 
 #include "absl/status/statusor.h"
 #include "absl/time/time.h"
-#include "agent/engine/shortfall.h"
+#include "agent/engine/broken_promise.h"
 
 namespace slotshift::agent {
 
@@ -49,7 +49,7 @@ class ShareMeter {
   // `speed_ppm` is the most that its core was allowed since the last reading.
   void Add(const ThreadReading& reading, uint32_t speed_ppm);
   // Ends the window if it is long enough. The cause is kFrequency or kUnknown.
-  std::optional<Shortfall> Judge();
+  std::optional<BrokenPromise> Judge();
 
   // Since the first reading: its time on a CPU, and the worth of that at full speed.
   absl::Duration ran() const { return now_.reading.ran - ran_at_first_; }

@@ -154,8 +154,7 @@ absl::Status LocalEngine::Move(VcpuId id, int core) {
   if (spec.core == core) return absl::OkStatus();
   if (spec.vcpu_class == VcpuClass::kPeriodic || spec.vcpu_class == VcpuClass::kTable ||
       HasJobs(id)) {
-    return absl::FailedPreconditionError(
-        absl::StrCat("the vCPU has time reserved on core ", spec.core));
+    return absl::FailedPreconditionError(absl::StrCat("the vCPU has a share of core ", spec.core));
   }
   spec.core = core;
   return EnforceIfBound(*vcpu);

@@ -11,8 +11,8 @@
 #include <vector>
 
 #include "absl/time/time.h"
+#include "agent/engine/broken_promise.h"
 #include "agent/engine/requests.h"
-#include "agent/engine/shortfall.h"
 #include "agent/engine/slot_grid.h"
 #include "kmod/core/intervals.h"
 
@@ -33,11 +33,11 @@ struct EngineInfo {
   std::string name;
   bool enforces = true;
   // Which of HeldVcpu's counters it keeps: those of slots and broken promises, with all of Usage;
-  // Usage::used alone; and shortfalls. The others stay 0, except that time used or lost stands in
-  // for granted slots.
+  // Usage::used alone; and broken promises. The others stay 0, except that time used or lost stands
+  // in for granted slots.
   bool counts_slots = false;
   bool counts_time_used = false;
-  bool counts_shortfalls = false;
+  bool counts_broken_promises = false;
   // It takes terms that are finer than slots or split, and moves periodic vCPUs.
   bool exact_terms = false;
   bool serves_io = false;
@@ -77,7 +77,7 @@ struct HeldIo {
   uint64_t late = 0;
   uint64_t late_in_excess = 0;
   Histogram waits;
-  std::optional<Shortfall> latest;
+  std::optional<BrokenPromise> latest;
 };
 
 // Of a vCPU with a deadline, since its start slot.
@@ -115,7 +115,7 @@ struct HeldVcpu {
   uint64_t lost_slots = 0;
   uint64_t missed_jobs = 0;
   Usage usage = {};
-  Shortfalls shortfalls = {};
+  BrokenPromises broken_promises = {};
   // The work that it got or left unused, if the engine counts that.
   std::optional<absl::Duration> delivered = {};
 };
@@ -183,10 +183,10 @@ struct EngineEvent {
     kJobMissed,
     // A vCPU's thread could not be put under its reservation.
     kUnenforced,
-    // Vcpus() has a new shortfall, or Intruders() may have changed.
-    kShortfall,
+    // Vcpus() has a new broken promise, or Intruders() may have changed.
+    kBrokenPromise,
     kIntruder,
-    // Io() has a new shortfall, or an I/O thread was moved.
+    // Io() has a new broken promise, or an I/O thread was moved.
     kIoNews,
     kCoreOffline,
     kCoreOnline,

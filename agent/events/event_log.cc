@@ -26,24 +26,15 @@ v1::Event MakeEvent(const EventText& text) {
 }
 
 EventLog::EventLog(const std::string& path)
-    : journal_(path, scratch_, [this] {
-        const bool follows = scratch_.sequence() > last_sequence_ && scratch_.has_time();
-        if (follows) Remember(scratch_);
-        return follows;
+    : journal_(path, kKept, [](const v1::Event& before, const v1::Event& next) {
+        return next.sequence() > before.sequence();
       }) {}
-
-void EventLog::Remember(v1::Event event) {
-  last_sequence_ = event.sequence();
-  recent_.push_back(std::move(event));
-  if (recent_.size() > kKept) recent_.pop_front();
-}
 
 void EventLog::Publish(v1::Event event) {
   const std::lock_guard lock(mutex_);
-  event.set_sequence(last_sequence_ + 1);
+  event.set_sequence(++last_sequence_);
   ++tally_.events[event.kind()];
-  journal_.Append(event);
-  Remember(std::move(event));
+  journal_.Add(std::move(event));
   published_.notify_all();
 }
 
@@ -70,23 +61,34 @@ std::optional<std::vector<v1::Event>> EventLog::ReadAfter(uint64_t& sequence,
                       [&] { return closed_ || last_sequence_ != sequence; });
   if (closed_ && last_sequence_ == sequence) return std::nullopt;
 
+  const std::deque<v1::Event>& recent = journal_.recent();
   std::vector<v1::Event> batch;
   const auto skip_to = [&](uint64_t skipped, const std::string& why) {
     batch.push_back(MakeEvent({.kind = v1::Event::KIND_EVENTS_DROPPED, .message = why}));
     batch.back().set_sequence(sequence = skipped);
   };
   if (sequence > last_sequence_) {
-    skip_to(recent_.empty() ? 0 : recent_.front().sequence() - 1,
+    skip_to(recent.empty() ? 0 : recent.front().sequence() - 1,
             "the agent has restarted, so events may have been missed");
   }
-  for (auto next = std::ranges::upper_bound(recent_, sequence, {}, &v1::Event::sequence);
-       next != recent_.end() && batch.size() < kLargestBatch; ++next) {
+  for (auto next = std::ranges::upper_bound(recent, sequence, {}, &v1::Event::sequence);
+       next != recent.end() && batch.size() < kLargestBatch; ++next) {
     if (const uint64_t dropped = next->sequence() - 1 - sequence; dropped != 0) {
       skip_to(sequence + dropped, absl::StrCat(dropped, " events were dropped"));
     }
     sequence = batch.emplace_back(*next).sequence();
   }
   return batch;
+}
+
+v1::ListEventsResponse EventLog::List(const v1::ListEventsRequest& request) const {
+  const std::lock_guard lock(mutex_);
+  v1::ListEventsResponse response;
+  for (const v1::Event& event : journal_.recent()) {
+    if (event.sequence() <= request.after_sequence()) continue;
+    if (request.vm().empty() || event.vm() == request.vm()) *response.add_events() = event;
+  }
+  return response;
 }
 
 void EventLog::Close() {

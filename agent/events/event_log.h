@@ -4,7 +4,6 @@
 
 #include <condition_variable>
 #include <cstdint>
-#include <deque>
 #include <map>
 #include <mutex>
 #include <optional>
@@ -57,6 +56,7 @@ class EventLog {
   // Some of the events after `sequence`, which it advances. Empty if none came in time, and nothing
   // once the log is closed and read to its end.
   std::optional<std::vector<v1::Event>> ReadAfter(uint64_t& sequence, absl::Duration patience);
+  v1::ListEventsResponse List(const v1::ListEventsRequest& request) const;
   // Sends the subscribers home.
   void Close();
 
@@ -64,16 +64,12 @@ class EventLog {
   std::string trouble() const;
 
  private:
-  void Remember(v1::Event event);
-
   mutable std::mutex mutex_;
   std::condition_variable published_;
-  std::deque<v1::Event> recent_;
-  uint64_t last_sequence_ = 0;
   bool closed_ = false;
   Tally tally_;
-  v1::Event scratch_;
-  Journal journal_;
+  Journal<v1::Event> journal_;
+  uint64_t last_sequence_ = journal_.recent().empty() ? 0 : journal_.recent().back().sequence();
   const uint64_t inherited_sequence_ = last_sequence_;
 };
 

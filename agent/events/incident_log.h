@@ -1,8 +1,8 @@
 // The node's latest incidents. They are kept apart from the events, which would crowd them out.
 #pragma once
 
-#include <deque>
 #include <string>
+#include <utility>
 
 #include "agent/events/journal.h"
 #include "slotshift/v1/event.pb.h"
@@ -14,18 +14,14 @@ class IncidentLog {
  public:
   static constexpr size_t kKept = 1024;
 
-  explicit IncidentLog(const std::string& path);
+  explicit IncidentLog(const std::string& path) : journal_(path, kKept) {}
 
-  void Add(v1::Incident incident);
+  void Add(v1::Incident incident) { journal_.Add(std::move(incident)); }
   v1::ListIncidentsResponse List(const v1::ListIncidentsRequest& request) const;
   const std::string& trouble() const { return journal_.trouble(); }
 
  private:
-  void Remember(v1::Incident incident);
-
-  std::deque<v1::Incident> recent_;
-  v1::Incident scratch_;
-  Journal journal_;
+  Journal<v1::Incident> journal_;
 };
 
 }  // namespace slotshift::agent

@@ -3,7 +3,6 @@
 #include <cerrno>
 #include <filesystem>
 #include <system_error>
-#include <utility>
 
 #include "absl/strings/str_cat.h"
 #include "google/protobuf/io/zero_copy_stream_impl.h"
@@ -30,14 +29,12 @@ uint64_t ReadMessages(const std::string& path, google::protobuf::Message& scratc
 
 }  // namespace
 
-Journal::Journal(std::string path, google::protobuf::Message& scratch,
-                 absl::FunctionRef<bool()> take)
-    : path_(std::move(path)) {
+void JournalFiles::Read(google::protobuf::Message& scratch, absl::FunctionRef<bool()> take) {
   ReadMessages(path_ + kOlder, scratch, take);
   bytes_ = ReadMessages(path_, scratch, take);
 }
 
-void Journal::Append(const google::protobuf::Message& message) {
+void JournalFiles::Append(const google::protobuf::Message& message) {
   std::error_code ignored;
   if (bytes_ >= kFileBytes) {
     file_.close();

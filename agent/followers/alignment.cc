@@ -21,7 +21,7 @@ std::string Wanted(const v1::VmRequest& request) {
   return text;
 }
 
-std::string Granted(const v1::Vm& vm) {
+std::string Admitted(const v1::Vm& vm) {
   v1::VmRequest request;
   for (const v1::Vcpu& vcpu : vm.vcpus()) *request.add_vcpus() = vcpu.request();
   *request.mutable_io_threads() = vm.io_threads();
@@ -44,9 +44,9 @@ void ForgetExitedVcpus(RunningVm& vm, const std::optional<HeldVm>& held) {
 void KeepMaskedVcpus(RunningVm& vm, const HeldVm& held) {
   for (v1::VcpuRequest& vcpu : *vm.request.mutable_vcpus()) {
     if (!vm.masked_vcpus.contains(static_cast<int>(vcpu.id()))) continue;
-    for (const v1::Vcpu& granted : held.vm.vcpus()) {
-      const v1::VcpuRequest& terms = granted.request();
-      if (terms.id() == vcpu.id() && granted.thread_id() != 0 &&
+    for (const v1::Vcpu& admitted : held.vm.vcpus()) {
+      const v1::VcpuRequest& terms = admitted.request();
+      if (terms.id() == vcpu.id() && admitted.thread_id() != 0 &&
           terms.vcpu_class() != v1::VCPU_CLASS_BEST_EFFORT) {
         vcpu = terms;
       }
@@ -93,25 +93,25 @@ std::string Alignment::Align(RunningVm vm, const std::optional<HeldVm>& held) {
     return reserved.ok() ? "" : absl::StrCat("it runs with no reservation: ", reserved.message());
   }
 
-  std::vector<std::string> drift;
+  std::vector<std::string> problems;
   if (!reserved.ok()) {
-    drift.push_back(absl::StrCat("it keeps its old reservation: ", reserved.message()));
+    problems.push_back(absl::StrCat("it keeps its old reservation: ", reserved.message()));
   }
   const absl::Status bound = Bind(vm, *now);
   // A thread or the reservation is gone: the VM is ending.
   if (absl::IsNotFound(bound)) return "";
-  if (!bound.ok()) drift.emplace_back(bound.message());
-  std::string text = absl::StrJoin(drift, "; ");
+  if (!bound.ok()) problems.emplace_back(bound.message());
+  std::string text = absl::StrJoin(problems, "; ");
   if (now->vm.paused() != vm.paused) node_.SetPaused(name, vm.paused);
-  if (now->vm.drift() != text) node_.SetDrift(name, text);
+  if (now->vm.drift() != text) node_.SetVmProblem(name, text);
   return text;
 }
 
 absl::Status Alignment::Reserve(const RunningVm& vm, const std::optional<HeldVm>& held) {
   const std::string wanted = Wanted(vm.request);
   if (held && held->vm.owner() != v1::OWNER_ORCHESTRATOR) {
-    const std::string granted = Granted(held->vm);
-    if (wanted == granted || wanted + granted == settled_) {
+    const std::string admitted = Admitted(held->vm);
+    if (wanted == admitted || wanted + admitted == settled_) {
       refused_.clear();
       return absl::OkStatus();
     }
@@ -134,7 +134,7 @@ absl::Status Alignment::Reserve(const RunningVm& vm, const std::optional<HeldVm>
     return refusal_;
   }
   refused_.clear();
-  settled_ = wanted + Granted(response.vm());
+  settled_ = wanted + Admitted(response.vm());
   return absl::OkStatus();
 }
 
@@ -155,7 +155,7 @@ absl::Status Alignment::Bind(const RunningVm& vm, const HeldVm& held) {
     const std::string moved = absl::StrJoin(strays, ", ");
     SS_RETURN_IF_ERROR(WithContext(absl::StrCat(moved, ", and cannot be put back"),
                                    node_.BindVerified(name, threads).status()));
-    node_.ReportDrift(name, absl::StrCat(moved, ", and was put back"));
+    node_.ReportVmProblem(name, absl::StrCat(moved, ", and was put back"));
   }
   return ConfineOtherThreads(held);
 }
@@ -166,8 +166,9 @@ absl::Status Alignment::ConfineOtherThreads(const HeldVm& held) {
   SS_ASSIGN_OR_RETURN(const int moved, KeepOffManagedCores(held.threads.begin()->second.process,
                                                            bound, node_.managed_cores()));
   if (moved > 0) {
-    node_.ReportDrift(held.vm.name(), absl::StrCat("moved ", Counted(moved, "thread"),
-                                                   " with no reservation off the managed cores"));
+    node_.ReportVmProblem(held.vm.name(),
+                          absl::StrCat("moved ", Counted(moved, "thread"),
+                                       " with no reservation off the managed cores"));
   }
   return absl::OkStatus();
 }

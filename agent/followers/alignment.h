@@ -29,7 +29,7 @@ class Alignment {
 
   // Admits or resizes, binds new threads and restores those that were moved. `held` must have been
   // read no later than `vm`. Returns the difference that remains, or "", and sets it as the VM's
-  // drift. It changes nothing and raises no event while nothing has changed.
+  // problem. It changes nothing and raises no event while nothing has changed.
   std::string Align(RunningVm vm, const std::optional<HeldVm>& held);
 
  private:

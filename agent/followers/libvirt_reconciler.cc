@@ -1,12 +1,9 @@
 #include "agent/followers/libvirt_reconciler.h"
 
 #include <utility>
-#include <vector>
 
 #include "absl/strings/str_cat.h"
-#include "absl/strings/str_join.h"
 #include "agent/followers/hidden_domains.h"
-#include "reservation/text/words.h"
 
 namespace slotshift::agent {
 namespace {
@@ -49,22 +46,23 @@ void LibvirtReconciler::Follow(const std::string& name, const RunningDomain& dom
                                std::optional<HeldVm> held) {
   Followed& followed =
       followed_.try_emplace(name, Followed{domain.process, Alignment(node_)}).first->second;
-  std::string drift;
+  std::string problem;
   if (domain.vm.ok()) {
     const std::string news = old_terms_.Look(domain.vm->request, domain.from_snapshot);
-    if (!news.empty()) node_.ReportDrift(name, news);
-    drift = Repair(followed, *domain.vm, held);
+    if (!news.empty()) node_.ReportVmProblem(name, news);
+    problem = Repair(followed, *domain.vm, held);
   } else if (held) {
-    node_.SetDrift(name,
-                   absl::StrCat("it keeps its old reservation: ", domain.vm.status().message()));
+    node_.SetVmProblem(
+        name, absl::StrCat("it keeps its old reservation: ", domain.vm.status().message()));
   } else {
-    drift = absl::StrCat("it runs with no reservation: ", domain.vm.status().message());
+    problem = absl::StrCat("it runs with no reservation: ", domain.vm.status().message());
   }
-  // A reservation shows its own drift.
-  if (!drift.empty()) held = node_.FindVm(name);
-  if (held && held->vm.owner() == v1::OWNER_LIBVIRT) drift.clear();
-  if (!drift.empty() && drift != followed.unreserved_because) node_.ReportDrift(name, drift);
-  followed.unreserved_because = drift;
+  // A reservation shows its own problem.
+  if (!problem.empty()) held = node_.FindVm(name);
+  if (held && held->vm.owner() == v1::OWNER_LIBVIRT) problem.clear();
+  if (!problem.empty() && problem != followed.unreserved_because)
+    node_.ReportVmProblem(name, problem);
+  followed.unreserved_because = problem;
 }
 
 std::string LibvirtReconciler::Repair(Followed& followed, const RunningVm& vm,
@@ -75,7 +73,7 @@ std::string LibvirtReconciler::Repair(Followed& followed, const RunningVm& vm,
     if (!held) return "";
     const auto released =
         node_.ReleaseAtRevision(name, held->revision, "its domain's metadata was removed");
-    if (!released.ok()) node_.SetDrift(name, std::string(released.status().message()));
+    if (!released.ok()) node_.SetVmProblem(name, std::string(released.status().message()));
     return "";
   }
   if (vm.threads.empty()) return "";
@@ -96,9 +94,9 @@ std::string LibvirtReconciler::Repair(Followed& followed, const RunningVm& vm,
     return "it runs with no reservation: that was released by hand; change its metadata, or "
            "restart it";
   }
-  std::string drift = followed.alignment.Align(vm, other);
-  if (drift.empty() && node_.FindVm(name)) followed.held_as = request;
-  return drift;
+  std::string problem = followed.alignment.Align(vm, other);
+  if (problem.empty() && node_.FindVm(name)) followed.held_as = request;
+  return problem;
 }
 
 void LibvirtReconciler::ReleaseOrphans(const std::map<std::string, HeldVm>& unmatched) {
@@ -112,7 +110,7 @@ void LibvirtReconciler::ReleaseOrphans(const std::map<std::string, HeldVm>& unma
     const Orphan& orphan = orphans[name] = same ? known->second : Orphan{held.revision, now};
     if (now - orphan.since < kStartGrace) continue;
     const auto released = node_.ReleaseAtRevision(name, held.revision, "its domain is not running");
-    if (!released.ok()) node_.SetDrift(name, std::string(released.status().message()));
+    if (!released.ok()) node_.SetVmProblem(name, std::string(released.status().message()));
   }
   orphans_ = std::move(orphans);
 }
@@ -124,22 +122,19 @@ void LibvirtReconciler::ReportHidden() {
     const VcpuThreads threads = node_.FindVm(domain.name).value_or(HeldVm()).threads;
     if (!threads.empty() && threads.begin()->second.process == domain.process) continue;
     if (hidden.insert(domain.name).second && !hidden_.contains(domain.name)) {
-      node_.ReportDrift(domain.name, kHiddenBecause);
+      node_.ReportVmProblem(domain.name, kHiddenBecause);
     }
   }
   hidden_ = std::move(hidden);
 }
 
 void LibvirtReconciler::ShowUnreserved() {
-  std::vector<std::string> problems;
+  std::map<std::string, std::string> reasons;
   for (const auto& [name, followed] : followed_) {
-    if (followed.unreserved_because.empty()) continue;
-    problems.push_back(absl::StrCat("domain ", Quoted(name), ": ", followed.unreserved_because));
+    if (!followed.unreserved_because.empty()) reasons[name] = followed.unreserved_because;
   }
-  for (const std::string& name : hidden_) {
-    problems.push_back(absl::StrCat("domain ", Quoted(name), ": ", kHiddenBecause));
-  }
-  node_.SetProblem("domains", absl::StrJoin(problems, "; "));
+  for (const std::string& name : hidden_) reasons[name] = kHiddenBecause;
+  node_.SetUnreserved(std::move(reasons));
 }
 
 }  // namespace slotshift::agent

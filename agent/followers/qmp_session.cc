@@ -92,8 +92,8 @@ absl::StatusOr<QemuState> QmpSession::Ask(const HeldVm& held) {
 }
 
 void QmpSession::ShowLost(const HeldVm& held, const absl::Status& why) {
-  node_.SetDrift(name_, absl::StrCat("it keeps its reservation, but cannot be followed at ",
-                                     held.attachment.qmp_socket(), ": ", why.message()));
+  node_.SetVmProblem(name_, absl::StrCat("it keeps its reservation, but cannot be followed at ",
+                                         held.attachment.qmp_socket(), ": ", why.message()));
 }
 
 }  // namespace slotshift::agent

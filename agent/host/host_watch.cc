@@ -6,10 +6,19 @@
 #include "reservation/host/host_files.h"
 
 namespace slotshift::agent {
+namespace {
+
+constexpr absl::Duration kDetourLookPeriod = absl::Seconds(5);
+
+absl::Duration Monotonic() {
+  return absl::FromChrono(std::chrono::steady_clock::now().time_since_epoch());
+}
+
+}  // namespace
 
 std::optional<HostWatch::Sight> HostWatch::LookAfter(absl::Duration age) {
   const std::lock_guard lock(mutex_);
-  const absl::Duration now = absl::FromChrono(std::chrono::steady_clock::now().time_since_epoch());
+  const absl::Duration now = Monotonic();
   if (now - looked_monotonic_ < age) return std::nullopt;
   const bool is_first = std::exchange(looked_monotonic_, now) == -absl::InfiniteDuration();
   Sight sight = {.speeds = ReadCoreSpeeds(cores_), .flaws = {}};
@@ -20,6 +29,15 @@ std::optional<HostWatch::Sight> HostWatch::LookAfter(absl::Duration age) {
     sight.flaws = finder_.Look(HostFiles(""), sight.speeds);
   }
   return sight;
+}
+
+HostWatch::Detours HostWatch::RecentDetours() {
+  const std::lock_guard lock(mutex_);
+  if (const absl::Duration now = Monotonic(); now - detours_monotonic_ >= kDetourLookPeriod) {
+    detours_monotonic_ = now;
+    detours_ = {FindCardDetours(HostFiles("")), FindPassThroughDetours(HostFiles(""), cores_)};
+  }
+  return detours_;
 }
 
 }  // namespace slotshift::agent

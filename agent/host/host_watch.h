@@ -8,6 +8,7 @@
 
 #include "absl/time/time.h"
 #include "reservation/host/fitness.h"
+#include "reservation/host/packet_path.h"
 
 namespace slotshift::agent {
 
@@ -19,16 +20,26 @@ class HostWatch {
     std::vector<Flaw> flaws;
   };
 
+  struct Detours {
+    std::vector<Detour> of_cards;
+    std::vector<Detour> of_pass_through;
+  };
+
   explicit HostWatch(std::vector<int> cores) : cores_(std::move(cores)) {}
 
   // Nothing if the last look is not yet that old.
   std::optional<Sight> LookAfter(absl::Duration age);
+  // At most a few seconds old: it takes a file for each card and interrupt, and the status is
+  // polled.
+  Detours RecentDetours();
 
  private:
   const std::vector<int> cores_;
   std::mutex mutex_;
   FlawFinder finder_;
   absl::Duration looked_monotonic_ = -absl::InfiniteDuration();
+  Detours detours_;
+  absl::Duration detours_monotonic_ = -absl::InfiniteDuration();
 };
 
 }  // namespace slotshift::agent

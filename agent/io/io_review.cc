@@ -7,13 +7,13 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
-#include "agent/book/shortfall_news.h"
+#include "agent/book/broken_promise_news.h"
 #include "agent/host/affinity.h"
 #include "agent/host/descriptor.h"
 #include "agent/io/io_plan.h"
 #include "agent/model/vm_records.h"
+#include "agent/view/broken_promises.h"
 #include "agent/view/histograms.h"
-#include "agent/view/shortfalls.h"
 #include "reservation/errors/status_macros.h"
 #include "reservation/text/units.h"
 #include "reservation/text/words.h"
@@ -115,14 +115,14 @@ void TellOfLateIo(Book& book, const std::string& name, int cpu, const v1::Shortf
   incident.set_vm(name);
   incident.set_core(cpu);
   *incident.mutable_shortfall() = late;
-  TellOfShortfall(
+  TellOfBrokenPromise(
       book, book.notes.late_io[name], std::move(incident),
       MakeEvent({.kind = v1::Event::KIND_PROMISE_BROKEN, .vm = name, .message = problem}));
 }
 
 void NoteLateIo(Book& book, const Snapshot& node, const VmsByProcess& running,
                 const std::vector<HeldIo>& held) {
-  std::map<std::string, ShortfallNotes> recovered = book.notes.late_io;
+  std::map<std::string, BrokenPromiseNotes> recovered = book.notes.late_io;
   std::map<std::string, std::pair<int, v1::Shortfall>> late;
   for (const HeldIo& io : held) {
     const auto vm = running.find(io.spec.process);

@@ -20,14 +20,14 @@ static_assert(static_cast<int>(VcpuClass::kPeriodic) == SLOTSHIFT_PERIODIC &&
               static_cast<int>(VcpuClass::kTable) == SLOTSHIFT_TABLE &&
               static_cast<int>(VcpuClass::kAperiodic) == SLOTSHIFT_APERIODIC &&
               static_cast<int>(VcpuClass::kBestEffort) == SLOTSHIFT_BEST_EFFORT);
-static_assert(int{Shortfall::kThread} == SLOTSHIFT_BY_THREAD &&
-              int{Shortfall::kInterrupts} == SLOTSHIFT_BY_INTERRUPTS &&
-              int{Shortfall::kFrequency} == SLOTSHIFT_BY_FREQUENCY &&
-              int{Shortfall::kSwitches} == SLOTSHIFT_BY_SWITCHES &&
-              int{Shortfall::kBlocked} == SLOTSHIFT_BY_BLOCKING &&
-              int{Shortfall::kStall} == SLOTSHIFT_BY_STALL &&
-              int{Shortfall::kExcess} == SLOTSHIFT_BY_EXCESS &&
-              int{Shortfall::kUnknown} == SLOTSHIFT_CAUSES);
+static_assert(int{BrokenPromise::kThread} == SLOTSHIFT_BY_THREAD &&
+              int{BrokenPromise::kInterrupts} == SLOTSHIFT_BY_INTERRUPTS &&
+              int{BrokenPromise::kFrequency} == SLOTSHIFT_BY_FREQUENCY &&
+              int{BrokenPromise::kSwitches} == SLOTSHIFT_BY_SWITCHES &&
+              int{BrokenPromise::kBlocked} == SLOTSHIFT_BY_BLOCKING &&
+              int{BrokenPromise::kStall} == SLOTSHIFT_BY_STALL &&
+              int{BrokenPromise::kExcess} == SLOTSHIFT_BY_EXCESS &&
+              int{BrokenPromise::kUnknown} == SLOTSHIFT_CAUSES);
 
 std::string ObstacleText(uint32_t obstacle) {
   switch (obstacle) {
@@ -87,7 +87,7 @@ EngineEvent::Kind KindOf(uint32_t kind) {
     case SLOTSHIFT_JOB_MISSED:
       return EngineEvent::Kind::kJobMissed;
     case SLOTSHIFT_SHORTFALL:
-      return EngineEvent::Kind::kShortfall;
+      return EngineEvent::Kind::kBrokenPromise;
     case SLOTSHIFT_IO_NEWS:
       return EngineEvent::Kind::kIoNews;
     case SLOTSHIFT_INTRUDER:
@@ -142,9 +142,9 @@ RaiseTime RaiseOf(const slotshift_raise& raise) {
   }
 }
 
-std::optional<Shortfall> ShortfallOf(const slotshift_shortfall& latest) {
+std::optional<BrokenPromise> BrokenPromiseOf(const slotshift_shortfall& latest) {
   if (latest.at_ns == 0) return std::nullopt;
-  return Shortfall{
+  return BrokenPromise{
       .end_monotonic = absl::Nanoseconds(latest.at_ns),
       .interval = {},
       .due = absl::Nanoseconds(latest.due_ns),
@@ -153,21 +153,21 @@ std::optional<Shortfall> ShortfallOf(const slotshift_shortfall& latest) {
       .missed = absl::Nanoseconds(latest.missed_ns),
       .wait = absl::Nanoseconds(latest.wait_ns),
       .latency = absl::Nanoseconds(latest.latency_ns),
-      .cause = static_cast<Shortfall::Cause>(latest.cause),
+      .cause = static_cast<BrokenPromise::Cause>(latest.cause),
       .wait_cause = latest.wait_ns == 0 || latest.wait_cause == latest.cause
                         ? std::nullopt
-                        : std::optional(static_cast<Shortfall::Cause>(latest.wait_cause)),
+                        : std::optional(static_cast<BrokenPromise::Cause>(latest.wait_cause)),
       .thread = ThreadOf(latest.thread)};
 }
 
-Shortfalls ShortfallsOf(const slotshift_delivery& delivery) {
-  Shortfalls shortfalls;
-  shortfalls.count = delivery.shortfalls;
+BrokenPromises BrokenPromisesOf(const slotshift_delivery& delivery) {
+  BrokenPromises broken_promises;
+  broken_promises.count = delivery.shortfalls;
   for (int cause = 0; cause < SLOTSHIFT_CAUSES; ++cause) {
-    shortfalls.lost.at(cause) = absl::Nanoseconds(delivery.lost_ns[cause]);
+    broken_promises.lost.at(cause) = absl::Nanoseconds(delivery.lost_ns[cause]);
   }
-  shortfalls.latest = ShortfallOf(delivery.latest);
-  return shortfalls;
+  broken_promises.latest = BrokenPromiseOf(delivery.latest);
+  return broken_promises;
 }
 
 }  // namespace
@@ -248,7 +248,7 @@ HeldVcpu FromModule(const slotshift_held_vcpu& held) {
                     .interrupts = held.usage.interrupts,
                     .responses = {HistogramOf(held.responses.times), held.responses.late,
                                   held.responses.late_in_excess}},
-          .shortfalls = ShortfallsOf(held.delivery),
+          .broken_promises = BrokenPromisesOf(held.delivery),
           .delivered = absl::Nanoseconds(held.delivery.delivered_ns)};
 }
 
@@ -261,7 +261,7 @@ HeldIo FromModule(const slotshift_held_io& held) {
           .late = held.late,
           .late_in_excess = held.late_in_excess,
           .waits = HistogramOf(held.waits),
-          .latest = ShortfallOf(held.latest)};
+          .latest = BrokenPromiseOf(held.latest)};
 }
 
 Costs FromModule(const slotshift_adopt_costs& adopted) {
@@ -330,7 +330,7 @@ Incident FromModule(const slotshift_incident& incident) {
   Incident converted = {.vcpu = incident.vcpu,
                         .label = incident.label,
                         .core = static_cast<int>(incident.cpu),
-                        .shortfall = ShortfallOf(incident.shortfall).value_or(Shortfall()),
+                        .broken = BrokenPromiseOf(incident.shortfall).value_or(BrokenPromise()),
                         .worst_monotonic = absl::Nanoseconds(incident.worst_ns)};
   for (int cause = 0; cause < SLOTSHIFT_CAUSES; ++cause) {
     converted.taken.at(cause) = absl::Nanoseconds(incident.taken_ns[cause]);
@@ -344,7 +344,8 @@ Incident FromModule(const slotshift_incident& incident) {
   }
   if (const slotshift_culprit& culprit = incident.culprit; culprit.until_ns != 0) {
     converted.hold_up = {absl::Nanoseconds(culprit.from_ns), absl::Nanoseconds(culprit.until_ns),
-                         static_cast<Shortfall::Cause>(culprit.cause), ThreadOf(culprit.thread)};
+                         static_cast<BrokenPromise::Cause>(culprit.cause),
+                         ThreadOf(culprit.thread)};
   }
   return converted;
 }

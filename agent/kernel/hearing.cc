@@ -70,7 +70,7 @@ absl::Status RefuseForDeafness() {
   if (!StandInCanTick()) {
     return absl::UnimplementedError(
         "a deadline needs the module to hear a held guest's interrupts, which it does only on x86; "
-        "ask for a utilization and a latency");
+        "ask for a share and a latency");
   }
   return absl::UnimplementedError(
       "a deadline needs the module to hear a held guest's interrupts, and it did not when the "

@@ -218,8 +218,8 @@ class KernelEngine final : public Engine {
     SS_ASSIGN_OR_RETURN(const auto held, ListAll<slotshift_held_vcpu>(SLOTSHIFT_LIST_VCPUS));
     std::vector<HeldVcpu> vcpus = AllFromModule(held);
     for (HeldVcpu& vcpu : vcpus) {
-      if (!vcpu.shortfalls.latest) continue;
-      vcpu.shortfalls.latest->interval =
+      if (!vcpu.broken_promises.latest) continue;
+      vcpu.broken_promises.latest->interval =
           info_.grid.slot * vcpu.spec.terms.period_ticks / kTicksInSlot;
     }
     return vcpus;
@@ -347,7 +347,7 @@ absl::StatusOr<std::unique_ptr<Engine>> OpenKernelEngine(const EngineOptions& op
   info.serves_io = true;
   info.counts_slots = true;
   info.counts_time_used = true;
-  info.counts_shortfalls = true;
+  info.counts_broken_promises = true;
   info.grid = {options.slot, absl::Nanoseconds(config.origin_ns)};
   SS_ASSIGN_OR_RETURN(info.notes, LiftRealTimeLimits(options.cores));
   if (FairServerStaysOn()) info.notes.push_back(NoteOnFairServer(config));

@@ -25,8 +25,7 @@ class Admissions {
       : book_(book), lock_(lock), sketch_(node), first_new_id_(node.records.next_id()) {}
 
   // Nothing if it is admitted.
-  absl::StatusOr<std::optional<v1::Refusal>> Admit(const v1::VmRequest& asked) {
-    SS_ASSIGN_OR_RETURN(const v1::VmRequest request, CanonicalVm(asked, sketch_.node.margin()));
+  absl::StatusOr<std::optional<v1::Refusal>> Admit(const v1::VmRequest& request) {
     if (const VmRecord* held = sketch_.records.FindVm(request.name())) {
       if (held->uuid().empty() || request.uuid().empty() || held->uuid() == request.uuid()) {
         return std::nullopt;
@@ -121,13 +120,13 @@ class Admissions {
 
 absl::StatusOr<v1::TryTogetherResponse> TryVmsTogether(Book& book, const Snapshot& node,
                                                        FairMutex& lock,
-                                                       const v1::TryTogetherRequest& request) {
-  if (request.vms_size() > kMostVmsTogether) {
+                                                       const std::vector<v1::VmRequest>& vms) {
+  if (std::ssize(vms) > kMostVmsTogether) {
     return absl::InvalidArgumentError(absl::StrCat("vms may have at most ", kMostVmsTogether));
   }
   Admissions admissions(book, node, lock);
   v1::TryTogetherResponse response;
-  for (const v1::VmRequest& vm : request.vms()) {
+  for (const v1::VmRequest& vm : vms) {
     SS_ASSIGN_OR_RETURN(const std::optional<v1::Refusal> refusal, admissions.Admit(vm));
     v1::TryTogetherResponse::Answer& answer = *response.add_answers();
     answer.set_name(vm.name());

@@ -103,7 +103,7 @@ void AddCore(const v1::CoreStatus& status, Families& out) {
   const prometheus::ClientMetric::Label core = {"core", absl::StrCat(capacity.core())};
   out.Add("core_online", "1 while the core is online.", {core}, capacity.online());
   out.Add("core_drained", "1 while it takes no new vCPU.", {core}, capacity.drained());
-  out.Add("core_reserved_ratio", "The share that is reserved.", {core},
+  out.Add("core_reserved_ratio", "The share that is promised.", {core},
           Millionths(capacity.reserved_ppm()));
   out.Add("core_free_ratio", "The share that is left below the cap.", {core},
           Millionths(capacity.free_ppm()));
@@ -151,19 +151,19 @@ void AddCore(const v1::CoreStatus& status, Families& out) {
 
 void AddDelivery(const v1::Delivery& delivery, uint32_t slot_us, const Labels& labels,
                  Families& out) {
-  out.Add("vcpu_granted_seconds_total", "Time granted, at its worth at full speed.", labels,
-          Millionths(delivery.granted_full_speed_slots() * slot_us));
+  out.Add("vcpu_granted_seconds_total", "Time that was its to use, at its worth at full speed.",
+          labels, Millionths(delivery.granted_full_speed_slots() * slot_us));
   out.Add("vcpu_late_dispatches_total", "Waits longer than promised.", labels,
           delivery.late_dispatches());
-  out.Add("vcpu_lost_slots_total", "Promised slots that were never granted.", labels,
+  out.Add("vcpu_lost_slots_total", "Promised slots that it never got.", labels,
           delivery.lost_slots());
   out.Add("vcpu_missed_jobs_total", "Jobs that reached their deadline short.", labels,
           delivery.missed_jobs());
 }
 
-void AddShortfalls(const v1::Delivery& delivery, const Labels& labels, Families& out) {
-  out.Add("vcpu_shortfalls_total", "Times that it got clearly less work than it was due.", labels,
-          delivery.shortfalls());
+void AddBrokenPromises(const v1::Delivery& delivery, const Labels& labels, Families& out) {
+  out.Add("vcpu_shortfalls_total", "Broken promises: it got less, waited longer or was late.",
+          labels, delivery.shortfalls());
   std::map<v1::Shortfall::Cause, uint64_t> lost_us;
   for (const v1::Delivery::Loss& loss : delivery.losses()) lost_us[loss.cause()] = loss.lost_us();
   const v1::Shortfall& latest = delivery.latest_shortfall();
@@ -171,10 +171,10 @@ void AddShortfalls(const v1::Delivery& delivery, const Labels& labels, Families&
     const auto cause = static_cast<v1::Shortfall::Cause>(number);
     Labels with_cause = labels;
     with_cause.push_back({"cause", LabelOf(v1::Shortfall::Cause_Name(cause))});
-    out.Add("vcpu_lost_seconds_total", "Time at full speed that was granted, but lost.", with_cause,
+    out.Add("vcpu_lost_seconds_total", "Time at full speed that it was due, but lost.", with_cause,
             Millionths(lost_us[cause]));
-    out.Add("vcpu_falling_short", "1 while it falls short, mostly for this cause.", with_cause,
-            latest.ongoing() && latest.cause() == cause);
+    out.Add("vcpu_falling_short", "1 while its promise is broken, mostly for this cause.",
+            with_cause, latest.ongoing() && latest.cause() == cause);
   }
 }
 
@@ -245,7 +245,7 @@ void AddVm(const v1::Vm& vm, const v1::EngineInfo& engine, Families& out) {
               Millionths(asked.deadline_us() != 0 ? asked.deadline_us() : asked.latency_us()));
     }
     AddDelivery(vcpu.delivery(), engine.slot_us(), labels, out);
-    AddShortfalls(vcpu.delivery(), labels, out);
+    AddBrokenPromises(vcpu.delivery(), labels, out);
     const v1::Usage::Responses& responses = vcpu.usage().responses();
     AddByCause("vcpu_late_events_total", "Events that had their budget after their deadline.",
                responses.late(), responses.late_in_excess(), labels, out);

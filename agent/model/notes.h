@@ -15,10 +15,10 @@ namespace slotshift::agent {
 
 struct VmNotes {
   uint64_t revision = 0;
-  std::string drift;
+  std::string problem;
 };
 
-struct ShortfallNotes {
+struct BrokenPromiseNotes {
   v1::Shortfall latest;
   // When that ended, when the vCPU counts as recovered, and when an event last told of it.
   absl::Duration latest_monotonic;
@@ -53,10 +53,12 @@ struct Notes {
   std::deque<v1::Job> ended_jobs;
   // VMs whose promise is not in force, by name, and why.
   std::map<std::string, std::string> unmet;
+  // Domains that run without the reservation that they ask for, by name, and why.
+  std::map<std::string, std::string> unreserved;
   // Of vCPUs that have had one, by engine id.
-  std::map<uint64_t, ShortfallNotes> shortfalls;
+  std::map<uint64_t, BrokenPromiseNotes> broken_promises;
   // Of VMs whose I/O counts as late, by name.
-  std::map<std::string, ShortfallNotes> late_io;
+  std::map<std::string, BrokenPromiseNotes> late_io;
   // How many missed jobs have been accounted for, by engine id. Absent if none.
   std::map<uint64_t, uint64_t> known_misses;
   // As the host was last seen.

@@ -38,7 +38,7 @@ uint64_t TableKey(const std::string& vm, uint32_t vcpu);
 VcpuSpec SpecOf(const std::string& vm, const VcpuRecord& vcpu);
 // The reverse, as far as it goes: it has no terms, utilization or latency.
 VcpuRecord RecordOf(const VcpuSpec& spec, uint32_t id);
-// The request that the VM was granted.
+// The request that the VM was admitted with.
 v1::VmRequest RequestOf(const VmRecord& vm);
 
 ThreadIdentity IdentityOf(const ThreadRecord& record);

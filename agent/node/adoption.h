@@ -6,7 +6,7 @@
 namespace slotshift::agent {
 
 // Makes records for the engine's bound vCPUs whose ids the store has never seen. Their requests are
-// not known, so what they were granted stands in for them.
+// not known, so what they were promised stands in for them.
 void AdoptRunningVms(NodeState& state);
 
 }  // namespace slotshift::agent

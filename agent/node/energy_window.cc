@@ -184,7 +184,7 @@ absl::StatusOr<EnergyWindow::Reading> ReadWindow(NodeState& state, EnergyWindow&
   SS_ASSIGN_OR_RETURN(const std::vector<HeldVcpu> vcpus, state.engine->Vcpus());
   for (const HeldVcpu& vcpu : vcpus) {
     reading.broken_promises[vcpu.spec.id] =
-        vcpu.late_dispatches + vcpu.lost_slots + vcpu.missed_jobs + vcpu.shortfalls.count;
+        vcpu.late_dispatches + vcpu.lost_slots + vcpu.missed_jobs + vcpu.broken_promises.count;
   }
   return reading;
 }

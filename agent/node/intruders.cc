@@ -11,7 +11,7 @@
 
 #include "absl/strings/numbers.h"
 #include "absl/strings/strip.h"
-#include "agent/view/shortfalls.h"
+#include "agent/view/broken_promises.h"
 #include "reservation/errors/status_macros.h"
 #include "reservation/libvirt/domain_status.h"
 

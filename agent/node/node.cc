@@ -16,6 +16,7 @@
 #include "agent/maintenance/together.h"
 #include "agent/model/vm_records.h"
 #include "agent/node/binding.h"
+#include "agent/node/broken_promises.h"
 #include "agent/node/configuration.h"
 #include "agent/node/energy_window.h"
 #include "agent/node/homeless.h"
@@ -23,13 +24,12 @@
 #include "agent/node/readings.h"
 #include "agent/node/recovery.h"
 #include "agent/node/reservations.h"
-#include "agent/node/shortfalls.h"
 #include "agent/node/state.h"
 #include "agent/node/tables.h"
 #include "agent/node/upkeep.h"
 #include "agent/plan/request_checks.h"
+#include "agent/view/broken_promises.h"
 #include "agent/view/schedule.h"
-#include "agent/view/shortfalls.h"
 #include "agent/view/status.h"
 #include "agent/view/vms.h"
 #include "reservation/errors/status_macros.h"
@@ -241,11 +241,13 @@ absl::StatusOr<v1::TryTogetherResponse> Node::TryTogether(const v1::TryTogetherR
   return Locked([&](NodeState& state) -> absl::StatusOr<v1::TryTogetherResponse> {
     SS_RETURN_IF_ERROR(state.engine_trouble);
     std::set<std::string> partitions = state.partitions();
-    for (const v1::VmRequest& vm : request.vms()) {
-      SS_RETURN_IF_ERROR(CanonicalVm(vm, state.snapshot().margin()).status());
+    std::vector<v1::VmRequest> vms;
+    for (const v1::VmRequest& asked : request.vms()) {
+      SS_ASSIGN_OR_RETURN(v1::VmRequest vm, CanonicalVm(asked, state.snapshot().margin()));
       for (const v1::VcpuRequest& vcpu : vm.vcpus()) partitions.insert(vcpu.partition());
+      vms.push_back(std::move(vm));
     }
-    return TryVmsTogether(state, state.snapshot(partitions), state.lock, request);
+    return TryVmsTogether(state, state.snapshot(partitions), state.lock, vms);
   });
 }
 
@@ -288,7 +290,7 @@ absl::StatusOr<v1::ListResponse> Node::List(const v1::ListRequest& request) {
 
 v1::ListIncidentsResponse Node::ListIncidents(const v1::ListIncidentsRequest& request) {
   return Locked([&](NodeState& state) {
-    NoteShortfalls(state, {});
+    NoteBrokenPromises(state, {});
     return state.incidents.List(request);
   });
 }
@@ -308,8 +310,10 @@ absl::StatusOr<v1::GetStatusResponse> Node::GetStatus() {
   };
   SS_ASSIGN_OR_RETURN(v1::GetStatusResponse status, Locked(read));
   AddSpeeds(speeds, status);
-  if (promises_io) AddDetours(FindCardDetours(HostFiles("")), status);
-  if (enforces()) AddDetours(FindPassThroughDetours(HostFiles(""), managed_cores()), status);
+  if (!enforces()) return status;
+  const HostWatch::Detours detours = host_watch_->RecentDetours();
+  if (promises_io) AddDetours(detours.of_cards, status);
+  AddDetours(detours.of_pass_through, status);
   return status;
 }
 
@@ -361,18 +365,18 @@ absl::StatusOr<bool> Node::ReleaseAtRevision(const std::string& name, uint64_t r
   });
 }
 
-void Node::ReportDrift(const std::string& name, const std::string& message) {
+void Node::ReportVmProblem(const std::string& name, const std::string& message) {
   events().Publish({.kind = v1::Event::KIND_DRIFT,
                     .vm = name,
                     .message = absl::StrCat(Quoted(name), ": ", message)});
 }
 
-void Node::SetDrift(const std::string& name, const std::string& message) {
+void Node::SetVmProblem(const std::string& name, const std::string& message) {
   Locked([&](NodeState& state) {
     const auto notes = state.notes.vms.find(name);
-    if (notes == state.notes.vms.end() || notes->second.drift == message) return;
-    notes->second.drift = message;
-    if (!message.empty()) ReportDrift(name, message);
+    if (notes == state.notes.vms.end() || notes->second.problem == message) return;
+    notes->second.problem = message;
+    if (!message.empty()) ReportVmProblem(name, message);
   });
 }
 
@@ -387,6 +391,11 @@ void Node::SetPaused(const std::string& name, bool paused) {
                           .vm = name,
                           .message = Quoted(name) + (paused ? " is paused" : " runs")});
   });
+}
+
+void Node::SetUnreserved(std::map<std::string, std::string> reasons) {
+  const std::lock_guard lock(state_->lock);
+  state_->notes.unreserved = std::move(reasons);
 }
 
 void Node::SetProblem(const std::string& source, const std::string& message) {

@@ -5,6 +5,7 @@
 
 #include <cstdint>
 #include <functional>
+#include <map>
 #include <memory>
 #include <optional>
 #include <string>
@@ -86,13 +87,15 @@ class Node {
   absl::StatusOr<bool> ReleaseAtRevision(const std::string& name, uint64_t revision,
                                          const std::string& why);
   // Raises KIND_DRIFT for a difference that has been repaired.
-  void ReportDrift(const std::string& name, const std::string& message);
+  void ReportVmProblem(const std::string& name, const std::string& message);
   // Sets Vm.drift for a difference that lasts, and raises KIND_DRIFT if it is new. "" clears it.
-  void SetDrift(const std::string& name, const std::string& message);
+  void SetVmProblem(const std::string& name, const std::string& message);
   // Raises an event if that is news.
   void SetPaused(const std::string& name, bool paused);
   // Shows a follower's own trouble among the status's problems. "" clears it.
   void SetProblem(const std::string& source, const std::string& message);
+  // All domains that run without the reservation that they ask for, by name, and why.
+  void SetUnreserved(std::map<std::string, std::string> reasons);
 
  private:
   Node(std::unique_ptr<NodeState> state, Bell rehoming_bell, Bell upkeep_bell);

@@ -5,8 +5,8 @@
 
 #include "agent/events/timestamps.h"
 #include "agent/io/io_review.h"
+#include "agent/node/broken_promises.h"
 #include "agent/node/intruders.h"
-#include "agent/node/shortfalls.h"
 #include "agent/view/vms.h"
 #include "reservation/errors/status_macros.h"
 
@@ -67,7 +67,7 @@ absl::StatusOr<v1::ListResponse> ReadVms(NodeState& state, const v1::ListRequest
   std::vector<HeldVcpu> counted;
   if (state.enforces) {
     SS_ASSIGN_OR_RETURN(counted, state.engine->Vcpus());
-    NoteShortfalls(state, counted);
+    NoteBrokenPromises(state, counted);
   }
   v1::ListResponse list = DescribeVms(state.snapshot(), request, counted);
   SS_RETURN_IF_ERROR(AddIoUsage(state, state.snapshot(), list));

@@ -70,7 +70,7 @@ struct NodeState : Book {
   const NodeOptions options;
   const bool enforces = engine->Info().enforces;
 
-  // The engine may have shortfalls or intruders that no event has told of yet.
+  // The engine may have broken promises or intruders that no event has told of yet.
   bool has_news = enforces;
   absl::Duration next_news_monotonic;
   // The engine's I/O may differ from the records, or have been late.

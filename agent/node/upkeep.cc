@@ -11,13 +11,13 @@
 #include "agent/io/io_review.h"
 #include "agent/maintenance/slewing.h"
 #include "agent/model/vm_records.h"
+#include "agent/node/broken_promises.h"
 #include "agent/node/intruders.h"
 #include "agent/node/placing.h"
 #include "agent/node/readings.h"
 #include "agent/node/rebalance.h"
 #include "agent/node/recovery.h"
 #include "agent/node/reservations.h"
-#include "agent/node/shortfalls.h"
 #include "reservation/text/words.h"
 
 namespace slotshift::agent {
@@ -83,7 +83,7 @@ void Note(NodeState& state, const EngineEvent& event) {
       return NoteOfVcpu(
           state, event, v1::Event::KIND_PROMISE_BROKEN,
           absl::StrCat("could not be put under its reservation on core ", event.core));
-    case EngineEvent::Kind::kShortfall:
+    case EngineEvent::Kind::kBrokenPromise:
     case EngineEvent::Kind::kIntruder:
       state.has_news = true;
       return;
@@ -114,7 +114,7 @@ void Note(NodeState& state, const EngineEvent& event) {
 void ReadNews(NodeState& state) {
   state.has_news = false;
   AnnounceIntruders(state);
-  if (const auto counted = state.engine->Vcpus(); counted.ok()) NoteShortfalls(state, *counted);
+  if (const auto counted = state.engine->Vcpus(); counted.ok()) NoteBrokenPromises(state, *counted);
 }
 
 void ReconcileNow(NodeState& state) {
@@ -193,7 +193,7 @@ absl::Duration DoUpkeep(NodeState& state) {
   within(state.has_io_news, state.next_io_monotonic - now);
   within(state.has_short_deadlines, state.next_deadlines_monotonic - now);
   within(state.needs_rebalancing, absl::Milliseconds(100));
-  return std::min(wait, EndShortfalls(state));
+  return std::min(wait, EndBrokenPromises(state));
 }
 
 }  // namespace slotshift::agent

@@ -161,7 +161,7 @@ class Attempt {
     return place->second;
   }
 
-  // Whether what a vCPU was granted still serves on its cores. Other terms may be cheaper by now,
+  // Whether what a vCPU was promised still serves on its cores. Other terms may be cheaper by now,
   // but only these are known to fit beside the others.
   bool StillServes(const Seeker& seeker, const VcpuRecord& granted) const {
     const Terms terms = TermsOf(granted);

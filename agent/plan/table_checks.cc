@@ -138,7 +138,7 @@ v1::Refusal RefuseTable(const Snapshot& node, const CoreTable& table, ss_verdict
     return MakeRefusal(
         v1::Refusal::REASON_NO_CAPACITY,
         absl::StrCat("it takes ", FormatUtilization(share_ppm), " of the core, and at most ",
-                     FormatUtilization(node.options.engine.cap_ppm), " may be reserved; ",
+                     FormatUtilization(node.options.engine.cap_ppm), " may be promised; ",
                      kShortenAdvice));
   }
   return MakeRefusal(v1::Refusal::REASON_CONFLICTS_WITH_ADMITTED,

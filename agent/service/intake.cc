@@ -68,6 +68,7 @@ Intake::Intake() {
   Take("CompleteJob", &Service::CompleteJob);
   Take("SetPolicy", &Service::SetPolicy);
   Take("MeasureEnergy", &Service::MeasureEnergy);
+  Take("ListEvents", &Service::ListEvents);
   Take("ListIncidents", &Service::ListIncidents);
   Take("Drain", &Service::Drain);
   Take("TryTogether", &Service::TryTogether);
@@ -116,7 +117,8 @@ grpc::Status Intake::Admit(Call& call, grpc::internal::ReaderInterface<grpc::Byt
 
   // These work on a copy of the node. Reservations do too, but one at a time anyway.
   const auto* reserve = google::protobuf::DynamicCastToGenerated<v1::ReserveRequest>(&request);
-  const bool is_list = Is<v1::ListRequest>(request) || Is<v1::ListIncidentsRequest>(request);
+  const bool is_list = Is<v1::ListRequest>(request) || Is<v1::ListEventsRequest>(request) ||
+                       Is<v1::ListIncidentsRequest>(request);
   const bool copies_all = Is<v1::GetScheduleRequest>(request) || Is<v1::DrainRequest>(request) ||
                           Is<v1::TryTogetherRequest>(request);
   const bool is_plan = is_table || (reserve != nullptr && reserve->dry_run());

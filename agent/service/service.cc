@@ -107,6 +107,12 @@ class AgentService final : public Intake {
     });
   }
 
+  grpc::Status ListEvents(Context* context, const v1::ListEventsRequest* request,
+                          v1::ListEventsResponse* response) override {
+    return Answer(*context, Role::kReader, *response,
+                  [&] { return node_.events().List(*request); });
+  }
+
   grpc::Status ListIncidents(Context* context, const v1::ListIncidentsRequest* request,
                              v1::ListIncidentsResponse* response) override {
     return Answer(*context, Role::kReader, *response,

@@ -1,4 +1,4 @@
-// What an engine has kept of a shortfall, as callers see it.
+// What an engine has kept of a broken promise, as callers see it.
 #pragma once
 
 #include <string>
@@ -8,7 +8,8 @@
 
 namespace slotshift::agent {
 
-// All but whose it is, and its shortfall. `culprit_vm` is the VM of the thread that held the core.
+// All but its broken promise. It has no vCPU if nothing tells whose it is. `culprit_vm` is the VM
+// of the thread that held the core.
 v1::Incident DescribeIncident(const Snapshot& node, const Incident& incident,
                               const std::string& culprit_vm);
 

@@ -3,9 +3,9 @@
 #include "absl/strings/str_cat.h"
 #include "agent/model/policy_records.h"
 #include "agent/model/vm_records.h"
+#include "agent/view/broken_promises.h"
 #include "agent/view/costs.h"
 #include "agent/view/histograms.h"
-#include "agent/view/shortfalls.h"
 #include "reservation/energy/policies.h"
 #include "reservation/text/words.h"
 
@@ -131,16 +131,21 @@ void AddProblems(const Snapshot& node, v1::GetStatusResponse& status) {
         "core ", core,
         " has a stored table, but is not managed; add it to cores, and remove the table there"));
   }
-  for (const auto& [id, notes] : node.notes.shortfalls) {
+  for (const auto& [id, notes] : node.notes.broken_promises) {
     const auto [vm, vcpu] = node.records.FindByEngineId(id);
     if (vm == nullptr || !notes.latest.ongoing()) continue;
-    status.add_problems(
-        ShortfallProblem(VcpuName(vm->name(), vcpu->request().id()), vcpu->core(), notes.latest));
+    status.add_problems(BrokenPromiseProblem(VcpuName(vm->name(), vcpu->request().id()),
+                                             vcpu->core(), notes.latest));
   }
   for (const auto& [source, problem] : node.notes.problems) status.add_problems(problem);
+  for (const auto& [name, why] : node.notes.unreserved) {
+    status.add_problems(absl::StrCat("domain ", Quoted(name), ": ", why));
+    status.add_unreserved_vms(IsUtf8(name) ? name : Printable(name));
+  }
   for (const auto& [name, problem] : node.notes.unmet) status.add_problems(problem);
   for (const auto& [name, notes] : node.notes.vms) {
-    if (!notes.drift.empty()) status.add_problems(absl::StrCat(Quoted(name), ": ", notes.drift));
+    if (!notes.problem.empty())
+      status.add_problems(absl::StrCat(Quoted(name), ": ", notes.problem));
   }
 }
 

@@ -10,8 +10,8 @@
 #include "absl/strings/str_join.h"
 #include "agent/events/timestamps.h"
 #include "agent/model/vm_records.h"
+#include "agent/view/broken_promises.h"
 #include "agent/view/histograms.h"
-#include "agent/view/shortfalls.h"
 #include "reservation/text/cpu_list.h"
 #include "reservation/text/units.h"
 #include "reservation/text/words.h"
@@ -47,19 +47,20 @@ void DescribeShare(const Snapshot& node, const std::string& vm, const VcpuRecord
 }
 
 // Returns the time that was lost in all.
-absl::Duration SetShortfalls(const Snapshot& node, const HeldVcpu& held, v1::Delivery& delivery) {
+absl::Duration SetBrokenPromises(const Snapshot& node, const HeldVcpu& held,
+                                 v1::Delivery& delivery) {
   absl::Duration lost;
-  if (!node.engine.counts_shortfalls) return lost;
-  delivery.set_shortfalls(held.shortfalls.count);
-  for (int cause = 0; cause < Shortfall::kCauses; ++cause) {
+  if (!node.engine.counts_broken_promises) return lost;
+  delivery.set_shortfalls(held.broken_promises.count);
+  for (int cause = 0; cause < BrokenPromise::kCauses; ++cause) {
     v1::Delivery::Loss& loss = *delivery.add_losses();
-    loss.set_cause(ToApi(static_cast<Shortfall::Cause>(cause)));
-    loss.set_lost_us(absl::ToInt64Microseconds(held.shortfalls.lost.at(cause)));
-    lost += held.shortfalls.lost.at(cause);
+    loss.set_cause(ToApi(static_cast<BrokenPromise::Cause>(cause)));
+    loss.set_lost_us(absl::ToInt64Microseconds(held.broken_promises.lost.at(cause)));
+    lost += held.broken_promises.lost.at(cause);
   }
-  const auto notes = node.notes.shortfalls.find(held.spec.id);
-  if (notes != node.notes.shortfalls.end() &&
-      (held.shortfalls.latest || notes->second.latest.ongoing())) {
+  const auto notes = node.notes.broken_promises.find(held.spec.id);
+  if (notes != node.notes.broken_promises.end() &&
+      (held.broken_promises.latest || notes->second.latest.ongoing())) {
     *delivery.mutable_latest_shortfall() = notes->second.latest;
   }
   return lost;
@@ -71,7 +72,7 @@ v1::Delivery DeliveryOf(const Snapshot& node, const HeldVcpu& held) {
   delivery.set_granted_slots(held.granted_slots);
   delivery.set_granted_full_speed_slots(held.granted_full_speed_slots);
   const absl::Duration slot = node.grid().slot;
-  const absl::Duration lost = SetShortfalls(node, held, delivery);
+  const absl::Duration lost = SetBrokenPromises(node, held, delivery);
   const absl::Duration got = held.delivered.value_or(slot * held.granted_full_speed_slots - lost);
   if (delivery.elapsed_slots() != 0) {
     const double share = absl::FDivDuration(got, slot * delivery.elapsed_slots());
@@ -129,7 +130,7 @@ v1::Vm DescribeVm(const Snapshot& node, const VmRecord& vm) {
     *view.mutable_expire_time() = ToTimestamp(absl::FromUnixMicros(vm.expire_unix_us()));
   }
   if (const auto notes = node.notes.vms.find(vm.name()); notes != node.notes.vms.end()) {
-    view.set_drift(notes->second.drift);
+    view.set_drift(notes->second.problem);
   }
   *view.mutable_io_threads() = vm.io_threads();
   for (const IoRecord& record : vm.io()) {

@@ -15,7 +15,7 @@ void SetStart(const Snapshot& node, uint64_t slot, v1::Vcpu& vcpu);
 // Such as "vCPU 0 on core 1 with 1 of every 5 slots".
 std::string Summary(const VmRecord& vm);
 
-// What its owner should know about a reservation that was granted.
+// What its owner should know about a reservation that was admitted.
 std::vector<std::string> WarningsFor(const Snapshot& node, const VmRecord& vm);
 
 // `counted` is what the engine has just reported.

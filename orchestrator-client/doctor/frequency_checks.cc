@@ -56,10 +56,6 @@ std::string TurnDriverOn(const HostFiles& host, const Layout& layout) {
   return "let the operating system control P-states, in the firmware's settings";
 }
 
-HostReader HintsOf(const HostFiles& host) {
-  return [&host](const std::string& path) { return host.Hint(path); };
-}
-
 std::string LiftCap(const HostFiles& host, const Layout& layout, int core, int64_t full_khz) {
   const std::string percent = CpuFile("intel_pstate/max_perf_pct");
   if (host.Exists(percent) && host.Number(percent) < 100) return "echo 100 > " + percent;
@@ -86,7 +82,7 @@ Finding CheckFrequencyOf(const HostFiles& host, const Layout& layout, int core, 
   const std::string driver = host.Text(CpuFile(core, "cpufreq/scaling_driver"));
   const std::string governor = host.Text(CpuFile(core, "cpufreq/scaling_governor"));
   if (governor != "performance" && governor != "slotshift") {
-    const bool holds_down = ReadCoreSpeeds({core}, HintsOf(host)).at(core).capped();
+    const bool holds_down = ReadCoreSpeeds({core}, host.Hints()).at(core).capped();
     return {holds_down ? Verdict::kFailure : Verdict::kWarning,
             absl::StrCat("the ", governor, " governor may run CPU ", core, " below full speed"),
             UsePerformance(layout)};
@@ -94,7 +90,7 @@ Finding CheckFrequencyOf(const HostFiles& host, const Layout& layout, int core, 
   const int64_t cap_khz = host.Number(CpuFile(core, "cpufreq/scaling_max_freq"));
   // Read here too, so that the check does not pass if it cannot be.
   const int64_t highest_khz = host.Number(CpuFile(core, "cpufreq/cpuinfo_max_freq"));
-  const int64_t full_khz = std::min(highest_khz, FullSpeedKhz(HintsOf(host), core, rated_khz));
+  const int64_t full_khz = std::min(highest_khz, FullSpeedKhz(host.Hints(), core, rated_khz));
   // Drivers round a frequency to their own steps.
   if (cap_khz < full_khz - full_khz / 100) {
     return {Verdict::kFailure,
@@ -128,7 +124,7 @@ Finding CheckFrequencyOf(const HostFiles& host, const Layout& layout, int core, 
 Finding CheckCpufreq(const HostFiles& host, const Intent& intent) {
   const Layout layout = PlanLayout(host, intent);
   const int64_t rated_khz =
-      layout.online.empty() ? 0 : RatedKhz(HintsOf(host), layout.online.front());
+      layout.online.empty() ? 0 : RatedKhz(host.Hints(), layout.online.front());
   return WorstOf(layout.cores,
                  [&](int core) { return CheckFrequencyOf(host, layout, core, rated_khz); });
 }

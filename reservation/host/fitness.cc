@@ -15,7 +15,7 @@ namespace {
 // A CPU is busy if it has worked for over a twentieth of a stretch of at least a second.
 constexpr uint64_t kTicksToJudge = 100;
 constexpr uint64_t kBusyOneIn = 20;
-// Losing less is no shortfall either.
+// Losing less is no broken promise either.
 constexpr int64_t kEqualWithinOneIn = 50;
 
 // "core 2 is" or "cores 2-3 are".
@@ -62,7 +62,7 @@ std::vector<int> WeakerCores(const HostFiles& host, const std::vector<int>& core
     const std::vector<int> efficient = Common(cores, host.CpuList(atoms));
     return efficient == cores ? std::vector<int>() : efficient;
   }
-  const HostReader read = [&](const std::string& path) { return host.Hint(path); };
+  const HostReader read = host.Hints();
   int64_t strongest = 0;
   for (const int core : cores)
     strongest = std::max(strongest, CpuNumber(read, core, "cpu_capacity"));

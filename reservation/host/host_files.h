@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <filesystem>
+#include <functional>
 #include <optional>
 #include <string>
 #include <utility>
@@ -46,6 +47,10 @@ class HostFiles {
 
   // For a file that only chooses the words of a fix. Empty if it cannot be read, which is no fault.
   std::string Hint(const std::string& path) const { return Afresh().Text(path); }
+  // The same, as a HostReader.
+  std::function<std::string(const std::string&)> Hints() const {
+    return [this](const std::string& path) { return Hint(path); };
+  }
 
  private:
   std::vector<std::string> Names(const std::string& path, bool of_folders) const;

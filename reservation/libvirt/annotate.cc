@@ -5,6 +5,7 @@
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_replace.h"
 #include "reservation/errors/status_macros.h"
 #include "reservation/libvirt/attributes.h"
 #include "reservation/libvirt/cpu_tuning.h"
@@ -27,10 +28,8 @@ std::string DeclaringUtf8(std::string xml) {
 // Edits go from the back of the text to its front, so that the offsets still to be used hold.
 class Annotator {
  public:
-  Annotator(absl::string_view xml, const v1::VcpuRequest& every_vcpu)
-      : xml_(xml),
-        reservation_(absl::StrCat("<ss:reservation xmlns:ss=\"", kMetadataUri, "\" ",
-                                  FormatAttributes(every_vcpu), "/>")) {}
+  Annotator(absl::string_view xml, std::string reservation)
+      : xml_(xml), reservation_(std::move(reservation)) {}
 
   std::string Annotate(const XmlElement& root) && {
     if (const XmlElement* metadata = root.Child("metadata")) {
@@ -154,14 +153,50 @@ std::string WithAttributes(absl::string_view tag, std::map<std::string, std::str
   return absl::StrCat(result, tag.substr(at));
 }
 
+// Comments and spacing between the tags stay.
+// NOLINTNEXTLINE(misc-no-recursion): ParseXml bounds the depth.
+std::string WithoutNamespaces(absl::string_view xml, const XmlElement& element) {
+  std::string bare = "<" + element.name;
+  for (const XmlAttribute& each : element.attributes) {
+    absl::StrAppend(
+        &bare, " ", each.name, "=\"",
+        absl::StrReplaceAll(each.value, {{"&", "&amp;"}, {"<", "&lt;"}, {"\"", "&quot;"}}), "\"");
+  }
+  if (element.content_begin == element.end) return bare + "/>";
+  bare += ">";
+  size_t at = element.content_begin;
+  for (const XmlElement& child : element.children) {
+    absl::StrAppend(&bare, xml.substr(at, child.begin - at), WithoutNamespaces(xml, child));
+    at = child.end;
+  }
+  const size_t end_tag = xml.rfind('<', element.end - 1);
+  return absl::StrCat(bare, xml.substr(at, end_tag - at), "</", element.name, ">");
+}
+
 }  // namespace
 
+absl::StatusOr<std::string> BareReservation(absl::string_view xml) {
+  SS_ASSIGN_OR_RETURN(const DomainXml domain, DomainXml::Parse(xml, ""));
+  SS_ASSIGN_OR_RETURN(const XmlElement* reservation, FindReservation(domain));
+  return reservation == nullptr ? "" : WithoutNamespaces(xml, *reservation);
+}
+
+absl::StatusOr<std::string> WithBareReservation(absl::string_view xml, absl::string_view bare) {
+  SS_ASSIGN_OR_RETURN(const DomainXml domain, DomainXml::Parse(xml, ""));
+  const size_t name_end = bare.find_first_of(" />");
+  return Annotator(xml, absl::StrCat(bare.substr(0, name_end), " xmlns=\"", kMetadataUri, "\"",
+                                     bare.substr(name_end)))
+      .Annotate(domain.root);
+}
+
 absl::StatusOr<std::string> AmendReservation(absl::string_view xml, absl::string_view source,
-                                             const std::map<std::string, std::string>& changes) {
+                                             const std::map<std::string, std::string>& changes,
+                                             const std::set<std::string>& removed) {
   SS_ASSIGN_OR_RETURN(const DomainXml domain, DomainXml::Parse(xml, source));
   SS_ASSIGN_OR_RETURN(const XmlElement* old, FindReservation(domain));
   if (old == nullptr) return domain.Error(domain.root, "it has no reservation to change");
-  SS_ASSIGN_OR_RETURN(const std::set<std::string> superseded, Superseded(*old, changes));
+  SS_ASSIGN_OR_RETURN(std::set<std::string> superseded, Superseded(*old, changes));
+  superseded.insert(removed.begin(), removed.end());
   const absl::string_view tag = xml.substr(old->begin, old->content_begin - old->begin);
   return DeclaringUtf8(absl::StrCat(xml.substr(0, old->begin),
                                     WithAttributes(tag, changes, superseded),
@@ -177,7 +212,9 @@ absl::StatusOr<std::string> AnnotateDomain(absl::string_view xml, absl::string_v
   SS_RETURN_IF_ERROR(
       AddVcpus(domain, ids, {.every_vcpu = {&domain.root, every_vcpu}, .overrides = {}}, vm));
   SS_RETURN_IF_ERROR(ExplainTuning(domain, vm).status());
-  return Annotator(xml, every_vcpu).Annotate(domain.root);
+  return Annotator(xml, absl::StrCat("<ss:reservation xmlns:ss=\"", kMetadataUri, "\" ",
+                                     FormatAttributes(every_vcpu), "/>"))
+      .Annotate(domain.root);
 }
 
 }  // namespace slotshift

@@ -38,7 +38,7 @@ absl::Status ExplainScheduler(const DomainXml& domain, const XmlElement& setting
   warnings.push_back(
       absl::StrCat(asked, ", but on a managed core the reservation overrides that: SCHED_FIFO ",
                    kReservedPriority,
-                   " in reserved slots, and never real-time outside them; remove "
+                   " in promised slots, and never real-time outside them; remove "
                    "<vcpusched>"));
   return absl::OkStatus();
 }
@@ -63,12 +63,12 @@ absl::Status ExplainQuota(const DomainXml& domain, const std::string& prefix, ui
       absl::StrCat("<", quota->name, "> limits ", prefix.empty() ? "each vCPU" : "the domain",
                    " to ", FormatUtilization(limit_ppm), " of a core");
   if (limit_ppm < reserved_ppm) {
-    return domain.Error(
-        *quota, absl::StrCat(asked, ", but its utilization is ", FormatUtilization(reserved_ppm),
-                             "; remove <", quota->name, ">, or ask for less utilization"));
+    return domain.Error(*quota,
+                        absl::StrCat(asked, ", but its share is ", FormatUtilization(reserved_ppm),
+                                     "; remove <", quota->name, ">, or ask for a smaller share"));
   }
   warnings.push_back(absl::StrCat(asked,
-                                  ", but Linux applies no quota to reserved slots; it "
+                                  ", but Linux applies no quota to promised slots; it "
                                   "limits only extra and best-effort time"));
   return absl::OkStatus();
 }

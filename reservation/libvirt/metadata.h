@@ -23,7 +23,7 @@ struct Metadata {
 };
 
 // The element, or null if the domain has none. What looks like a failed attempt at one, such as a
-// mistyped namespace, is an error: the VM would start without its guarantee.
+// mistyped namespace, is an error: the VM would start without its promise.
 absl::StatusOr<const XmlElement*> FindReservation(const DomainXml& domain);
 
 // Reads the element of a domain that can have `vcpu_count` vCPUs.

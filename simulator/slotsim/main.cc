@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <iostream>
 
+#include "reservation/text/parse_outcome.h"
 #include "reservation/version.h"
 #include "simulator/slotsim/commands.h"
 
@@ -49,6 +50,7 @@ void AddWorkloadFlags(CLI::App& command, Percent& scheduled, Percent& arriving, 
 
 CLI::App* AddRun(CLI::App& app, RunOptions& options) {
   CLI::App* run = app.add_subcommand("run", "Play a scenario and show its timeline");
+  run->footer("Examples:\n  slotsim run scenario.json --slots 40");
   run->add_option("scenario", options.scenario_path, "A JSON file, or - for standard input")
       ->required();
   run->add_flag("--json", options.json, "Print the whole result as JSON");
@@ -64,6 +66,7 @@ CLI::App* AddRun(CLI::App& app, RunOptions& options) {
 
 CLI::App* AddPaper(CLI::App& app, PaperOptions& options) {
   CLI::App* paper = app.add_subcommand("paper", "Repeat the paper's power experiment, modelled");
+  paper->footer("Examples:\n  slotsim paper --cases 2 --out plots");
   ExperimentSpec& spec = options.spec;
   paper->add_flag("--json", options.json, "Print every figure as JSON");
   paper->add_option("--out", options.plot_folder, "The folder for the SVG plots");
@@ -85,6 +88,7 @@ CLI::App* AddPaper(CLI::App& app, PaperOptions& options) {
 void AddWorkload(CLI::App& app, WorkloadOptions& options) {
   CLI::App* workload =
       app.add_subcommand("workload", "Print one case of the paper's experiment as a scenario");
+  workload->footer("Examples:\n  slotsim workload --load 50 --policy dvfs | slotsim run -");
   WorkloadSpec& spec = options.spec;
   AddWorkloadFlags(*workload, spec.load.scheduled, spec.load.arriving, spec);
   workload->add_option("--case", spec.number, "Which case, from 0")->check(Between(0, 999));
@@ -113,7 +117,7 @@ int Main(int argc, char** argv) {
   try {
     app.parse(argc, argv);
   } catch (const CLI::ParseError& error) {
-    return app.exit(error) == 0 ? 0 : kBadUsage;
+    return ShowParseOutcome(app, error);
   }
 
   std::ios::sync_with_stdio(false);
@@ -121,7 +125,7 @@ int Main(int argc, char** argv) {
                               : paper->parsed() ? RunPaper(paper_options)
                                                 : PrintWorkload(workload_options);
   if (status.ok()) return 0;
-  std::cerr << "slotsim: " << status.message() << "\n";
+  PrintError("slotsim: " + std::string(status.message()));
   return absl::IsInvalidArgument(status) ? kBadUsage : 1;
 }
 

@@ -84,7 +84,7 @@ def test_a_subscriber_that_does_not_read_stalls_nobody_and_learns_what_it_missed
 
 # Fields that mostly spoil a request.
 SELDOM = ("_time", "slot_us", "cores", "numa_nodes", "caches", "budget_us", "period_us",
-          "io_ppm", "io_threads")
+          "io_ppm", "io_threads", "VcpuRequest.deadline_us", ".reclaim", ".wakeup")
 
 
 def random_message(dice, descriptor):
@@ -110,7 +110,7 @@ def random_message(dice, descriptor):
             if field.label == FieldDescriptor.LABEL_REPEATED else value(field)
             # None of these strings is a partition, so it would spoil nearly every reservation.
             for field in descriptor.fields if field.name != "partition"
-            if dice.random() < (0.2 if field.name.endswith(SELDOM) else 0.85)}
+            if dice.random() < (0.2 if field.full_name.endswith(SELDOM) else 0.85)}
 
 
 def test_random_requests_get_specified_answers_and_leave_the_node_sound(agent):

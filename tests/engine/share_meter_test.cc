@@ -26,13 +26,13 @@ struct World {
 
 // A minute of a thread whose budget comes first or last in each period, which makes the longest
 // waits. It is read about once a second, with its waits counted as late as Linux counts them.
-std::vector<Shortfall> ShortfallsIn(const World& world, unsigned seed = 1) {
+std::vector<BrokenPromise> BrokenPromisesIn(const World& world, unsigned seed = 1) {
   std::mt19937 dice(seed);
   const auto chance = [&](double odds) { return std::bernoulli_distribution(odds)(dice); };
   ThreadReading thread;
   thread.runnable = true;
   ShareMeter meter({Milliseconds(world.budget), Milliseconds(world.period), {}}, thread);
-  std::vector<Shortfall> found;
+  std::vector<BrokenPromise> found;
   absl::Duration waiting;
   int first = 0;
   for (int now = 0; now < 60'000; ++now) {
@@ -52,7 +52,7 @@ std::vector<Shortfall> ShortfallsIn(const World& world, unsigned seed = 1) {
     if (now % 1009 != 0) continue;
     thread.before_monotonic = thread.after_monotonic = Milliseconds(now + 1);
     meter.Add(thread, world.speed_ppm);
-    if (const auto shortfall = meter.Judge()) found.push_back(*shortfall);
+    if (const auto broken = meter.Judge()) found.push_back(*broken);
   }
   return found;
 }
@@ -62,7 +62,7 @@ TEST(ShareMeter, FindsNoShortfallWhereThereIsNoneWhateverTheGuestDoes) {
   for (const auto& [budget, period] : {std::pair(1, 2), {1, 5}, {19, 20}, {1, 90}, {300, 720}}) {
     for (const double halting : {0.0, 0.001, 0.05, 0.5, 1.0}) {
       for (const double waking : {0.001, 0.1, 1.0}) {
-        EXPECT_TRUE(ShortfallsIn({budget, period, halting, waking}, ++seed).empty())
+        EXPECT_TRUE(BrokenPromisesIn({budget, period, halting, waking}, ++seed).empty())
             << budget << " in " << period << ", halting " << halting << ", waking " << waking;
       }
     }
@@ -70,26 +70,26 @@ TEST(ShareMeter, FindsNoShortfallWhereThereIsNoneWhateverTheGuestDoes) {
 }
 
 TEST(ShareMeter, FindsAThreadThatNeverRuns) {
-  const std::vector<Shortfall> found = ShortfallsIn({.theft = 1});
+  const std::vector<BrokenPromise> found = BrokenPromisesIn({.theft = 1});
   ASSERT_GT(found.size(), 50);
   EXPECT_EQ(found.back().lost, found.back().due);
   EXPECT_GT(found.back().due, Milliseconds(195));
-  EXPECT_EQ(found.back().cause, Shortfall::kUnknown);
+  EXPECT_EQ(found.back().cause, BrokenPromise::kUnknown);
 }
 
 TEST(ShareMeter, FindsATenthThatIsTakenFromABusyGuest) {
-  EXPECT_GT(ShortfallsIn({.theft = 0.1}).size(), 50);
+  EXPECT_GT(BrokenPromisesIn({.theft = 0.1}).size(), 50);
 }
 
 TEST(ShareMeter, BlamesASlowCore) {
-  const std::vector<Shortfall> found = ShortfallsIn({.speed_ppm = 400'000});
+  const std::vector<BrokenPromise> found = BrokenPromisesIn({.speed_ppm = 400'000});
   ASSERT_GT(found.size(), 50);
-  EXPECT_EQ(found.back().cause, Shortfall::kFrequency);
+  EXPECT_EQ(found.back().cause, BrokenPromise::kFrequency);
   EXPECT_EQ(found.back().speed_ppm, 400'000);
   EXPECT_NEAR(absl::FDivDuration(found.back().lost, found.back().due), 0.6, 0.01);
 }
 
-TEST(ShareMeter, AReaderThatIsHeldUpSeesNoShortfall) {
+TEST(ShareMeter, AReaderThatIsHeldUpSeesNoBrokenPromise) {
   // Running for a fifth of the time. The figures of a reading are from its start.
   const auto reading = [](int before_ms, int after_ms) {
     return ThreadReading{.before_monotonic = Milliseconds(before_ms),

@@ -221,11 +221,11 @@ TEST_F(EnergyTest, WorkIsChargedAtTheFrequencyThatWasInForce) {
   ASSERT_EQ(WriteFile(CpuFile("cpufreq/scaling_max_freq"), "1000000"), 0);
   Guest& guest = Start(InSlots(Periodic(1, 8, 10)));
   Measure({&guest}, 60);
-  EXPECT_EQ(Await(EngineEvent::Kind::kShortfall).vcpu, 1);
-  const Shortfall shortfall = Held(1)->shortfalls.latest.value();
-  EXPECT_EQ(shortfall.cause, Shortfall::kFrequency);
+  EXPECT_EQ(Await(EngineEvent::Kind::kBrokenPromise).vcpu, 1);
+  const BrokenPromise broken = Held(1)->broken_promises.latest.value();
+  EXPECT_EQ(broken.cause, BrokenPromise::kFrequency);
   // It has all of the core, at that speed.
-  EXPECT_NEAR(0.8 * (1 - absl::FDivDuration(shortfall.lost, shortfall.due)), 1000.0 / 2300, 0.05);
+  EXPECT_NEAR(0.8 * (1 - absl::FDivDuration(broken.lost, broken.due)), 1000.0 / 2300, 0.05);
   ASSERT_EQ(WriteFile(CpuFile("cpufreq/scaling_max_freq"), std::to_string(kFullKhz)), 0);
 }
 

@@ -90,8 +90,8 @@ TEST_F(IoTest, ALongWaitIsReportedWithTheThreadThatHadTheCpu) {
   Await(EngineEvent::Kind::kIoNews);
   const HeldIo held = HeldFor(quiet);
   EXPECT_GT(held.late - held.late_in_excess, late);
-  const Shortfall latest = held.latest.value_or(Shortfall());
-  EXPECT_EQ(latest.cause, Shortfall::kThread);
+  const BrokenPromise latest = held.latest.value_or(BrokenPromise());
+  EXPECT_EQ(latest.cause, BrokenPromise::kThread);
   EXPECT_EQ(latest.thread.thread, hog.pid());
   EXPECT_GT(latest.wait, kIoPeriod);
   EXPECT_GE(held.waits.longest, absl::Milliseconds(39));

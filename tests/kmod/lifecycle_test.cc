@@ -65,9 +65,9 @@ TEST_F(LifecycleTest, ALateTimerIsCountedAndTheScheduleRecovers) {
   const HeldVcpu before = Held(1).value();
   ASSERT_EQ(WriteFile("/sys/kernel/debug/slotshift/cpu1/inject_late_us", "10000"), 0);
 
-  EXPECT_EQ(Await(EngineEvent::Kind::kShortfall).vcpu, 1);
-  const Shortfall broken = Held(1)->shortfalls.latest.value();
-  EXPECT_EQ(broken.cause, Shortfall::kStall);
+  EXPECT_EQ(Await(EngineEvent::Kind::kBrokenPromise).vcpu, 1);
+  const BrokenPromise broken = Held(1)->broken_promises.latest.value();
+  EXPECT_EQ(broken.cause, BrokenPromise::kStall);
   EXPECT_NEAR(Held(1)->lost_slots - before.lost_slots, 5, 1);
   EXPECT_EQ(broken.missed / options_.slot, Held(1)->lost_slots - before.lost_slots);
   EXPECT_EQ(engine_->Report(kCore)->late_slots, 10);
@@ -105,10 +105,10 @@ TEST_F(LifecycleTest, ALateTimerBreaksThePromiseOnlyIfTheWaitIsLongerThanThat) {
       ASSERT_OK(engine_->RemoveVcpu(1));
     }
   }
-  EXPECT_EQ(Await(EngineEvent::Kind::kShortfall).vcpu, 1);
-  const Shortfall broken = Held(1)->shortfalls.latest.value();
+  EXPECT_EQ(Await(EngineEvent::Kind::kBrokenPromise).vcpu, 1);
+  const BrokenPromise broken = Held(1)->broken_promises.latest.value();
   EXPECT_NEAR(absl::ToDoubleMicroseconds(broken.wait), 8500, 100);
-  EXPECT_EQ(broken.cause, Shortfall::kStall);
+  EXPECT_EQ(broken.cause, BrokenPromise::kStall);
 }
 
 TEST_F(LifecycleTest, AJobThatALateTimerRobsIsReportedMissed) {

@@ -156,8 +156,8 @@ TEST_F(RealFrequencyTest, AThermalCapThatLeavesTooLittleIsReportedAsAShortfall) 
   SetHardware("thermal_mhz", 1000);
   Measure({&guest}, 60);
   EXPECT_NEAR(guest.Result().work / whole_core, 1000.0 / 2300, 0.03);
-  EXPECT_EQ(Await(EngineEvent::Kind::kShortfall).vcpu, 1);
-  EXPECT_EQ(Held(1)->shortfalls.latest->cause, Shortfall::kFrequency);
+  EXPECT_EQ(Await(EngineEvent::Kind::kBrokenPromise).vcpu, 1);
+  EXPECT_EQ(Held(1)->broken_promises.latest->cause, BrokenPromise::kFrequency);
 }
 
 TEST_F(RealFrequencyTest, WorkIsChargedByTheCountersWhichSeeACapThatNoDriverReports) {

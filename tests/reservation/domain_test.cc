@@ -253,11 +253,10 @@ TEST(Domain, SchedulerAndQuotaAreExplained) {
       tuned("<quota>-1</quota><global_quota>17592186044415</global_quota>").value().warnings,
       ElementsAre());
   EXPECT_THAT(tuned("<quota>20000</quota>").value().warnings,
-              ElementsAre(HasSubstr("no quota to reserved slots")));
+              ElementsAre(HasSubstr("no quota to promised slots")));
   EXPECT_THAT(ErrorOf(tuned("<period>200000</period><quota>20000</quota>")),
-              HasSubstr("<quota> limits each vCPU to 10% of a core, but its utilization is 20%"));
-  EXPECT_THAT(ErrorOf(tuned("<global_quota>30000</global_quota>")),
-              HasSubstr("its utilization is 40%"));
+              HasSubstr("<quota> limits each vCPU to 10% of a core, but its share is 20%"));
+  EXPECT_THAT(ErrorOf(tuned("<global_quota>30000</global_quota>")), HasSubstr("its share is 40%"));
 }
 
 TEST(Xml, DeclaresNoEntitiesAndStaysWithinItsLimits) {

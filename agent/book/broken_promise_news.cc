@@ -1,4 +1,4 @@
-#include "agent/book/shortfall_news.h"
+#include "agent/book/broken_promise_news.h"
 
 #include <utility>
 
@@ -15,7 +15,8 @@ bool SameCause(const v1::Shortfall& a, const v1::Shortfall& b) {
 
 }  // namespace
 
-void TellOfShortfall(Book& book, ShortfallNotes& notes, v1::Incident incident, v1::Event event) {
+void TellOfBrokenPromise(Book& book, BrokenPromiseNotes& notes, v1::Incident incident,
+                         v1::Event event) {
   const v1::Shortfall former = std::exchange(notes.latest, incident.shortfall());
   const v1::Shortfall& latest = notes.latest;
   const absl::Duration now = ReadClock(CLOCK_MONOTONIC);

@@ -14,7 +14,7 @@
 namespace slotshift::agent {
 
 // A stretch of time in which a vCPU got clearly less work than it was due, or waited too long.
-struct Shortfall {
+struct BrokenPromise {
   enum Cause {
     kThread,
     kInterrupts,
@@ -46,15 +46,15 @@ struct Shortfall {
   HostThread thread;
 };
 
-// A vCPU's shortfalls since its start slot.
-struct Shortfalls {
+// A vCPU's broken promises since its start slot.
+struct BrokenPromises {
   uint64_t count = 0;
-  // By cause: what it was granted but did not get, as time at full speed.
-  std::array<absl::Duration, Shortfall::kCauses> lost = {};
-  std::optional<Shortfall> latest;
+  // By cause: what it was due but did not get, as time at full speed.
+  std::array<absl::Duration, BrokenPromise::kCauses> lost = {};
+  std::optional<BrokenPromise> latest;
 };
 
-// A shortfall, with what the core did round its worst moment. Times are on CLOCK_MONOTONIC.
+// A broken promise, with what the core did round its worst moment. Times are on CLOCK_MONOTONIC.
 struct Incident {
   struct Turn {
     absl::Duration from;
@@ -67,17 +67,17 @@ struct Incident {
   struct HoldUp {
     absl::Duration from;
     absl::Duration until;
-    Shortfall::Cause cause;
+    BrokenPromise::Cause cause;
     HostThread thread;
   };
 
   VcpuId vcpu = 0;
   std::string label;
   int core = 0;
-  Shortfall shortfall;
+  BrokenPromise broken;
   absl::Duration worst_monotonic;
   // By cause: what its turns lost, repaid or not.
-  std::array<absl::Duration, Shortfall::kCauses> taken = {};
+  std::array<absl::Duration, BrokenPromise::kCauses> taken = {};
   std::vector<Turn> turns = {};
   std::optional<HoldUp> hold_up = {};
 };

@@ -1,4 +1,4 @@
-#include "agent/view/shortfalls.h"
+#include "agent/view/broken_promises.h"
 
 #include <sched.h>
 
@@ -62,48 +62,48 @@ std::string RoughTime(absl::Duration time) {
 }
 
 // Such as "it got 63% of the work that it was due, and waited 1.4ms where 1ms was promised".
-std::string WhatWasBroken(const Shortfall& shortfall) {
+std::string WhatWasBroken(const BrokenPromise& broken) {
   std::vector<std::string> parts;
-  if (shortfall.due > absl::ZeroDuration() && shortfall.lost > absl::ZeroDuration()) {
-    const double got = std::max(0.0, 1 - absl::FDivDuration(shortfall.lost, shortfall.due));
+  if (broken.due > absl::ZeroDuration() && broken.lost > absl::ZeroDuration()) {
+    const double got = std::max(0.0, 1 - absl::FDivDuration(broken.lost, broken.due));
     parts.push_back(absl::StrCat("got ", Percent(got), " of the work that it was due"));
   }
-  if (shortfall.missed > absl::ZeroDuration()) {
-    parts.push_back(absl::StrCat("was ", RoughTime(shortfall.missed), " short at its deadlines"));
+  if (broken.missed > absl::ZeroDuration()) {
+    parts.push_back(absl::StrCat("was ", RoughTime(broken.missed), " short at its deadlines"));
   }
-  if (shortfall.wait > absl::ZeroDuration()) {
-    parts.push_back(absl::StrCat("waited ", RoughTime(shortfall.wait), " where ",
-                                 RoughTime(shortfall.latency), " was promised"));
+  if (broken.wait > absl::ZeroDuration()) {
+    parts.push_back(absl::StrCat("waited ", RoughTime(broken.wait), " where ",
+                                 RoughTime(broken.latency), " was promised"));
   }
   return "it " + absl::StrJoin(parts, " and ");
 }
 
-std::string CauseAndFix(const Snapshot& node, const Shortfall& shortfall,
+std::string CauseAndFix(const Snapshot& node, const BrokenPromise& broken,
                         const std::string& culprit_vm, const CoreSpeed& speed) {
-  switch (shortfall.cause) {
-    case Shortfall::kThread:
-      return absl::StrCat("because ", ThreadText(shortfall.thread, culprit_vm),
-                          " ran in its turns; ", ThreadFix(node, shortfall.thread, culprit_vm));
-    case Shortfall::kInterrupts:
+  switch (broken.cause) {
+    case BrokenPromise::kThread:
+      return absl::StrCat("because ", ThreadText(broken.thread, culprit_vm), " ran in its turns; ",
+                          ThreadFix(node, broken.thread, culprit_vm));
+    case BrokenPromise::kInterrupts:
       return "because interrupts took its time; see which in /proc/interrupts, and run `slotctl "
              "doctor`";
-    case Shortfall::kFrequency:
+    case BrokenPromise::kFrequency:
       if (speed.capped())
         return absl::StrCat("because the core is ", CapText(speed), "; ", kCapFix);
       return absl::StrCat("because the core ran at ",
-                          Percent(static_cast<double>(shortfall.speed_ppm) / kWholeCorePpm),
+                          Percent(static_cast<double>(broken.speed_ppm) / kWholeCorePpm),
                           " of full speed; run `slotctl doctor`, and check the cooling and the "
                           "firmware's power limits");
-    case Shortfall::kSwitches:
+    case BrokenPromise::kSwitches:
       return "because switches between vCPUs took longer than the core had time for; move a VM "
              "with a short latency to another core";
-    case Shortfall::kBlocked:
+    case BrokenPromise::kBlocked:
       return "because its thread slept although its guest had not halted; look for a pause, a "
              "migration, a CPU going offline, or memory that is not locked";
-    case Shortfall::kStall:
+    case BrokenPromise::kStall:
       return "because the core's timer came late with nothing seen in its way; look for the "
              "firmware's interrupts (SMIs) with `slotctl doctor --measure`";
-    case Shortfall::kExcess:
+    case BrokenPromise::kExcess:
       return "because its guest has more events than its period allows; `slotctl suggest --work` "
              "counts them";
     default:
@@ -111,12 +111,12 @@ std::string CauseAndFix(const Snapshot& node, const Shortfall& shortfall,
   }
 }
 
-std::string IoCauseAndFix(const Shortfall& shortfall, const std::string& culprit_vm) {
-  switch (shortfall.cause) {
-    case Shortfall::kThread:
-      return absl::StrCat("because ", ThreadText(shortfall.thread, culprit_vm),
+std::string IoCauseAndFix(const BrokenPromise& broken, const std::string& culprit_vm) {
+  switch (broken.cause) {
+    case BrokenPromise::kThread:
+      return absl::StrCat("because ", ThreadText(broken.thread, culprit_vm),
                           " had the CPU; move that thread, or lower its priority");
-    case Shortfall::kExcess:
+    case BrokenPromise::kExcess:
       return "because it has more work than its share; give the VM a larger io";
     default:
       return "because interrupts or their threads had the CPU; see which in /proc/interrupts";
@@ -126,7 +126,7 @@ std::string IoCauseAndFix(const Shortfall& shortfall, const std::string& culprit
 const char* ReachText(Intruder::Reach reach) {
   switch (reach) {
     case Intruder::Reach::kDemoted:
-      return "it runs as an ordinary thread there, with no guarantee";
+      return "it runs as an ordinary thread there, with no promise";
     case Intruder::Reach::kSlack:
       return "it can starve best-effort VMs and the kernel's threads";
     default:
@@ -136,8 +136,8 @@ const char* ReachText(Intruder::Reach reach) {
 
 }  // namespace
 
-v1::Shortfall::Cause ToApi(Shortfall::Cause cause) {
-  constexpr std::array<v1::Shortfall::Cause, Shortfall::kCauses> kInApi = {
+v1::Shortfall::Cause ToApi(BrokenPromise::Cause cause) {
+  constexpr std::array<v1::Shortfall::Cause, BrokenPromise::kCauses> kInApi = {
       v1::Shortfall::CAUSE_THREAD,    v1::Shortfall::CAUSE_INTERRUPTS,
       v1::Shortfall::CAUSE_FREQUENCY, v1::Shortfall::CAUSE_SWITCHES,
       v1::Shortfall::CAUSE_BLOCKED,   v1::Shortfall::CAUSE_STALL,
@@ -157,45 +157,44 @@ v1::HostThread DescribeThread(const HostThread& thread, const std::string& vm) {
   return view;
 }
 
-v1::Shortfall DescribeShortfall(const Snapshot& node, const Shortfall& shortfall,
-                                const std::string& culprit_vm, const CoreSpeed& speed) {
+v1::Shortfall DescribeBrokenPromise(const Snapshot& node, const BrokenPromise& broken,
+                                    const std::string& culprit_vm, const CoreSpeed& speed) {
   v1::Shortfall view;
   *view.mutable_time() =
-      ToTimestamp(node.grid().WallTimeOf(node.grid().SlotAt(shortfall.end_monotonic)));
-  view.set_due_us(absl::ToInt64Microseconds(shortfall.due));
-  view.set_lost_us(absl::ToInt64Microseconds(std::min(shortfall.lost, shortfall.due)));
-  view.set_wait_us(absl::ToInt64Microseconds(shortfall.wait));
-  view.set_latency_us(absl::ToInt64Microseconds(shortfall.latency));
-  view.set_speed_ppm(shortfall.speed_ppm);
-  view.set_cause(ToApi(shortfall.cause));
-  if (shortfall.cause == Shortfall::kThread) {
-    *view.mutable_thread() = DescribeThread(shortfall.thread, culprit_vm);
+      ToTimestamp(node.grid().WallTimeOf(node.grid().SlotAt(broken.end_monotonic)));
+  view.set_due_us(absl::ToInt64Microseconds(broken.due));
+  view.set_lost_us(absl::ToInt64Microseconds(std::min(broken.lost, broken.due)));
+  view.set_wait_us(absl::ToInt64Microseconds(broken.wait));
+  view.set_latency_us(absl::ToInt64Microseconds(broken.latency));
+  view.set_speed_ppm(broken.speed_ppm);
+  view.set_cause(ToApi(broken.cause));
+  if (broken.cause == BrokenPromise::kThread) {
+    *view.mutable_thread() = DescribeThread(broken.thread, culprit_vm);
   }
-  const auto told = [&](const Shortfall& part) {
+  const auto told = [&](const BrokenPromise& part) {
     return absl::StrCat(WhatWasBroken(part), ", ", CauseAndFix(node, part, culprit_vm, speed));
   };
-  if (!shortfall.wait_cause) {
-    view.set_message(told(shortfall));
+  if (!broken.wait_cause) {
+    view.set_message(told(broken));
     return view;
   }
-  Shortfall loss = shortfall;
-  Shortfall wait = shortfall;
+  BrokenPromise loss = broken;
+  BrokenPromise wait = broken;
   loss.wait = wait.lost = wait.missed = absl::ZeroDuration();
-  wait.cause = *shortfall.wait_cause;
+  wait.cause = *broken.wait_cause;
   view.set_message(absl::StrCat(told(loss), ". Apart from that, ", told(wait)));
   return view;
 }
 
-v1::Shortfall DescribeLateIo(const Snapshot& node, const Shortfall& shortfall,
+v1::Shortfall DescribeLateIo(const Snapshot& node, const BrokenPromise& broken,
                              const std::string& culprit_vm) {
-  v1::Shortfall view = DescribeShortfall(node, shortfall, culprit_vm, {});
-  view.set_message(
-      absl::StrCat(WhatWasBroken(shortfall), ", ", IoCauseAndFix(shortfall, culprit_vm)));
+  v1::Shortfall view = DescribeBrokenPromise(node, broken, culprit_vm, {});
+  view.set_message(absl::StrCat(WhatWasBroken(broken), ", ", IoCauseAndFix(broken, culprit_vm)));
   return view;
 }
 
-std::string ShortfallProblem(const std::string& who, int core, const v1::Shortfall& shortfall) {
-  return absl::StrCat(who, " on core ", core, " falls short: ", shortfall.message());
+std::string BrokenPromiseProblem(const std::string& who, int core, const v1::Shortfall& broken) {
+  return absl::StrCat(who, " on core ", core, " has a broken promise: ", broken.message());
 }
 
 std::string IntruderProblem(const Snapshot& node, const Intruder& intruder, const std::string& vm) {
