@@ -15,6 +15,13 @@ _slotshift_words() {
     }'
 }
 
+# The names of the VMs that the agent holds.
+_slotshift_vms() {
+  "$1" list --wide --timeout 1s 2>/dev/null | awk '
+    NR == 1 && !/^VM / || !NF { exit }
+    NR > 1 { sub(/  .*/, ""); if (!seen[$0]++) print }'
+}
+
 _slotshift() {
   local program=$1 current=$2 previous=$3 word kind command='' offered=() files=''
   local -A kinds
@@ -34,6 +41,11 @@ _slotshift() {
         offered+=("$word")
       fi
     done
+  elif [[ $command =~ ^(describe|explain|list|set|suggest|watch)$ ]]; then
+    # No shell may expand a name, so they are quoted and compgen is not used.
+    while IFS= read -r word; do
+      [[ $word != "$current"* ]] || offered+=("$(printf %q "$word")")
+    done < <(_slotshift_vms "$program")
   else
     files=1
   fi

@@ -11,21 +11,21 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: vCPU {{ $labels.vcpu }} of {{ $labels.vm }} ran late or lost time
-          description: Run `slotctl list` and `slotctl doctor` on {{ $labels.instance }}.
+          description: Run `slotctl explain {{ $labels.vm }}` and `slotctl doctor` on {{ $labels.instance }}.
 
       - alert: SlotshiftEventLate
         expr: increase(slotshift_vcpu_late_events_total[10m]) > 0
         labels: {severity: critical}
         annotations:
           summary: vCPU {{ $labels.vcpu }} of {{ $labels.vm }} had an event after its deadline
-          description: Run `slotctl list` on {{ $labels.instance }}. The cause is {{ $labels.cause }}.
+          description: Run `slotctl explain {{ $labels.vm }}` on {{ $labels.instance }}. The cause is {{ $labels.cause }}.
 
       - alert: SlotshiftIoLate
         expr: increase(slotshift_io_late_total[10m]) > 0
         labels: {severity: critical}
         annotations:
           summary: The I/O of {{ $labels.vm }} waited longer than promised
-          description: Run `slotctl list` on {{ $labels.instance }}. The cause is {{ $labels.cause }}.
+          description: Run `slotctl explain {{ $labels.vm }}` on {{ $labels.instance }}. The cause is {{ $labels.cause }}.
 
       # A counter's first value is no increase, so the gauge covers a VM that starts in trouble.
       - alert: SlotshiftShortfall
@@ -35,7 +35,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: vCPU {{ $labels.vcpu }} of {{ $labels.vm }} got less than its share
-          description: Run `slotctl list` on {{ $labels.instance }} for the cause.
+          description: Run `slotctl describe {{ $labels.vm }}` on {{ $labels.instance }} for the cause.
 
       # This also catches a VM that broke its promise before its first scrape, or has gone since.
       - alert: SlotshiftCoreLate
@@ -52,8 +52,8 @@ groups:
         for: 1m
         labels: {severity: critical}
         annotations:
-          summary: vCPU {{ $labels.vcpu }} of {{ $labels.vm }} has no guarantee
-          description: Run `slotctl list` on {{ $labels.instance }} for the cause.
+          summary: vCPU {{ $labels.vcpu }} of {{ $labels.vm }} has no promise in force
+          description: Run `slotctl describe {{ $labels.vm }}` on {{ $labels.instance }} for the cause.
 
       - alert: SlotshiftNotEnforcing
         expr: slotshift_engine_enforces == 0

@@ -39,14 +39,14 @@ std::pair<const char*, const char*> CauseAndWords(const std::optional<v1::Shortf
 
 }  // namespace
 
-absl::StatusOr<std::optional<v1::Shortfall>> ShortfallBehind(const Client& agent,
-                                                             const Outcome& outcome,
-                                                             absl::Time since) {
+absl::StatusOr<std::optional<v1::Shortfall>> BrokenPromiseBehind(const Client& agent,
+                                                                 const Outcome& outcome,
+                                                                 absl::Time since) {
   v1::ListIncidentsRequest request;
   request.set_vm(outcome.vm.name());
   SS_ASSIGN_OR_RETURN(const v1::ListIncidentsResponse kept, agent.ListIncidents(request));
-  const auto size_of = [&](const v1::Shortfall& shortfall) {
-    return outcome.waited_too_long ? shortfall.wait_us() : shortfall.lost_us();
+  const auto size_of = [&](const v1::Shortfall& broken) {
+    return outcome.waited_too_long ? broken.wait_us() : broken.lost_us();
   };
   std::optional<v1::Shortfall> worst;
   for (const v1::Incident& incident : kept.incidents()) {

@@ -11,9 +11,9 @@
 namespace slotshift::qualify {
 
 // The worst that the agent has kept since that time, of the kind that the witness has counted.
-absl::StatusOr<std::optional<v1::Shortfall>> ShortfallBehind(const Client& agent,
-                                                             const Outcome& outcome,
-                                                             absl::Time since);
+absl::StatusOr<std::optional<v1::Shortfall>> BrokenPromiseBehind(const Client& agent,
+                                                                 const Outcome& outcome,
+                                                                 absl::Time since);
 
 // One for each cause in the round.
 std::vector<Finding> FindingsOf(const Round& round);

@@ -32,7 +32,7 @@ struct Outcome {
   bool waited_too_long = false;
   // By the agent's count, in the windows: waits that were longer than promised.
   uint64_t late = 0;
-  // The shortfall that the agent has kept of that, if it has seen one.
+  // The broken promise that the agent has kept of that, if it has seen one.
   std::optional<v1::Shortfall> seen = {};
 };
 

@@ -224,7 +224,7 @@ class RoundPlayer {
     if (!newly_broken.empty()) absl::SleepFor(end + kTimeToNotice - absl::Now());
     for (Player* player : newly_broken) {
       SS_ASSIGN_OR_RETURN(player->outcome.seen,
-                          ShortfallBehind(stage_.agent, player->outcome, start - kLead));
+                          BrokenPromiseBehind(stage_.agent, player->outcome, start - kLead));
     }
     return absl::OkStatus();
   }

@@ -1,9 +1,10 @@
 #include "orchestrator-client/slotctl/answers.h"
 
+#include <optional>
+#include <utility>
+
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
-#include "absl/strings/str_join.h"
-#include "absl/time/clock.h"
 #include "orchestrator-client/slotctl/json.h"
 #include "orchestrator-client/slotctl/text.h"
 #include "reservation/energy/policies.h"
@@ -15,55 +16,11 @@
 namespace slotshift::client {
 namespace {
 
-std::string StateOf(const v1::Vm& vm, const v1::Vcpu& vcpu) {
-  if (!vcpu.problem().empty()) return "NOT IN FORCE";
-  if (vcpu.delivery().latest_shortfall().ongoing()) return "FALLS SHORT";
-  if (vm.paused()) return "paused";
-  if (vcpu.thread_id() != 0) return absl::StrCat("thread ", vcpu.thread_id());
-  if (!vm.has_expire_time()) return "reserved";
-  const absl::Duration left =
-      std::max(TimeOf(vm.expire_time()) - absl::Now(), absl::ZeroDuration());
-  return "expires in " + absl::FormatDuration(absl::Ceil(left, absl::Seconds(1)));
-}
-
-// The mean since its start would hide a shortfall that has just begun.
-std::string DeliveredText(const v1::Vcpu& vcpu) {
-  const v1::Delivery& delivery = vcpu.delivery();
-  if (vcpu.reserved_ppm() == 0 || delivery.elapsed_slots() == 0) return "";
-  std::string text = RoughShare(delivery.delivered_ppm());
-  if (!delivery.latest_shortfall().ongoing()) return text;
-  const uint64_t now_ppm =
-      uint64_t{vcpu.reserved_ppm()} * GotPpm(delivery.latest_shortfall()) / kWholeCorePpm;
-  return absl::StrCat(text, ", now ", RoughShare(now_ppm));
-}
-
-std::string CoreText(const v1::Vcpu& vcpu) {
-  if (vcpu.outside()) return "outside";
-  return absl::StrCat(vcpu.core(),
-                      vcpu.has_second_core() ? absl::StrCat("+", vcpu.second_core()) : "");
-}
-
-std::vector<std::string> VcpuRow(const v1::Vm& vm, const v1::Vcpu& vcpu, bool held) {
-  const v1::VcpuRequest& asked = vcpu.request();
-  const bool periodic = IsPeriodic(asked);
-  const bool reserved = vcpu.reserved_ppm() > 0;
-  return {vm.name(),
-          absl::StrCat(asked.id()),
-          ClassText(asked),
-          CoreText(vcpu),
-          AskedText(asked),
-          periodic ? TermsText(vcpu) : "",
-          reserved ? RoughShare(vcpu.reserved_ppm()) : "",
-          periodic ? FormatTimeSpan(absl::Microseconds(vcpu.longest_wait_us())) : "",
-          DeliveredText(vcpu),
-          vcpu.has_usage() ? RoughTime(absl::Microseconds(vcpu.usage().used_us())) : "",
-          absl::StrJoin(BrokenPromises(vcpu.delivery()), ", "),
-          held ? StateOf(vm, vcpu) : ""};
-}
-
-TextTable VcpuTable() {
-  return TextTable({"VM", ">VCPU", "CLASS", ">CORE", "ASKED", "SLOTS", ">SHARE", ">LONGEST WAIT",
-                    ">DELIVERED", ">USED", "BROKEN", "STATE"});
+// The mean since its start would hide a broken promise that has just begun.
+std::optional<uint64_t> PresentPpm(const v1::Vcpu& vcpu) {
+  const v1::Shortfall& latest = vcpu.delivery().latest_shortfall();
+  if (!latest.ongoing() || latest.lost_us() == 0) return std::nullopt;
+  return uint64_t{vcpu.reserved_ppm()} * GotPpm(latest) / kWholeCorePpm;
 }
 
 }  // namespace
@@ -74,6 +31,10 @@ absl::Time TimeOf(const google::protobuf::Timestamp& time) {
 
 std::string ClockText(const google::protobuf::Timestamp& time) {
   return absl::FormatTime("%H:%M:%E3S", TimeOf(time), absl::LocalTimeZone());
+}
+
+std::string DateText(const google::protobuf::Timestamp& time) {
+  return absl::FormatTime("%b %d %H:%M:%S", TimeOf(time), absl::LocalTimeZone());
 }
 
 bool CountsSlots(const v1::EngineInfo& engine) {
@@ -91,6 +52,11 @@ std::string PolicyText(const v1::CoreStatus& core) {
                     EnumWord("Policy", v1::Policy_Name(core.effective_policy())));
   }
   return text;
+}
+
+std::string LoadText(const v1::CoreCapacity& core, uint64_t part_ppm, uint64_t whole_ppm) {
+  if (!core.online()) return "OFFLINE";
+  return core.drained() ? "DRAINED" : Bar(part_ppm, whole_ppm, 10);
 }
 
 std::string EnergyText(const v1::Energy& energy) {
@@ -114,6 +80,54 @@ std::string AskedText(const v1::VcpuRequest& vcpu) {
   }
   return absl::StrCat(FormatUtilization(vcpu.utilization_ppm()), ", ",
                       FormatTimeSpan(DemandOf(vcpu).latency));
+}
+
+std::string CoreText(const v1::Vcpu& vcpu) {
+  if (vcpu.outside()) return "outside";
+  return absl::StrCat(vcpu.core(),
+                      vcpu.has_second_core() ? absl::StrCat("+", vcpu.second_core()) : "");
+}
+
+std::string PromiseText(const v1::Vcpu& vcpu) {
+  const v1::VcpuRequest& asked = vcpu.request();
+  if (asked.vcpu_class() == v1::VCPU_CLASS_TABLE)
+    return RoughShare(vcpu.reserved_ppm()) + " by table";
+  if (asked.vcpu_class() == v1::VCPU_CLASS_APERIODIC) return "its jobs";
+  if (!IsPeriodic(asked)) return "best effort";
+  const Demand demand = DemandOf(asked);
+  if (demand.by_events) return RoughTime(demand.budget) + " within " + RoughTime(demand.latency);
+  if (asked.period_us() != 0)
+    return RoughTime(demand.budget) + " every " + RoughTime(demand.period);
+  return RoughShare(demand.utilization_ppm) + " within " + RoughTime(demand.latency);
+}
+
+std::string GotText(const v1::Vcpu& vcpu) {
+  if (vcpu.thread_id() == 0 || vcpu.delivery().elapsed_slots() == 0) return "";
+  if (const v1::Usage::Responses& responses = vcpu.usage().responses(); responses.events() != 0) {
+    return "in " + RoughTime(absl::Nanoseconds(responses.times().longest_ns()));
+  }
+  if (vcpu.request().deadline_us() != 0) return "";
+  if (vcpu.reserved_ppm() == 0) {
+    return vcpu.has_usage() ? RoughTime(absl::Microseconds(vcpu.usage().used_us())) : "";
+  }
+  if (const std::optional<uint64_t> now_ppm = PresentPpm(vcpu))
+    return "now " + RoughShare(*now_ppm);
+  // Before that, the mean mostly tells how far the present period has come.
+  constexpr uint64_t kPeriodsForAMean = 10;
+  if (vcpu.delivery().elapsed_slots() < kPeriodsForAMean * vcpu.period_slots()) return "";
+  return RoughShare(vcpu.delivery().delivered_ppm());
+}
+
+std::string MeanAndPresentText(const v1::Vcpu& vcpu) {
+  if (vcpu.reserved_ppm() == 0 || vcpu.delivery().elapsed_slots() == 0) return "";
+  const std::optional<uint64_t> now_ppm = PresentPpm(vcpu);
+  return RoughShare(vcpu.delivery().delivered_ppm()) +
+         (now_ppm ? ", now " + RoughShare(*now_ppm) : "");
+}
+
+std::string ExactTermsText(const v1::Vcpu& vcpu) {
+  return absl::StrCat(FormatTimeSpan(absl::Microseconds(vcpu.budget_ns() / 1000)), " in every ",
+                      FormatTimeSpan(absl::Nanoseconds(vcpu.period_ns())));
 }
 
 // An older agent tells only the slots.
@@ -157,59 +171,20 @@ std::string CauseWord(v1::Shortfall::Cause cause) {
   return EnumWord("Cause", v1::Shortfall::Cause_Name(cause));
 }
 
-uint32_t GotPpm(const v1::Shortfall& shortfall) {
-  if (shortfall.lost_us() >= shortfall.due_us()) return 0;
-  return (shortfall.due_us() - shortfall.lost_us()) * kWholeCorePpm / shortfall.due_us();
+uint32_t GotPpm(const v1::Shortfall& broken) {
+  if (broken.lost_us() >= broken.due_us()) return 0;
+  return (broken.due_us() - broken.lost_us()) * kWholeCorePpm / broken.due_us();
 }
 
-std::vector<std::string> BrokenPromises(const v1::Delivery& delivery) {
+std::vector<std::string> BrokenPromiseCounts(const v1::Delivery& delivery) {
   std::vector<std::string> faults;
   for (const auto& [count, what] : {std::pair(delivery.late_dispatches(), "late start"),
                                     std::pair(delivery.lost_slots(), "lost slot"),
                                     std::pair(delivery.missed_jobs(), "missed job"),
-                                    std::pair(delivery.shortfalls(), "shortfall")}) {
+                                    std::pair(delivery.shortfalls(), "broken promise")}) {
     if (count > 0) faults.push_back(Counted(count, what));
   }
   return faults;
-}
-
-void PrintVms(const std::vector<v1::Vm>& vms) {
-  TextTable table = VcpuTable();
-  std::vector<std::string> notes;
-  for (const v1::Vm& vm : vms) {
-    if (!vm.drift().empty()) notes.push_back(absl::StrCat(vm.name(), ": ", vm.drift()));
-    for (const v1::Vcpu& vcpu : vm.vcpus()) {
-      table.Add(VcpuRow(vm, vcpu, /*held=*/true));
-      const std::string name = absl::StrCat(vm.name(), " vCPU ", vcpu.request().id(), ": ");
-      const v1::Shortfall& shortfall = vcpu.delivery().latest_shortfall();
-      if (!vcpu.problem().empty()) notes.push_back(name + vcpu.problem());
-      if (shortfall.ongoing()) notes.push_back(name + shortfall.message());
-    }
-  }
-  table.Print();
-  if (!notes.empty()) Say("");
-  for (const std::string& note : notes) Say("! " + note);
-}
-
-void PrintAdmitted(const v1::Vm& vm, const google::protobuf::RepeatedPtrField<v1::Move>& moves,
-                   bool dry_run, const std::string& node) {
-  Say(absl::StrCat(vm.name(), dry_run ? " would fit" : " is admitted", node.empty() ? "" : " on ",
-                   node, dry_run ? "; nothing was reserved." : "."));
-  Say("");
-  TextTable table = VcpuTable();
-  for (const v1::Vcpu& vcpu : vm.vcpus()) table.Add(VcpuRow(vm, vcpu, !dry_run));
-  table.Print();
-  if (!moves.empty() || !vm.io().empty()) Say("");
-  for (const v1::Io& io : vm.io()) {
-    Say(absl::StrCat("Its I/O ", dry_run ? "would have " : "has ", RoughShare(io.reserved_ppm()),
-                     " of CPU ", io.cpu(), ", within ",
-                     FormatTimeSpan(absl::Microseconds(io.longest_wait_us())), "."));
-  }
-  for (const v1::Move& move : moves) {
-    Say(absl::StrCat("To make room, vCPU ", move.vcpu(), " of ", Printable(move.vm()),
-                     dry_run ? " would move" : " moves", " from core ", move.from_core(),
-                     " to core ", move.to_core(), "."));
-  }
 }
 
 void PrintEvent(const v1::Event& event) {

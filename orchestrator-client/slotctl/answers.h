@@ -21,11 +21,17 @@ absl::Time TimeOf(const google::protobuf::Timestamp& time);
 // The local time of day, to the millisecond.
 std::string ClockText(const google::protobuf::Timestamp& time);
 
-// Whether its counts of granted, late and lost slots say anything.
+// "Mar 04 12:30:05", in local time.
+std::string DateText(const google::protobuf::Timestamp& time);
+
+// Whether its counts of slots say anything.
 bool CountsSlots(const v1::EngineInfo& engine);
 
 // "dpm", "combined (reserve 15)"; and what the core does instead, if that differs.
 std::string PolicyText(const v1::CoreStatus& core);
+
+// A bar, unless the core is offline or drained.
+std::string LoadText(const v1::CoreCapacity& core, uint64_t part_ppm, uint64_t whole_ppm);
 
 // "package-0: 300.0 J in 20s, 15.00 W on average (measured by RAPL)".
 std::string EnergyText(const v1::Energy& energy);
@@ -34,6 +40,17 @@ std::string EnergyText(const v1::Energy& energy);
 std::string ClassText(const v1::VcpuRequest& vcpu);
 std::string AskedText(const v1::VcpuRequest& vcpu);
 
+// "2", "2+3" or "outside".
+std::string CoreText(const v1::Vcpu& vcpu);
+// Both are short. Such as "20% within 10ms", and "20.1%" or nothing. What a halted guest left
+// unused counts as got.
+std::string PromiseText(const v1::Vcpu& vcpu);
+std::string GotText(const v1::Vcpu& vcpu);
+// Its mean share, and the present one if that is less: "19.7%, now 8%". Or nothing.
+std::string MeanAndPresentText(const v1::Vcpu& vcpu);
+
+// Of a periodic vCPU: "67us in every 500us".
+std::string ExactTermsText(const v1::Vcpu& vcpu);
 // "1 in 5" slots, or "67us in 500us" if either is not whole slots.
 std::string TermsText(const v1::Vcpu& vcpu);
 // What a vCPU with this request would get on a core with this timing.
@@ -43,33 +60,14 @@ Json& SetTerms(const v1::Vcpu& vcpu, Json& json);
 // Such as "thread" or "stall".
 std::string CauseWord(v1::Shortfall::Cause cause);
 // The part of its due that the vCPU got.
-uint32_t GotPpm(const v1::Shortfall& shortfall);
+uint32_t GotPpm(const v1::Shortfall& broken);
 // Such as "1 late start" and "3 lost slots". Empty if the promise was kept.
-std::vector<std::string> BrokenPromises(const v1::Delivery& delivery);
-
-// A row for each vCPU, then whatever is wrong with any of them.
-void PrintVms(const std::vector<v1::Vm>& vms);
-
-// The same for one VM, under a line such as "plc is admitted on node-2.". The node may be empty.
-void PrintAdmitted(const v1::Vm& vm, const google::protobuf::RepeatedPtrField<v1::Move>& moves,
-                   bool dry_run, const std::string& node);
+std::vector<std::string> BrokenPromiseCounts(const v1::Delivery& delivery);
 
 // On one line, with its time and kind.
 void PrintEvent(const v1::Event& event);
 
 // The error that ends a command whose request was refused.
 absl::Status Refused(const v1::Refusal& refusal);
-
-// Prints the answer to Reserve or Attach, and ends the command.
-template <typename Response>
-absl::Status ShowAdmission(const Response& answer, bool json, bool dry_run) {
-  if (json) {
-    Json::From(answer).Print();
-  } else if (answer.has_vm()) {
-    PrintAdmitted(answer.vm(), answer.moves(), dry_run, "");
-  }
-  WarnOfAll(answer.warnings());
-  return answer.has_refusal() ? Refused(answer.refusal()) : absl::OkStatus();
-}
 
 }  // namespace slotshift::client

@@ -1,7 +1,7 @@
 // How a slotctl command describes itself. Each is one file in commands/, which the build finds:
 //
 //     absl::Status RunHello(const Invocation& call) { ... }
-//     Command DescribeHello() { return {.name = "hello", .summary = "...", .run = RunHello}; }
+//     Command DescribeHello() { return {.name = "hello", ...}; }
 //     const Registration kHello(DescribeHello);
 //
 // Parsing, --help, the manual page and shell completion all come from these descriptions.
@@ -28,11 +28,11 @@ struct Option {
 struct Command {
   std::string name;
   std::string summary;
-  // Follows the options in --help.
-  std::string examples{};
+  // At least one, each on an indented line. They follow the options in --help.
+  std::string examples;
   // Every command also takes --json, --agent, --timeout and the TLS flags.
   std::vector<Option> options{};
-  // An error's message goes to stderr. The exit status is 2 for InvalidArgument, and else 1.
+  // An error's message, if any, goes to stderr. The exit status is 2 for InvalidArgument, else 1.
   absl::Status (*run)(const Invocation& call) = nullptr;
 };
 

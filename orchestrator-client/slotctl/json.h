@@ -41,6 +41,13 @@ class Json {
     return array;
   }
 
+  template <typename Messages>
+  static Json FromEach(const Messages& messages) {
+    Json array = Array();
+    for (const auto& message : messages) array.Add(From(message));
+    return array;
+  }
+
   // On one line of standard output.
   void Print() const;
 

@@ -5,6 +5,7 @@
 
 #include "absl/strings/match.h"
 #include "orchestrator-client/slotctl/command.h"
+#include "reservation/text/parse_outcome.h"
 #include "reservation/text/words.h"
 #include "reservation/version.h"
 
@@ -41,7 +42,7 @@ void DeclareCommonOptions(CLI::App& app) {
 
 int Fail(const absl::Status& status) {
   std::cout.flush();
-  std::cerr << "slotctl: " << Printable(status.message()) << "\n";
+  if (!status.message().empty()) PrintError("slotctl: " + Printable(status.message()));
   return absl::IsInvalidArgument(status) ? kExitBadInput : kExitRefusedOrFailed;
 }
 
@@ -82,21 +83,23 @@ int Main(int argc, char** argv) {
   CLI::App app("Guaranteed CPU shares and latencies for KVM virtual machines", "slotctl");
   app.set_version_flag("--version", std::string("slotctl ") + FullVersion());
   app.require_subcommand(0, 1)->fallthrough();
-  app.footer("Exit status: 0 on success, 1 on a refusal or failure, 2 on bad usage or input.");
+  app.footer(
+      "Examples:\n  slotctl status\n  slotctl set --help\n\n"
+      "Exit status: 0 on success, 1 on a refusal or failure, 2 on bad usage or input.");
   DeclareCommonOptions(app);
   const std::vector<Command> commands = Registration::AllCommands();
   std::vector<std::string> names;
   for (const Command& command : commands) {
     names.push_back(command.name);
     CLI::App* parser = app.add_subcommand(command.name, command.summary);
-    parser->footer((command.examples.empty() ? "" : "Examples:\n" + command.examples + "\n") +
-                   "`slotctl --help` lists --json, --agent and the other common options.");
+    parser->footer("Examples:\n" + command.examples +
+                   "\n`slotctl --help` lists --json, --agent and the other common options.");
     for (const Option& option : command.options) Declare(option, *parser);
   }
   try {
     app.parse(argc, argv);
   } catch (const CLI::Success& request) {
-    return app.exit(request);
+    return ShowParseOutcome(app, request);
   } catch (const CLI::ParseError& error) {
     const std::vector<std::string> rest = app.remaining();
     if (app.get_subcommands().empty() && !rest.empty() && !absl::StartsWith(rest[0], "-")) {
@@ -109,7 +112,7 @@ int Main(int argc, char** argv) {
   for (const Command& command : commands) {
     if (app.got_subcommand(command.name)) return Run(command, app);
   }
-  std::cerr << app.help();
+  std::cerr << WrappedHelp(app.help());
   return kExitBadInput;
 }
 

@@ -75,7 +75,7 @@ absl::StatusOr<v1::Vcpu> MapWithAdvice(const v1::VcpuRequest& request, const Nod
   if (const auto advice = RoundingAdvice(demand, node.timing)) advise(*advice);
   if (FitsOnlyAWholeCore(demand, node.timing, node.cap_ppm)) {
     advise(absl::StrCat("a vCPU takes more than the ", FormatUtilization(node.cap_ppm),
-                        " of a core that may be reserved. ", kWholeCoreAdvice));
+                        " of a core that may be promised. ", kWholeCoreAdvice));
   }
   return vcpu;
 }

@@ -1,5 +1,7 @@
 #include "orchestrator-client/slotctl/requests.h"
 
+#include <algorithm>
+
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_split.h"
 #include "orchestrator-client/client.h"
@@ -7,7 +9,9 @@
 #include "reservation/domain.h"
 #include "reservation/energy/policies.h"
 #include "reservation/errors/status_macros.h"
+#include "reservation/libvirt/annotate.h"
 #include "reservation/libvirt/attributes.h"
+#include "reservation/libvirt/metadata.h"
 #include "reservation/text/host_cpu_list.h"
 #include "reservation/text/text_file.h"
 #include "reservation/text/words.h"
@@ -92,6 +96,43 @@ absl::StatusOr<v1::VcpuRequest> VcpuFrom(const Invocation& call) {
   }
   SS_RETURN_IF_ERROR(CompleteRequest(vcpu));
   return vcpu;
+}
+
+std::vector<Option> AmendingOptions() {
+  return Joined({AttributeOptions(),
+                 {{.name = "--unset",
+                   .value = "ATTRIBUTE",
+                   .help = "Take this attribute away, such as core; repeat it",
+                   .repeatable = true},
+                  {"--replace", "", "Keep nothing of the reservation that it has"}}});
+}
+
+absl::StatusOr<std::set<std::string>> UnsetAttributesFrom(const Invocation& call) {
+  std::vector<std::string> known;
+  for (const Option& option : AttributeOptions()) known.push_back(option.name.substr(2));
+  std::set<std::string> names;
+  for (const std::string& name : call.Texts("--unset")) {
+    if (std::ranges::count(known, name) == 0) {
+      return absl::InvalidArgumentError(absl::StrCat("--unset: the attribute ", Quoted(name),
+                                                     " is unknown; ", SuggestWord(name, known)));
+    }
+    SS_RETURN_IF_ERROR(call.AtMostOneOf({"--" + name, "--unset"}));
+    names.insert(name);
+  }
+  return names;
+}
+
+absl::StatusOr<std::string> Annotated(const Invocation& call, const std::string& xml,
+                                      const std::string& source) {
+  SS_ASSIGN_OR_RETURN(const auto unset, UnsetAttributesFrom(call));
+  SS_ASSIGN_OR_RETURN(const DomainXml domain, DomainXml::Parse(xml, source));
+  if (!call.Has("--replace")) {
+    SS_ASSIGN_OR_RETURN(const XmlElement* reservation, FindReservation(domain));
+    SS_ASSIGN_OR_RETURN(const auto changes, AttributesFrom(call));
+    if (reservation != nullptr) return AmendReservation(xml, source, changes, unset);
+  }
+  SS_ASSIGN_OR_RETURN(const v1::VcpuRequest vcpu, VcpuFrom(call));
+  return AnnotateDomain(xml, source, vcpu);
 }
 
 std::vector<Option> NodeOptions() {

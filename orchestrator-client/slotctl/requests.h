@@ -2,6 +2,7 @@
 #pragma once
 
 #include <map>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -30,6 +31,13 @@ std::vector<Option> ShareOptions();
 absl::StatusOr<v1::VcpuRequest> VcpuFrom(const Invocation& call);
 // Only those that were given, by the attribute's name. Each value is valid.
 absl::StatusOr<std::map<std::string, std::string>> AttributesFrom(const Invocation& call);
+
+// The attributes, with --unset and --replace.
+std::vector<Option> AmendingOptions();
+absl::StatusOr<std::set<std::string>> UnsetAttributesFrom(const Invocation& call);
+// The domain with the reservation that those make of its own, if it has one. It is not checked.
+absl::StatusOr<std::string> Annotated(const Invocation& call, const std::string& xml,
+                                      const std::string& source);
 
 // --node and --nodes.
 std::vector<Option> NodeOptions();

@@ -13,7 +13,9 @@ constexpr uint64_t kPercentPpm = kWholeCorePpm / 100;
 // Switching, and intervals that cut a period, keep a greedy vCPU a little below its limit.
 bool Reaches(uint64_t share_ppm, uint64_t limit_ppm) { return share_ppm * 10 >= limit_ppm * 9; }
 
-bool Continues(const v1::Vcpu& before, const v1::Vcpu& after) {
+}  // namespace
+
+bool CountersContinue(const v1::Vcpu& before, const v1::Vcpu& after) {
   return before.has_usage() && after.has_usage() && before.thread_id() == after.thread_id() &&
          before.start_slot() == after.start_slot() &&
          before.usage().used_us() <= after.usage().used_us() &&
@@ -23,15 +25,13 @@ bool Continues(const v1::Vcpu& before, const v1::Vcpu& after) {
          before.delivery().elapsed_slots() < after.delivery().elapsed_slots();
 }
 
-}  // namespace
-
 uint32_t ShareOf(absl::Duration used, absl::Duration time) {
   return SharePpm(absl::ToInt64Microseconds(std::min(used, time)), absl::ToInt64Microseconds(time));
 }
 
 void MeasuredUse::Add(const v1::Vcpu& reading) {
   const v1::Vcpu before = std::exchange(latest_, reading);
-  if (!Continues(before, reading)) return;
+  if (!CountersContinue(before, reading)) return;
   const absl::Duration time =
       slot_ * (reading.delivery().elapsed_slots() - before.delivery().elapsed_slots());
   const absl::Duration used =
@@ -40,7 +40,7 @@ void MeasuredUse::Add(const v1::Vcpu& reading) {
   used_ += used;
   wakeups_ += reading.usage().wakeups() - before.usage().wakeups();
   exhaustions_ += reading.usage().exhaustions() - before.usage().exhaustions();
-  shortfalls_ += reading.delivery().shortfalls() - before.delivery().shortfalls();
+  broken_promises_ += reading.delivery().shortfalls() - before.delivery().shortfalls();
 
   // A guest that wakes with no interrupt has an event too.
   const uint64_t interrupts = reading.usage().interrupts() -

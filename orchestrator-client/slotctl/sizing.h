@@ -15,6 +15,9 @@ namespace slotshift::client {
 // In parts per million, and at most the whole.
 uint32_t ShareOf(absl::Duration used, absl::Duration time);
 
+// Whether the second reading's counters go on from the first's, and time has passed.
+bool CountersContinue(const v1::Vcpu& before, const v1::Vcpu& after);
+
 // What a vCPU did between successive answers to List. Time is that of the agent's slots, so a slow
 // connection distorts nothing.
 class MeasuredUse {
@@ -34,7 +37,7 @@ class MeasuredUse {
   uint32_t peak_ppm() const { return peak_ppm_; }
   uint64_t wakeups() const { return wakeups_; }
   uint64_t exhaustions() const { return exhaustions_; }
-  uint64_t shortfalls() const { return shortfalls_; }
+  uint64_t broken_promises() const { return broken_promises_; }
   // The mean time between its interrupts in the interval that had most, or infinite.
   absl::Duration between_events() const { return between_events_; }
   Cap cap() const { return cap_; }
@@ -47,7 +50,7 @@ class MeasuredUse {
   uint32_t peak_ppm_ = 0;
   uint64_t wakeups_ = 0;
   uint64_t exhaustions_ = 0;
-  uint64_t shortfalls_ = 0;
+  uint64_t broken_promises_ = 0;
   absl::Duration between_events_ = absl::InfiniteDuration();
   Cap cap_ = Cap::kNothing;
 };

@@ -2,11 +2,13 @@
 
 #include <algorithm>
 #include <iostream>
+#include <set>
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/strip.h"
 #include "report/names.h"
+#include "reservation/text/terminal.h"
 #include "reservation/text/units.h"
 #include "reservation/text/words.h"
 
@@ -17,11 +19,12 @@ void TextTable::Add(const std::vector<std::string>& cells) {
   for (size_t i = 0; i < row.size(); ++i) row[i] = report::Contained(Printable(cells.at(i)));
 }
 
-void TextTable::Print() const {
+std::vector<std::string> TextTable::Lines() const {
   std::vector<std::string> lines(rows_.size());
   for (size_t column = 0; column < rows_.front().size(); ++column) {
     absl::string_view title = rows_.front()[column];
     const bool to_right = absl::ConsumePrefix(&title, ">");
+    absl::ConsumePrefix(&title, "~");
     size_t width = 0;
     for (size_t row = 1; row < rows_.size(); ++row) {
       width = std::max(width, report::DisplayWidth(rows_[row][column]));
@@ -34,18 +37,54 @@ void TextTable::Print() const {
       absl::StrAppend(&lines[row], to_right ? padding : "", cell, to_right ? "" : padding, "  ");
     }
   }
-  for (const std::string& line : lines)
-    std::cout << absl::StripTrailingAsciiWhitespace(line) << "\n";
+  for (std::string& line : lines) absl::StripTrailingAsciiWhitespace(&line);
+  return lines;
+}
+
+void TextTable::Print() const {
+  for (const std::string& line : Lines()) std::cout << line << "\n";
+}
+
+void TextTable::PrintFitted() const {
+  constexpr size_t kShortestLabel = 8;
+  const std::vector<std::string>& titles = rows_.front();
+  const size_t column =
+      std::ranges::find_if(titles, [](const auto& title) { return title.starts_with('~'); }) -
+      titles.begin();
+  size_t table_width = 0;
+  for (const std::string& line : Lines()) {
+    table_width = std::max(table_width, report::DisplayWidth(line));
+  }
+  std::set<std::string> cells;
+  size_t width = 0;
+  for (size_t row = 1; row < rows_.size(); ++row) {
+    width = std::max(width, report::DisplayWidth(*cells.insert(rows_[row].at(column)).first));
+  }
+  const size_t excess = table_width - std::min(table_width, ScreenWidth());
+  const auto labels =
+      report::DistinctLabels(cells, std::max(width - std::min(width, excess), kShortestLabel));
+  TextTable fitted = *this;
+  for (size_t row = 1; row < rows_.size(); ++row) {
+    fitted.rows_[row][column] = labels.at(rows_[row][column]);
+  }
+  fitted.Print();
 }
 
 void Say(absl::string_view line) { std::cout << report::Contained(Printable(line)) << "\n"; }
 
+size_t SayWrapped(absl::string_view text, size_t indent) {
+  const std::string lines =
+      Wrapped(report::Contained(Printable(text)), ScreenWidth(), indent) + "\n";
+  std::cout << lines;
+  return std::ranges::count(lines, '\n');
+}
+
 void Note(absl::string_view note) {
-  std::cerr << "slotctl: note: " << report::Contained(Printable(note)) << "\n";
+  PrintError("slotctl: note: " + report::Contained(Printable(note)));
 }
 
 void Warn(absl::string_view warning) {
-  std::cerr << "slotctl: warning: " << report::Contained(Printable(warning)) << "\n";
+  PrintError("slotctl: warning: " + report::Contained(Printable(warning)));
 }
 
 std::string RoughShare(uint64_t ppm) {

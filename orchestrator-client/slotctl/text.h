@@ -19,13 +19,19 @@ class TextTable {
   // One cell for each title.
   void Add(const std::vector<std::string>& cells);
   void Print() const;
+  // Shortens the cells of the column whose title starts with "~", as far as the screen needs it.
+  void PrintFitted() const;
 
  private:
+  std::vector<std::string> Lines() const;
+
   std::vector<std::vector<std::string>> rows_;
 };
 
 // One printable line on standard output.
 void Say(absl::string_view line);
+// The same, wrapped to the screen, with all lines but the first indented. Returns how many.
+size_t SayWrapped(absl::string_view text, size_t indent = 0);
 
 // "slotctl: note: ..." and "slotctl: warning: ..." on standard error.
 void Note(absl::string_view note);

@@ -44,7 +44,7 @@ def kernel_without_preempt_rt():
         agent.restart(allow_unfit_host="on")
         agent.admit("a", SHARE)
         assert agent.call("GetCapacity").engine.allows_unfit_host
-        shown = slotctl("status", agent=agent).stdout
+        shown = slotctl("status", "--wide", agent=agent).stdout
         assert "allow-unfit-host is on" in shown
         assert "! the kernel is not PREEMPT_RT, so what allow-unfit-host admits" in shown
 

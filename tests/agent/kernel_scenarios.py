@@ -346,8 +346,8 @@ def deadline_usage():
         metrics = vcpu_metrics()
         assert metrics["used_seconds_total"] > 0.02 and metrics["granted_seconds_total"] >= 0.02
         assert not any("wakeup" in name for name in metrics)
-        shown = slotctl("list", agent=agent).stdout + slotctl("status", agent=agent).stdout
-        assert "USED" in shown and "DELIVERED" in shown
+        shown = "".join(slotctl(each, "--wide", agent=agent).stdout for each in ("list", "status"))
+        assert "USED" in shown and "GOT" in shown
         assert not any(title in shown for title in ("WAKE-UPS", "LATE SLOTS"))
         refusal = agent.reserve("b", {**SHARE, "wakeup": pb.WAKEUP_SLOT}).refusal
         assert refusal.reason == pb.Refusal.REASON_NOT_SUPPORTED

@@ -62,7 +62,7 @@ def test_grouped_thousands_are_read_or_refused_but_never_guessed(cycle, release,
     ("two-processors.csv", [], 2, '"processor" divides this file into 2 tables'),
     ("major-frame.json", ["--cycle", 100], 2, "50ms (50 slots) contradicts the cycle of 100 slots"),
     ("thousands.csv", [], 2, "write 1000 or 1 (slots)"),
-    ("over-cap.csv", [], 1, "100% of the core, and at most 95% may be reserved"),
+    ("over-cap.csv", [], 1, "100% of the core, and at most 95% may be promised"),
     ("over-cap.csv", ["--cap", "100%"], 1, "too full to leave the core's kernel threads"),
     ("full-frame.csv", [], 1, "--shorten shortens each window by the least that fits"),
     ("unit-in-a-note.csv", [], 2, '"Zeiten in Mikrosekunden" is not understood'),
@@ -124,7 +124,7 @@ def test_check_fails_as_the_start_does(tmp_path):
         "-out", tmp_path / "locked.key", check=True)
     both = [f"{core}:{EXAMPLES / 'table.csv'}" for core in (1, 2)]
     for flags, words in (
-            (dict(table=f"1:{FAULTS / 'over-cap.csv'}"), "at most 95% may be reserved"),
+            (dict(table=f"1:{FAULTS / 'over-cap.csv'}"), "at most 95% may be promised"),
             (dict(table=both), "on one core only"),
             (dict(engine="deadline", table=both[0]), "runs no tables"),
             (dict(engine="deadline", policy="dpm"), "does not offer energy policies"),

@@ -31,7 +31,9 @@ def test_admit_list_release(agent):
         (0, 1, 5), (1, 1, 2)]
     assert {vcpu["core"] for vcpu in vm["vcpus"]} == {1, 2}
     assert isinstance(vm["vcpus"][0]["start_slot"], int)
-    assert f"plc 1 periodic {vm['vcpus'][1]['core']} 50%, 4ms 1 in 2 50% 2.1ms reserved" in rows(
+    assert f"plc 1 periodic {vm['vcpus'][1]['core']} 50%, 4ms 1 in 2 50% 2.1ms not started" in rows(
+        slotctl("list", "--wide", agent=agent).stdout)
+    assert f"plc 1 {vm['vcpus'][1]['core']} 50% within 4ms - not started" in rows(
         slotctl("list", agent=agent).stdout)
     assert slotctl_json("release", "plc", agent=agent) == {"released": True}
     assert slotctl_json("release", "plc", agent=agent) == {"released": False}
@@ -68,6 +70,8 @@ def test_a_refusal_exits_1_and_says_what_would_fit(agent):
 def test_status_says_that_sim_enforces_nothing(agent):
     agent.admit("a", periodic(200_000, core=2))
     text = slotctl("status", agent=agent).stdout
+    assert text.startswith("No promise holds: the sim engine enforces nothing.\n")
+    assert text.startswith(slotctl("status", "--check", agent=agent, status=1).stdout + "\n")
     assert "NOTHING IS ENFORCED" in text
     assert "2 [###.......] 20% 75% 1 bss" in rows(text)
     assert slotctl_json("status", agent=agent)["cores"][1]["capacity"]["free_ppm"] == 750000
@@ -99,7 +103,7 @@ def test_jobs_are_accepted_ended_and_refused(agent):
     assert (waited["job"]["wcet_slots"], waited["outcome"]["kind"]) == (5, "job-finished")
     for ending in ("--cancel", "--complete"):
         later = slotctl_json(*job, "--release", "10min", "--deadline", "11min", agent=agent)["job"]
-        assert "FINISHES BY" in slotctl("list", agent=agent).stdout
+        assert "FINISHES BY" in slotctl("list", "--wide", agent=agent).stdout
         assert slotctl_json("job", ending, later["id"], agent=agent) == {"ended": True}
     refusal = slotctl_json(*job, "--deadline", "2ms", agent=agent, status=1)["refusal"]
     assert refusal["fitting_deadline_us"] >= 5000

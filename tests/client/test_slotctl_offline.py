@@ -31,7 +31,7 @@ def test_map_says_which_slot_would_help():
 
 def test_a_budget_and_a_period_are_shown_as_what_they_amount_to():
     flags = ("--budget", "2ms", "--period", "10ms")
-    assert "utilization of 20% and a latency of 16.1ms" in slotctl("map", *flags).stdout
+    assert "share of 20% and a latency of 16.1ms" in slotctl("map", *flags).stdout
     annotated = slotctl("annotate", EXAMPLES / "best-effort.xml", *flags).stdout
     assert 'budget="2ms" period="10ms"' in annotated
     vcpu = slotctl_json("check", "-", "--margin", "200us", stdin=annotated)["vcpus"][0]

@@ -6,7 +6,10 @@ from support.stand_in import stand_in
 
 
 def shown(tmp_path, response, *arguments):
-    with stand_in(tmp_path / "agent.sock", lambda *_: response) as agent:
+    def answer(method, *_):
+        return response if type(response).__name__ == method + "Response" else pb.ListResponse()
+
+    with stand_in(tmp_path / "agent.sock", answer) as agent:
         return rows(slotctl(*arguments, agent=agent).stdout)
 
 
@@ -69,16 +72,16 @@ def test_list_shows_broken_promises_and_keeps_names_as_text(tmp_path):
         period_slots=5, reserved_ppm=200000, longest_wait_us=8100, thread_id=42,
         delivery=dict(elapsed_slots=1000, delivered_ppm=197000, late_dispatches=1,
                       lost_slots=3))])])
-    lines = shown(tmp_path, held, "list")
+    lines = shown(tmp_path, held, "list", "--wide")
     assert lines[1] == (r"a\x1b[2J 0 periodic 1 20%, 10ms 1 in 5 20% 8.1ms 19.7% "
-                        "1 late start, 3 lost slots thread 42")
+                        "1 late start, 3 lost slots 42 ok, was broken")
     assert lines[-1] == r"! a\x1b[2J: resize refused"
 
 
 def test_list_shows_usage_as_far_as_it_is_counted(tmp_path):
     def vm(name, **usage):
         return dict(name=name, vcpus=[dict(request=dict(vcpu_class="VCPU_CLASS_APERIODIC"), core=1,
-                                           thread_id=42, usage=usage)])
+                                           thread_id=42, delivery={}, usage=usage)])
 
     waits = dict(buckets=[dict(up_to_ns=32_000, count=98), dict(up_to_ns=64_000),
                           dict(up_to_ns=2**63 - 1, count=2)],
@@ -86,15 +89,15 @@ def test_list_shows_usage_as_far_as_it_is_counted(tmp_path):
     held = pb.ListResponse(vms=[
         vm("a\x1b", used_us=1_500_000, wakeups=100, waits=waits, exhaustions=3),
         vm("busy", used_us=20_000, wakeups=0, exhaustions=9), vm("uncounted", used_us=7_000)])
-    tables = ["VM VCPU CLASS CORE USED STATE",
-              r"a\x1b 0 aperiodic 1 1.5s thread 42",
-              "busy 0 aperiodic 1 20ms thread 42",
-              "uncounted 0 aperiodic 1 7ms thread 42",
+    tables = ["VM VCPU CLASS CORE USED THREAD STATE",
+              r"a\x1b 0 aperiodic 1 1.5s 42 ok",
+              "busy 0 aperiodic 1 20ms 42 ok",
+              "uncounted 0 aperiodic 1 7ms 42 ok",
               "",
               "VM VCPU WAKE-UPS MEAN WAIT MEDIAN 99% WORST BUDGET RAN OUT",
               r"a\x1b 0 100 47us <= 32us <= 900us 900us 3",
               "busy 0 0 9"]
-    assert shown(tmp_path, held, "list") == tables
+    assert shown(tmp_path, held, "list", "--wide") == tables
     assert shown(tmp_path, held, "list", "--histograms") == [
         *tables, "", r"TIME COUNT waits of a\x1b vCPU 0", "<= 32us 98 [" + "#" * 40 + "]",
         "<= 900us 2 [#" + "." * 39 + "]"]

@@ -29,7 +29,7 @@ def refusal(action):
 def main():
     everyone = [witness.start() for witness in mix.witnesses()]
     drive, relay, logger, greedy = everyone
-    results = {"status": node.run("slotctl", "status"),
+    results = {"status": node.run("slotctl", "status", "--wide"),
                "too big": mix.refusal(mix.TOO_BIG),
                "aperiodic": refusal(Witness("sporadic", {"class": "aperiodic"}).start),
                "policy": refusal(lambda: node.slotctl("policy", "dvfs")),

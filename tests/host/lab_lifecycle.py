@@ -6,6 +6,7 @@ goes to $LAB_OUT/steps.json: null, or its traceback.
 
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -14,7 +15,7 @@ import traceback
 from pathlib import Path
 
 from deploy.lab.trial.node import virsh
-from deploy.lab.trial.witness import Witness
+from deploy.lab.trial.witness import Witness, spinning
 from host.lab_node import (CORE, agent, assert_promises_hold, await_managed, held_by_module,
                            kvm_domain, pid_of)
 from host.observer import threads_by_name, vcpu_threads
@@ -53,6 +54,10 @@ def step_doctor_measures_a_free_core():
     (latency,) = report["timer_latency"]
     assert latency["wakeups"] > 100 and latency["longest_ns"] >= latency["mean_ns"] > 0, report
     assert report["proposed_margin_us"] * 1000 >= 2 * latency["longest_ns"], report
+
+
+def step_an_empty_node_passes_the_check():
+    assert agent.slotctl("status", "--check").stdout == "All promises hold.\n"
 
 
 def step_start_binds_vcpus_and_moves_other_threads_away():
@@ -101,12 +106,42 @@ def step_emulator_and_new_io_threads_stay_off_the_core():
     await_managed("a")
 
 
+def stored_share(name, *flags):
+    return re.search(r'utilization="(.*?)"', virsh("metadata", name, "urn:slotshift:v1", *flags))[1]
+
+
 def step_a_live_resize_is_delivered():
-    virsh("""metadata a urn:slotshift:v1 --live --key ss \
-             --set '<reservation utilization="50%" latency="10ms"/>'""")
+    assert "a runs with its new" in agent.slotctl("set", "a", "--utilization=50%").stdout
+    assert agent.vms()["a"]["vcpus"][0]["reserved_ppm"] == 500000
     a.reservation = {"utilization": "50%", "latency": "10ms"}
-    agent.await_vm("a", lambda vm: vm["vcpus"][0]["reserved_ppm"] == 500000)
     assert_promises_hold(a, b)
+
+
+def step_a_refused_resize_changes_nothing():
+    refused = agent.slotctl("set", "a", "--utilization=90%", check=False)
+    assert refused.returncode == 1 and "refused: " in refused.stderr
+    assert stored_share("a", "--live") == "50%"
+    assert agent.vms()["a"]["vcpus"][0]["reserved_ppm"] == 500000 and not agent.vms()["a"]["drift"]
+
+
+def step_set_changes_a_domain_that_is_shut_off_and_then_both_its_copies():
+    Path("/run/d.xml").write_text(kvm_domain("d", reservation('utilization="5%" latency="20ms"')))
+    virsh("define /run/d.xml")
+    assert "d is shut off" in agent.slotctl("set", "d", "--utilization=10%").stdout
+    virsh("start d")
+    assert agent.vms()["d"]["vcpus"][0]["utilization_ppm"] == 100_000
+    agent.slotctl("set", "d", "--utilization=15%")
+    assert agent.slotctl("set", "d", "--utilization=60%", check=False).returncode == 1
+    assert [stored_share("d", copy) for copy in ("--live", "--config")] == ["15%", "15%"]
+    virsh("destroy d; undefine d")
+
+
+def step_top_shows_what_a_busy_guest_gets_now():
+    with spinning([b]):
+        vcpus = {each["vm"]: each for each in agent.json("top", "--interval=500ms")["vcpus"]}
+    for rate in "got_ppm", "used_ppm":
+        assert abs(vcpus["b"][rate] - 200_000) < 10_000, vcpus
+    assert vcpus["a"]["used_ppm"] < 10_000, vcpus
 
 
 def step_save_restore_hot_plug_unplug_and_a_killed_qemu():
@@ -195,6 +230,7 @@ def step_a_core_that_goes_offline_is_reported_and_taken_back():
 def step_a_reloaded_module_gets_the_vms_back():
     service("stop", "module")
     virsh("suspend a; resume a")
+    assert agent.slotctl("status", "--check", check=False).returncode == 1
     service("start", "module")
     for name in "ab":
         await_managed(name)

@@ -54,7 +54,7 @@ def one_guest():
     yield "policies", policies_of(guest)
     node.run("lab-service", "start", "agent")
     yield "io", io_of(guest)
-    yield "list", node.run("slotctl", "list")
+    yield "list", node.run("slotctl", "list", "--wide")
     yield "delayed", delay(link)
 
     guest.resize(Deadline(400, 900, 1000))

@@ -25,7 +25,7 @@ def look() -> dict[str, Any]:
         metrics = answer.read().decode()
     return {"metrics": metrics, "status": node.slotctl("status"),
             "vcpu": node.slotctl("list", PROMISE.domain)["vms"][0]["vcpus"][0],
-            "list": node.run("slotctl", "list")}
+            "list": node.run("slotctl", "list"), "verdict": node.run("slotctl", "status")}
 
 
 @contextlib.contextmanager

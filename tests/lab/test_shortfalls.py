@@ -49,8 +49,9 @@ def test_a_cap_is_measured_and_named(steps: Any) -> None:
     assert latest["speed_ppm"] / 1e6 == pytest.approx(CAPPED_SPEED, abs=0.01)
     assert 1 - latest["lost_us"] / latest["due_us"] == pytest.approx(CAPPED_SPEED, abs=0.02)
     assert delivery["delivered_ppm"] < PROMISE.utilization_ppm * 0.95
-    assert "FALLS SHORT" in seen["list"] and ", now 8." in seen["list"]
-    assert has_problem(seen, '"relay"', "falls short", "capped at 1000 of 2300 MHz")
+    assert "BROKEN" in seen["list"] and "now 8." in seen["list"]
+    assert seen["verdict"].startswith("Not all promises hold: ")
+    assert has_problem(seen, '"relay"', "has a broken promise", "capped at 1000 of 2300 MHz")
     assert has_problem(seen, "core 1 is capped at 1000 of 2300 MHz by scaling_max_freq")
     assert metric(seen, 'core_capped{core="1"}') == 1
     assert metric(seen, f'vcpu_falling_short{{{VCPU},cause="frequency"}}') == 1
@@ -72,7 +73,7 @@ def test_a_thread_that_takes_time_is_named_with_its_vm(steps: Any) -> None:
     seen = steps["robbed"]
     latest = seen["vcpu"]["delivery"]["latest_shortfall"]
     assert (latest["cause"], latest["thread"]["vm"]) == ("thread", "old-relay")
-    assert has_problem(seen, '"relay"', "falls short", '"CPU 0/KVM"', '"old-relay"')
+    assert has_problem(seen, '"relay"', "has a broken promise", '"CPU 0/KVM"', '"old-relay"')
 
 
 @pytest.mark.parametrize("step", ["lifted", "left"])

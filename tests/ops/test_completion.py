@@ -5,6 +5,7 @@ import subprocess
 import pytest
 
 from support import paths
+from support.agent import Agent, periodic
 
 # compopt works only inside a real completion, so its place is taken by a word.
 SCRIPT = """. "$1"; shift
@@ -15,10 +16,11 @@ echo "${COMPREPLY[@]}"
 """
 
 
-def offered(line):
+def offered(line, agent="unix:/nonexistent"):
     done = subprocess.run(
         ["bash", "-c", SCRIPT, "bash", paths.ROOT / "deploy/manuals/slotctl.bash",
-         *line.split(" ")], env={"PATH": f"{paths.BIN}:/usr/bin"}, capture_output=True, text=True)
+         *line.split(" ")], env={"PATH": f"{paths.BIN}:/usr/bin", "SLOTSHIFT_AGENT": agent},
+        capture_output=True, text=True)
     assert not done.stderr
     return set(done.stdout.split())
 
@@ -29,6 +31,8 @@ def offered(line):
     ("slotctl map --ut", "--utilization"),
     ("slotctl list --js", "--json"),
     ("slotctl --he", "--help"),
+    ("slotctl set plc --uns", "--unset"),
+    ("slotctl describe ", ""),
     ("slotctl check ", "FILES"),
     ("slotctl check --json ", "FILES"),
     ("slotctl list --tls-ca ", "FILES"),
@@ -39,6 +43,13 @@ def offered(line):
     ("slotsim run ", "FILES")])
 def test_completes(line, words):
     assert offered(line) == set(words.split())
+
+
+def test_the_names_of_vms_are_offered_as_text():
+    with Agent(cores="1") as agent:
+        for name in "plc", "p$(id)", "relay":
+            agent.admit(name, periodic(100_000))
+        assert offered("slotctl set p", agent.address) == {"plc", r"p\$\(id\)"}
 
 
 def test_every_command_is_offered():

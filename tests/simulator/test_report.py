@@ -7,8 +7,9 @@ from html.parser import HTMLParser
 
 import pytest
 from scenarios import core, play, scenario, task
-from support.agent import Agent
+from support.agent import Agent, pb, periodic
 from support.slotctl import periodic_domain, slotctl
+from support.stand_in import stand_in
 
 HOSTILE = "\"'><script>document.title=1</script><img src=x onerror=alert(1)>&amp;"
 # A domain's name cannot hold a slash.
@@ -117,10 +118,37 @@ def test_a_live_node_shows_its_plan_and_claims_nothing_it_does_not_enforce(live_
     page = Page(live_page.read_text())
     assert page.tags["svg"] == 2
     assert page.says("which enforces nothing") and page.says("spare capacity")
-    name, _, terms, _, delivered, remarks, verdict = page.rows[1]
+    name, _, terms, _, got, remarks, verdict = page.rows[1]
     assert name == f"{LIVE_NAME}/0" and page.says(f"): {LIVE_NAME}/0")
     assert terms.startswith("periodic") and "of every" in terms
-    assert (delivered, remarks, verdict) == ("–", "not running", "–")
+    assert (got, remarks, verdict) == ("–", "not running", "–")
+    page.assert_inert()
+
+
+def test_a_node_shows_budgets_below_a_slot_deadlines_and_incidents(tmp_path):
+    running = dict(core=1, thread_id=42, delivery=dict(elapsed_slots=1000))
+    times = dict(buckets=[dict(up_to_ns=2**40, count=10)], total_ns=10**6, longest_ns=1_200_000)
+    answers = dict(
+        GetStatus=dict(engine=dict(enforces=True, slot_us=1000),
+                       cores=[dict(capacity=dict(core=1), sleeps=1, asleep_us=3_000_000)]),
+        List=dict(vms=[dict(name="a", vcpus=[
+            dict(request=periodic(100_000, 1000), budget_ns=67_000, period_ns=500_000, **running),
+            dict(request=dict(id=1, budget_us=200, period_us=800, deadline_us=1000), **running,
+                 usage=dict(responses=dict(events=10, late=2, times=times)))])]),
+        ListIncidents=dict(incidents=[
+            dict(vm=LIVE_NAME, vcpu=0, shortfall=dict(cause="CAUSE_THREAD", message=HOSTILE)),
+            dict(vm="a", shortfall=dict(cause="CAUSE_EXCESS", message="it waited"))]))
+
+    def answer(method, *_):
+        return getattr(pb, method + "Response")(**answers.get(method, {}))
+
+    with stand_in(tmp_path / "agent.sock", answer) as agent:
+        page = Page(slotctl("report", agent=agent).stdout)
+    assert page.rows[1][2] == "periodic 10%, 1ms: 67us in every 500us"
+    assert ["a/1", "1ms", "10", "100us", "1.2ms", "2"] in page.rows
+    assert [row[1:] for row in page.rows[-2:]] == [["a I/O", "excess", "it waited"],
+                                                   [f"{LIVE_NAME}/0", "thread", HOSTILE]]
+    assert page.says("Asleep for 3s (sleeps: 1).")
     page.assert_inert()
 
 

@@ -6,8 +6,10 @@
 #include "absl/strings/str_join.h"
 #include "absl/time/clock.h"
 #include "orchestrator-client/slotctl/answers.h"
+#include "orchestrator-client/slotctl/distribution.h"
 #include "orchestrator-client/slotctl/report/pages.h"
 #include "orchestrator-client/slotctl/timelines.h"
+#include "orchestrator-client/slotctl/verdict.h"
 #include "reservation/errors/status_macros.h"
 #include "reservation/text/units.h"
 #include "reservation/text/words.h"
@@ -28,7 +30,6 @@ std::vector<std::string> NodeNotes(const v1::GetStatusResponse& status) {
   notes.insert(notes.end(), engine.notes().begin(), engine.notes().end());
   for (const v1::Energy& energy : status.energy())
     notes.push_back("Energy of " + EnergyText(energy));
-  for (const std::string& problem : status.problems()) notes.push_back("Problem: " + problem);
   return notes;
 }
 
@@ -56,7 +57,7 @@ Quota QuotaOf(const std::string& vm, const v1::Vcpu& vcpu, const v1::Table& tabl
   return quota;
 }
 
-// Only whole periods have fallen due, and what was delivered is counted in whole slots.
+// Only whole periods have fallen due, and what it got is counted in whole slots.
 double SlotsDue(const v1::Vcpu& vcpu, const Quota& quota) {
   const auto start = static_cast<double>(vcpu.start_slot());
   const double first = std::ceil(start / quota.every);
@@ -70,24 +71,36 @@ double SlotsGot(const v1::Delivery& delivery) {
   return std::round(static_cast<double>(delivery.elapsed_slots()) * delivery.delivered_ppm() / 1e6);
 }
 
+std::string RowName(const std::string& vm, uint32_t vcpu) {
+  return absl::StrCat(Printable(vm), "/", vcpu);
+}
+
 report::Promise VcpuPromise(const v1::Vm& vm, const v1::Vcpu& vcpu, const v1::Table& table,
                             const v1::EngineInfo& engine) {
   using Verdict = report::Promise::Verdict;
   report::Promise promise;
-  promise.name = absl::StrCat(Printable(vm.name()), "/", vcpu.request().id());
+  promise.name = RowName(vm.name(), vcpu.request().id());
   promise.core = static_cast<int>(vcpu.core());
   promise.terms = ClassText(vcpu.request());
   if (const std::string asked = AskedText(vcpu.request()); !asked.empty()) {
     absl::StrAppend(&promise.terms, " ", asked);
   }
-  if (const Quota quota = QuotaOf(vm.name(), vcpu, table, engine.slot_us() * 1e3);
-      quota.every > 0) {
-    absl::StrAppend(&promise.terms, ": ", quota.slots, " of every ", quota.every,
-                    quota.every == 1 ? " slot" : " slots");
+  const Quota quota = QuotaOf(vm.name(), vcpu, table, engine.slot_us() * 1e3);
+  // With a deadline nothing falls due but by an event, so slots say nothing.
+  const bool by_events = vcpu.request().deadline_us() != 0;
+  if (by_events) {
+    absl::StrAppend(&promise.terms, ": ", TermsText(vcpu));
+  } else if (quota.every > 0) {
+    const bool whole =
+        std::trunc(quota.slots) == quota.slots && std::trunc(quota.every) == quota.every;
+    absl::StrAppend(&promise.terms, ": ",
+                    whole ? absl::StrCat(quota.slots, " of every ", quota.every,
+                                         quota.every == 1 ? " slot" : " slots")
+                          : ExactTermsText(vcpu));
     promise.promised_slots = SlotsDue(vcpu, quota);
   }
 
-  std::vector<std::string> remarks = BrokenPromises(vcpu.delivery());
+  std::vector<std::string> remarks = BrokenPromiseCounts(vcpu.delivery());
   if (!vcpu.problem().empty()) remarks.insert(remarks.begin(), vcpu.problem());
   if (!remarks.empty()) promise.verdict = Verdict::kBroken;
   if (vcpu.thread_id() == 0) {
@@ -95,7 +108,7 @@ report::Promise VcpuPromise(const v1::Vm& vm, const v1::Vcpu& vcpu, const v1::Ta
   } else if (!CountsSlots(engine)) {
     remarks.emplace_back("this engine counts no slots");
   } else if (vcpu.request().vcpu_class() != v1::VCPU_CLASS_BEST_EFFORT) {
-    promise.delivered_slots = SlotsGot(vcpu.delivery());
+    if (!by_events) promise.got_slots = SlotsGot(vcpu.delivery());
     if (remarks.empty()) promise.verdict = Verdict::kKept;
   }
   if (vcpu.request().reclaim() == v1::RECLAIM_HALT) remarks.emplace_back("returns what it halts");
@@ -105,6 +118,33 @@ report::Promise VcpuPromise(const v1::Vm& vm, const v1::Vcpu& vcpu, const v1::Ta
   return promise;
 }
 
+report::Deadline DeadlineRow(const v1::Vm& vm, const v1::Vcpu& vcpu) {
+  const v1::Usage::Responses& responses = vcpu.usage().responses();
+  Distribution times;
+  times.Add(responses.times());
+  return {.name = RowName(vm.name(), vcpu.request().id()),
+          .deadline = FormatTimeSpan(absl::Microseconds(vcpu.request().deadline_us())),
+          .events = responses.events(),
+          .mean = times.Mean(),
+          .worst = times.Longest(),
+          .late = responses.late()};
+}
+
+void AddIncidents(const v1::ListIncidentsResponse& kept, report::Page& page) {
+  constexpr size_t kMostShown = 50;
+  std::vector<report::Incident>& shown = page.incidents.emplace();
+  for (auto each = kept.incidents().rbegin();
+       each != kept.incidents().rend() && shown.size() < kMostShown; ++each) {
+    shown.push_back(
+        {.time = absl::FormatTime("%F %H:%M:%E3S", TimeOf(each->time()), absl::LocalTimeZone()),
+         .name =
+             each->has_vcpu() ? RowName(each->vm(), each->vcpu()) : Printable(each->vm()) + " I/O",
+         .cause = CauseWord(each->shortfall().cause()),
+         .story = each->shortfall().message()});
+  }
+  page.earlier_incidents = kept.incidents().size() - shown.size();
+}
+
 report::CoreSection NodeCoreSection(const v1::CoreStatus& core,
                                     const v1::GetScheduleResponse& schedule,
                                     const v1::ListResponse& held, uint32_t slots) {
@@ -112,7 +152,7 @@ report::CoreSection NodeCoreSection(const v1::CoreStatus& core,
   for (const v1::FrequencyTime& at : core.frequencies()) {
     section.time_at_mhz[at.frequency_khz() / 1000] += static_cast<double>(at.time_us());
   }
-  section.time_asleep = static_cast<double>(core.asleep_us());
+  section.asleep_for = RoughTime(absl::Microseconds(core.asleep_us()));
   section.sleeps = core.sleeps();
 
   const uint64_t now = schedule.now_slot();
@@ -121,7 +161,7 @@ report::CoreSection NodeCoreSection(const v1::CoreStatus& core,
   past.title += ": what it did";
   report::Timeline plan = TimelineOf(schedule, schedule.forecast(), held);
   absl::StrAppend(&plan.title, ": what it plans under ", PolicyText(core), "; ",
-                  RoughShare(core.capacity().reserved_ppm()), " reserved, ",
+                  RoughShare(core.capacity().reserved_ppm()), " promised, ",
                   RoughShare(core.capacity().free_ppm()), " free",
                   core.capacity().online() ? "" : ", OFFLINE");
   if (!past.spans.empty()) section.timelines.push_back(std::move(past));
@@ -143,6 +183,12 @@ absl::StatusOr<report::Page> NodePage(const Client& agent, uint32_t slots) {
   page.notes = NodeNotes(status);
 
   SS_ASSIGN_OR_RETURN(const v1::ListResponse list, agent.List());
+  const NodeVerdict verdict = JudgeNode(status, list);
+  page.verdict = verdict.line;
+  page.all_hold = verdict.all_hold;
+  page.problems.assign(status.problems().begin(), status.problems().end());
+  SS_ASSIGN_OR_RETURN(const v1::ListIncidentsResponse incidents, agent.ListIncidents());
+  AddIncidents(incidents, page);
   Schedules schedules;
   for (const v1::CoreStatus& core : status.cores()) {
     v1::GetScheduleRequest request;
@@ -156,6 +202,7 @@ absl::StatusOr<report::Page> NodePage(const Client& agent, uint32_t slots) {
     for (const v1::Vcpu& vcpu : vm.vcpus()) {
       page.promises.push_back(
           VcpuPromise(vm, vcpu, schedules[vcpu.core()].table(), status.engine()));
+      if (vcpu.request().deadline_us() != 0) page.deadlines.push_back(DeadlineRow(vm, vcpu));
     }
   }
   return page;

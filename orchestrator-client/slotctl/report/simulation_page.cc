@@ -41,7 +41,7 @@ absl::StatusOr<report::Promise> SimulatedPromise(const JsonFields& fields) {
   promise.core = static_cast<int>(core);
   SS_ASSIGN_OR_RETURN(promise.terms, fields.Text("terms"));
   SS_ASSIGN_OR_RETURN(promise.promised_slots, AmountIn(fields, "promised_slots"));
-  SS_ASSIGN_OR_RETURN(promise.delivered_slots, AmountIn(fields, "delivered_slots"));
+  SS_ASSIGN_OR_RETURN(promise.got_slots, AmountIn(fields, "delivered_slots"));
   SS_ASSIGN_OR_RETURN(const std::string kept, fields.Text("kept"));
   promise.verdict =
       kept == "true" ? report::Promise::Verdict::kKept : report::Promise::Verdict::kBroken;

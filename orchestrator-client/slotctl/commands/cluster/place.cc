@@ -5,6 +5,7 @@
 #include "orchestrator-client/slotctl/json.h"
 #include "orchestrator-client/slotctl/requests.h"
 #include "orchestrator-client/slotctl/text.h"
+#include "orchestrator-client/slotctl/vm_tables.h"
 #include "reservation/errors/status_macros.h"
 #include "reservation/text/words.h"
 

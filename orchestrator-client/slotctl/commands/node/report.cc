@@ -37,7 +37,7 @@ absl::Status RunReport(const Invocation& call) {
 Command DescribeReport() {
   return {
       .name = "report",
-      .summary = "Write one HTML page: timelines, energy states, promised beside delivered",
+      .summary = "Write one HTML page: timelines, energy states, promises and incidents",
       .examples =
           "  slotctl report --output node.html\n"
           "  slotsim run scenario.json --json | slotctl report --simulation - > run.html\n",

@@ -1,4 +1,4 @@
-// slotctl status: the engine, and each core's load, policy, energy and overheads.
+// slotctl status: whether all promises hold, the problems, the engine, and each core's load.
 #include <algorithm>
 #include <map>
 
@@ -12,6 +12,8 @@
 #include "orchestrator-client/slotctl/json.h"
 #include "orchestrator-client/slotctl/overheads.h"
 #include "orchestrator-client/slotctl/text.h"
+#include "orchestrator-client/slotctl/verdict.h"
+#include "orchestrator-client/slotctl/vm_tables.h"
 #include "reservation/energy/policies.h"
 #include "reservation/errors/status_macros.h"
 #include "reservation/text/cpu_list.h"
@@ -21,43 +23,60 @@
 namespace slotshift::client {
 namespace {
 
-void PrintHeading(const v1::GetStatusResponse& status) {
+// A label takes eight columns.
+void SayLabelled(const std::string& line, bool wide) {
+  if (wide) return Say(line);
+  SayWrapped(line, 8);
+}
+
+void PrintHeading(const v1::GetStatusResponse& status, bool wide) {
+  const auto say = [&](const std::string& line) { SayLabelled(line, wide); };
   const v1::EngineInfo& engine = status.engine();
   const absl::Duration up =
       absl::Trunc(absl::Now() - TimeOf(status.start_time()), absl::Seconds(1));
-  Say(absl::StrCat("Node    ", status.node(), ", slotshiftd ", status.version(), ", up ",
+  say(absl::StrCat("Node    ", status.node(), ", slotshiftd ", status.version(), ", up ",
                    RoughTime(up)));
-  Say(absl::StrCat("Engine  ", engine.name(),
+  say(absl::StrCat("Engine  ", engine.name(),
                    engine.enforces() ? "" : " (admits only: NOTHING IS ENFORCED)"));
-  for (const std::string& note : engine.notes()) Say("        " + note);
-  Say(absl::StrCat("Slots   ", FormatTimeSpan(absl::Microseconds(engine.slot_us())),
+  for (const std::string& note : engine.notes()) say("        " + note);
+  say(absl::StrCat("Slots   ", FormatTimeSpan(absl::Microseconds(engine.slot_us())),
                    engine.aligned_to_tai() ? " on CLOCK_TAI" : "", ", margin ",
                    FormatTimeSpan(absl::Microseconds(engine.margin_us())), ", at most ",
-                   FormatUtilization(engine.cap_ppm()), " of a core reserved"));
+                   FormatUtilization(engine.cap_ppm()), " of a core promised"));
   if (engine.has_costs()) {
     const v1::Costs& costs = engine.costs();
-    Say(absl::StrCat("Costs   a switch ", RoughTime(absl::Nanoseconds(costs.switch_ns())),
+    say(absl::StrCat("Costs   a switch ", RoughTime(absl::Nanoseconds(costs.switch_ns())),
                      ", a wake-up ", RoughTime(absl::Nanoseconds(costs.wakeup_ns())), ", a timer ",
                      RoughTime(absl::Nanoseconds(costs.timer_ns())), ", the host ",
                      RoughShare(costs.host_ppm()), " (measured)"));
   }
-  Say(absl::StrCat("Holds   ", Counted(status.vms(), "VM"), " with ",
+  say(absl::StrCat("Holds   ", Counted(status.vms(), "VM"), " with ",
                    Counted(status.vcpus(), "vCPU")));
 }
 
 std::string UnlessZero(uint64_t count) { return count == 0 ? "" : absl::StrCat(count); }
 
+void PrintLoads(const v1::GetStatusResponse& status) {
+  TextTable table({">CORE", "LOAD", ">PROMISED", ">FREE", ">VCPUS", "~POLICY"});
+  for (const v1::CoreStatus& core : status.cores()) {
+    const v1::CoreCapacity& load = core.capacity();
+    table.Add({absl::StrCat(load.core()),
+               LoadText(load, load.reserved_ppm(), status.engine().cap_ppm()),
+               RoughShare(load.reserved_ppm()), RoughShare(load.free_ppm()),
+               absl::StrCat(load.reserved_vcpus() + load.best_effort_vcpus()), PolicyText(core)});
+  }
+  Say("");
+  table.PrintFitted();
+}
+
 void PrintCores(const v1::GetStatusResponse& status) {
-  TextTable table({">CORE", "LOAD", ">RESERVED", ">FREE", ">TABLE", ">VCPUS", ">BEST-EFFORT",
+  TextTable table({">CORE", "LOAD", ">PROMISED", ">FREE", ">TABLE", ">VCPUS", ">BEST-EFFORT",
                    ">JOBS", "POLICY", ">LATE SLOTS", ">MISSED", ">PHASE ERROR"});
   const bool counted = CountsSlots(status.engine());
   for (const v1::CoreStatus& core : status.cores()) {
     const v1::CoreCapacity& load = core.capacity();
     table.Add(
-        {absl::StrCat(load.core()),
-         !load.online()   ? "OFFLINE"
-         : load.drained() ? "DRAINED"
-                          : Bar(load.reserved_ppm(), status.engine().cap_ppm(), 10),
+        {absl::StrCat(load.core()), LoadText(load, load.reserved_ppm(), status.engine().cap_ppm()),
          RoughShare(load.reserved_ppm()), RoughShare(load.free_ppm()),
          load.table_ppm() == 0 ? "" : RoughShare(load.table_ppm()),
          absl::StrCat(load.reserved_vcpus()), UnlessZero(load.best_effort_vcpus()),
@@ -112,44 +131,69 @@ void PrintPowerStates(const v1::GetStatusResponse& status) {
   table.Print();
 }
 
-void PrintEnergy(const v1::GetStatusResponse& status) {
+void PrintEnergy(const v1::GetStatusResponse& status, bool wide) {
+  const auto say = [&](const std::string& line) { SayLabelled(line, wide); };
   Say("");
-  for (const v1::Energy& energy : status.energy()) Say("Energy  " + EnergyText(energy));
+  for (const v1::Energy& energy : status.energy()) say("Energy  " + EnergyText(energy));
   std::map<std::string, std::vector<int>> cores_by_obstacle;
   for (const v1::CoreStatus& core : status.cores()) {
     cores_by_obstacle[core.frequency_obstacle()].push_back(
         static_cast<int>(core.capacity().core()));
   }
   for (const auto& [obstacle, cores] : cores_by_obstacle) {
-    Say(absl::StrCat("Policy  ", SlowingPolicies(), " are ", obstacle.empty() ? "" : "not ",
+    say(absl::StrCat("Policy  ", SlowingPolicies(), " are ", obstacle.empty() ? "" : "not ",
                      "possible on core", cores.size() == 1 ? " " : "s ", FormatCpuList(cores),
                      obstacle.empty() ? "" : ": ", obstacle));
   }
 }
 
+void PrintStatus(const Invocation& call, const v1::GetStatusResponse& status,
+                 const NodeVerdict& verdict) {
+  const bool wide = call.Has("--wide") || call.Has("--histograms");
+  SayWrapped(verdict.line);
+  for (const std::string& problem : status.problems()) PrintProblem(problem, wide);
+  if (call.Has("--check")) return;
+  Say("");
+  PrintHeading(status, wide);
+  if (wide) {
+    PrintCores(status);
+    PrintPowerStates(status);
+  } else {
+    PrintLoads(status);
+  }
+  PrintEnergy(status, wide);
+  if (wide) PrintOverheads(status, call.Has("--histograms"));
+}
+
 absl::Status RunStatus(const Invocation& call) {
   SS_ASSIGN_OR_RETURN(const Client agent, call.Connect());
+  v1::ListResponse held;
+  if (!call.json() || call.Has("--check")) {
+    SS_ASSIGN_OR_RETURN(held, agent.List());
+  }
   SS_ASSIGN_OR_RETURN(const v1::GetStatusResponse status, agent.GetStatus());
+  const NodeVerdict verdict = JudgeNode(status, held);
   if (call.json()) {
     Json::From(status).Print();
-    return absl::OkStatus();
+  } else {
+    PrintStatus(call, status, verdict);
   }
-  PrintHeading(status);
-  PrintCores(status);
-  PrintPowerStates(status);
-  PrintEnergy(status);
-  PrintOverheads(status, call.Has("--histograms"));
-  if (!status.problems().empty()) Say("");
-  for (const std::string& problem : status.problems()) Say("! " + problem);
-  return absl::OkStatus();
+  if (verdict.all_hold || !call.Has("--check")) return absl::OkStatus();
+  return absl::FailedPreconditionError(call.json() ? verdict.line : "");
 }
 
 Command DescribeStatus() {
-  return {.name = "status",
-          .summary = "Show the engine, and each core's load, policy, energy and overheads",
-          .examples = "  slotctl status\n  slotctl status --histograms\n",
-          .options = {{"--histograms", "", "Draw each overhead's histogram"}},
-          .run = RunStatus};
+  return {
+      .name = "status",
+      .summary = "Say whether all promises hold, and show the node",
+      .examples =
+          "  slotctl status\n  slotctl status --check || echo alarm\n  slotctl status "
+          "--wide\n",
+      .options = {{"--check", "",
+                   "Print only the verdict and the problems, and exit 1 unless all promises hold"},
+                  {"--wide", "", "Add each core's counters, frequencies and overheads"},
+                  {"--histograms", "", "As --wide, and draw each overhead's histogram"}},
+      .run = RunStatus};
 }
 
 const Registration kStatus(DescribeStatus);

@@ -78,7 +78,7 @@ absl::Status CheckCap(const Invocation& call, const v1::Table& table, uint32_t c
   if (slots * kWholeCorePpm <= uint64_t{cap_ppm} * table.cycle_slots()) return absl::OkStatus();
   return absl::FailedPreconditionError(absl::StrCat(
       "the table has ", TableSummary(table), ", and at most ", FormatUtilization(cap_ppm),
-      " may be reserved; ", call.Has("--shorten") ? "remove some windows" : kShortenAdvice,
+      " may be promised; ", call.Has("--shorten") ? "remove some windows" : kShortenAdvice,
       ", or give --cap if the agent's cap is higher"));
 }
 

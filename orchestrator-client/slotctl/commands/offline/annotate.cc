@@ -1,6 +1,4 @@
 // slotctl annotate: a domain's XML with a reservation in it.
-#include "reservation/libvirt/annotate.h"
-
 #include <iostream>
 
 #include "orchestrator-client/slotctl/json.h"
@@ -9,24 +7,11 @@
 #include "reservation/domain.h"
 #include "reservation/errors/status_macros.h"
 #include "reservation/libvirt/conversion.h"
-#include "reservation/libvirt/metadata.h"
 #include "reservation/text/text_file.h"
 #include "reservation/text/xml.h"
 
 namespace slotshift::client {
 namespace {
-
-absl::StatusOr<std::string> Annotated(const Invocation& call, const std::string& xml,
-                                      const std::string& source) {
-  SS_ASSIGN_OR_RETURN(const DomainXml domain, DomainXml::Parse(xml, source));
-  if (!call.Has("--replace")) {
-    SS_ASSIGN_OR_RETURN(const XmlElement* reservation, FindReservation(domain));
-    SS_ASSIGN_OR_RETURN(const auto changes, AttributesFrom(call));
-    if (reservation != nullptr) return AmendReservation(xml, source, changes);
-  }
-  SS_ASSIGN_OR_RETURN(const v1::VcpuRequest vcpu, VcpuFrom(call));
-  return AnnotateDomain(xml, source, vcpu);
-}
 
 absl::Status RunAnnotate(const Invocation& call) {
   const std::string path = call.Text("DOMAIN.xml");
@@ -58,20 +43,18 @@ absl::Status RunAnnotate(const Invocation& call) {
 }
 
 Command DescribeAnnotate() {
-  return {
-      .name = "annotate",
-      .summary = "Print a domain with its reservation added or changed",
-      .examples =
-          "  slotctl annotate plc.xml --utilization 20% --latency 10ms > plc-rt.xml\n"
-          "  slotctl annotate pinned.xml --convert --utilization 20% --latency 10ms > plc-rt.xml\n"
-          "  virsh dumpxml --inactive build | slotctl annotate - --class best-effort > build.xml\n",
-      .options =
-          Joined({DomainOptions(),
-                  AttributeOptions(),
-                  {{"--replace", "", "Keep nothing of the reservation that it has"},
-                   {"--convert", "",
-                    "Also take out the pins and all else that tunes it for dedicated cores"}}}),
-      .run = RunAnnotate};
+  return {.name = "annotate",
+          .summary = "Print a domain with its reservation added or changed",
+          .examples =
+              "  slotctl annotate plc.xml --utilization 20% --latency 10ms > plc-rt.xml\n"
+              "  slotctl annotate old.xml --convert --utilization 20% --latency 10ms > new.xml\n"
+              "  virsh dumpxml --inactive ci | slotctl annotate - --class best-effort > ci.xml\n",
+          .options =
+              Joined({DomainOptions(),
+                      AmendingOptions(),
+                      {{"--convert", "",
+                        "Also take out the pins and all else that tunes it for dedicated cores"}}}),
+          .run = RunAnnotate};
 }
 
 const Registration kAnnotate(DescribeAnnotate);

@@ -45,9 +45,8 @@ absl::Status RunMap(const Invocation& call) {
                      " of a core."));
   } else {
     if (asked.period_us() != 0) {
-      Say(absl::StrCat("That amounts to a utilization of ",
-                       FormatUtilization(demand.utilization_ppm), " and a latency of ",
-                       FormatTimeSpan(demand.latency), "."));
+      Say(absl::StrCat("That amounts to a share of ", FormatUtilization(demand.utilization_ppm),
+                       " and a latency of ", FormatTimeSpan(demand.latency), "."));
     }
     Say(absl::StrCat(BudgetText(vcpu, node.timing), ": ", RoughShare(vcpu.reserved_ppm()),
                      " of a core, and no wait longer than ",
@@ -59,7 +58,7 @@ absl::Status RunMap(const Invocation& call) {
 
 Command DescribeMap() {
   return {.name = "map",
-          .summary = "Show the budget and period that a utilization and latency get",
+          .summary = "Show the budget and period that a share and a latency come to",
           .examples =
               "  slotctl map --utilization 20% --latency 10ms\n"
               "  slotctl map --utilization 10% --latency 1ms\n"

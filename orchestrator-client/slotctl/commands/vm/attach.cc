@@ -4,6 +4,7 @@
 #include "orchestrator-client/client.h"
 #include "orchestrator-client/slotctl/answers.h"
 #include "orchestrator-client/slotctl/requests.h"
+#include "orchestrator-client/slotctl/vm_tables.h"
 #include "reservation/errors/status_macros.h"
 
 namespace slotshift::client {

@@ -12,23 +12,23 @@
 #include "orchestrator-client/slotctl/distribution.h"
 #include "orchestrator-client/slotctl/json.h"
 #include "orchestrator-client/slotctl/text.h"
+#include "orchestrator-client/slotctl/vm_tables.h"
 #include "reservation/errors/status_macros.h"
 
 namespace slotshift::client {
 namespace {
 
-std::string CauseText(const v1::Shortfall& shortfall) {
-  std::string cause = CauseWord(shortfall.cause());
-  if (!shortfall.has_thread()) return cause;
-  const v1::HostThread& thread = shortfall.thread();
+std::string CauseText(const v1::Shortfall& broken) {
+  std::string cause = CauseWord(broken.cause());
+  if (!broken.has_thread()) return cause;
+  const v1::HostThread& thread = broken.thread();
   return absl::StrCat(cause, " ", thread.thread_id(), " (", thread.name(), ")",
                       thread.vm().empty() ? "" : " of ", thread.vm());
 }
 
 // Prints nothing if no vCPU has had one.
-void PrintShortfalls(const v1::ListResponse& held) {
-  TextTable table(
-      {"VM", ">VCPU", ">SHORTFALLS", ">TIME LOST", "LATEST", ">GOT", ">SPEED", "CAUSE"});
+void PrintBrokenPromises(const v1::ListResponse& held) {
+  TextTable table({"VM", ">VCPU", ">BROKEN", ">TIME LOST", "LATEST", ">GOT", ">SPEED", "CAUSE"});
   bool any = false;
   for (const v1::Vm& vm : held.vms()) {
     for (const v1::Vcpu& vcpu : vm.vcpus()) {
@@ -142,10 +142,13 @@ absl::Status RunList(const Invocation& call) {
   if (call.json()) {
     Json::From(held).Print();
   } else if (held.vms().empty()) {
-    Say(call.Has("NAME") ? request.name() + " has no reservation." : "No VM has a reservation.");
+    SayWrapped(call.Has("NAME") ? request.name() + " has no reservation."
+                                : "No VM has a reservation.");
+  } else if (!call.Has("--wide") && !call.Has("--histograms")) {
+    PrintPromises({held.vms().begin(), held.vms().end()});
   } else {
     PrintVms({held.vms().begin(), held.vms().end()});
-    PrintShortfalls(held);
+    PrintBrokenPromises(held);
     PrintWakeups(held, call.Has("--histograms"));
     PrintResponses(held, call.Has("--histograms"));
     PrintIo(held, call.Has("--histograms"));
@@ -156,10 +159,12 @@ absl::Status RunList(const Invocation& call) {
 
 Command DescribeList() {
   return {.name = "list",
-          .summary = "List VMs and pending jobs, with promised beside delivered",
-          .examples = "  slotctl list\n  slotctl list plc --histograms\n  slotctl list --json\n",
+          .summary = "List what each vCPU was promised and what it got",
+          .examples = "  slotctl list\n  slotctl list plc --wide\n  slotctl list --json\n",
           .options = {{"NAME", "", "Only this VM"},
-                      {"--histograms", "", "Draw how long each vCPU's wake-ups and events took"}},
+                      {"--wide", "", "Add whole names, terms, waits, events, I/O and jobs"},
+                      {"--histograms", "",
+                       "As --wide, and draw how long each vCPU's wake-ups and events took"}},
           .run = RunList};
 }
 

@@ -55,7 +55,7 @@ absl::Status RunRelease(const Invocation& call) {
     if (spared) {
       return absl::FailedPreconditionError(
           "refused: " + Quoted(request.name()) +
-          " is running, and would lose its guarantee; stop it, or give --force");
+          " is running, and would lose its promise; stop it, or give --force");
     }
   }
   if (call.json()) return absl::OkStatus();

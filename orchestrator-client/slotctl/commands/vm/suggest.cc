@@ -160,7 +160,7 @@ std::vector<std::string> Doubts(const Suggestion& suggestion, const v1::GetStatu
   std::vector<std::string> doubts;
   if (suggestion.sized.request().deadline_us() != 0) {
     const v1::VcpuRequest& present = use.vcpu().request();
-    if (present.deadline_us() != 0 ? use.shortfalls() > 0
+    if (present.deadline_us() != 0 ? use.broken_promises() > 0
                                    : use.exhaustions() > 0 && !UsesSpareTime(present)) {
       doubts.emplace_back(
           "was held when interrupts came, so it may have more; give it extra=\"true\" or a shorter "
@@ -171,14 +171,15 @@ std::vector<std::string> Doubts(const Suggestion& suggestion, const v1::GetStatu
         "hardly halted, so its need is unknown; if the guest polls when idle, measure inside it");
   } else if (use.cap() == MeasuredUse::Cap::kBudget) {
     doubts.emplace_back(
-        "used all of its share, so it may need much more; raise its utilization and measure again");
+        "used all of its share, so it may need much more; raise its share and measure again");
   } else if (UsesSpareTime(use.vcpu().request())) {
     doubts.emplace_back("may use spare time, and needs more than it shows if its core had none");
   } else if (use.exhaustions() > 0) {
     doubts.push_back(absl::StrCat("ran out of budget ", Counted(use.exhaustions(), "time"),
                                   ", so some of its work waited for the next period"));
   }
-  if (use.shortfalls() > 0) doubts.emplace_back("got less than it was promised; see slotctl list");
+  if (use.broken_promises() > 0)
+    doubts.emplace_back("got less than it was promised; see slotctl explain");
   const v1::Policy policy = CoreOf(node, use.vcpu()).effective_policy();
   if ((policy == v1::POLICY_DVFS || policy == v1::POLICY_COMBINED) &&
       suggestion.sized.request().deadline_us() == 0) {
@@ -187,7 +188,7 @@ std::vector<std::string> Doubts(const Suggestion& suggestion, const v1::GetStatu
   if (suggestion.sized.reserved_ppm() > node.engine().cap_ppm()) {
     doubts.push_back(absl::StrCat("would be refused, as at most ",
                                   FormatUtilization(node.engine().cap_ppm()),
-                                  " of a core can be reserved"));
+                                  " of a core can be promised"));
   }
   return doubts;
 }
@@ -233,8 +234,8 @@ void PrintAttributes(const std::vector<Suggestion>& suggestions, const SizingOpt
 }
 
 void PrintSuggestions(const std::vector<Suggestion>& suggestions, const SizingOptions& options) {
-  TextTable table({">VCPU", ">MEAN USE", ">PEAK USE", ">WAKES EVERY", ">BUDGET RAN OUT",
-                   ">UTILIZATION", ">LATENCY", ">WOULD TAKE"});
+  TextTable table({">VCPU", ">MEAN USE", ">PEAK USE", ">WAKES EVERY", ">BUDGET RAN OUT", ">SHARE",
+                   ">LATENCY", ">WOULD TAKE"});
   for (const auto& [use, sized] : suggestions) {
     table.Add({absl::StrCat(use.vcpu().request().id()), RoughShare(use.mean_ppm()),
                RoughShare(use.peak_ppm()),
@@ -247,7 +248,7 @@ void PrintSuggestions(const std::vector<Suggestion>& suggestions, const SizingOp
   }
   table.Print();
   Say("");
-  Say(absl::StrCat("The utilization covers the busiest ", FormatTimeSpan(options.interval), " and ",
+  Say(absl::StrCat("The share covers the busiest ", FormatTimeSpan(options.interval), " and ",
                    FormatUtilization(options.headroom_ppm),
                    " more. Shorter bursts do not show, nor does work that the guest did not do."));
   if (options.deadline != absl::ZeroDuration()) {
