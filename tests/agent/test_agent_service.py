@@ -1,5 +1,6 @@
 """The socket, health, reflection, the event stream, and requests made of random values."""
 
+import collections
 import contextlib
 import os
 import random
@@ -84,7 +85,7 @@ def test_a_subscriber_that_does_not_read_stalls_nobody_and_learns_what_it_missed
 
 # Fields that mostly spoil a request.
 SELDOM = ("_time", "slot_us", "cores", "numa_nodes", "caches", "budget_us", "period_us",
-          "io_ppm", "io_threads", "VcpuRequest.deadline_us", ".reclaim", ".wakeup")
+          "io_ppm", "io_threads")
 
 
 def random_message(dice, descriptor):
@@ -110,7 +111,17 @@ def random_message(dice, descriptor):
             if field.label == FieldDescriptor.LABEL_REPEATED else value(field)
             # None of these strings is a partition, so it would spoil nearly every reservation.
             for field in descriptor.fields if field.name != "partition"
-            if dice.random() < (0.2 if field.full_name.endswith(SELDOM) else 0.85)}
+            if dice.random() < (0.2 if field.name.endswith(SELDOM) else 0.85)}
+
+
+def random_request(dice, method):
+    """Chance alone seldom makes a whole VM valid, so half are, but for two fields of a vCPU."""
+    if method.name != "Reserve" or dice.random() < 0.5:
+        return random_message(dice, method.input_type)
+    vcpu = method.input_type.fields_by_name["vm"].message_type.fields_by_name["vcpus"].message_type
+    spoilers = list(random_message(dice, vcpu).items())
+    return {"vm": {"name": dice.choice("bcd"),
+                   "vcpus": [{**SHARE, **dict(dice.sample(spoilers, min(2, len(spoilers))))}]}}
 
 
 def test_random_requests_get_specified_answers_and_leave_the_node_sound(agent):
@@ -119,19 +130,19 @@ def test_random_requests_get_specified_answers_and_leave_the_node_sound(agent):
     methods = [method for method in SERVICE.methods
                if method.name not in ("Watch", "Attach", "MeasureEnergy")]
     methods += [SERVICE.methods_by_name[name] for name in ("Reserve", "SubmitJob", "LoadTable")] * 4
-    granted = set()
+    answered = collections.Counter()
     for number in range(4000):
         if number % 200 == 0:
             # Chance alone seldom leaves a VM that takes jobs.
             agent.reserve("a", *[of_class("aperiodic")] * 3)
         method = dice.choice(methods)
         try:
-            answer = agent.call(method.name, **random_message(dice, method.input_type))
-            granted.update(field.name for field, _ in answer.ListFields())
+            answer = agent.call(method.name, **random_request(dice, method))
+            answered.update(field.name for field, _ in answer.ListFields())
         except grpc.RpcError as error:
             assert error.code().name in ("INVALID_ARGUMENT", "NOT_FOUND", "PERMISSION_DENIED",
                                          "FAILED_PRECONDITION", "ALREADY_EXISTS"), error
-    assert granted >= {"vm", "job", "loaded", "refusal", "released"}
+    assert answered.keys() >= {"job", "loaded", "refusal", "released"} and answered["vm"] > 50
     assert not agent.call("GetStatus").problems
 
     for name in agent.vms():
