@@ -45,9 +45,13 @@ class ChurningCore {
 
   void LoseTime() {
     const auto turn = static_cast<uint32_t>(state_.decision.until - state_.now);
-    const uint32_t switching = std::min(turn, state_.costs.switch_ticks);
-    // The line is repaid at once, so what a stranger takes from it is lost to the jobs.
-    const bool robbed = dice_.OneIn(4) && state_.decision.job.kind != SS_SPORADIC;
+    // The line is repaid at once, so the jobs lose what a stranger takes from it. They would also
+    // lose a switch that it never makes, to the guest that has the core already.
+    const bool in_line = ss_runs_sporadic(&state_);
+    const bool stays = in_line && state_.decision.job.id == last_in_line_;
+    last_in_line_ = in_line ? state_.decision.job.id : 0;
+    const uint32_t switching = stays ? 0 : std::min(turn, state_.costs.switch_ticks);
+    const bool robbed = dice_.OneIn(4) && !in_line;
     const uint32_t taken = robbed ? dice_.Between(0, turn - switching) : 0;
     ss_credit(&state_, {switching, taken, dice_.OneIn(4) ? state_.costs.wake_ticks : 0});
   }
@@ -141,6 +145,7 @@ class ChurningCore {
   ss_core& state_ = core_.state();
   bool has_line_ = false;
   bool loses_time_ = false;
+  uint64_t last_in_line_ = 0;
   int admitted_ = 0;
 };
 
