@@ -9,7 +9,15 @@
 
 #include "platform/chores.c"
 #include "platform/cycles.c"
+#if IS_ENABLED(CONFIG_KVM) && defined(CONFIG_X86)
 #include "platform/ear.c"
+#include "platform/ear_x86.c"
+#elif IS_ENABLED(CONFIG_KVM) && defined(CONFIG_ARM64)
+#include "platform/ear.c"
+#include "platform/ear_arm64.c"
+#else
+#include "platform/ear_none.c"
+#endif
 #include "platform/eviction.c"
 #include "platform/frequency.c"
 #include "platform/gate.c"

@@ -5,6 +5,7 @@
 #include <limits>
 
 #include "absl/cleanup/cleanup.h"
+#include "absl/strings/str_cat.h"
 #include "absl/time/clock.h"
 #include "agent/kernel/stand_in.h"
 #include "reservation/errors/status_macros.h"
@@ -52,7 +53,6 @@ absl::StatusOr<bool> IsHeard(Engine& engine, const VcpuSpec& spec, absl::Duratio
 }  // namespace
 
 absl::StatusOr<bool> HearsGuests(Engine& engine, const EngineOptions& options, int core) {
-  if (!StandInCanTick()) return false;
   const CoreTiming timing = {.slot = options.slot};
   for (const absl::Duration turn : kTurns) {
     const uint32_t period = timing.TicksWithin(kTurnsInPeriod * turn);
@@ -67,16 +67,10 @@ absl::StatusOr<bool> HearsGuests(Engine& engine, const EngineOptions& options, i
 }
 
 absl::Status RefuseForDeafness() {
-  if (!StandInCanTick()) {
-    return absl::UnimplementedError(
-        "a deadline needs the module to hear a held guest's interrupts, which it does only on x86; "
-        "ask for a utilization and a latency");
-  }
   return absl::UnimplementedError(
-      "a deadline needs the module to hear a held guest's interrupts, and it did not when the "
-      "agent tried. Load KVM with `kvm_intel.preemption_timer=0 kvm_intel.enable_apicv=0`, or "
-      "`kvm_amd.avic=0`, and start the agent with a core that is empty; `slotctl doctor` has the "
-      "steps");
+      absl::StrCat("a deadline needs the module to hear a held guest's interrupts, and it did not "
+                   "when the agent tried. ",
+                   HowToBeHeard()));
 }
 
 }  // namespace slotshift::agent

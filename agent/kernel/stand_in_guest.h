@@ -16,7 +16,8 @@ struct alignas(4096) StandInPage {
   alignas(256) unsigned char code[128] = {};
 };
 
-bool StandInCanTick();
+// What an operator can do if the module does not hear a ticking guest.
+const char* HowToBeHeard();
 
 // Writes the guest's code, and makes it a vCPU of this VM, which already has the page at address 0.
 // The result is invalid where KVM cannot be used.

@@ -59,7 +59,11 @@ void WriteCode(StandInPage& page, std::optional<absl::Duration> tick) {
 
 }  // namespace
 
-bool StandInCanTick() { return true; }
+const char* HowToBeHeard() {
+  return "Load KVM with `kvm_intel.preemption_timer=0 kvm_intel.enable_apicv=0`, or "
+         "`kvm_amd.avic=0`, and start the agent with a core that is empty; `slotctl doctor` has "
+         "the steps";
+}
 
 Descriptor MakeStandInVcpu(const Descriptor& vm, StandInPage& page,
                            std::optional<absl::Duration> tick) {

@@ -92,6 +92,7 @@ static void listen_at_gate(struct ss_gate *gate)
 	set_current_state(TASK_INTERRUPTIBLE | TASK_FREEZABLE);
 	has_news = signal_pending(current) || ss_ear_hears(&gate->ear);
 	if (!has_news && ss_gate_hears(gate)) {
+		ss_ear_keep_timers(&gate->ear);
 		ss_absence_begin(&absence);
 		schedule();
 		ss_absence_end(&absence);
@@ -144,6 +145,11 @@ bool ss_gate_closed(const struct ss_gate *gate)
 bool ss_gate_reached(const struct ss_gate *gate)
 {
 	return atomic_read(&gate->state) & GATE_REACHED;
+}
+
+struct ss_ear *ss_gate_ear(struct ss_gate *gate)
+{
+	return &gate->ear;
 }
 
 void ss_gate_listen(struct ss_gate *gate)

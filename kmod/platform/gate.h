@@ -5,6 +5,7 @@
 
 #include <linux/sched.h>
 
+struct ss_ear;
 struct ss_gate;
 
 /* A thread calls the first as it leaves its gate, and the second if it finds an interrupt there. */
@@ -32,6 +33,8 @@ bool ss_gate_closed(const struct ss_gate *gate);
 /* The thread has stopped there, so if it sleeps that is not its own choice. */
 bool ss_gate_reached(const struct ss_gate *gate);
 
+/* For the thread itself. */
+struct ss_ear *ss_gate_ear(struct ss_gate *gate);
 /* From now on an interrupt for its guest is news, and wakes the thread at the gate. */
 void ss_gate_listen(struct ss_gate *gate);
 /* True if it was listening. It no longer does. */

@@ -265,12 +265,20 @@ void ss_on_event(struct ss_thread *thread)
 	local_irq_restore(flags);
 }
 
+void ss_on_event_at_entry(struct ss_thread *thread)
+{
+	ss_on_event(thread);
+	/* KVM has looked for the gate already, and only an interrupt brings the thread back. */
+	if (unlikely(ss_gate_closed(thread->gate)))
+		ss_kick(&this_cpu_ptr(&all_triggers)->kick);
+}
+
 /* True if the scheduler has to hear of it. */
 static bool note_leaving(struct ss_cpu *cpu, struct ss_thread *thread, bool sleeps, u64 now_ns)
 {
 	if (ss_in_kvm()) {
 		thread->runs_guest = true;
-		thread->usage.interrupts = ss_guest_interrupts();
+		thread->usage.interrupts = ss_guest_interrupts(ss_gate_ear(thread->gate));
 	}
 	thread->in_grace = false;
 	if (!sleeps || ss_gate_reached(thread->gate)) {

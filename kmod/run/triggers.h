@@ -33,6 +33,8 @@ void ss_on_straying(struct ss_thread *thread, unsigned int home);
 void ss_on_wakeup(struct ss_thread *thread);
 /* In the thread itself, with no lock: its guest has an interrupt. */
 void ss_on_event(struct ss_thread *thread);
+/* The same, with interrupts off, at the last moment before it enters the guest. */
+void ss_on_event_at_entry(struct ss_thread *thread);
 /* These three on an active CPU: the first under its run queue's lock, the rest in interrupts. */
 void ss_on_switch(struct ss_cpu *cpu, bool sleeps, struct task_struct *to);
 /* The timer may be NULL. */

@@ -4,6 +4,7 @@
 #include <linux/interrupt.h>
 
 #include "platform/chores.h"
+#include "platform/ear.h"
 #include "platform/probes.h"
 #include "run/intruders.h"
 #include "run/io_threads.h"
@@ -99,6 +100,26 @@ static void __maybe_unused after_vector(void *unused, int vector)
 	after_timer(NULL, NULL);
 }
 
+static void hear_at_entry(void)
+{
+	struct ss_thread *thread = ss_thread_of(current);
+
+	if (thread && ss_ear_enter_guest(ss_gate_ear(thread->gate)) &&
+	    this_cpu_read(ss_cpus->schedule.has_line) && ss_gate_take_news(thread->gate))
+		ss_on_event_at_entry(thread);
+}
+
+static void hear_at_exit(void)
+{
+	struct ss_thread *thread;
+
+	rcu_read_lock();
+	thread = ss_thread_of(current);
+	if (thread)
+		ss_ear_exit_guest(ss_gate_ear(thread->gate));
+	rcu_read_unlock();
+}
+
 /* The other arguments of these two differ between kernels. */
 static void on_guest_entry(void *unused)
 {
@@ -106,6 +127,8 @@ static void on_guest_entry(void *unused)
 	const struct ss_thread *thread =
 		READ_ONCE(cpu->schedule.has_line) ? ss_thread_of(current) : NULL;
 
+	if (SS_EAR_FOLLOWS_ENTRIES)
+		hear_at_entry();
 	if (thread && thread->by_events)
 		ss_gate_listen(thread->gate);
 	if (unlikely(READ_ONCE(cpu->ledger.sampling) != SS_COSTS))
@@ -116,6 +139,8 @@ static void on_guest_exit(void *unused)
 {
 	if (unlikely(this_cpu_read(ss_cpus->ledger.exit_ns) == U64_MAX))
 		this_cpu_write(ss_cpus->ledger.exit_ns, ktime_get_ns());
+	if (SS_EAR_FOLLOWS_ENTRIES)
+		hear_at_exit();
 }
 
 static void on_news(void)

@@ -163,10 +163,7 @@ def start_all(domains: Sequence[Domain]) -> None:
 
 def main() -> int:
     demo = Demo()
-    if MACHINE.has_deadlines:
-        demo.control_loops()
-    else:
-        heading(f"No control loops: they need deadlines, which a node refuses on {MACHINE.arch}")
+    demo.control_loops()
     demo.linux_guest()
     demo.start()
     demo.guarantee()

@@ -14,15 +14,13 @@ class Machine:
     kernel_words: tuple[str, ...]
     # The lab's drivers offer them.
     has_frequencies: bool
-    # The module hears a held guest's interrupts.
-    has_deadlines: bool
 
 
 # This firmware starts a guest several times sooner than SeaBIOS under nested emulation. All words
 # but the console only save time.
 X86 = Machine("x86_64", "pc", "<apic/>", "/usr/share/qemu/qboot.rom",
               ("console=ttyS0", "acpi=off", "no_timer_check", "noreplace-smp",
-               "pci=noearly,lastbus=0"), has_frequencies=True, has_deadlines=True)
+               "pci=noearly,lastbus=0"), has_frequencies=True)
 ARM64 = Machine("aarch64", "virt", '<gic version="3"/>', None, ("console=ttyAMA0",),
-                has_frequencies=False, has_deadlines=False)
+                has_frequencies=False)
 MACHINE = ARM64 if platform.machine() == ARM64.arch else X86
