@@ -9,6 +9,7 @@ from deploy.lab.trial import loops, mix, node, plant, window
 from deploy.lab.trial.link import Link
 from deploy.lab.trial.linux import LinuxGuest
 from deploy.lab.trial.loops import Loop
+from deploy.lab.trial.machine import MACHINE, X86
 from deploy.lab.trial.verdict import Deadline, Promise
 from deploy.lab.trial.witness import Witness
 from kernel_threads_trial import CLOCK_EVENTS, PitGuest
@@ -21,7 +22,8 @@ RESTLESS = Deadline(100, 3000, 2800)
 MOVED = Deadline(200, 800, 1500)
 # By the loop's interval. The periods leave room for the tick.
 SHORT_CYCLES = {250: Deadline(100, 235, 250), 208: Deadline(80, 197, 208)}
-LONG_WINDOW_MS = 8600
+# Shared out among the policies.
+LONG_RUN_MS = 34_400
 
 
 def counted(guests, action):
@@ -87,10 +89,10 @@ def busy(guest):
 
 def plant_of_three():
     guests = [busy(plant.start(f"plc{number}")) for number in range(3)]
-    for policy in mix.POLICIES:
+    for policy in mix.OFFERED_POLICIES:
         node.slotctl("policy", policy)
         yield f"three under {policy}", counted(
-            guests, lambda: plant.run_loops(guests, LONG_WINDOW_MS))
+            guests, lambda: plant.run_loops(guests, LONG_RUN_MS // len(mix.OFFERED_POLICIES)))
     node.slotctl("policy", "bss")
     stormy = {guests[0]: Loop(1003, 100), guests[1]: Loop(1009, 100), guests[2]: Loop(510, 25)}
     yield "one has a storm", counted(guests, lambda: loops.measure(stormy, 1000).reports)
@@ -100,7 +102,7 @@ def plant_of_three():
 
 def policies(guest):
     """With nothing else to do, the core is slowed and sleeps."""
-    for policy in mix.POLICIES:
+    for policy in mix.OFFERED_POLICIES:
         node.slotctl("policy", policy)
         yield f"alone under {policy}", plant.run_loops([guest], 1500)
     node.slotctl("policy", "bss")
@@ -126,13 +128,17 @@ def one_guest():
     guest.destroy()
 
 
-def other_interrupts():
+def pit():
     guest = PitGuest("pit", plant.BOOTING).start()
     busy(guest).resize(plant.TERMS)
     yield "pit", {"timer": guest.run(f"cat {CLOCK_EVENTS}"),
                   **dataclasses.asdict(guest.cyclictest(2930))}
     guest.destroy()
 
+
+def other_interrupts():
+    if MACHINE is X86:
+        yield from pit()
     pair = LinuxGuest("pair", plant.BOOTING, vcpus=2).start()
     pair.resize(plant.TERMS)
     yield "ipi", pair.shootdowns_per_s()

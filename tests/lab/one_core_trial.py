@@ -14,7 +14,7 @@ SPEED_LIMIT = Path("/sys/module/labhw/parameters/limit_mhz")
 RAISE_US = SPEED_LIMIT.with_name("raise_us")
 # No job arrives, so all slack may be spent.
 NO_RESERVE = {"combined": ("--reserve", "0")}
-POLICIES = mix.POLICIES if MACHINE.has_frequencies else ("bss", "dpm")
+POLICIES = mix.OFFERED_POLICIES
 
 
 def observe(spinning, halting=()):

@@ -13,11 +13,19 @@ pytestmark = pytest.mark.lab
 
 
 def check_promises(checkout, folder, *options):
-    """What holds on every architecture. Returns the demo's figures and its output."""
+    """What holds on every architecture. Returns the demo's figures."""
     done = subprocess.run([checkout / "deploy/demo", *options, "--json", "demo.json"], cwd=folder,
                           capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     result = json.loads((folder / "demo.json").read_text())
+
+    loops = result["control_loops"]
+    assert len(loops["slotshift"]) == 3
+    for loop in loops["slotshift"].values():
+        assert loop["cycles"] > 900 and loop["overruns"] == 0
+        assert loops["budget_us"] / 2 < loop["max_response_us"] <= loops["deadline_us"]
+    assert re.search(r"SCHED_DEADLINE +a core each\n +cores +1 +1 +3\n +late cycles +0 of",
+                     done.stdout.partition("cyclictest")[0])
 
     guest = result["linux_guest"]
     columns = [guest[name] for name in ("slotshift", "deadline", "unmanaged")]
@@ -38,20 +46,11 @@ def check_promises(checkout, folder, *options):
     assert [refused["domain"] for refused in result["refused"]] == ["vision"]
     assert "would fit" in result["refused"][0]["reason"]
     assert "BROKEN" in done.stdout.partition("without slotshift")[2]
-    return result, done.stdout
+    return result
 
 
 def check_demo(checkout, folder):
-    result, printed = check_promises(checkout, folder)
-    loops = result["control_loops"]
-    assert len(loops["slotshift"]) == 3
-    for loop in loops["slotshift"].values():
-        assert loop["cycles"] > 900 and loop["overruns"] == 0
-        assert loops["budget_us"] / 2 < loop["max_response_us"] <= loops["deadline_us"]
-    assert re.search(r"SCHED_DEADLINE +a core each\n +cores +1 +1 +3\n +late cycles +0 of",
-                     printed.partition("cyclictest")[0])
-
-    bss, combined = result["energy"]
+    bss, combined = check_promises(checkout, folder)["energy"]
     assert (bss["policy"], combined["policy"]) == ("bss", "combined")
     assert combined["modelled_mw"] < bss["modelled_mw"] * 0.8
     assert combined["running_mhz"] < bss["running_mhz"] and combined["asleep_ppm"] > 0
@@ -69,7 +68,7 @@ def test_the_demo_passes_from_a_clean_clone(tmp_path):
 
 @pytest.mark.slow
 def test_the_demo_keeps_its_promises_on_arm64(tmp_path):
-    bss, dpm = check_promises(paths.ROOT, tmp_path, "--arch", "arm64")[0]["energy"]
+    bss, dpm = check_promises(paths.ROOT, tmp_path, "--arch", "arm64")["energy"]
     assert dpm["modelled_mw"] < bss["modelled_mw"] and dpm["asleep_ppm"] > 0
 
 

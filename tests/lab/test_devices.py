@@ -19,10 +19,14 @@ def run_trial(out, part, **options):
                           **options).json("results.json")
 
 
-@pytest.fixture(scope="module", params=["6.12", pytest.param("6.1", marks=slow)])
+@pytest.fixture(scope="module", params=[
+    pytest.param({"kernel": "6.12"}, id="6.12"),
+    pytest.param({"kernel": "6.1"}, id="6.1", marks=slow),
+    pytest.param({"kernel": "6.12", **lab.ARM64}, id="arm64", marks=slow),
+])
 def trial(request, tmp_path_factory):
-    return {"kernel": request.param,
-            **run_trial(tmp_path_factory.mktemp("devices"), "one_guest", kernel=request.param)}
+    return {**request.param,
+            **run_trial(tmp_path_factory.mktemp("devices"), "one_guest", **request.param)}
 
 
 @pytest.mark.parametrize("name", ["echoes", "echoes by events"])

@@ -19,13 +19,15 @@ UNHEARD_MEAN_US = plant.TERMS.period_us / 2
 
 def node_for(*parts, always=False, **options):
     @pytest.fixture(scope="module", params=[
-        pytest.param("6.12", marks=[] if always else pytest.mark.slow),
-        pytest.param("6.1", marks=pytest.mark.slow),
+        pytest.param({"kernel": "6.12"}, id="6.12", marks=[] if always else pytest.mark.slow),
+        pytest.param({"kernel": "6.1"}, id="6.1", marks=pytest.mark.slow),
+        pytest.param(lab.ARM64, id="arm64", marks=pytest.mark.slow),
     ])
     def results(request, tmp_path_factory):
-        return lab.run_python(Path(__file__).with_name("events_trial.py"),
+        done = lab.run_python(Path(__file__).with_name("events_trial.py"),
                               tmp_path_factory.mktemp("events"), *parts, exact=True,
-                              kernel=request.param, **options).json("results.json")
+                              **request.param, **options)
+        return {"arch": "amd64", **request.param, **done.json("results.json")}
 
     return results
 
@@ -35,6 +37,11 @@ linux = node_for("one_guest")
 others = node_for("other_interrupts")
 two_cores = node_for("move", cpus=3)
 three = node_for("plant_of_three")
+
+
+def policies_of(results):
+    """The lab's arm64 node has one frequency."""
+    return ("bss", "dpm") if results["arch"] == "arm64" else mix.POLICIES
 
 
 def grown(step, name, figure):
@@ -81,9 +88,9 @@ def test_a_running_guest_keeps_its_deadline_while_it_is_moved(two_cores):
     assert after["longest_wait_us"] > after["deadline_us"] - 200 and not after["problem"]
 
 
-@pytest.mark.parametrize("policy", mix.POLICIES)
-def test_no_policy_makes_a_cycle_late(linux, policy):
-    assert plant.late(linux[f"alone under {policy}"]) == []
+def test_no_policy_makes_a_cycle_late(linux):
+    for policy in policies_of(linux):
+        assert plant.late(linux[f"alone under {policy}"]) == [], policy
 
 
 def test_a_held_guest_hears_its_network_card(linux):
@@ -92,6 +99,8 @@ def test_a_held_guest_hears_its_network_card(linux):
 
 
 def test_a_held_guest_hears_the_pit(others):
+    if others["arch"] == "arm64":
+        pytest.skip("only x86 has a PIT")
     assert others["pit"]["timer"] == "pit"
     assert others["pit"]["mean_us"] < UNHEARD_MEAN_US
 
@@ -114,7 +123,7 @@ def test_short_cycles_are_kept_at_little_more_than_their_budget(linux, interval_
 
 
 def test_of_100000_events_in_busy_guests_none_is_late(three):
-    steps = [three[f"three under {policy}"] for policy in mix.POLICIES]
+    steps = [three[f"three under {policy}"] for policy in policies_of(three)]
     assert sum(loop["cycles"] for step in steps for loop in step["reports"].values()) >= 100_000
     for step in steps:
         assert plant.late(step["reports"]) == []

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from deploy.lab.trial import node
 from deploy.lab.trial.domain import Domain
+from deploy.lab.trial.machine import MACHINE
 from deploy.lab.trial.verdict import Promise
 from deploy.lab.trial.witness import Witness
 
@@ -36,6 +37,8 @@ LARGE = tuple(Promise(name, 580_000, 40_000) for name in ("left", "right", "acro
 DRAINED = (QUICK[0], QUICK[4], PROMISES[1])
 SLEWED = (QUICK[0], *PROMISES[:2])
 POLICIES = ("bss", "dpm", "dvfs", "combined")
+# Those that this node does not refuse.
+OFFERED_POLICIES = POLICIES if MACHINE.has_frequencies else ("bss", "dpm")
 
 
 def witnesses() -> list[Witness]:
