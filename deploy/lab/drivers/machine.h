@@ -7,7 +7,7 @@
 /* What starts each part that this machine has, in order, and then NULL. */
 extern int (*const lab_parts[])(void);
 
-/* An interrupt of the housekeeping CPU, 8192 times a second while it is switched on. */
+/* An interrupt of the housekeeping CPU, about 8192 times a second while it is switched on. */
 int lab_beat_init(void (*on_beat)(void));
 /* From any CPU, with interrupts off. Calls of these two must not overlap. */
 void lab_switch_beat(bool on);

@@ -30,6 +30,8 @@ machine_amd64() {
 machine_arm64() {
   qemu=(qemu-system-aarch64 -cpu cortex-a76 -machine "virt,virtualization=on,gic-version=3")
   words=(console=ttyAMA0)
+  # The lab's drivers take their beat from this card's timer.
+  [[ -z $exact ]] || qemu+=(-device "rtl8139,romfile=")
   # In virtual time a CPU that sets the earliest timer loses the emulator until that expires, so one
   # that sets each of its beats would never run. This filter, on a hub that leads nowhere, serves
   # only as a timer that comes first: twice in every beat.

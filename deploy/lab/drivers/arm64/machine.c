@@ -1,20 +1,29 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /*
- * QEMU's arm64 machine, "virt". It has no device with a periodic interrupt, so a timer is its beat.
+ * QEMU's arm64 machine, "virt". Its beat is the timer of an RTL8139, a network card that the node
+ * has for nothing else. Each beat is taken from the managed cores, and one of Linux's timers would
+ * take several times as long.
  *
  * It gets no frequencies. Those need x86/hiding.c, which relies on static calls that arm64 lacks.
  */
 #include <linux/interrupt.h>
 #include <linux/irq.h>
-#include <linux/irq_work.h>
-#include <linux/smp.h>
+#include <linux/pci.h>
 #include <linux/uaccess.h>
 
 #include "kernels.h"
 #include "labhw.h"
 #include "machine.h"
 
-#define BEAT_NS (NSEC_PER_SEC / 8192)
+/* The card's registers. Its counter steps every 30 ns, and an alarm of 0 is off. */
+#define REGISTERS_BAR 1
+#define INTERRUPT_MASK 0x3c
+#define INTERRUPT_STATUS 0x3e
+#define COUNTER 0x48
+#define ALARM 0x54
+#define ALARM_INTERRUPT 0x4000
+#define BEAT_STEPS 4096
+
 #define YIELD_INSTRUCTION 0xd503203f
 
 int (*const lab_parts[])(void) = {
@@ -22,56 +31,65 @@ int (*const lab_parts[])(void) = {
 	lab_hush_init,	   lab_tracepoints_init, NULL,
 };
 
-static struct hrtimer beat_timer;
-static call_single_data_t arming;
+static void __iomem *card;
 static void (*beat)(void);
 static bool beating;
 
-/* On a fixed grid, as a device's would be. */
-static void arm_beat(void *unused)
+/* On a fixed grid. The emulator may turn to another CPU meanwhile, and a past alarm never rings. */
+static void arm_beat(void)
 {
-	hrtimer_start(&beat_timer, roundup(ktime_get_ns() + 1, BEAT_NS),
-		      HRTIMER_MODE_ABS_PINNED_HARD);
+	u32 due;
+
+	do {
+		due = (readl(card + COUNTER) + 1) | (BEAT_STEPS - 1);
+		writel(due, card + ALARM);
+	} while ((s32)(due - readl(card + COUNTER)) <= 0);
 }
 
-static void on_work(struct irq_work *work)
+static irqreturn_t on_alarm(int irq, void *unused)
 {
-	if (READ_ONCE(beating))
-		beat();
+	beat();
+	return IRQ_HANDLED;
 }
 
-/*
- * The beat gives the emulator away until the next timer. Linux sets none while it runs timers, so
- * the beat needs an interrupt of its own.
- */
-static enum hrtimer_restart on_timer(struct hrtimer *timer)
+static int take_card(struct pci_dev *device, const struct pci_device_id *id)
 {
-	static struct irq_work work = IRQ_WORK_INIT_HARD(on_work);
+	void __iomem *registers =
+		pci_enable_device(device) ? NULL : pci_ioremap_bar(device, REGISTERS_BAR);
 
-	irq_work_queue(&work);
-	return HRTIMER_NORESTART;
+	if (!registers || request_irq(device->irq, on_alarm, IRQF_NO_THREAD, "labhw", NULL))
+		return -ENODEV;
+	card = registers;
+	writew(ALARM_INTERRUPT, card + INTERRUPT_MASK);
+	return 0;
 }
 
 int lab_beat_init(void (*on_beat)(void))
 {
+	static const struct pci_device_id ids[] = {
+		{ PCI_DEVICE(PCI_VENDOR_ID_REALTEK, PCI_DEVICE_ID_REALTEK_8139) },
+		{},
+	};
+	static struct pci_driver driver = { .name = "labhw", .id_table = ids, .probe = take_card };
+
 	beat = on_beat;
-	hrtimer_setup(&beat_timer, on_timer, CLOCK_MONOTONIC, HRTIMER_MODE_ABS_PINNED_HARD);
-	INIT_CSD(&arming, arm_beat, NULL);
-	return 0;
+	return pci_register_driver(&driver) ?: card ? 0 : -ENODEV;
 }
 
 void lab_switch_beat(bool on)
 {
-	WRITE_ONCE(beating, on);
+	beating = on;
 	if (on)
-		smp_call_function_single_async(LAB_HOUSEKEEPING_CPU, &arming);
+		arm_beat();
 	else
-		hrtimer_try_to_cancel(&beat_timer);
+		writel(0, card + ALARM);
 }
 
 void lab_acknowledge_beat(void)
 {
-	arm_beat(NULL);
+	writew(ALARM_INTERRUPT, card + INTERRUPT_STATUS);
+	if (beating)
+		arm_beat();
 }
 
 bool lab_follows_pause(unsigned long address)
