@@ -79,10 +79,19 @@ static void after_timer(void *unused, struct hrtimer *timer)
 		ss_after_interrupt(this_cpu_ptr(ss_cpus));
 }
 
+static void time_exit(void)
+{
+	if (unlikely(this_cpu_read(ss_cpus->ledger.exit_ns) == U64_MAX))
+		this_cpu_write(ss_cpus->ledger.exit_ns, ktime_get_ns());
+}
+
+/* On arm64 KVM traces an exit only after the interrupt that caused it has been handled. */
 static void on_interrupt(void *unused, int irq, struct irqaction *action)
 {
 	if (!ss_is_timer_interrupt(action))
 		on_timer(NULL, NULL, NULL);
+	else if (current->flags & PF_VCPU)
+		time_exit();
 }
 
 static void after_interrupt(void *unused, int irq, struct irqaction *action, int result)
@@ -137,8 +146,7 @@ static void on_guest_entry(void *unused)
 
 static void on_guest_exit(void *unused)
 {
-	if (unlikely(this_cpu_read(ss_cpus->ledger.exit_ns) == U64_MAX))
-		this_cpu_write(ss_cpus->ledger.exit_ns, ktime_get_ns());
+	time_exit();
 	if (SS_EAR_FOLLOWS_ENTRIES)
 		hear_at_exit();
 }
