@@ -43,15 +43,17 @@ def test_it_starts_nothing_on_bad_input_or_an_engine_that_only_admits(words, sta
 
 @in_the_lab
 @slow
-def test_a_good_host_passes_and_the_report_does_not_name_it(tmp_path):
+@pytest.mark.parametrize("node, lacks", [({}, []), (lab.ARM64, ["dvfs", "combined"])],
+                         ids=["amd64", "arm64"])
+def test_a_good_host_passes_and_the_report_does_not_name_it(tmp_path, node, lacks):
     command = manual.sections("host-setup.md")["6. Prove it"].splitlines()[0]
     done = lab.run_shell(f"""busybox hostname substation-7
         cd "$LAB_OUT"; {command} --json --html host.html; slotctl status --json >status""",
-                         tmp_path, exact=True)
+                         tmp_path, exact=True, **node)
     report, page = json.loads(done.stdout), done.text("host.html")
     assert (report["verdict"], report["findings"]) == ("passed", [])
     rounds = {each["name"]: each["witnesses"] for each in report["rounds"]}
-    assert list(rounds) == ROUNDS and all(rounds.values())
+    assert list(rounds) == ROUNDS and [name for name in ROUNDS if not rounds[name]] == lacks
     assert len(rounds["idle neighbours"]) > 8
     assert min(each["allowed_wait_us"] for each in rounds["short latencies"]) <= 2000
     assert all(0 < each["longest_wait_us"] <= each["allowed_wait_us"]
