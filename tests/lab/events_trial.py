@@ -108,6 +108,15 @@ def policies(guest):
     node.slotctl("policy", "bss")
 
 
+def short_cycles(guest):
+    # The suggestion's own readings, on the housekeeping CPU, are taken for costs in this emulator.
+    guest.run_hushed("sleep 2", 2000)
+    for interval_us, terms in SHORT_CYCLES.items():
+        guest.resize(terms)
+        yield f"cycle of {interval_us}", counted([guest], lambda: loops.measure(
+            {guest: Loop(interval_us, 25)}, 500).reports)
+
+
 def one_guest():
     guest = LinuxGuest("plc", plant.TERMS.metadata(), network=True).start()
     yield from policies(guest)
@@ -119,12 +128,8 @@ def one_guest():
     yield "suggested", node.slotctl("suggest", "plc", "--work", "100us", "--deadline", "1ms",
                                     "--duration", "1s")
     guest.finish()
-    # The suggestion's own readings, on the housekeeping CPU, are taken for costs in this emulator.
-    guest.run_hushed("sleep 2", 2000)
-    for interval_us, terms in SHORT_CYCLES.items():
-        guest.resize(terms)
-        yield f"cycle of {interval_us}", counted([guest], lambda: loops.measure(
-            {guest: Loop(interval_us, 25)}, 500).reports)
+    if MACHINE is X86:
+        yield from short_cycles(guest)
     guest.destroy()
 
 

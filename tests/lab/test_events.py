@@ -117,6 +117,8 @@ def test_suggest_counts_the_loop_and_the_tick(linux):
 
 @pytest.mark.parametrize("interval_us", [250, 208])
 def test_short_cycles_are_kept_at_little_more_than_their_budget(linux, interval_us):
+    if linux["arch"] == "arm64":
+        pytest.skip("the arm64 node's switches are dearer, and it refuses deadlines this short")
     step = linux[f"cycle of {interval_us}"]
     assert plant.late(step["reports"], interval_us) == []
     assert step["after"]["plc"]["reserved_ppm"] < 600_000
