@@ -22,8 +22,8 @@ RESTLESS = Deadline(100, 3000, 2800)
 MOVED = Deadline(200, 800, 1500)
 # By the loop's interval. The periods leave room for the tick.
 SHORT_CYCLES = {250: Deadline(100, 235, 250), 208: Deadline(80, 197, 208)}
-# Shared out among the policies.
-LONG_RUN_MS = 34_400
+# Shared out among the guests and the policies.
+LONG_RUN_MS = 103_200
 
 
 def counted(guests, action):
@@ -87,14 +87,14 @@ def busy(guest):
     return guest
 
 
-def plant_of_three():
-    guests = [busy(plant.start(f"plc{number}")) for number in range(3)]
+def full_core():
+    guests = [busy(guest) for guest in plant.start_those_that_fit(["plc0", "plc1", "plc2"])]
+    window_ms = LONG_RUN_MS // (len(guests) * len(mix.OFFERED_POLICIES))
     for policy in mix.OFFERED_POLICIES:
         node.slotctl("policy", policy)
-        yield f"three under {policy}", counted(
-            guests, lambda: plant.run_loops(guests, LONG_RUN_MS // len(mix.OFFERED_POLICIES)))
+        yield f"all under {policy}", counted(guests, lambda: plant.run_loops(guests, window_ms))
     node.slotctl("policy", "bss")
-    stormy = {guests[0]: Loop(1003, 100), guests[1]: Loop(1009, 100), guests[2]: Loop(510, 25)}
+    stormy = {guests[0]: Loop(1003, 100), guests[1]: Loop(1009, 100), guests[-1]: Loop(510, 25)}
     yield "one has a storm", counted(guests, lambda: loops.measure(stormy, 1000).reports)
     for guest in guests:
         guest.destroy()

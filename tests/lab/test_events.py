@@ -36,7 +36,7 @@ witnesses = node_for("witnesses", always=True)
 linux = node_for("one_guest")
 others = node_for("other_interrupts")
 two_cores = node_for("move", cpus=3)
-three = node_for("plant_of_three")
+full_core = node_for("full_core")
 
 
 def policies_of(results):
@@ -124,8 +124,10 @@ def test_short_cycles_are_kept_at_little_more_than_their_budget(linux, interval_
     assert step["after"]["plc"]["reserved_ppm"] < 600_000
 
 
-def test_of_100000_events_in_busy_guests_none_is_late(three):
-    steps = [three[f"three under {policy}"] for policy in policies_of(three)]
+def test_of_100000_events_in_busy_guests_none_is_late(full_core):
+    steps = [full_core[f"all under {policy}"] for policy in policies_of(full_core)]
+    # The arm64 node's switches are dearer, and it refuses the third.
+    assert len(steps[0]["reports"]) == (2 if full_core["arch"] == "arm64" else 3)
     assert sum(loop["cycles"] for step in steps for loop in step["reports"].values()) >= 100_000
     for step in steps:
         assert plant.late(step["reports"]) == []
@@ -133,7 +135,8 @@ def test_of_100000_events_in_busy_guests_none_is_late(three):
             assert grown(step, name, "events") >= loop["cycles"]
 
 
-def test_a_linux_guest_with_too_many_events_harms_only_itself_and_is_told(three):
-    step = three["one has a storm"]
-    assert plant.late({name: step["reports"][name] for name in ("plc0", "plc1")}) == []
-    assert grown(step, "plc2", "late_in_excess") > 0
+def test_a_linux_guest_with_too_many_events_harms_only_itself_and_is_told(full_core):
+    step = full_core["one has a storm"]
+    *calm, stormy = sorted(step["reports"])
+    assert plant.late({name: step["reports"][name] for name in calm}) == []
+    assert grown(step, stormy, "late_in_excess") > 0

@@ -73,11 +73,13 @@ class Demo:
         return show(reports)
 
     def control_loops(self) -> None:
-        heading(f"Starting three guests with Debian's real-time kernel, all on core {mix.CORE}")
+        heading(f"Starting guests with Debian's real-time kernel, all on core {mix.CORE}")
         guests = []
-        for name in plant_contest.NAMES:
-            guests.append(plant.start(name))
-            print(f"  {name:<8}{attributes(guests[-1])}")
+        for guest in plant.start_those_that_fit(plant_contest.NAMES):
+            guests.append(guest)
+            print(f"  {guest.name:<8}{attributes(guest)}")
+        for name in plant_contest.NAMES[len(guests):]:
+            print(f"  {name:<8}is refused: with what this node's switches cost, the core is full")
         heading(f"Each runs a 1 kHz control loop of {plant.WORK_US} us, and background work that "
                 "never stops")
         results = dict(plant_contest.rounds(guests))

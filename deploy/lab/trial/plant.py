@@ -23,8 +23,19 @@ RT_RUNTIME = Path("/proc/sys/kernel/sched_rt_runtime_us")
 
 def start(name: str, terms: Deadline = TERMS) -> LinuxGuest:
     guest = LinuxGuest(name, BOOTING).start()
-    guest.resize(terms)
+    try:
+        guest.resize(terms)
+    except node.Refused:
+        guest.destroy()
+        raise
     return guest
+
+
+def start_those_that_fit(names: Sequence[str]) -> Iterator[LinuxGuest]:
+    """How many share a core depends on what its switches cost. Fewer than two would show nothing."""
+    yield from map(start, names[:2])
+    with contextlib.suppress(node.Refused):
+        yield from map(start, names[2:])
 
 
 def run_loops(guests: Sequence[LinuxGuest], window_ms: int,

@@ -1,4 +1,4 @@
-"""The demo's first part: three control loops under slotshift, under SCHED_DEADLINE with the same
+"""The demo's first part: control loops under slotshift, under SCHED_DEADLINE with the same
 budget and period, and one of them on a core of its own."""
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -38,7 +38,8 @@ def cells(reports: Reports, cores: int) -> dict[str, str]:
 
 
 def table(results: Mapping[str, Reports]) -> str:
-    columns = [cells(results[name], len(NAMES) // len(results[name])) for name in TITLES]
+    guests = len(results["slotshift"])
+    columns = [cells(results[name], guests // len(results[name])) for name in TITLES]
     rows = {"": list(TITLES.values()),
             **{label: [column[label] for column in columns] for label in columns[0]}}
     return "\n".join(f"  {label:<18}" + "".join(f"{cell:>16}" for cell in row)
