@@ -9,15 +9,6 @@
 
 #include "platform/chores.c"
 #include "platform/cycles.c"
-#if IS_ENABLED(CONFIG_KVM) && defined(CONFIG_X86)
-#include "platform/ear.c"
-#include "platform/ear_x86.c"
-#elif IS_ENABLED(CONFIG_KVM) && defined(CONFIG_ARM64)
-#include "platform/ear.c"
-#include "platform/ear_arm64.c"
-#else
-#include "platform/ear_none.c"
-#endif
 #include "platform/eviction.c"
 #include "platform/frequency.c"
 #include "platform/gate.c"
@@ -32,6 +23,16 @@
 #include "platform/task_work.c"
 #include "platform/timer_threads.c"
 #include "platform/worker.c"
+
+#if IS_ENABLED(CONFIG_KVM) && defined(CONFIG_X86)
+#include "platform/ear/ear.c"
+#include "platform/ear/x86.c"
+#elif IS_ENABLED(CONFIG_KVM) && defined(CONFIG_ARM64)
+#include "platform/ear/arm64.c"
+#include "platform/ear/ear.c"
+#else
+#include "platform/ear/none.c"
+#endif
 
 #include "run/account.c"
 #include "run/costs.c"

@@ -14,7 +14,7 @@
 #include <linux/sched/task_stack.h>
 #include <linux/slab.h>
 
-#include "platform/ear.h"
+#include "platform/ear/ear.h"
 #include "platform/kvm.h"
 #include "platform/priority.h"
 #include "platform/task_work.h"

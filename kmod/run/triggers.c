@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 #include "run/triggers.h"
 
-#include "platform/ear.h"
+#include "platform/ear/ear.h"
 #include "platform/hard_timer.h"
 #include "platform/kick.h"
 #include "run/step.h"

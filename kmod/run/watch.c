@@ -4,7 +4,7 @@
 #include <linux/interrupt.h>
 
 #include "platform/chores.h"
-#include "platform/ear.h"
+#include "platform/ear/ear.h"
 #include "platform/probes.h"
 #include "run/intruders.h"
 #include "run/io_threads.h"

@@ -24,7 +24,8 @@ def check_promises(checkout, folder, loop_count, *options):
     for loop in loops["slotshift"].values():
         assert loop["cycles"] > 900 and loop["overruns"] == 0
         assert loops["budget_us"] / 2 < loop["max_response_us"] <= loops["deadline_us"]
-    assert re.search(rf"SCHED_DEADLINE +a core each\n +cores +1 +1 +{loop_count}\n +late cycles +0 of",
+    assert re.search(rf"SCHED_DEADLINE +a core each\n +cores +1 +1 +{loop_count}\n"
+                     r" +late cycles +0 of",
                      done.stdout.partition("cyclictest")[0])
 
     guest = result["linux_guest"]

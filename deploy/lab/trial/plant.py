@@ -32,7 +32,7 @@ def start(name: str, terms: Deadline = TERMS) -> LinuxGuest:
 
 
 def start_those_that_fit(names: Sequence[str]) -> Iterator[LinuxGuest]:
-    """How many share a core depends on what its switches cost. Fewer than two would show nothing."""
+    """How many share a core depends on what its switches cost. One alone would show nothing."""
     yield from map(start, names[:2])
     with contextlib.suppress(node.Refused):
         yield from map(start, names[2:])

@@ -3,7 +3,7 @@
  * KVM kicks a vCPU for each interrupt, and a kick wakes whoever waits in the vCPU's own place for
  * that. So the held thread waits there, as it would in a halt.
  */
-#include "platform/ear.h"
+#include "platform/ear/ear.h"
 
 #include <asm/syscall.h>
 #include <linux/file.h>

@@ -9,7 +9,7 @@
  * A GICv4 delivers interrupts unseen, so with it nothing is listened for. Nor are the list
  * registers of a GICv2 read. The agent finds out about both by trying.
  */
-#include "platform/ear.h"
+#include "platform/ear/ear.h"
 
 #include <clocksource/arm_arch_timer.h>
 #include <linux/irqchip/arm-gic-v3.h>
@@ -55,7 +55,7 @@ static bool timer_can_fire(u64 control)
 
 /*
  * A thread that is held on its way back to QEMU has left KVM with no timer set. KVM's handler
- * finds the right time by itself. Whoever loads the vCPU next takes its mutex, and cancels the timer.
+ * finds the right time by itself. Whoever loads the vCPU next has its mutex, and cancels that.
  */
 void ss_ear_keep_timers(struct ss_ear *ear)
 {

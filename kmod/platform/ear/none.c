@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* In place of ear.c, for a kernel without KVM or of another architecture. It hears nothing. */
-#include "platform/ear.h"
+#include "platform/ear/ear.h"
 
 void ss_ear_find(struct ss_ear *ear)
 {

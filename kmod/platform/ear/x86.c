@@ -4,7 +4,7 @@
  * with them nothing is listened for. Intel's preemption timer runs only inside the guest. The agent
  * finds out about both by trying.
  */
-#include "platform/ear.h"
+#include "platform/ear/ear.h"
 
 #include <linux/kvm_host.h>
 #include <linux/module.h>
