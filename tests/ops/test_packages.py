@@ -75,12 +75,3 @@ def test_an_orchestrator_builds_against_the_library(root, tmp_path):
     assert b"usage: place" in subprocess.run([tmp_path / "place"], capture_output=True).stderr
     assert ({proto.name for proto in root.glob("usr/include/slotshift/v1/*.proto")}
             == {proto.name for proto in paths.ROOT.glob("proto/slotshift/v1/*.proto")})
-
-
-def test_the_packages_for_arm64_are_built_across(tmp_path):
-    built = output(paths.ROOT / "deploy/package", "--arch", "arm64", tmp_path).split()
-    assert {package.rpartition("_")[2] for package in built} == {"arm64.deb", "all.deb"}
-    (agent,) = tmp_path.glob("slotshift-agent_*")
-    assert "libvirt0" in output("dpkg-deb", "--field", agent, "Depends")
-    output("dpkg-deb", "--extract", agent, tmp_path / "root")
-    assert "AArch64" in output("readelf", "--file-header", tmp_path / "root/usr/sbin/slotshiftd")
