@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
-/* Loading and unloading. docs/module.md has the whole picture, and docs/locks.md the locks. */
+/* Loading and unloading. docs/dev/module.md has the whole picture. */
 #include <linux/module.h>
 
 #include "control/admission.h"

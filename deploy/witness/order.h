@@ -1,4 +1,5 @@
-// What to measure: KEY=VALUE words from the command line or the serial port. See docs/lab.md.
+// What to measure: KEY=VALUE words from the command line or the serial port.
+// docs/reference/witness.md lists them.
 #pragma once
 
 #include <stdint.h>

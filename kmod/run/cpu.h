@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /*
- * A CPU that is or can be managed. docs/locks.md gives the order of the locks, and what runs in
- * which context.
+ * A CPU that is or can be managed. docs/dev/module.md gives the order of the locks, and what runs
+ * in which context.
  */
 #ifndef SLOTSHIFT_RUN_CPU_H
 #define SLOTSHIFT_RUN_CPU_H

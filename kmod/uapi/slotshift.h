@@ -1,7 +1,24 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later WITH Linux-syscall-note */
 /*
  * The requests of /dev/slotshift. Times are slot numbers unless they end in _ns. Verdicts, actions,
- * kinds and policies are the enums of kmod/core. docs/module.md lists the errors.
+ * kinds and policies are the enums of kmod/core.
+ *
+ * A request that does not fit gets a verdict. The errors are:
+ *
+ *	EPERM			the caller lacks CAP_SYS_NICE
+ *	EPROTO, ENOTTY		another version of the requests
+ *	ENXIO			not configured yet
+ *	EINVAL, EFAULT		a bad field, an infeasible table or a kernel thread; a bad pointer
+ *	ENODEV, EHOSTDOWN	the core is not managed or not present; it is offline
+ *	ENOENT, ESRCH		no such vCPU or job; no such thread
+ *	EEXIST			the id, table key or thread is in use
+ *	EXDEV			the vCPU's class or core does not allow it
+ *	EBUSY			the vCPU has jobs, a vCPU is in the way of the configuration, or
+ *				another agent listens
+ *	ENOSPC			the core that a vCPU is to move to is full
+ *	EDOM			module-core with no unmanaged CPU
+ *	EOPNOTSUPP		the frequency cannot be controlled
+ *	EAGAIN			the core changed during every test
  */
 #ifndef SLOTSHIFT_UAPI_SLOTSHIFT_H
 #define SLOTSHIFT_UAPI_SLOTSHIFT_H
@@ -9,7 +26,7 @@
 #include <linux/ioctl.h>
 #include <linux/types.h>
 
-/* The agent speaks to no other. It rises with every change to this file. */
+/* The agent speaks to no other. It rises with every change to the requests. */
 #define SLOTSHIFT_ABI 4U
 #define SLOTSHIFT_FIFO_PRIORITY 90
 #define SLOTSHIFT_MIN_SLOT_NS 100000U

@@ -311,7 +311,7 @@ def usage():
         assert before.wakeups <= metrics["wakeups_total"] <= after.wakeups
         assert metrics["wakeup_wait_seconds_count"] == metrics["wakeups_total"]
         assert before.exhaustions <= metrics["budget_exhaustions_total"] <= after.exhaustions
-        queries = manual.sections("monitoring.md", "promql")["Queries about guests"]
+        queries = manual.sections("integrations/prometheus.md", "promql")["Queries about guests"]
         assert set(re.findall(r"slotshift_vcpu_(\w+)", queries)) <= {
             series.split("{")[0] for series in metrics}
         assert "waits of a vCPU 0" in slotctl("list", "--histograms", agent=agent).stdout

@@ -122,12 +122,10 @@ def test_bad_flags_exit_with_2(flags, words):
     assert result.returncode == 2 and words in result.stderr
 
 
-def test_the_shipped_file_and_the_manual_have_every_setting(tmp_path):
+def test_the_shipped_file_has_every_setting(tmp_path):
     flags = set(re.findall(r"^  --([a-z-]+)", check("--help").stdout, re.MULTILINE))
     settings = flags - {"check", "config", "version"}
     assert set(re.findall(r"^#+([a-z-]+) =", SHIPPED.read_text(), re.MULTILINE)) == settings
-    manual = (paths.ROOT / "docs/agent.md").read_text()
-    assert all(f"`{setting}`" in manual for setting in settings)
 
     defaults = re.sub(r"^#([a-z])", r"\1", SHIPPED.read_text(), flags=re.MULTILINE)
     # The package makes the groups, and a cap that is given is never lowered.

@@ -11,12 +11,14 @@ from support.libvirtd import reservation
 from support.slotctl import EXAMPLES, slotctl, slotctl_json
 
 
-@pytest.mark.parametrize("page, heading", [
-    ("metadata.md", None), ("tables.md", None), ("slotctl.md", None), ("energy.md", "Policies"),
-    ("performance.md", "On a real host"), ("maintenance.md", None)])
-def test_the_commands_run(page, heading, tmp_path):
-    sections = manual.sections(page)
-    script = sections[heading] if heading else "".join(sections.values())
+@pytest.mark.parametrize("page, headings", [
+    ("guests.md", ["What a share costs"]),
+    ("running.md", ["Start it", "Take a core or a node out", "Many nodes"]),
+    ("energy.md", ["Choose a policy"]), ("performance.md", ["On a real host"]),
+    ("reference/metadata.md", ["Domain metadata"]), ("reference/api.md", ["Jobs"]),
+    ("reference/tables.md", ["Loading one", "Formats"])])
+def test_the_commands_run(page, headings, tmp_path):
+    script = "".join(manual.sections(page)[heading] for heading in headings)
     assert "slotctl" in script
     (tmp_path / "examples").symlink_to(EXAMPLES)
     with Agent(cores="1-2") as agent, Agent(cores="1-2") as other:
@@ -30,7 +32,7 @@ def test_the_commands_run(page, heading, tmp_path):
 
 
 @pytest.mark.parametrize("page, shares_ppm", [
-    ("../README.md", [250_000, 250_000]), ("metadata.md", [200_000, 500_000])])
+    ("../README.md", [250_000, 250_000]), ("reference/metadata.md", [200_000, 500_000])])
 def test_the_metadata_shown_reserves(page, shares_ppm):
     (metadata,) = manual.sections(page, "xml").values()
     checked = slotctl_json("check", "-",
@@ -39,9 +41,9 @@ def test_the_metadata_shown_reserves(page, shares_ppm):
 
 
 @pytest.mark.parametrize("page, command, file, text", [
-    ("metadata.md", ["check"], "plc.xml", "<domain>\n<name>plc</name>\n\n<metadata>\n"
+    ("reference/metadata.md", ["check"], "plc.xml", "<domain>\n<name>plc</name>\n\n<metadata>\n"
      + reservation('utilisation="20%"') + "</metadata></domain>"),
-    ("tables.md", ["table", "--check"], "plan.csv",
+    ("reference/tables.md", ["table", "--check"], "plan.csv",
      "cycle,4\n\ndomain,vcpu,release,deadline,wcet\na,0,1,2,1\nb,0,1,2,1\n")])
 def test_the_errors_shown_are_printed(page, command, file, text, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -51,13 +53,13 @@ def test_the_errors_shown_are_printed(page, command, file, text, tmp_path, monke
 
 
 def test_the_cmake_lines_are_those_of_the_example_that_is_built():
-    (shown,) = manual.sections("slotctl.md", "cmake").values()
+    (shown,) = manual.sections("reference/api.md", "cmake").values()
     example = (EXAMPLES / "cpp/CMakeLists.txt").read_text().replace("(place ", "(app ")
     assert set(shown.splitlines()) <= set(example.splitlines())
 
 
 def test_the_costs_are_those_of_map():
-    for share, latency, terms, taken in manual.table("metadata.md", "What a request costs"):
+    for share, latency, terms, taken in manual.table("guests.md", "What a share costs"):
         request = ("map", "--utilization", share, "--latency", latency)
         mapped = slotctl_json(*request)
         budget, period = (f"{ns // 10**6} ms" if ns % 10**6 == 0 else f"{ns // 1000} µs"
@@ -68,7 +70,7 @@ def test_the_costs_are_those_of_map():
 
 @pytest.mark.parametrize("language", ["csv", "json"])
 def test_the_tables_are_the_example_and_the_json_output_loads_again(language):
-    (text,) = manual.sections("tables.md", language).values()
+    (text,) = manual.sections("reference/tables.md", language).values()
     checked = slotctl("table", "--check", "-", "--json", stdin=text).stdout
     assert checked == slotctl("table", "--check", EXAMPLES / "table.json", "--json").stdout
     assert checked == slotctl("table", "--check", "-", "--json", stdin=checked).stdout

@@ -140,5 +140,5 @@ def test_the_manual_shows_what_is_printed(suggest):
     # The page's guest was started with 80%, and read at the default interval.
     done = suggest(readings([4, 16, 10], reserved_ppm=800_000), "--deadline", "20ms",
                    command=slotctl)
-    shown = manual.sections("sizing.md", "text")["Measure the guest"]
+    shown = manual.sections("guests.md", "text")["Size a share"]
     assert rows(done.stdout.replace("busiest 10ms", "busiest 250ms")) == rows(shown)

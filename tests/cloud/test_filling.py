@@ -98,5 +98,5 @@ def test_an_agent_admits_what_placement_sends_it(fill):
 
 
 def test_the_nodes_still_fill_when_requests_outrun_the_publisher(fill):
-    """Some are refused then. docs/openstack.md gives the rate that this reports."""
+    """Some are refused then. docs/integrations/openstack.md gives the rate that this reports."""
     fill(requests_at_once=5)

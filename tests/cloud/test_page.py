@@ -1,4 +1,5 @@
-"""The commands of docs/openstack.md. Stand-ins take the place of systemd and of Nova's API."""
+"""The commands of docs/integrations/openstack.md. Stand-ins take the place of systemd and of
+Nova's API."""
 
 import os
 import signal
@@ -8,6 +9,7 @@ from cloud.nova import Flavor, candidates, run
 from support import manual, paths, wait
 
 pytestmark = pytest.mark.slow
+PAGE = "integrations/openstack.md"
 UNIT = paths.ROOT / "deploy/debian/slotshift-openstack.slotshift-placement.service"
 
 STAND_INS = r"""
@@ -27,7 +29,7 @@ systemctl() {
 
 def test_the_commands_make_a_host_a_candidate_for_the_flavor(host, cloud, tmp_path):
     def follow(heading):
-        script = manual.sections("openstack.md")[heading].replace("/etc/slotshift", str(tmp_path))
+        script = manual.sections(PAGE)[heading].replace("/etc/slotshift", str(tmp_path))
         return run("bash", "-euc", STAND_INS + script, **host.environment, FOLDER=tmp_path,
                    COMPUTE_NODE=host.name, HOME=tmp_path).stdout
 
@@ -37,7 +39,7 @@ def test_the_commands_make_a_host_a_candidate_for_the_flavor(host, cloud, tmp_pa
     try:
         assert (tmp_path / "placement.env").stat().st_mode & 0o077 == 0
         follow("Make a flavor")
-        shown = manual.sections("openstack.md", "text")["Make a flavor"].split()
+        shown = manual.sections(PAGE, "text")["Make a flavor"].split()
         assert (tmp_path / "flavor").read_text().splitlines()[-1].split()[3:] == shown
         flavor = Flavor(2, dict(word.split("=") for word in shown[1::2]))
         wait.until(lambda: candidates(cloud, flavor), (tmp_path / "log").read_text)

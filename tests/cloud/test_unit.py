@@ -35,7 +35,7 @@ cat "$process/environ" "$process/cmdline" | tr '\0' '\n'
 
 
 def test_it_runs_unprivileged_on_the_pages_settings_and_waits_for_keystone(tmp_path):
-    page = manual.sections("openstack.md")["On each compute host"]
+    page = manual.sections("integrations/openstack.md")["On each compute host"]
     lines = lab.run_shell(BEFORE + page + AFTER, tmp_path, systemd=True).stdout.splitlines()
     assert "OS_PASSWORD= a\"b\\c$d'#" in lines and lines[-2:] == ["--compute-node", "node.example"]
     assert any(line.split()[:2] == ["Engine", "sim"] for line in lines)

@@ -11,6 +11,7 @@ from support import lab, manual, paths
 
 pytestmark = [pytest.mark.slow, pytest.mark.lab]
 SETUP = "host-setup.md"
+CHECKS = "The doctor's checks"
 
 
 def shown(page, start):
@@ -32,8 +33,9 @@ def node(tmp_path_factory):
     (command_line,) = manual.sections(SETUP, "text").values()
     words = command_line.replace("2-7", "1").replace("0-1", "0").split()
     steps = manual.sections(SETUP)
-    (load,) = shown("module.md", "insmod ")
-    attach = manual.sections("libvirt.md")["QEMU without libvirt"].replace(
+    (load,) = shown("dev/module.md", "insmod ")
+    running = manual.sections("running.md")
+    attach = manual.sections("integrations/qemu.md")["QEMU without libvirt"].replace(
         "...", "-m 16 -nodefaults -display none -daemonize")
     script = "\n".join([
         "lab-service stop agent; lab-service stop module",
@@ -46,13 +48,15 @@ def node(tmp_path_factory):
         record("measured", "slotctl doctor --measure 200ms || (($? == 1))"),
         attach,
         record("held", "slotctl list --json"),
+        record("watched", running["Watch it"]),
         record("status", manual.sections("performance.md")["On a real host"])])
     return lab.run_shell(script, tmp_path_factory.mktemp("lab"), append=words)
 
 
 def test_a_host_that_is_set_up_as_shown_passes_every_check(node):
     found = verdicts(node.text("checked"))
-    assert len(found) == len(manual.table(SETUP, "The checks"))
+    assert set(found) == {check for checks, _ in manual.table("reference/agent.md", CHECKS)
+                          for check in manual.names(checks)}
     assert set(found.values()) == {"ok"}, node.text("checked")
 
 
@@ -65,13 +69,18 @@ def test_a_qemu_without_libvirt_is_attached(node):
     assert [(vcpu["core"], vcpu["thread_id"] > 0) for vcpu in vm["vcpus"]] == [(1, True)] * 2
 
 
+def test_the_commands_that_watch_a_node_show_its_vm(node):
+    assert node.text("watched").startswith("All promises hold")
+    assert len(re.findall(r"(?m)^plc +[01] ", node.text("watched"))) == 4, node.text("watched")
+
+
 def test_the_status_draws_the_modules_overheads(node):
     assert re.search(r"TIME +COUNT +timer handler", node.text("status"))
 
 
 def test_the_lab_runs_with_the_options_shown(tmp_path):
     (tmp_path / "deploy").symlink_to(paths.ROOT / "deploy")
-    (command,) = shown("lab.md", "deploy/lab/run .*slotctl doctor")
+    (command,) = shown("dev/lab.md", "deploy/lab/run .*slotctl doctor")
     done = subprocess.run(command, shell=True, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     assert "Linux 6.1." in done.stdout and "CPU 1-2 for VMs" in done.stdout
@@ -81,6 +90,6 @@ def test_the_lab_runs_with_the_options_shown(tmp_path):
 def test_the_module_builds_by_hand(tmp_path):
     shutil.copytree(paths.ROOT / "kmod", tmp_path / "kmod")
     environment = {**os.environ, "KDIR": str(lab.kernel_headers())}
-    for command in shown("module.md", "make -C kmod"):
+    for command in shown("dev/module.md", "make -C kmod"):
         subprocess.run(command, shell=True, cwd=tmp_path, env=environment, check=True)
     assert (tmp_path / "kmod/slotshift.ko").exists()

@@ -1,12 +1,19 @@
-"""What the pages point to exists."""
+"""What the pages point to exists, and they speak of the present."""
 
 import re
+import subprocess
 
 import pytest
 
 from support import manual, paths
 
-PAGES = [paths.ROOT / "README.md", *sorted((paths.ROOT / "docs").glob("*.md"))]
+DOCS = paths.ROOT / "docs"
+README, CHANGELOG = paths.ROOT / "README.md", paths.ROOT / "CHANGELOG.md"
+PAGES = [README, *sorted(DOCS.rglob("*.md"))]
+
+
+def name_of(page):
+    return str(page.relative_to(paths.ROOT))
 
 
 def anchors(page):
@@ -14,41 +21,53 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", [*PAGES, paths.ROOT / "CHANGELOG.md"], ids=lambda page: page.name)
+def links(page):
+    return [((page.parent / file).resolve() if file else page, anchor) for file, anchor
+            in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text())]
+
+
+@pytest.mark.parametrize("page", [*PAGES, CHANGELOG], ids=name_of)
 def test_links_lead_somewhere(page):
-    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
-        target = page.parent / file if file else page
-        assert target.exists(), file
-        assert not anchor or anchor in anchors(target), f"{file}#{anchor}"
+    for target, anchor in links(page):
+        assert target.exists(), target
+        assert not anchor or anchor in anchors(target), f"{target}#{anchor}"
 
 
-def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text()
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+def test_the_index_lists_every_page():
+    index = DOCS / "README.md"
+    assert set(PAGES) - {target for target, _ in links(index)} == {index}
 
 
-def test_each_promise_names_a_test_that_exists():
-    rows = re.findall(r"\| `(\S+/\S+)` \| (?:`(\w+)`|all) \|$",
-                      (paths.ROOT / "docs/promises.md").read_text(), re.MULTILINE)
-    assert len(rows) > 40
-    for file, test in rows:
-        assert re.search(rf"\b{test}\b", (paths.ROOT / "tests" / file).read_text()), (file, test)
+def test_every_page_that_a_file_names_exists():
+    # The package installs docs/ under the second name. Fixtures stay as they were released.
+    named = subprocess.check_output(
+        ["grep", "-rIoE", "--exclude-dir=.?*", "--exclude-dir=build*", "--exclude-dir=[0-9]*",
+         r"\b(docs|doc/slotshift-agent)/[a-z/-]+\.(md|svg)", "."],
+        cwd=paths.ROOT, text=True).splitlines()
+    assert len(named) > 30
+    assert [line for line in named
+            if not (DOCS / re.sub(r".*:(docs|doc/slotshift-agent)/", "", line)).exists()] == []
 
 
-def test_each_part_of_the_paper_names_a_function_and_a_test_that_exist():
-    rows = re.findall(r"\| `(\w+)` \| `(\S+)` \| `(\S+)` \| `(\w+)` \|$",
-                      (paths.ROOT / "docs/paper.md").read_text(), re.MULTILINE)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def test_no_page_names_an_earlier_release(page):
+    earlier = re.findall(r"(?m)^## (\S+)$", CHANGELOG.read_text())[1:]
+    assert earlier
+    words = [*map(re.escape, earlier), r"(earlier|older|previous|last|this)\s+release"]
+    assert not re.search("|".join(words), page.read_text(), re.IGNORECASE)
+
+
+def test_each_part_of_the_paper_names_a_function_that_exists():
+    rows = manual.table("dev/paper.md", "The paper, and where slotshift differs")
     assert len(rows) > 10
-    for function, file, test_file, test in rows:
+    for _, *cells in rows:
+        function, file = (cell.strip("`") for cell in cells)
         source = next(path for path in (paths.ROOT / "kmod/core" / file, paths.ROOT / file)
                       if path.exists())
         assert re.search(rf"\b{function}\(", source.read_text()), (file, function)
-        assert re.search(rf"\b{test}\b", (paths.ROOT / "tests" / test_file).read_text()), test
 
 
-def test_the_path_from_a_fresh_host_agrees_with_itself_and_with_the_page_on_packages():
-    steps, packages = manual.sections("host-setup.md"), manual.sections("install.md")
-    assert steps["4. Install slotshift"] == packages["Build"] + packages["Install"]
+def test_the_agent_is_given_the_cores_that_the_boot_line_isolates():
     (command_line,) = manual.sections("host-setup.md", "text").values()
     cores = re.search(r"nohz_full=(\S+)", command_line)[1]
-    assert f"/cores = {cores}/" in steps["Configure"]
+    assert f"/cores = {cores}/" in manual.sections("host-setup.md")["Configure"]

@@ -1,4 +1,4 @@
-"""The commands of docs/proxmox.md, with a stand-in for `qm` and a real QEMU."""
+"""The commands of docs/integrations/qemu.md, with a stand-in for `qm` and a real QEMU."""
 
 import json
 import os
@@ -36,7 +36,7 @@ def follow_the_page(node, tmp_path):
     (tmp_path / "qm").write_text(QM)
     (tmp_path / "qm").chmod(0o755)
     (tmp_path / "kvm").symlink_to("/usr/bin/qemu-system-x86_64")
-    (script,) = manual.sections("proxmox.md").values()
+    script = manual.sections("integrations/qemu.md")["Proxmox VE"]
     return lambda commands=script: subprocess.run(
         [*node.libvirtd.enter, "bash", "-euc", commands], capture_output=True, text=True,
         timeout=300,

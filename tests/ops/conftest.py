@@ -11,7 +11,7 @@ def packages(tmp_path_factory):
     """The folder of packages that a new user builds from a clone, which is then deleted."""
     home = tmp_path_factory.mktemp("home")
     done = subprocess.run(
-        ["bash", "-euc", 'URL=$1\n' + manual.sections("install.md")["Build"], "bash",
+        ["bash", "-euc", 'URL=$1\n' + manual.sections("host-setup.md")["Build"], "bash",
          paths.ROOT.as_uri()], cwd=home, text=True, capture_output=True)
     assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-6000:]
     shutil.rmtree(home / "slotshift")

@@ -54,7 +54,7 @@ boot() {
     chmod 660 /dev/kvm
     . /steps/Configure
     systemctl start libvirtd
-    . /steps/7.*
+    . "/steps/A VM to try things on"
     timeout 60 grep -m2 work_ppm "$(virsh ttyconsole witness)" >/out/console
     slotctl list --json >/out/list'
 }

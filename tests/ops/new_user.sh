@@ -1,6 +1,6 @@
 #!/bin/bash
-# Runs in a lab node with systemd: follows the steps of docs/{host-setup,install}.md, which lie in
-# $LAB_OUT/steps, and records in $LAB_OUT what test_install.py then judges.
+# Runs in a lab node with systemd: follows the manual's steps, which lie in $LAB_OUT/steps, and
+# records in $LAB_OUT what test_install.py then judges.
 set -euo pipefail
 shopt -s inherit_errexit
 
@@ -67,6 +67,14 @@ witness_threads() {
   echo "$threads"
 }
 
+run_a_control_loop() {
+  record loop.described step '7. Run a control loop'
+  record loop-before.list slotctl list --json
+  echo 2000000000 >/sys/kernel/debug/labhw/hush
+  record loop-after.list slotctl list --json
+  virsh destroy loop
+}
+
 install_and_use() {
   cd "$LAB_OUT/first"
   record stock.settings settings
@@ -74,6 +82,7 @@ install_and_use() {
   record installed.dkms dkms status slotshift
   step Configure
   record qualified step '6. Prove it'
+  run_a_control_loop
   step 'A VM to try things on'
   record bystander virsh destroy plain
   record confinement ps -C libvirtd,qemu-system-x86 -o label=
@@ -133,6 +142,12 @@ boot_again() {
   record denials journalctl --dmesg --quiet --grep 'DENIED.*slotshift'
 }
 
+change_the_reservation() {
+  step 'Change a reservation'
+  record changed.list slotctl list --json
+  record changed.definition virsh dumpxml --inactive witness
+}
+
 move_the_hook() {
   install -D /usr/sbin/slotshift-hook /opt/elsewhere/slotshift-hook
   ln -sf /opt/elsewhere/slotshift-hook /etc/libvirt/hooks/qemu.d/slotshift
@@ -172,6 +187,7 @@ install_and_use
 upgrade
 try_the_deadline_engine
 boot_again
+change_the_reservation
 move_the_hook
 remove
 say Done

@@ -1,4 +1,4 @@
-"""Each alert fires on its fault, no sooner than docs/monitoring.md says, and on nothing else."""
+"""Each alert fires on its fault, no sooner than the manual says, and on nothing else."""
 
 import json
 import re
@@ -47,8 +47,9 @@ FAULTS = [
     ("Refusing", "refusals_total", 8),
     ("NoFailoverRoom", "failover_stranded_vms", 1),
     ("NodeFull", "core_free_ratio", 0.04)]
-DOCUMENTED = {name.strip("`"): (severity, 0 if after == "at once" else int(after.split()[0]))
-              for name, severity, _, after in manual.table("monitoring.md", "Alerts")}
+DOCUMENTED = {name: (severity, 0 if after == "at once" else int(after.split()[0]))
+              for severity, after, alerts in manual.table("integrations/prometheus.md", "Alerts")
+              for name in manual.names(alerts)}
 
 
 def promtool(*arguments):

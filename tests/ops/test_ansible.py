@@ -1,4 +1,4 @@
-"""The play of docs/ansible.md, on a copy of this machine's root, before and after that boots in the
+"""The manual's play, on a copy of this machine's root, before and after that boots in the
 lab. The tests run in order. CPU 1 stands for the page's CPUs 2 to 7."""
 
 import json
@@ -12,8 +12,8 @@ from ops.local_root import LocalRoot
 from support import manual, paths
 
 pytestmark = [pytest.mark.slow, pytest.mark.lab]
-PLAYBOOK = manual.sections("ansible.md", "yaml")["Run it"].replace("2-7", "1")
-COMMAND = manual.sections("ansible.md")["Run it"].strip()
+PLAYBOOK = manual.sections("integrations/ansible.md", "yaml")["Run it"].replace("2-7", "1")
+COMMAND = manual.sections("integrations/ansible.md")["Run it"].strip()
 # The kernel is the lab's, and the root has no archive to fetch another from.
 INVENTORY = """[hypervisors]
 bay ansible_connection=local slotshift_host_packages='["libvirt-daemon-system"]'
@@ -99,7 +99,7 @@ def test_isolation_by_other_means_is_not_overridden(host):
 
 
 def test_seapaths_variables_add_the_cluster_tools_and_leave_isolation_to_tuned(host):
-    variables = manual.sections("seapath.md", "yaml")["Hosts"].replace("4-7", "1")
+    variables = manual.sections("integrations/ansible.md", "yaml")["Hosts"].replace("4-7", "1")
     (host.home / "seapath.yml").write_text(variables.replace("linux-headers-rt-amd64", "dkms"))
     host.run("mkdir -p /etc/tuned; echo TUNED_BOOT_CMDLINE=isolcpus=1 >/etc/tuned/bootcmdline")
     printed = host.run(f"{COMMAND} -e @seapath.yml", check=False).stdout

@@ -1,4 +1,4 @@
-"""What Pacemaker's scheduler makes of the steps in docs/cluster.md and of the nodes' figures."""
+"""What Pacemaker's scheduler makes of the manual's steps and of the nodes' figures."""
 
 import random
 import re
@@ -13,7 +13,7 @@ from support.agent import Agent, periodic
 from support.libvirtd import reservation
 
 pytestmark = pytest.mark.slow
-STEPS = manual.sections("cluster.md")
+STEPS = manual.sections("integrations/pacemaker.md")
 PUBLISH, ENABLE = STEPS["Publish the nodes' capacity"], STEPS["Turn placement on"]
 
 

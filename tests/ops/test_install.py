@@ -1,7 +1,7 @@
 """A new user installs, upgrades and removes the packages in a lab node with systemd.
 
-new_user.sh does that in one boot, and these tests judge what it recorded. The node does not run in
-virtual time, so its lateness means nothing here; tests/lab checks the guarantees.
+new_user.sh does that in one boot, and these tests judge what it recorded. CPU 0 is hushed only while
+the control loop is judged, so other lateness means nothing here; tests/lab checks the promises.
 """
 
 import json
@@ -39,10 +39,12 @@ def seen(packages, tmp_path_factory):
         (out / folder).mkdir(parents=True)
     for package in packages.iterdir():
         repack_as_later_version(package, out / "second/packages")
-    for page in ("host-setup.md", "install.md", "apparmor.md"):
+    for page in ("host-setup.md", "running.md", "troubleshooting.md", "reference/packages.md",
+                 "reference/witness.md"):
         for heading, commands in manual.sections(page).items():
-            # CPU 1 stands for the page's CPUs 2 to 7.
-            (out / "steps" / heading).write_text(commands.replace("cores = 2-7", "cores = 1"))
+            # CPU 1 stands for the page's CPUs 2 to 7, and the witness for its VM.
+            (out / "steps" / heading).write_text(
+                commands.replace("cores = 2-7", "cores = 1").replace("set plc", "set witness"))
     (out / "plain.xml").write_text(domain_xml("plain", kind="kvm"))
     (out / "greedy.xml").write_text(
         domain_xml("greedy", reservation('utilization="90%" latency="50ms"'), kind="kvm"))
@@ -72,6 +74,19 @@ def test_installing_leaves_a_running_vm_alone(seen):
 
 def test_the_packages_alone_prove_the_host(seen):
     assert seen("qualified").endswith("PASSED: every promise held."), seen("qualified")
+
+
+def test_the_first_page_ends_with_a_control_loop_that_is_on_time(seen):
+    before, after = (vcpus(seen, moment)["loop"]["usage"]["responses"]
+                     for moment in ("loop-before", "loop-after"))
+    assert after["events"] - before["events"] >= 1900
+    assert after["late"] == before["late"]
+    assert "200us within 1ms" in seen("loop.described")
+
+
+def test_a_running_vm_and_its_definition_are_changed_as_shown(seen):
+    assert vcpus(seen, "changed")["witness"]["utilization_ppm"] == 300_000
+    assert 'utilization="30%"' in seen("changed.definition")
 
 
 def test_virsh_starts_a_real_time_vm(seen):

@@ -18,7 +18,7 @@ pytestmark = [pytest.mark.slow, pytest.mark.lab]
 @pytest.mark.parametrize("suite, kernel", [("bookworm", "6.1"), ("trixie", "6.12")])
 def test_the_packages_build_and_run_the_witness(suite, kernel, tmp_path):
     (tmp_path / "steps").mkdir()
-    for page in ("host-setup.md", "install.md"):
+    for page in ("host-setup.md", "reference/witness.md"):
         for heading, commands in manual.sections(page).items():
             # CPU 1 stands for the page's CPUs 2 to 7.
             (tmp_path / "steps" / heading).write_text(commands.replace("cores = 2-7", "cores = 1"))

@@ -1,4 +1,4 @@
-"""The life of one cluster, set up by the commands of docs/cluster.md. The tests run in order."""
+"""The life of one cluster, set up by the manual's commands. The tests run in order."""
 
 import bz2
 import re
@@ -13,7 +13,7 @@ from support.agent import periodic
 from support.libvirtd import domain_xml, reservation
 
 pytestmark = pytest.mark.slow
-STEPS = manual.sections("cluster.md")
+STEPS = manual.sections("integrations/pacemaker.md")
 CORE_PPM = 950_000
 
 

@@ -24,7 +24,7 @@ def root(packages, tmp_path_factory):
 
 
 def test_the_packages_are_those_of_the_manual(packages):
-    documented = {row[0].strip("`") for row in manual.table("install.md", "Installing")}
+    documented = {row[0].strip("`") for row in manual.table("reference/packages.md", "Packages")}
     assert {package.name.split("_")[0] for package in packages.iterdir()} == documented
 
 

@@ -1,4 +1,4 @@
-"""A real Prometheus scrapes a real agent, both set up as docs/monitoring.md says."""
+"""A real Prometheus scrapes a real agent, both set up as docs/integrations/prometheus.md says."""
 
 import re
 import shutil
@@ -11,10 +11,16 @@ from support import dashboard, manual
 from support.agent import Agent, free_port, periodic
 from support.prometheus import running
 
-PAGE = "monitoring.md"
+PAGE = "integrations/prometheus.md"
 AWKWARD_NAME = 'plc "7" \\ {ü}'
 # `slotctl failover` prints it.
 FLEETS_METRIC = "slotshift_failover_stranded_vms"
+
+
+def documented(heading):
+    """The labels of each metric in the table under that heading."""
+    return {"slotshift_" + name: set(manual.names(labels))
+            for labels, metrics in manual.table(PAGE, heading) for name in manual.names(metrics)}
 
 
 @pytest.fixture(scope="module")
@@ -63,10 +69,7 @@ def test_capacity_is_scraped_and_a_name_stays_text(prometheus):
 def test_the_page_and_the_rules_name_the_metrics_that_are_served(prometheus):
     served = {sample["metric"].pop("__name__"): set(sample["metric"]) - {"job", "instance"}
               for sample in prometheus.await_series('{__name__=~"slotshift_.*"}')}
-    documented = {"slotshift_" + name.strip("`"): set(re.findall(r"\w+", labels))
-                  for name, labels, meaning in manual.table(PAGE, "Metrics")
-                  if not re.search("` engines? only", meaning)}
-    assert served == documented
+    assert served == documented("Metrics")
     assert set(re.findall(r"slotshift_\w+", RULES.read_text())) <= {*served, FLEETS_METRIC}
 
 
@@ -76,12 +79,12 @@ def test_the_documented_queries_have_answers(prometheus):
 
 
 def test_the_dashboards_queries_have_answers_wherever_this_engine_has_their_metrics(prometheus):
-    meanings = {"slotshift_" + name.strip("`"): meaning
-                for name, _, meaning in manual.table(PAGE, "Metrics")}
+    kernels = documented("From the kernel engine").keys()
     assert len(dashboard.queries()) > 10
     for query in dashboard.queries():
-        if any(re.search("` engines? only", meanings[name])
-               for name in re.findall(r"slotshift_\w+", query)):
+        names = set(re.findall(r"slotshift_\w+", query))
+        assert names <= {*kernels, *documented("Metrics")}
+        if names & kernels:
             assert prometheus.get("query", query=query)["result"] == []
         else:
             prometheus.await_series(query)

@@ -1,4 +1,4 @@
-"""The lines of docs/seapath.md, rendered by Ansible as SEAPATH's template is, and started."""
+"""The manual's lines for SEAPATH, rendered by Ansible as its template is, and started."""
 
 import json
 import subprocess
@@ -12,9 +12,10 @@ from support.libvirtd import domain_xml
 from support.slotctl import slotctl, slotctl_json
 
 pytestmark = pytest.mark.slow
-VARIABLES = manual.sections("seapath.md", "yaml")
+PAGE = "integrations/ansible.md"
+VARIABLES = manual.sections(PAGE, "yaml")
 TEMPLATE = domain_xml("{{ vm.inventory_hostname }}", vcpus="{{ vm.nb_cpu | default(1) }}").replace(
-    "<metadata></metadata>", "\n" + manual.sections("seapath.md", "jinja")["The VM template"])
+    "<metadata></metadata>", "\n" + manual.sections(PAGE, "jinja")["The VM template"])
 OTHERS = """
 web: {vm_template: guest.xml.j2}
 odd: {vm_template: guest.xml.j2, slotshift: {utilization: '20%" class="best-effort', latency: 10ms}}

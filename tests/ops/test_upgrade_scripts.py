@@ -67,7 +67,7 @@ def test_beside_another_module_an_upgrade_leaves_the_agent_running(on_host, abi)
     assert "slotshiftd" not in done.stdout
     assert "takes effect at the next reboot" in done.stderr
     assert (re.findall(r"(?m)^  (.*)", done.stderr)
-            == manual.sections("install.md")["Reload the module"].splitlines())
+            == manual.sections("reference/packages.md")["Reload the module"].splitlines())
 
 
 def test_a_rejected_configuration_is_told_of_before_the_reload(on_host):

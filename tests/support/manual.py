@@ -22,4 +22,9 @@ def table(page, heading):
     """The rows of the first table under a heading, each as a list of cells."""
     below = (paths.ROOT / "docs" / page).read_text().split(f"# {heading}\n")[1]
     lines = re.search(r"(^\|.*\n)+", below, re.MULTILINE)[0].splitlines()[2:]
-    return [[cell.strip() for cell in line.strip("|").split("|")] for line in lines]
+    return [[cell.strip() for cell in line[1:-1].split("|")] for line in lines]
+
+
+def names(cell):
+    """The words of a cell that are set as code."""
+    return re.findall(r"`([^`]+)`", cell)

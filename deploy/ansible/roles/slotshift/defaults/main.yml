@@ -1,5 +1,6 @@
 ---
-# docs/ansible.md explains each. slotshift_cores and slotshift_packages have no default.
+# docs/integrations/ansible.md explains each. slotshift_cores and slotshift_packages have no
+# default.
 slotshift_components: [dkms, tools, agent]
 slotshift_host_packages:
   - linux-image-rt-{{ slotshift_architecture.stdout }}
