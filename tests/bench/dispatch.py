@@ -1,4 +1,10 @@
-"""The module beside SCHED_DEADLINE: the same witnesses in the lab, in virtual time."""
+"""The module beside SCHED_DEADLINE: the same witnesses in the lab, in virtual time.
+
+A scheduler that wakes a witness over an interval late skips wake-ups and saves their cost, so the
+mixed load is compared for each wake-up. Interrupts are compared under the spinning load, since a
+waking guest brings its own timer. The count of idle time varies between boots, for a reason that is
+not known, which moves the paper mix's overhead by up to 0.2% of the core.
+"""
 
 import re
 

@@ -1,4 +1,13 @@
-"""Linux guests under `combined`, stock Linux and SCHED_DEADLINE: modelled power, in the lab."""
+"""Linux guests under `combined`, stock Linux and SCHED_DEADLINE: modelled power, in the lab.
+
+Linux's scheduler is told the core's frequency, as on hardware, or schedutil would run ordinary
+threads too fast and deadline threads too slowly. Stock Linux's figures still vary between boots:
+schedutil goes to full speed for any real-time kernel thread, and slows down only once the idle core
+has stopped its tick. Its time at each frequency shows when that has happened.
+
+"Least possible" is the power of the same cycles at the best single frequency, with all other time
+asleep and free wake-ups.
+"""
 
 import tempfile
 

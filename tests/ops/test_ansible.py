@@ -1,5 +1,5 @@
-"""The manual's play, on a copy of this machine's root, before and after that boots in the
-lab. The tests run in order. CPU 1 stands for the page's CPUs 2 to 7."""
+"""The manual's play, on a copy of this machine's root, before and after that boots in the lab.
+The tests run in order. CPU 1 stands for the page's CPUs 2 to 7."""
 
 import json
 import re
