@@ -1,7 +1,7 @@
 """A new user installs, upgrades and removes the packages in a lab node with systemd.
 
-new_user.sh does that in one boot, and these tests judge what it recorded. CPU 0 is hushed only while
-the control loop is judged, so other lateness means nothing here; tests/lab checks the promises.
+new_user.sh does that in one boot, and these tests judge what it recorded. CPU 0 is hushed only
+while the control loop is judged, so other lateness means nothing here; tests/lab checks that.
 """
 
 import json
