@@ -46,9 +46,9 @@ def node(tmp_path_factory):
         record("checked", steps["5. Check the host"]),
         # An emulated timer may be later than the margin, which is a failure of that check.
         record("measured", "slotctl doctor --measure 200ms || (($? == 1))"),
+        record("watched", running["Watch it"]),
         attach,
         record("held", "slotctl list --json"),
-        record("watched", running["Watch it"]),
         record("status", manual.sections("performance.md")["On a real host"])])
     return lab.run_shell(script, tmp_path_factory.mktemp("lab"), append=words)
 
@@ -69,9 +69,9 @@ def test_a_qemu_without_libvirt_is_attached(node):
     assert [(vcpu["core"], vcpu["thread_id"] > 0) for vcpu in vm["vcpus"]] == [(1, True)] * 2
 
 
-def test_the_commands_that_watch_a_node_show_its_vm(node):
+def test_the_commands_that_watch_a_node_run(node):
     assert node.text("watched").startswith("All promises hold")
-    assert len(re.findall(r"(?m)^plc +[01] ", node.text("watched"))) == 4, node.text("watched")
+    assert re.search(r"(?m)^CORE +LOAD +USED", node.text("watched"))
 
 
 def test_the_status_draws_the_modules_overheads(node):

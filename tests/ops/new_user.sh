@@ -69,10 +69,15 @@ witness_threads() {
 
 run_a_control_loop() {
   record loop.described step '7. Run a control loop'
-  record loop-before.list slotctl list --json
-  echo 2000000000 >/sys/kernel/debug/labhw/hush
-  record loop-after.list slotctl list --json
+  # The console ends with the VM.
+  record loop.console cat "$(virsh ttyconsole loop)" &
+  until grep -qs wakes "$LAB_OUT/loop.console"; do sleep 1; done
+  local from_s=$EPOCHREALTIME
+  echo 3500000000 >/sys/kernel/debug/labhw/hush
+  record loop.hushed echo "$from_s" "$EPOCHREALTIME"
+  record loop.list slotctl list --json
   virsh destroy loop
+  wait
 }
 
 install_and_use() {

@@ -77,10 +77,12 @@ def test_the_packages_alone_prove_the_host(seen):
 
 
 def test_the_first_page_ends_with_a_control_loop_that_is_on_time(seen):
-    before, after = (vcpus(seen, moment)["loop"]["usage"]["responses"]
-                     for moment in ("loop-before", "loop-after"))
-    assert after["events"] - before["events"] >= 1900
-    assert after["late"] == before["late"]
+    from_s, until_s = map(float, seen("loop.hushed").split())
+    windows = [window for window in map(json.loads, re.findall(r'{"mode".*}', seen("loop.console")))
+               if from_s + 0.1 < window["start_ns"] / 1e9 < until_s - 1.1]
+    assert len(windows) >= 2
+    assert all(it["wakes"] == 1000 and it["latest_wake_us"] < 1000 for it in windows), windows
+    assert vcpus(seen, "loop")["loop"]["usage"]["responses"]["events"] > 3000
     assert "200us within 1ms" in seen("loop.described")
 
 
