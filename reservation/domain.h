@@ -1,4 +1,4 @@
-// From a libvirt domain's XML to the request that its metadata makes. See docs/metadata.md.
+// From a libvirt domain's XML to the request that its metadata makes: docs/reference/metadata.md.
 #pragma once
 
 #include <map>

@@ -1,4 +1,4 @@
-// Scenarios and results as JSON. docs/simulator.md describes both.
+// Scenarios and results as JSON. docs/reference/simulator.md describes both.
 #pragma once
 
 #include <ostream>

@@ -1,4 +1,4 @@
-// What to simulate. All times are in slots; docs/simulator.md describes the file.
+// What to simulate. All times are in slots; docs/reference/simulator.md describes the file.
 #pragma once
 
 #include <algorithm>

@@ -13,7 +13,7 @@
 namespace slotshift::sim {
 namespace {
 
-// docs/simulator.md lists these. They keep a run within about a gigabyte.
+// These keep a run within about a gigabyte.
 constexpr int64_t kMostCoreSlots = 20'000'000;
 constexpr int64_t kMostCycleSlots = 10'000'000;
 constexpr size_t kMostCores = 4096;

@@ -1,4 +1,4 @@
-// How slotshiftd is set up, by its flags and its config file. docs/agent.md lists the settings.
+// How slotshiftd is set up, by its flags and its config file: see deploy/slotshiftd.conf.
 #pragma once
 
 #include <map>

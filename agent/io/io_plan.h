@@ -1,4 +1,4 @@
-// Where a VM's I/O threads run, and for how much of the time. See docs/io.md.
+// Where a VM's I/O threads run, and for how much of the time. See docs/promises.md.
 #pragma once
 
 #include <cstdint>

@@ -1,4 +1,4 @@
-// What a node takes at most. agent.proto and docs/api.md state the same figures.
+// What a node takes at most. agent.proto and docs/reference/api.md state the same figures.
 #pragma once
 
 #include <cstddef>

@@ -1,5 +1,7 @@
 // How many commits the store has acknowledged, in a file beside it. SQLite takes a damaged end of
 // its log for one that a crash cut short, and drops it in silence. This count shows the loss.
+// It is not synced, so damage goes unseen if this file is lost too, or if only the last commits
+// before a power cut are damaged.
 #pragma once
 
 #include <cstdint>

@@ -1,4 +1,4 @@
-// The single checks. docs/host-setup.md gives the reason for each.
+// The single checks. docs/reference/agent.md says what each wants.
 #pragma once
 
 #include <string>

@@ -15,6 +15,7 @@ std::string ManagePlanned(const Layout& layout) {
 
 }  // namespace
 
+// CPU 0 keeps its tick, so it stays with the host. A share has to mean the same work on every core.
 Finding CheckCores(const HostFiles& host, const Intent& intent) {
   if (intent.cores.empty()) {
     // Read again, so that a list that cannot be read is not reported as an empty one.

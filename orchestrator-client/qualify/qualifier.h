@@ -1,4 +1,4 @@
-// Proves the host that it runs on, with witnesses on cores that are empty. See docs/qualify.md.
+// Proves the host that it runs on, with witnesses on cores that are empty.
 #pragma once
 
 #include <functional>

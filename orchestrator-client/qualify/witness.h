@@ -13,7 +13,7 @@
 
 namespace slotshift::qualify {
 
-// What it has measured in one window: see docs/lab.md.
+// What it has measured in one window: see docs/reference/witness.md.
 struct Reading {
   uint32_t work_ppm = 0;
   uint32_t present_ppm = 0;

@@ -3,7 +3,7 @@
 
 namespace slotshift {
 
-// The defaults describe the paper's Xeon Gold 5218: see docs/energy.md for the fit and its error.
+// The defaults describe the paper's Xeon Gold 5218: see docs/dev/paper.md for the fit.
 struct PowerModel {
   // Awake, running or in shallow idle, a core draws static + dynamic * speed^exponent.
   double static_watts = 1.419;

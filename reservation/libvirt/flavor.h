@@ -1,5 +1,5 @@
 // The extra specs of the flavor that OpenStack's Nova names in a domain's metadata. See
-// docs/openstack.md.
+// docs/integrations/openstack.md.
 #pragma once
 
 #include <set>

@@ -1,4 +1,4 @@
-// Offline tables as planners, spreadsheets and other hypervisors write them. See docs/tables.md.
+// Offline tables as planners, spreadsheets and hypervisors write them: docs/reference/tables.md.
 #pragma once
 
 #include <cstdint>

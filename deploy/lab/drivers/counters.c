@@ -14,7 +14,7 @@
 
 #define RUNNING LAB_IDLE_STATES
 
-/* The power model of docs/energy.md, per core. */
+/* The power model of docs/dev/paper.md, per core. */
 #define ASLEEP_MW 1150
 #define AWAKE_MW 1419
 #define FULL_SPEED_MW 731

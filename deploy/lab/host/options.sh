@@ -21,7 +21,7 @@ Boots the lab node, runs COMMAND in the checkout, and returns its output and sta
   --engine NAME         the agent's engine (default kernel)
   --agent-flag FLAG     one more argument for slotshiftd *
   --module-param K=V    a parameter of slotshift.ko *
-  --hardware K=V        a parameter of the lab's drivers (docs/lab.md) *
+  --hardware K=V        a parameter of the lab's drivers (docs/dev/lab.md) *
   --append WORD         one more word on the kernel's command line *
   --qemu-arg WORD       one more argument for the emulator *
   --memory MIB          the node's memory (default 2048)
