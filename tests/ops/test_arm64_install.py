@@ -56,7 +56,7 @@ def test_dkms_builds_the_module_there_and_the_witness_runs(tmp_path):
                    cwd=node["root"], check=True)
 
     # Outside virtual time a busy machine makes the core's measured costs too high for any VM.
-    steps = manual.sections("host-setup.md")
+    steps = manual.sections("host-setup.md") | manual.sections("reference/witness.md")
     script = RUN.format(configure=steps["Configure"].replace("cores = 2-7", "cores = 1"),
                         start_witness=steps["A VM to try things on"])
     ran = lab.run_shell(UNCOVER_MODULES + script, tmp_path / "run", systemd=True, exact=True,
