@@ -22,8 +22,7 @@ RESTLESS = Deadline(100, 3000, 2800)
 MOVED = Deadline(200, 800, 1500)
 # By the loop's interval. The periods leave room for the tick.
 SHORT_CYCLES = {250: Deadline(100, 235, 250), 208: Deadline(80, 197, 208)}
-# Shared out among the guests and the policies.
-LONG_RUN_MS = 103_200
+LONG_WINDOW_MS = 8600
 
 
 def counted(guests, action):
@@ -87,14 +86,14 @@ def busy(guest):
     return guest
 
 
-def full_core():
-    guests = [busy(guest) for guest in plant.start_those_that_fit(["plc0", "plc1", "plc2"])]
-    window_ms = LONG_RUN_MS // (len(guests) * len(mix.OFFERED_POLICIES))
-    for policy in mix.OFFERED_POLICIES:
+def plant_of_three():
+    guests = [busy(plant.start(f"plc{number}")) for number in range(3)]
+    for policy in mix.POLICIES:
         node.slotctl("policy", policy)
-        yield f"all under {policy}", counted(guests, lambda: plant.run_loops(guests, window_ms))
+        yield f"three under {policy}", counted(
+            guests, lambda: plant.run_loops(guests, LONG_WINDOW_MS))
     node.slotctl("policy", "bss")
-    stormy = {guests[0]: Loop(1003, 100), guests[1]: Loop(1009, 100), guests[-1]: Loop(510, 25)}
+    stormy = {guests[0]: Loop(1003, 100), guests[1]: Loop(1009, 100), guests[2]: Loop(510, 25)}
     yield "one has a storm", counted(guests, lambda: loops.measure(stormy, 1000).reports)
     for guest in guests:
         guest.destroy()
@@ -133,17 +132,13 @@ def one_guest():
     guest.destroy()
 
 
-def pit():
+def other_interrupts():
     guest = PitGuest("pit", plant.BOOTING).start()
     busy(guest).resize(plant.TERMS)
     yield "pit", {"timer": guest.run(f"cat {CLOCK_EVENTS}"),
                   **dataclasses.asdict(guest.cyclictest(2930))}
     guest.destroy()
 
-
-def other_interrupts():
-    if MACHINE is X86:
-        yield from pit()
     pair = LinuxGuest("pair", plant.BOOTING, vcpus=2).start()
     pair.resize(plant.TERMS)
     yield "ipi", pair.shootdowns_per_s()

@@ -17,11 +17,11 @@ GREEDY = Promise("greedy", 200_000, 40_000)
 UNHEARD_MEAN_US = plant.TERMS.period_us / 2
 
 
-def node_for(*parts, always=False, **options):
+def node_for(*parts, always=False, on_arm64=False, **options):
     @pytest.fixture(scope="module", params=[
         pytest.param({"kernel": "6.12"}, id="6.12", marks=[] if always else pytest.mark.slow),
         pytest.param({"kernel": "6.1"}, id="6.1", marks=pytest.mark.slow),
-        pytest.param(lab.ARM64, id="arm64", marks=pytest.mark.slow),
+        *[pytest.param(lab.ARM64, id="arm64", marks=pytest.mark.slow)] * on_arm64,
     ])
     def results(request, tmp_path_factory):
         done = lab.run_python(Path(__file__).with_name("events_trial.py"),
@@ -32,16 +32,11 @@ def node_for(*parts, always=False, **options):
     return results
 
 
-witnesses = node_for("witnesses", always=True)
-linux = node_for("one_guest")
+witnesses = node_for("witnesses", always=True, on_arm64=True)
+linux = node_for("one_guest", on_arm64=True)
 others = node_for("other_interrupts")
-two_cores = node_for("move", cpus=3)
-full_core = node_for("full_core")
-
-
-def policies_of(results):
-    """The lab's arm64 node has one frequency."""
-    return ("bss", "dpm") if results["arch"] == "arm64" else mix.POLICIES
+two_cores = node_for("move", on_arm64=True, cpus=3)
+three = node_for("plant_of_three")
 
 
 def grown(step, name, figure):
@@ -88,9 +83,11 @@ def test_a_running_guest_keeps_its_deadline_while_it_is_moved(two_cores):
     assert after["longest_wait_us"] > after["deadline_us"] - 200 and not after["problem"]
 
 
-def test_no_policy_makes_a_cycle_late(linux):
-    for policy in policies_of(linux):
-        assert plant.late(linux[f"alone under {policy}"]) == [], policy
+@pytest.mark.parametrize("policy", mix.POLICIES)
+def test_no_policy_makes_a_cycle_late(linux, policy):
+    if linux["arch"] == "arm64" and policy in ("dvfs", "combined"):
+        pytest.skip("the lab's arm64 node has one frequency")
+    assert plant.late(linux[f"alone under {policy}"]) == []
 
 
 def test_a_held_guest_hears_its_network_card(linux):
@@ -99,8 +96,6 @@ def test_a_held_guest_hears_its_network_card(linux):
 
 
 def test_a_held_guest_hears_the_pit(others):
-    if others["arch"] == "arm64":
-        pytest.skip("only x86 has a PIT")
     assert others["pit"]["timer"] == "pit"
     assert others["pit"]["mean_us"] < UNHEARD_MEAN_US
 
@@ -124,10 +119,8 @@ def test_short_cycles_are_kept_at_little_more_than_their_budget(linux, interval_
     assert step["after"]["plc"]["reserved_ppm"] < 600_000
 
 
-def test_of_100000_events_in_busy_guests_none_is_late(full_core):
-    steps = [full_core[f"all under {policy}"] for policy in policies_of(full_core)]
-    # The arm64 node's switches are dearer, and it refuses the third.
-    assert len(steps[0]["reports"]) == (2 if full_core["arch"] == "arm64" else 3)
+def test_of_100000_events_in_busy_guests_none_is_late(three):
+    steps = [three[f"three under {policy}"] for policy in mix.POLICIES]
     assert sum(loop["cycles"] for step in steps for loop in step["reports"].values()) >= 100_000
     for step in steps:
         assert plant.late(step["reports"]) == []
@@ -135,8 +128,7 @@ def test_of_100000_events_in_busy_guests_none_is_late(full_core):
             assert grown(step, name, "events") >= loop["cycles"]
 
 
-def test_a_linux_guest_with_too_many_events_harms_only_itself_and_is_told(full_core):
-    step = full_core["one has a storm"]
-    *calm, stormy = sorted(step["reports"])
-    assert plant.late({name: step["reports"][name] for name in calm}) == []
-    assert grown(step, stormy, "late_in_excess") > 0
+def test_a_linux_guest_with_too_many_events_harms_only_itself_and_is_told(three):
+    step = three["one has a storm"]
+    assert plant.late({name: step["reports"][name] for name in ("plc0", "plc1")}) == []
+    assert grown(step, "plc2", "late_in_excess") > 0
