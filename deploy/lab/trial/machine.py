@@ -21,6 +21,7 @@ class Machine:
 X86 = Machine("x86_64", "pc", "<apic/>", "/usr/share/qemu/qboot.rom",
               ("console=ttyS0", "acpi=off", "no_timer_check", "noreplace-smp",
                "pci=noearly,lastbus=0"), has_frequencies=True)
-ARM64 = Machine("aarch64", "virt", '<gic version="3"/>', None, ("console=ttyAMA0",),
-                has_frequencies=False)
+# Linux sets a PMU up as it boots, and KVM then sleeps for an RCU grace period: a broken promise.
+ARM64 = Machine("aarch64", "virt", '<gic version="3"/><pmu state="off"/>', None,
+                ("console=ttyAMA0",), has_frequencies=False)
 MACHINE = ARM64 if platform.machine() == ARM64.arch else X86
