@@ -37,6 +37,8 @@ def capped(khz: int) -> Iterator[None]:
 
 
 def faults(victim: Witness, neighbour: Witness) -> Iterator[tuple[str, Any]]:
+    # Events outlast the agent, so those of the engine before are still there.
+    earlier = len(events())
     with spinning([victim]):
         with capped(1_000_000):
             time.sleep(FAULT_S)
@@ -58,7 +60,7 @@ def faults(victim: Witness, neighbour: Witness) -> Iterator[tuple[str, Any]]:
         node.run("chrt", "--other", "--pid", "0", str(thread))
     yield "robbed", look()
     time.sleep(RECOVERY_S)
-    yield "left", {**look(), "events": events()}
+    yield "left", {**look(), "events": events()[earlier:]}
 
 
 def steps() -> Iterator[tuple[str, Any]]:

@@ -33,7 +33,7 @@ def test_the_packages_are_those_of_the_manual(packages):
     ("sbin/slotshift-placement", 8)])
 def test_every_command_and_option_has_its_manual(root, program, section):
     binary = root / "usr" / program
-    listing = output(binary, "--help").partition("Subcommands:")[2]
+    listing = output(binary, "--help").partition("Subcommands:")[2].partition("\n\n")[0]
     commands = re.findall(r"(?m)^  ([a-z]\S*)", listing)
     assert commands or section == 8
     for words in [[], *([command] for command in commands)]:
