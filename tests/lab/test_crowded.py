@@ -39,8 +39,10 @@ def among(promises, reports):
 
 def test_a_vm_that_vms_of_1_ms_keep_preempting_gets_its_share(trial):
     admitted = among(mix.QUICK, trial["switches"])
-    # A processor of half the speed has room for fewer.
-    fewest = 3 if trial.get("instruction_ns") == 4 else len(mix.QUICK) - 1
+    # All but one fit, unless their shares and a switch each in every 500 us are beyond the cap.
+    switch_ppm = trial["status"]["cores"][0]["costs"]["switch_ns"] * 1000 // 500
+    needed_ppm = sum(promise.utilization_ppm + switch_ppm for promise in mix.QUICK[1:])
+    fewest = len(mix.QUICK) - 1 if needed_ppm <= 950_000 else 3
     assert mix.QUICK[-1] in admitted and len(admitted) >= fewest
     assert broken(admitted, trial["switches"]) == []
 
