@@ -215,6 +215,28 @@ TEST(CostsProperty, WhateverTheCostsAndLossesEachDecisionTakesTimeAndHasBudget) 
   }
 }
 
+TEST(CostsProperty, AFinedBudgetThatIsAllLostIsRepaidInItsPeriodAlsoOnceSwitchesAreCheaper) {
+  constexpr uint32_t kPeriod = kTicks / 2;
+  constexpr uint32_t kSurplus = 48;
+  for (uint32_t switch_ticks = kSurplus / 2; switch_ticks <= kSurplus; ++switch_ticks) {
+    agent::LocalCore core(kRoomy, 20 * kTicks, 950'000, 0, {SS_MAX_SLOT_BITS, switch_ticks});
+    ss_core& state = core.state();
+    ss_set_costs(&state, {switch_ticks, kSurplus, 0, 0});
+    ss_request task = TaskRequest(1, 118, kPeriod);
+    task.surplus = kSurplus;
+    ASSERT_EQ(core.Admit(task, 0).verdict, SS_OK);
+    // Its guest's timers cost others a whole budget, and in the next period it never gets in.
+    ss_decide(&state, false);
+    ss_credit(&state, {0, 0, task.wcet});
+    ss_run_until(&state, kPeriod);
+    const auto turn = static_cast<uint32_t>(ss_decide(&state, false)->until - state.now);
+    ASSERT_LT(turn, task.wcet);
+    ss_credit(&state, {turn, 0, 0});
+    ss_advance(&state, state.decision.until, state.full_speed);
+    EXPECT_EQ(ss_decide(&state, false)->action, SS_RUN) << switch_ticks;
+  }
+}
+
 TEST(CostsProperty, TheEarliestDeadlineThatIsOfferedIsAccepted) {
   for (uint32_t seed = 1; seed <= 200; ++seed) {
     Dice dice(seed);

@@ -45,7 +45,7 @@ uint32_t ss_credit(struct ss_core *core, struct ss_losses losses)
 	job->fine = (uint32_t)ss_min((uint64_t)job->fine + losses.caused + job->foreseen - foreseen,
 				     job->wcet);
 	job->foreseen = 0;
-	job->got_in |= turn > lost + ss_entry_ticks(core);
+	job->got_in |= turn > lost + ss_entry_ticks(core, job);
 	offset = job->got_in ? ss_min(debt, job->fine) : 0;
 	job->fine -= (uint32_t)offset;
 	set_debt(core, job, debt - offset);
@@ -127,7 +127,7 @@ void ss_foresee_switch(struct ss_core *core, struct ss_job *job)
 void ss_collect_ahead(struct ss_core *core, struct ss_job *job)
 {
 	const uint64_t ticks =
-		ss_collect(core, job, ss_collectable_ahead(core, job->demand - !!job->demand));
+		ss_collect(core, job, ss_collectable_ahead(core, job, job->demand - !!job->demand));
 
 	if (ticks)
 		ss_set_remaining(core, job, job->remaining - ticks * core->full_speed, 1);

@@ -120,7 +120,8 @@ void ss_reckon_overhead(struct ss_core *core)
 		ticks = cost -
 			ss_min(cost, task->surplus + ss_included_switching(core, task->wcet));
 		ticks += core->costs.wake_ticks -
-			 ss_min(core->costs.wake_ticks, ss_collectable_ahead(core, task->wcet));
+			 ss_min(core->costs.wake_ticks,
+				ss_collectable_ahead(core, task, task->wcet));
 		if (ss_opens(task) || task->period % shortest)
 			ticks += cost;
 		overhead += ss_share_of(ticks, task->period);

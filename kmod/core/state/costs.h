@@ -82,16 +82,20 @@ static inline uint64_t ss_time_for(const struct ss_core *core, uint64_t ticks)
 	return core->slowed_by_overhead ? ss_window_for(core, ticks) : ticks;
 }
 
-/* What a turn can lose before its guest is in: the switch, and a debt that is not worth another. */
-static inline uint64_t ss_entry_ticks(const struct ss_core *core)
+/*
+ * What a turn can lose before its guest is in: the switch, and a debt that is not worth another.
+ * All of the surplus is lost with no debt, even if switches have become cheaper since it was set.
+ */
+static inline uint64_t ss_entry_ticks(const struct ss_core *core, const struct ss_job *job)
 {
-	return 2ULL * core->costs.switch_ticks;
+	return ss_max(job->surplus, core->costs.switch_ticks) + core->costs.switch_ticks;
 }
 
 /* What a budget can pay for its guest's wake-ups before that has got in: one, or half its rest. */
-static inline uint64_t ss_collectable_ahead(const struct ss_core *core, uint64_t budget)
+static inline uint64_t ss_collectable_ahead(const struct ss_core *core, const struct ss_job *job,
+					    uint64_t budget)
 {
-	const uint64_t rest = budget - ss_min(budget, ss_entry_ticks(core));
+	const uint64_t rest = budget - ss_min(budget, ss_entry_ticks(core, job));
 
 	return ss_max(ss_min(rest, core->costs.wake_ticks), rest / 2);
 }
