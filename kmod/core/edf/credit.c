@@ -45,7 +45,7 @@ uint32_t ss_credit(struct ss_core *core, struct ss_losses losses)
 	job->fine = (uint32_t)ss_min((uint64_t)job->fine + losses.caused + job->foreseen - foreseen,
 				     job->wcet);
 	job->foreseen = 0;
-	job->got_in |= turn > lost + ss_entry_ticks(core, job);
+	job->got_in |= turn > lost + 2ULL * core->costs.switch_ticks;
 	offset = job->got_in ? ss_min(debt, job->fine) : 0;
 	job->fine -= (uint32_t)offset;
 	set_debt(core, job, debt - offset);
