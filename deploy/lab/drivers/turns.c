@@ -43,7 +43,7 @@ static void set_beating(bool wanted)
 	beating = wanted;
 }
 
-/* The emulator comes back to such a thread right after its PAUSE, so that is where it is stopped. */
+/* The emulator comes back to such a thread right after its PAUSE, so it is stopped there. */
 static bool gives_way_itself(void)
 {
 	return current->mm && lab_follows_pause(instruction_pointer(task_pt_regs(current)));
